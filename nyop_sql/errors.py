@@ -1,0 +1,52 @@
+"""The exceptions that nyop-sql raises on purpose. Each message names the cause and the fix."""
+
+from collections.abc import Iterable
+
+
+class NyopError(Exception):
+    """The root of every error of this package."""
+
+    exit_status = 1
+
+
+class InputError(NyopError, ValueError):
+    """A file, option or argument can't be used as given."""
+
+    exit_status = 2
+
+
+class NoOfferError(NyopError):
+    """The bid buys nothing."""
+
+    exit_status = 3
+
+
+def unknown(kind: str, name: str, known: Iterable[str], where: str = "") -> InputError:
+    """The error for a name that doesn't exist, with the nearest one that does.
+
+    >>> str(unknown("column", "Temprature", ["Humidity", "Temperature"]))
+    "Unknown column 'Temprature'. Did you mean 'Temperature'?"
+    """
+    import difflib
+
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1)
+    names = list(by_folded.values())
+    if nearest:
+        fix = f"Did you mean {by_folded[nearest[0]]!r}?"
+    elif names:
+        fix = f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."
+    else:
+        fix = "There are none to choose from."
+    return InputError(f"Unknown {kind} {name!r}{f' in {where}' if where else ''}. {fix}")
+
+
+def resolve(kind: str, name: str, known: Iterable[str], where: str = "") -> str:
+    """The known name that `name` means, whatever its letter case or padding."""
+    names = list(known)
+    if name in names:
+        return name
+    for candidate in names:
+        if candidate.strip().casefold() == name.strip().casefold():
+            return candidate
+    raise unknown(kind, name, names, where)

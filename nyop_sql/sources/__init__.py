@@ -1,0 +1,1 @@
+"""Files and frames into typed tables, and tables into the universal relation."""
