@@ -1,40 +1,109 @@
 """A seller's files into one typed table."""
 
 from pathlib import Path
+from typing import TypedDict, cast
 
 import duckdb
-from sqlglot import exp
+import msgspec
+from sqlglot import exp, serde
 
-from nyop_sql.cache import Cache
+from nyop_sql.cache import Cache, fingerprint
 from nyop_sql.errors import InputError
+from nyop_sql.sources import nodes
+from nyop_sql.sources.adjust import apply_options
+from nyop_sql.sources.formats.detect import is_parquet, is_plain, write_ahead_logs
+from nyop_sql.sources.option_values import checked
 from nyop_sql.sources.options import TableOptions
 from nyop_sql.sources.paths import find_files
 from nyop_sql.sources.table import SourceTable
+from nyop_sql.sources.workspace import Host, Workspace, blaming
 
 __all__ = ["apply_options", "find_files", "read_table"]
 
 
+class _Findings(TypedDict):
+    """What reading a table found out, in a form that the cache can keep."""
+
+    columns: dict[str, str]
+    notes: list[str]
+    query: list[dict[str, object]] | None
+    """A dumped query over the seller's own files."""
+
+
 def read_table(
-    con: duckdb.DuckDBPyConnection, name: str, options: TableOptions, base: Path, cache: Cache
+    con: duckdb.DuckDBPyConnection,
+    name: str,
+    options: TableOptions,
+    base: Path,
+    cache: Cache,
+    *,
+    is_ours: bool = False,
 ) -> SourceTable:
-    files = find_files(options.path or "", base)
-    paths = exp.Array(expressions=[exp.Literal.string(str(file)) for file in files])
-    reader = {".parquet": "read_parquet", ".json": "read_json", ".jsonl": "read_json"}
-    source = exp.Anonymous(this=reader.get(files[0].suffix, "read_csv"), expressions=[paths])
-    query = exp.select("*").from_(exp.Table(this=source))
-    try:
-        with duckdb.connect() as private:
-            described = private.execute(exp.Describe(this=query).sql("duckdb")).fetchall()
-    except duckdb.Error as error:
-        raise InputError(f"Can't read {files[0]}: {error}") from None
-    columns = {row[0]: row[1] for row in described}
-    return apply_options(SourceTable(name, query, columns, files), options)
+    """The table at `options.path`.
+
+    Of `con`, only the thread and memory limits are read. If it `is_ours` and not a user's, the
+    work runs on a cursor of it, which starts quicker than a database of its own.
+    """
+    if options.path is None:
+        raise InputError(f'Table {name!r} has no path. Add one, such as path = "{name}.csv".')
+    files = find_files(options.path, base)
+    with blaming(options.path):
+        options = checked(options)
+        host = Host(con, cache.folder, may_share=is_ours and all(map(is_plain, files)))
+        if all(map(is_parquet, files)):
+            copy, findings = None, _inspect_parquet(host, files, options, cache)
+        else:
+            copy, findings = _stage(host, files, options, cache)
+    original = cast("exp.Query", serde.load(findings["query"]))
+    return SourceTable(
+        name,
+        nodes.select_all(nodes.scan("read_parquet", [copy])) if copy else original,
+        findings["columns"],
+        files,
+        notes=tuple(f"{name}: {line}" for line in findings["notes"]),
+        direct_query=original if copy else None,
+        is_staged=copy is not None,
+    )
 
 
-def apply_options(table: SourceTable, options: TableOptions) -> SourceTable:
-    names = {name: options.rename.get(name, name) for name in table.columns}
-    query = exp.select(
-        *(exp.column(old, quoted=True).as_(new, quoted=True) for old, new in names.items())
-    ).from_(table.query.subquery("renamed"))
-    columns = {new: table.columns[old] for old, new in names.items()}
-    return SourceTable(table.name, query, columns, table.files, table.notes)
+def _inspect_parquet(
+    host: Host, files: tuple[Path, ...], options: TableOptions, cache: Cache
+) -> _Findings:
+    def inspect() -> _Findings:
+        from nyop_sql.sources.formats.parquet import read_in_place
+
+        with host.workspace(options) as work:
+            table = read_in_place(work, files)
+            return _findings(work, table.columns, table.query)
+
+    return cache.result(("parquet", fingerprint(files), msgspec.to_builtins(options)), inspect)
+
+
+def _stage(
+    host: Host, files: tuple[Path, ...], options: TableOptions, cache: Cache
+) -> tuple[Path, _Findings]:
+    logs = write_ahead_logs(files)
+    state = fingerprint([*files, *logs])
+    settings = msgspec.to_builtins(options)
+    inputs = ("staged", state, settings)
+    fresh: list[_Findings] = []
+
+    def build(target: Path | None = None) -> _Findings:
+        from nyop_sql.sources.staging import stage
+
+        with host.workspace(options) as work:
+            columns, direct_query = stage(work, files, target or work.new_file())
+            # Text is read several times, so a change in between could mix two versions.
+            # A database in use gives one consistent version by itself.
+            if not logs and fingerprint(files) != state:
+                raise InputError("It changed while it was being read. Try again.")
+            fresh.append(_findings(work, columns, direct_query))
+        return fresh[0]
+
+    copy = cache.file((files[0].parent, settings), inputs, ".parquet", build)
+    return copy, cache.result(inputs, lambda: fresh[0] if fresh else build())
+
+
+def _findings(work: Workspace, columns: dict[str, str], query: exp.Query | None) -> _Findings:
+    dumped = None if query is None else serde.dump(query)
+    return {"columns": columns, "notes": work.notes.lines(), "query": dumped}

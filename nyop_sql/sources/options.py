@@ -2,19 +2,24 @@
 
 import msgspec
 
+On = dict[str, str] | list[str] | str | None
+NullValues = list[str | int | float] | str | int | float
+
 
 class TableOptions(msgspec.Struct, frozen=True, kw_only=True):
     """Where a table is, how it joins, and whatever about its file can't be guessed."""
 
     path: str | None = None
-    on: dict[str, str] | list[str] | str | None = None
+    on: On = None
     table: str | None = None
-    null_values: list[str | int | float] | str | int | float | None = None
+    null_values: NullValues | dict[str, NullValues] | None = None
     date_format: str | None = None
     decimal: str | None = None
     delimiter: str | None = None
     encoding: str | None = None
     header_row: int | None = None
+    first_data_row: int | None = None
+    footer_rows: int | None = None
     sheet: str | int | None = None
     types: dict[str, str] = msgspec.field(default_factory=dict)
     rename: dict[str, str] = msgspec.field(default_factory=dict)

@@ -1,12 +1,18 @@
-"""A provider's tables into its universal relation."""
+"""A provider's tables into its universal relation, by full outer joins that lose no row."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from sqlglot import exp
 
+from nyop_sql.errors import InputError
+from nyop_sql.sources.joins.counts import JoinCounts, count_join
+from nyop_sql.sources.joins.keys import check_types, describe, given_pairs, on_setting, shared_pairs
+from nyop_sql.sources.joins.relation import Pairs, Relation, with_steps
+from nyop_sql.sources.notes import counted, listed
+from nyop_sql.sources.options import On
 from nyop_sql.sources.table import Fetch, SourceTable, Universal
 
-On = dict[str, str] | list[str] | str | None
+_MOST_KEYS_TO_DOUBT = 6
 
 
 def join_tables(
@@ -16,30 +22,113 @@ def join_tables(
     *,
     never_join_on: Collection[str] = (),
 ) -> Universal:
-    steps = [(f"source_{table.name}", table.query) for table in tables]
-    cells: dict[str, exp.Expression] = {}
-    columns: dict[str, str] = {}
-    origins: dict[str, tuple[str, str]] = {}
-    query = exp.Select().from_(exp.table_(steps[0][0], quoted=True))
-    for table, (step, _) in zip(tables, steps, strict=True):
-        given = on.get(table.name) or [
-            name for name in table.columns if name in cells and name not in never_join_on
-        ]
-        given = [given] if isinstance(given, str) else given
-        pairs = given if isinstance(given, dict) else {name: name for name in given}
-        matches = []
-        for left, right in pairs.items():
-            own = exp.column(right, step, quoted=True)
-            matches.append(cells[left].eq(own))
-            cells[left] = exp.Coalesce(this=cells[left].copy(), expressions=[own])
-        if matches:
-            query = query.join(
-                exp.table_(step, quoted=True), on=exp.and_(*matches), join_type="full outer"
+    """Join each table to those before it. `on` is by table name; `fetch` runs the counts."""
+    _check_tables(tables, on)
+    relation = Relation.of(tables[0])
+    notes: list[str] = []
+    for table in tables[1:]:
+        other = Relation.of(table)
+        given = given_pairs(relation, other, on.get(table.name))
+        pairs = given or shared_pairs(relation, other, never_join_on)
+        if not pairs:
+            raise _nothing_to_join_on(relation, other, fetch)
+        check_types(relation, other, pairs)
+        counts = count_join(relation, other, pairs, fetch)
+        if counts.blows_up:
+            raise _blow_up(relation, other, pairs, counts)
+        joined = relation.joined(other, pairs)
+        if not given or counts.left_only or counts.right_only:
+            notes.append(_summary(relation, other, pairs, counts, is_given=bool(given)))
+        notes += _warnings(relation, other, pairs, counts, None if given else fetch)
+        origins = joined.origins.items()
+        if prefixed := [new for new, (own, old) in origins if own == table.name and new != old]:
+            notes.append(
+                f"{table.name}: renamed columns whose names were taken: {listed(prefixed)}."
             )
-        for name, kind in table.columns.items():
-            if name not in pairs.values():
-                label = f"{table.name}_{name}" if name in cells else name
-                cells[label] = exp.column(name, step, quoted=True)
-                columns[label], origins[label] = kind, (table.name, name)
-    query = query.select(*(cell.as_(name, quoted=True) for name, cell in cells.items()))
-    return Universal((*steps, ("universal", query)), columns, origins)
+        relation = joined
+    query = relation.select({name: value.cell for name, value in relation.values.items()})
+    columns = {name: value.type for name, value in relation.values.items()}
+    steps = (*relation.steps, ("universal", query))
+    return Universal(steps, columns, relation.origins, tuple(notes))
+
+
+def _check_tables(tables: Sequence[SourceTable], on: Mapping[str, On]) -> None:
+    if not tables:
+        raise InputError("A provider needs at least one table. Add one with a path.")
+    if len({table.name.casefold() for table in tables}) < len(tables):
+        names = listed(table.name for table in tables)
+        raise InputError(f"Two of the tables {names} differ only in letter case. Rename one.")
+    if on.get(tables[0].name):
+        raise InputError(
+            f"Table {tables[0].name!r} comes first, so it has nothing to join to. "
+            "Move its on to the table that joins it."
+        )
+
+
+def _nothing_to_join_on(left: Relation, right: Relation, fetch: Fetch) -> InputError:
+    left_rows, right_rows = (
+        fetch(with_steps(side.select({"size": exp.Count(this=exp.Star())}), side))[0][0]
+        for side in (left, right)
+    )
+    return InputError(
+        f"Table {right.label!r} ({counted(right_rows, 'row')}) has nothing to join on with "
+        f"{left.label} ({counted(left_rows, 'row')}): pairing all would give "
+        f'{left_rows * right_rows:,} rows. Set on = {{ column_so_far = "its_column" }}, or list it '
+        f"after a table that it shares a key with. It has {describe(right.values)}."
+    )
+
+
+def _blow_up(left: Relation, right: Relation, pairs: Pairs, counts: JoinCounts) -> InputError:
+    return InputError(
+        f"Joining {right.label} ({counted(counts.right_rows, 'row')}) to {left.label} "
+        f"({counted(counts.left_rows, 'row')}) on {describe(pairs)} would give "
+        f"{counts.result_rows:,} rows: the join is many-to-many for "
+        f"{counted(counts.repeated_keys, 'key')}. Set on for table {right.label!r} to columns "
+        "that identify a row on at least one side."
+    )
+
+
+def _summary(
+    left: Relation, right: Relation, pairs: Pairs, counts: JoinCounts, *, is_given: bool
+) -> str:
+    return (
+        f"{right.label}: joined on {'' if is_given else 'the shared '}{describe(pairs)}: "
+        f"{counted(counts.matches, 'row')} matched, {counts.left_only:,} only in {left.label}, "
+        f"{counts.right_only:,} only in {right.label}."
+    )
+
+
+def _warnings(
+    left: Relation, right: Relation, pairs: Pairs, counts: JoinCounts, fetch: Fetch | None
+) -> Iterator[str]:
+    """With `fetch`, the pairs were guessed, and fewer of them are tried too."""
+    matched = f"only {counts.left_matched:,} of {counted(counts.left_rows, 'row')} of {left.label}"
+    if fetch and (better := _better_pairs(left, right, pairs, counts, fetch)):
+        yield (
+            f"{right.label}: {matched} match on all shared names, but {better[1]:,} would with "
+            f"{on_setting(better[0])}. Set on to say which is meant."
+        )
+    elif counts.is_sparse:
+        yield f"{right.label}: {matched} match. Check on, and that both spell their keys alike."
+    if counts.repeated_keys:
+        yield (
+            f"{right.label}: both sides repeat {counted(counts.repeated_keys, 'key')},"
+            " and all their rows were paired. If that is not meant, add a column to on."
+        )
+
+
+def _better_pairs(
+    left: Relation, right: Relation, pairs: Pairs, counts: JoinCounts, fetch: Fetch
+) -> tuple[Pairs, int] | None:
+    """A shared name may mean two things, as the year of a flight and that of its plane do."""
+    if not counts.left_only or not counts.right_only or not 1 < len(pairs) <= _MOST_KEYS_TO_DOUBT:
+        return None
+    best: tuple[Pairs, int] | None = None
+    for doubted in pairs:
+        fewer = {own: theirs for own, theirs in pairs.items() if own != doubted}
+        trial = count_join(left, right, fewer, fetch)
+        if not trial.repeated_keys and trial.left_matched > (
+            best[1] if best else counts.left_matched
+        ):
+            best = fewer, trial.left_matched
+    return best

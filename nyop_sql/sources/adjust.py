@@ -1,0 +1,62 @@
+"""`rename`, `types` and `null_values` for tables whose columns already have types."""
+
+import re
+from dataclasses import replace
+
+from sqlglot import exp
+
+from nyop_sql.sources.casts import Typed, check_conversions, convert
+from nyop_sql.sources.nodes import Node, cast, column, null_if, select, when
+from nyop_sql.sources.option_values import by_column, checked, new_names, null_texts
+from nyop_sql.sources.options import TableOptions
+from nyop_sql.sources.sql_types import FLOATS, TEXT, ZONED, is_number, is_text, is_time
+from nyop_sql.sources.table import Fetch, SourceTable
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf", re.ASCII | re.IGNORECASE)
+
+
+def apply_options(
+    table: SourceTable, options: TableOptions, fetch: Fetch | None = None
+) -> SourceTable:
+    """The table with the options applied.
+
+    With `fetch`, a type that would drop or round a value is refused here, by a query that can't
+    fail on the data. Without it, such a cast rounds or fails when the table is read.
+    """
+    options = checked(options)
+    if not options.rename and not options.types and options.null_values is None:
+        return table
+    names = new_names(options, table.columns)
+    targets = by_column("types", options.types, names)
+    missing = null_texts(options, names)
+    values = {}
+    for name, type_name in table.columns.items():
+        cell = _without(Typed(column(name), type_name), missing.get(name, []))
+        if name in targets and type_name in FLOATS:
+            cell = null_if(cell, [cast("NaN", type_name)])
+        values[name] = Typed(cell, type_name)
+    source = table.query.subquery("original")
+    if fetch is not None:
+        check_conversions(values, targets, options.date_format, source, fetch)
+    types = table.columns | targets
+    cells = {names[name]: convert(values[name], types[name], options.date_format) for name in names}
+    columns = {names[name]: types[name] for name in names}
+    return replace(table, query=select(cells, source), columns=columns, direct_query=None)
+
+
+def _without(value: Typed, texts: list[str]) -> Node:
+    """NULL where the cell is one of `texts`. Those that its type can't hold match nothing."""
+    if is_number(value.type):
+        # A cast to an integer type would round -999.5 onto a real value.
+        exact = value.type if value.type in FLOATS else "DECIMAL(38,10)"
+        compared = value.cell if value.type in FLOATS else cast(value.cell, exact, or_null=True)
+        missing = [cast(text, exact, or_null=True) for text in texts if _NUMBER.fullmatch(text)]
+    elif is_time(value.type):
+        compared = convert(value, "TIMESTAMP", None) if value.type == ZONED else value.cell
+        missing = [cast(text, "TIMESTAMP", or_null=True) for text in texts if "-" in text[1:]]
+    elif is_text(value.type):
+        compared = convert(value, TEXT, None)
+        missing = [exp.Literal.string(text) for text in texts]
+    else:
+        return value.cell
+    return when(compared.isin(*missing), exp.null(), value.cell) if missing else value.cell

@@ -1,0 +1,1 @@
+"""Columns of text into typed columns, judged by all of their cells."""

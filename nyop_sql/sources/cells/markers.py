@@ -1,0 +1,19 @@
+"""The ways in which people and programs write that a value is missing."""
+
+import re
+
+NEVER_VALUES = frozenset(
+    {"n/a", "N/A", "NaN", "NULL", "null", "\\N", "<NA>", "NaT"}
+    | {"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"}
+)
+"""These are missing in any column. The other markers may be real text: NA, None, a dash."""
+
+_WORDS = ("na", "n.a.", "n.a", "-nan", "none", "nil", "missing", "unknown", "nd", "n.d.", "k.a.")
+PATTERN = "|".join(
+    [*map(re.escape, sorted({*_WORDS, *NEVER_VALUES})), "[-\u2013\u2014.*?_]{1,9}", "[/:]"]
+)
+_MARKER = re.compile(PATTERN, re.IGNORECASE)
+
+
+def is_marker(text: str) -> bool:
+    return _MARKER.fullmatch(text) is not None

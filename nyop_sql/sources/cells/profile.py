@@ -1,0 +1,133 @@
+"""One scan that sorts every cell of every column by its shape.
+
+A shape is a cell with each digit replaced by 9, so a million numbers have a few dozen shapes.
+Cells of one shape are spelled alike, and one example tells how to read them all.
+"""
+
+import re
+from dataclasses import dataclass, field
+from functools import reduce
+
+from sqlglot import exp
+
+from nyop_sql.sources.cells import markers
+from nyop_sql.sources.cells.time_formats import WORDS
+from nyop_sql.sources.formats.parts import Stored
+from nyop_sql.sources.nodes import Node, call, column, node, null_if, select, when
+from nyop_sql.sources.workspace import Workspace
+
+WITH_UNIT = r"[-+]?(?:[$€£¥] ?-?\d[\d.,]*|\d[\d.,]* ?[%$€£°][CF]?|\d[\d.,]* [A-Za-zµ°/²³]{1,5})"
+_MOST_SHAPES = 2_000
+_SHAPELY = (
+    rf"(?i)(?:[-+\d.,:/() '\x{{a0}}\x{{2009}}\x{{202f}}\x{{2013}}\x{{2019}}\x{{2212}}etz]|{WORDS})+"
+    rf"|{markers.PATTERN}|true|false|[-+]?inf(?:inity)?|"
+)
+_COMBINING = r"[\x{300}-\x{36f}\x{1160}-\x{11ff}\x{3099}\x{309a}]"
+_NINES = reduce(lambda text, digit: f"replace({text}, '{digit}', '9')", "012345678", "text")
+_ALL_CELLS = "(UNPIVOT cells ON COLUMNS(*) INTO NAME place VALUE cell)"
+# Values repeat, so looking at each once is far quicker, as long as they all fit in memory.
+_DISTINCT_CELLS = f"SELECT place, cell, count(*) AS copies FROM {_ALL_CELLS} GROUP BY ALL"
+_STREAMED_CELLS = f"SELECT place, cell, 1 AS copies FROM {_ALL_CELLS}"
+_DISTINCT_BYTES = range(2**16, 2**27)
+_PROFILE = rf"""
+SELECT place, min(text), max(text), sum(copies) AS size, bool_or(is_padded), bool_or(
+    CASE WHEN shape = 'words' AND strlen(text) > length(text)
+    THEN regexp_matches(text, '{_COMBINING}') AND text <> nfc_normalize(text) END
+)
+FROM (
+    SELECT *, CASE
+        WHEN strlen(text) > 80 THEN 'words'
+        -- A shortcut for the commonest cells: these three numbers fix their shape.
+        WHEN regexp_full_match(text, '-?\d+(?:\.\d+)?')
+            THEN (strlen(text) * 10000 + strpos(text, '.') * 100 + 90 + (text ^@ '-')::INT)::TEXT
+        WHEN regexp_full_match(text, {node(_SHAPELY).sql("duckdb")}) THEN {_NINES}
+        WHEN strlen(text) = 2 AND regexp_full_match(text, '[A-Z]+') THEN 'code'
+        WHEN regexp_full_match(text, '{WITH_UNIT}') THEN 'unit'
+        ELSE 'words'
+    END AS shape
+    FROM (SELECT *, trim(cell) AS text, strlen(cell) > strlen(text) AS is_padded FROM counted)
+)
+GROUP BY place, shape, prefix(text, '0') OR (ascii(text) NOT BETWEEN 48 AND 57 AND text LIKE '_0%')
+QUALIFY row_number() OVER (PARTITION BY place ORDER BY contains(shape, '9'), size DESC)
+    <= {_MOST_SHAPES}
+ORDER BY size DESC, min(text)
+"""
+
+
+@dataclass(frozen=True)
+class Shape:
+    first: str
+    last: str
+    count: int
+
+
+@dataclass
+class Column:
+    name: str
+    stored: set[Stored]
+    null_values: list[str]
+    shapes: list[Shape] = field(default_factory=list)
+    """The shapes of the cells that are neither blank nor markers, commonest first."""
+    markers: dict[str, int] = field(default_factory=dict)
+    is_padded: bool = False
+    has_blanks: bool = False
+    is_decomposed: bool = False
+
+    @property
+    def examples(self) -> list[str]:
+        return [shape.first for shape in self.shapes]
+
+    @property
+    def is_fully_seen(self) -> bool:
+        return len(self.shapes) + len(self.markers) + self.has_blanks < _MOST_SHAPES
+
+    def text(self, missing: list[str] | None = None) -> Node:
+        """The cell unpadded, or NULL if it is blank or in `missing`: by default, any marker."""
+        cell = call("trim", column(self.name)) if self.is_padded else column(self.name)
+        missing = sorted(self.markers) if missing is None else missing
+        return _without(null_if(cell, [""] * self.has_blanks + missing), self.null_values)
+
+
+def _without(cell: Node, null_values: list[str]) -> Node:
+    if not null_values:
+        return cell
+    pattern = "|".join(map(_pattern_of, null_values))
+    return when(call("regexp_full_match", call("trim", cell), pattern), exp.null(), cell)
+
+
+def _pattern_of(value: str) -> str:
+    """-999 also stands for -999.0 and -999,00. Three zeros could be thousands after a comma."""
+    if number := re.fullmatch(r"(-?\d+)(?:\.(\d*?)0*)?", value, re.ASCII):
+        return f"{number[1]}[.,]{number[2]}0*" if number[2] else rf"{number[1]}(\.0*|,0{{1,2}})?"
+    return re.sub(r"[][\\.^$|?*+(){}]", r"\\\g<0>", value)
+
+
+def is_blank_row(names: list[str]) -> Node:
+    return call("trim", call("concat", *map(column, names))).eq(node(""))
+
+
+def profile(work: Workspace, source: Node, columns: list[Column], size: int) -> int:
+    """Fill in what the columns hold, and return the number of blank rows. `size` is in bytes."""
+    cells = {
+        str(place): _without(column(entry.name), entry.null_values)
+        for place, entry in enumerate(columns)
+    }
+    cells["blank"] = when(is_blank_row([entry.name for entry in columns]), "row")
+    work.define("cells", select(cells, source.copy()))
+    blank_rows = 0
+    counted = _DISTINCT_CELLS if size in _DISTINCT_BYTES else _STREAMED_CELLS
+    groups = work.con.execute(f"WITH counted AS ({counted}) {_PROFILE}").fetchall()
+    for place, first, last, count, is_padded, is_decomposed in groups:
+        if place == "blank":
+            blank_rows = count
+            continue
+        entry = columns[int(place)]
+        entry.is_padded |= is_padded
+        entry.is_decomposed |= bool(is_decomposed)
+        if not first:
+            entry.has_blanks = True
+        elif first == last and markers.is_marker(first):
+            entry.markers[first] = count
+        else:
+            entry.shapes.append(Shape(first, last, count))
+    return blank_rows

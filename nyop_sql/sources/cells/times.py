@@ -1,0 +1,167 @@
+"""Which columns hold dates or times, and whether the day or the month comes first."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sqlglot import exp
+
+from nyop_sql.sources.casts import Typed
+from nyop_sql.sources.cells.profile import Column
+from nyop_sql.sources.cells.time_formats import (
+    DAY_FIRST,
+    MONTH_FIRST,
+    NAMED,
+    UTC_NAMES,
+    YEAR_FIRST,
+    formats_of,
+)
+from nyop_sql.sources.nodes import Node, call, cast, when
+from nyop_sql.sources.notes import AmbiguousError, excerpt, types_setting
+from nyop_sql.sources.option_values import COUNTED_TIMES
+from nyop_sql.sources.sql_types import ZONED
+from nyop_sql.sources.workspace import Workspace
+
+_GIVEN = "given"
+_ISO = re.compile(r"%Y-%m-%d([T ]%H:%M(:%S(\.%[fn])?(%z)?)?)?")
+
+
+@dataclass
+class _Reading:
+    """One way to read all of a column, and a cell that it fails on."""
+
+    column: Column
+    order: str
+    formats: list[str]
+    failure: str | None = None
+
+    @property
+    def type(self) -> str:
+        patterns = "".join(self.formats)
+        if "%z" in patterns.lower():
+            return ZONED
+        if "%n" in patterns:
+            return "TIMESTAMP_NS"
+        return "TIMESTAMP" if re.search("%-?[HIMSTXc]", patterns) else "DATE"
+
+    def cell(self, *, or_null: bool = False) -> Node:
+        text = self.column.text()
+        if self.type == ZONED and "%Z" not in self.formats[0]:
+            is_plain = all(re.search(r"\d(Z|[-+][\d:]+)$", cell) for cell in self.column.examples)
+            if not is_plain or not self._is_iso:
+                text = call("regexp_replace", text, UTC_NAMES, "+00")
+        if not self._is_iso:
+            text = call("try_strptime" if or_null else "strptime", text, self.formats)
+        return cast(text, self.type, or_null=or_null)
+
+    @property
+    def _is_iso(self) -> bool:
+        return all(map(_ISO.fullmatch, self.formats))
+
+
+def read_times(work: Workspace, source: Node, columns: Sequence[Column]) -> dict[str, Typed]:
+    given = work.options.date_format
+    given = None if given in COUNTED_TIMES else given
+    candidates = {column.name: _readings(work, column, given) for column in columns}
+    readings = [reading for options in candidates.values() for reading in options]
+    failures = [
+        when(reading.cell(or_null=True).is_(exp.null()), reading.column.text())
+        for reading in readings
+    ]
+    for reading, failure in zip(readings, work.examples(source, failures), strict=True):
+        reading.failure = failure
+    valid = {
+        name: {reading.order: reading for reading in options if reading.failure is None}
+        for name, options in candidates.items()
+    }
+    # Columns that can be read in one order only show the habit of the file.
+    habits = {order for orders in valid.values() if len(orders) == 1 for order in orders}
+    habits &= {DAY_FIRST, MONTH_FIRST}
+    typed = {}
+    for name, orders in valid.items():
+        if orders:
+            chosen = _choose(work, source, orders, {_order_of(given)} if given else habits)
+            _tell(work, chosen)
+            typed[name] = Typed(chosen.cell(), chosen.type)
+        elif usual := [reading for reading in candidates[name] if reading.order != _GIVEN]:
+            failed = " or ".join(dict.fromkeys(excerpt(str(each.failure)) for each in usual))
+            work.notes.warn(
+                f"{name!r} looks like dates, but stays text because of {failed}. "
+                "Correct such cells, list them in null_values, or set date_format."
+            )
+    return typed
+
+
+def _readings(work: Workspace, column: Column, given: str | None) -> list[_Reading]:
+    readings = [_Reading(column, _GIVEN, [given])] if given and _may_fit(column, given) else []
+    spellings = []
+    for text in column.examples:
+        if not formats_of(text):
+            return readings
+        spellings.append(formats_of(text))
+    if len({"%z" in pattern for formats in spellings for pattern in formats.values()}) > 1:
+        work.notes.warn(
+            f"{column.name!r} stays text, since only some of its times have a time zone. "
+            f"To take the others as UTC, set {types_setting(column.name, 'timestamptz')}."
+        )
+        return readings
+    # A spelling with a single reading, such as ISO, can be mixed with any other.
+    open_ones = [set(formats) for formats in spellings if {DAY_FIRST, MONTH_FIRST} & set(formats)]
+    for order in sorted(set.intersection(*open_ones)) if open_ones else [NAMED]:
+        patterns = {formats.get(order) or next(iter(formats.values())) for formats in spellings}
+        # %Y takes 24 for the year 24, so patterns with %y are tried first.
+        readings.append(_Reading(column, order, sorted(patterns, key=lambda p: ("%Y" in p, p))))
+    return readings
+
+
+def _may_fit(column: Column, pattern: str) -> bool:
+    """strptime is lenient about the number of digits, which would turn counts into dates."""
+    full = datetime.datetime(2000, 10, 10, 10, 10, 10).strftime(pattern)
+    if full.isdigit():
+        return all(len(text) == len(full) for text in column.examples)
+    year = r"\d{4}" if "%Y" in pattern else r"\d\d"
+    return all(re.search(year, text) for text in column.examples)
+
+
+def _order_of(pattern: str) -> str:
+    first = re.search("%-?([demyYbB])", pattern)
+    field = first[1] if first else "Y"
+    return DAY_FIRST if field in "de" else MONTH_FIRST if field in "mbB" else YEAR_FIRST
+
+
+def _choose(
+    work: Workspace, source: Node, orders: dict[str, _Reading], habits: set[str]
+) -> _Reading:
+    if _GIVEN in orders:
+        return orders[_GIVEN]
+    first, *others = orders.values()
+    if not others:
+        return first
+    if len(habits) == 1 and habits <= orders.keys():
+        return orders[next(iter(habits))]
+    if DAY_FIRST in orders and all("%d.%m." in pattern for pattern in orders[DAY_FIRST].formats):
+        return orders[DAY_FIRST]  # Nobody who writes dots puts the month first.
+    differs = exp.or_(*(first.cell().neq(other.cell()) for other in others))
+    (example,) = work.examples(source, [when(differs, first.column.text())])
+    if example is None:
+        return first
+    choices = [re.split("[T, ]", formats_of(example)[order])[0] for order in orders]
+    cause = f"In column {first.column.name!r}, {excerpt(example)} can be read as several dates."
+    raise AmbiguousError(cause, "date_format", choices)
+
+
+def _tell(work: Workspace, reading: _Reading) -> None:
+    name, patterns = reading.column.name, "".join(reading.formats)
+    given = work.options.date_format
+    if given and reading.order in (DAY_FIRST, MONTH_FIRST) and reading.order != _order_of(given):
+        work.notes.warn(f"{name!r} doesn't fit date_format. It was read {reading.order} first.")
+    elif reading.order not in (_GIVEN, NAMED) and not given:
+        work.notes.guess(f"read dates {reading.order} first", name)
+    if "%y" in patterns:
+        work.notes.guess("took two-digit years for 1969 to 2068", name)
+    if "%n" in patterns and reading.type == ZONED:
+        work.notes.warn(
+            f"the times in {name!r} were cut to microseconds. "
+            f"To keep every digit, set {types_setting(name, 'text')}."
+        )

@@ -1,0 +1,163 @@
+"""JSON that holds its table in some other way than as plain records, or that is faulty."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from nyop_sql.errors import InputError
+from nyop_sql.sources import limits
+from nyop_sql.sources.formats.parts import Stored, TextPart
+from nyop_sql.sources.formats.records import write_records
+from nyop_sql.sources.notes import excerpt
+from nyop_sql.sources.workspace import Workspace, choose
+
+# Between values: commas, comments and the fence of a code block, none of which holds data.
+_FILLER = re.compile(r"(?:[\s,]+|(?://|```)[^\r\n]*)*")
+_WRAPPER_DEPTH = 3
+
+
+def read_document(work: Workspace, file: Path, *, is_lines: bool) -> TextPart | None:
+    if file.stat().st_size > limits.JSON_DOCUMENT_BYTES:
+        raise InputError(
+            "It is not a valid series of plain JSON records, and other JSON is limited to "
+            f"{limits.JSON_DOCUMENT_BYTES // limits.MEGABYTE} MB. Save it as JSON Lines."
+        )
+    values = list(_values(file.read_text(encoding="utf-8")))
+    _check_depth(values)
+    if len(values) == 1 and isinstance(values[0], list):
+        values = values[0]
+    elif len(values) == 1 and isinstance(values[0], dict) and not is_lines:
+        values = _unwrap(work, values[0])
+    if not values:
+        return None
+    if all(isinstance(value, list) for value in values):
+        values = _named(values[0], values[1:])
+    for number, value in enumerate(values, 1):
+        if not isinstance(value, dict):
+            raise InputError(
+                f"Record {number:,} is {excerpt(_spell(value)[0])}, not an object. "
+                'Give each row as an object: {"name": value, ...}.'
+            )
+    keys = list(dict.fromkeys(key for record in values for key in record))
+    if not keys:
+        return None
+    rows = ([record.get(key) for key in keys] for record in values)
+    try:
+        return write_records(work, keys, rows, _spell)
+    except UnicodeEncodeError:
+        raise InputError("A text holds half of a \\u escape pair. Correct or remove it.") from None
+
+
+def _values(text: str) -> Iterator[Any]:
+    # Numbers stay as they were written, since a float would round the long ones.
+    decoder = json.JSONDecoder(
+        parse_float=msgspec.Raw,
+        parse_int=msgspec.Raw,
+        parse_constant=lambda name: None if name == "NaN" else msgspec.Raw(name),
+        object_pairs_hook=_record,
+    )
+    position = 0
+    while (filler := _FILLER.match(text, position)) and filler.end() < len(text):
+        try:
+            value, position = decoder.raw_decode(text, filler.end())
+        except RecursionError:
+            raise limits.nested_too_deeply() from None
+        except json.JSONDecodeError as error:
+            raise _invalid(text, error) from None
+        yield value
+
+
+def _invalid(text: str, error: json.JSONDecodeError) -> InputError:
+    before, after = text[: error.pos].rstrip(), text[error.pos : error.pos + 40]
+    if not after.strip():
+        cause = "it ends in the middle of a value. Check that the export finished"
+    elif re.match(r",\s*[]}]", before[-1:] + after) or "trailing comma" in error.msg:
+        cause = "a comma follows the last item. Remove it"
+    else:
+        cause = f"{error.msg.removesuffix(' at').lower()} at {excerpt(after)}. Correct it there"
+    return InputError(f"It is not valid JSON at line {error.lineno:,}: {cause}.")
+
+
+def _record(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    record: dict[str, Any] = {}
+    for key, value in pairs:
+        if record.setdefault(key, value) != value:
+            raise InputError(f"An object has two values for the key {excerpt(key)}. Rename one.")
+    return record
+
+
+def _check_depth(values: list[Any]) -> None:
+    level = values[0] if len(values) == 1 and isinstance(values[0], list) else values
+    for _ in range(limits.JSON_DEPTH):
+        level = [
+            child
+            for parent in level
+            if isinstance(parent, dict | list)
+            for child in (parent.values() if isinstance(parent, dict) else parent)
+            if isinstance(child, dict | list)
+        ]
+    if level:
+        raise limits.nested_too_deeply()
+
+
+def _unwrap(work: Workspace, document: dict[str, Any]) -> list[Any]:
+    """The records in a document that is one object."""
+    columns, data = document.get("columns"), document.get("data")
+    if isinstance(columns, list) and _all(data, list):
+        return _named(columns, data)
+    lists = dict(_lists_of_records(document, "", _WRAPPER_DEPTH))
+    if lists:
+        path = choose("list", "table", work.options.table, list(lists))
+        work.notes.guess(f"read the records under {excerpt(path)}")
+        return lists[path]
+    values = list(document.values())
+    if _all(values, list) and len({len(value) for value in values}) == 1:
+        work.notes.guess("read each list as a column")
+        return _named(list(document), list(zip(*values, strict=True)))
+    if not _all(values, dict):
+        return [] if [] in values else [document]
+    labels = list(dict.fromkeys(label for value in values for label in value))
+    if all(label.isdigit() for label in labels):
+        work.notes.guess("read each object as a column, by row number")
+        return [{name: cells.get(label) for name, cells in document.items()} for label in labels]
+    name = "key" if "key" not in labels else "_key"
+    work.notes.guess(f"read each object as a row, with its key in column {name!r}")
+    return [{name: key, **record} for key, record in document.items()]
+
+
+def _all(values: object, kind: type) -> bool:
+    return isinstance(values, list) and bool(values) and all(isinstance(v, kind) for v in values)
+
+
+def _lists_of_records(
+    parent: dict[str, Any], prefix: str, depth: int
+) -> Iterator[tuple[str, list[Any]]]:
+    for key, value in parent.items():
+        if _all(value, dict):
+            yield prefix + key, value
+        elif isinstance(value, dict) and depth > 1:
+            yield from _lists_of_records(value, f"{prefix}{key}.", depth - 1)
+
+
+def _named(header: list[Any], rows: Any) -> list[Any]:
+    if not _all(header, str) or len(set(header)) < len(header):
+        raise InputError("Its rows are lists without a first list of distinct names. Add one.")
+    for number, row in enumerate(rows, 1):
+        if len(row) != len(header):
+            raise InputError(
+                f"Row {number:,} has {len(row)} values for {len(header)} names. Correct it."
+            )
+    return [dict(zip(header, row, strict=True)) for row in rows]
+
+
+def _spell(value: object) -> tuple[str, Stored]:
+    if isinstance(value, str):
+        return value, Stored.TEXT
+    text = msgspec.json.encode(value).decode()
+    if isinstance(value, msgspec.Raw):
+        return text, Stored.NUMBER
+    return text, Stored.NESTED if isinstance(value, dict | list) else Stored.OTHER

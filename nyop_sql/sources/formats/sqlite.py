@@ -1,0 +1,36 @@
+"""A table or view of a SQLite file. Any cell may have any type there, so all are examined."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from sqlglot import exp
+
+from nyop_sql.errors import InputError
+from nyop_sql.sources.formats.parts import Stored, TextPart
+from nyop_sql.sources.formats.records import write_records
+from nyop_sql.sources.nodes import select_all
+from nyop_sql.sources.workspace import Workspace, choose
+
+_TABLES = """
+SELECT name FROM sqlite_master
+WHERE type IN ('table', 'view') AND substr(name, 1, 7) <> 'sqlite_' ORDER BY type, name
+"""
+
+
+def read_sqlite(work: Workspace, file: Path) -> TextPart:
+    try:
+        with closing(sqlite3.connect(f"{file.as_uri()}?mode=ro", uri=True)) as database:
+            tables = [name for (name,) in database.execute(_TABLES)]
+            table = choose("table", "table", work.options.table, tables)
+            query = select_all(exp.Table(this=exp.to_identifier(table, quoted=True)))
+            rows = database.execute(query.sql("duckdb"))  # Both quote names alike.
+            return write_records(work, [field[0] for field in rows.description], rows, _spell)
+    except sqlite3.Error as error:
+        raise InputError(f"SQLite can't read it ({error}). Check or export it there.") from error
+
+
+def _spell(value: object) -> tuple[str, Stored]:
+    if isinstance(value, bytes):
+        return value.hex(), Stored.BYTES
+    return str(value), Stored.TEXT if isinstance(value, str) else Stored.NUMBER

@@ -1,0 +1,82 @@
+"""Arrow, DuckDB and packed Parquet files, whose columns keep the types that they have."""
+
+import re
+from pathlib import Path
+
+import duckdb
+from sqlglot import exp
+
+from nyop_sql.errors import InputError
+from nyop_sql.sources import nodes
+from nyop_sql.sources.formats.detect import first_bytes
+from nyop_sql.sources.formats.parts import TypedPart
+from nyop_sql.sources.names import column_names
+from nyop_sql.sources.sql_types import TEXT
+from nyop_sql.sources.workspace import Workspace, choose
+
+# Parquet would round these or drop a part of them.
+_NOT_IN_PARQUET = re.compile(r"\b(U?HUGEINT|BIGNUM|INTERVAL|TIME WITH TIME ZONE|BIT|UNION)\b")
+_TABLES = """
+SELECT table_catalog, table_schema, table_name FROM information_schema.tables
+ORDER BY table_type, table_schema, table_name
+"""
+
+
+def read_parquet(work: Workspace, file: Path) -> TypedPart:
+    return _part(work, nodes.scan("read_parquet", [file]))
+
+
+def read_arrow(work: Workspace, file: Path) -> TypedPart:
+    import pyarrow
+    from pyarrow import ipc
+
+    try:
+        source = pyarrow.memory_map(str(file))
+        reader = ipc.open_file if first_bytes(file, 6) == b"ARROW1" else ipc.open_stream
+        table = reader(source).read_all()
+        table.validate(full=True)  # DuckDB trusts the offsets in a buffer.
+    except (pyarrow.ArrowException, OSError) as error:
+        raise InputError(f"The Arrow file is damaged ({error}). Export it again.") from error
+    view = work.new_name()
+    work.con.register(view, table.rename_columns(column_names(table.column_names, work.notes)[0]))
+    return _part(work, exp.table_(view))
+
+
+def read_duckdb(work: Workspace, file: Path) -> TypedPart:
+    alias = work.new_name()
+    try:
+        work.con.execute(f"ATTACH {nodes.node(str(file)).sql('duckdb')} AS {alias} (READ_ONLY)")
+    except (duckdb.IOException, duckdb.BinderException) as error:
+        if not re.search("lock|conflict|being used", str(error), re.IGNORECASE):
+            raise
+        raise InputError(
+            "The database is open for writing. Close it there, or pass that connection as con."
+        ) from error
+    tables = {
+        name if schema == "main" else f"{schema}.{name}": (schema, name)
+        for catalog, schema, name in work.con.execute(_TABLES).fetchall()
+        if catalog == alias
+    }
+    wanted = work.options.table and work.options.table.removeprefix("main.")
+    schema, name = tables[choose("table", "table", wanted, list(tables))]
+    return _part(work, exp.table_(name, schema, alias, quoted=True))
+
+
+def _part(work: Workspace, source: exp.Table) -> TypedPart:
+    types = work.describe(nodes.select_all(source.copy()))
+    names, _ = column_names(list(types), work.notes)
+    cells = {}
+    for name, (written, type_name) in zip(names, types.items(), strict=True):
+        cell = nodes.column(written)
+        if type_name.endswith("HUGEINT") and _fits_decimal(work, source, cell):
+            cell = nodes.cast(cell, "DECIMAL(38,0)")
+        elif _NOT_IN_PARQUET.search(re.sub(r"'[^']*'|\"[^\"]*\"", "", type_name)):
+            work.notes.guess(f"read {type_name} values as text", name)
+            cell = nodes.cast(cell, TEXT)
+        cells[name] = cell
+    return TypedPart(nodes.select(cells, source), names)
+
+
+def _fits_decimal(work: Workspace, source: exp.Table, cell: nodes.Node) -> bool:
+    overflows = nodes.cast(cell, "DECIMAL(38,0)", or_null=True).is_(exp.null())
+    return work.examples(source, [nodes.when(overflows, nodes.cast(cell, TEXT))]) == [None]

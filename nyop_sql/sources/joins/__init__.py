@@ -1,0 +1,1 @@
+"""What one full outer join matches on, and what it would do."""

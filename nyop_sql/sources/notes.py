@@ -1,0 +1,80 @@
+"""What the readers tell the seller: guesses, warnings, and choices that are theirs to make."""
+
+import json
+from collections.abc import Iterable, Sequence
+
+from nyop_sql.errors import InputError
+
+_MOST_GUESSES = 16
+_MOST_WARNINGS = 8
+
+
+class AmbiguousError(InputError):
+    """The file can be read in several ways, and one of `choices` for `option` settles it."""
+
+    def __init__(self, cause: str, option: str, choices: Sequence[str | int]) -> None:
+        settings = [json.dumps(choice, ensure_ascii=False) for choice in choices[:12]]
+        more = " or another" if len(choices) > len(settings) else ""
+        super().__init__(f"{cause} Set the table's {option} = {' or '.join(settings)}{more}.")
+        self.cause, self.option, self.choices = cause, option, choices
+
+
+class Notes:
+    """Collects one line of everything skipped or guessed, and a line for each warning."""
+
+    def __init__(self) -> None:
+        self._guesses: dict[str, dict[str, None]] = {}
+        self._warnings: dict[str, None] = {}
+
+    def guess(self, text: str, column: str | None = None) -> None:
+        """Guesses with the same text are said once, followed by their columns."""
+        columns = self._guesses.setdefault(text, {})
+        if column is not None:
+            columns[column] = None
+
+    def warn(self, text: str) -> None:
+        self._warnings[text] = None
+
+    def lines(self) -> list[str]:
+        guesses = [
+            f"{text} in {listed(columns)}" if columns else text
+            for text, columns in self._guesses.items()
+        ]
+        summary = "; ".join(_first(guesses, _MOST_GUESSES, "guesses"))
+        warnings = _first(list(self._warnings), _MOST_WARNINGS, "warnings.")
+        return [f"{summary}.", *warnings] if summary else warnings
+
+
+def _first(texts: list[str], most: int, noun: str) -> list[str]:
+    return texts if len(texts) <= most else [*texts[:most], f"and {len(texts) - most} more {noun}"]
+
+
+def listed(names: Iterable[str], most: int = 4) -> str:
+    """
+    >>> listed("abcdef")
+    "'a', 'b', 'c', 'd' and 2 more"
+    """
+    shown = [excerpt(name) for name in names]
+    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
+
+
+def excerpt(text: str) -> str:
+    return repr(text if len(text) <= 48 else f"{text[:45]}...")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def toml_text(text: str) -> str:
+    """A TOML string. JSON's escapes are TOML's too, but JSON leaves DEL as it is."""
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def toml_key(name: str) -> str:
+    return name if name.isascii() and name.replace("-", "_").isidentifier() else toml_text(name)
+
+
+def types_setting(column: str, type_name: str) -> str:
+    return f'types = {{ {toml_key(column)} = "{type_name}" }}'

@@ -1,0 +1,154 @@
+"""Option values, as people spell them, into the one spelling that the readers use."""
+
+import codecs
+import re
+from collections.abc import Collection, Mapping
+from typing import TypeVar
+
+from msgspec.structs import replace
+
+from nyop_sql.errors import InputError, resolve, unknown
+from nyop_sql.sources.names import tidy
+from nyop_sql.sources.options import TableOptions
+
+T = TypeVar("T")
+
+COUNTED_TIMES = ("excel", "unix", "unix_ms")
+"""The values of `date_format` for times that are written as a count of days or seconds."""
+
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
+_DECIMAL_MARKS = {".": ".", "point": ".", "dot": ".", "period": ".", ",": ",", "comma": ","}
+_DATE_FIELDS = {
+    "yyyy": "%Y",
+    "yy": "%y",
+    "mmmm": "%B",
+    "mmm": "%b",
+    "mm": "%m",
+    "m": "%m",
+    "dd": "%d",
+    "d": "%d",
+    "hh:mm": "%H:%M",
+    "hh": "%H",
+    "ss": "%S",
+}
+_TYPES = {
+    **dict.fromkeys(("text", "string", "str", "varchar"), "VARCHAR"),
+    **dict.fromkeys(("integer", "int", "bigint"), "BIGINT"),
+    **dict.fromkeys(("number", "double", "float", "real"), "DOUBLE"),
+    **dict.fromkeys(("boolean", "bool"), "BOOLEAN"),
+    **dict.fromkeys(("timestamp", "datetime"), "TIMESTAMP"),
+    **dict.fromkeys(("timestamptz", "timestamp with time zone"), "TIMESTAMP WITH TIME ZONE"),
+    "date": "DATE",
+    "time": "TIME",
+}
+
+
+def checked(options: TableOptions) -> TableOptions:
+    """The options that shape a table's cells, validated. `on` shapes none, and is left out."""
+    for name in ("header_row", "first_data_row", "footer_rows"):
+        if (getattr(options, name) or 0) < 0:
+            raise InputError(f"{name} can't be negative. Rows are counted from 1.")
+    if options.first_data_row is not None and options.first_data_row <= (options.header_row or 0):
+        raise InputError("first_data_row must be greater than header_row. Rows count from 1.")
+    return replace(
+        options,
+        on=None,
+        delimiter=_delimiter(options.delimiter) if options.delimiter else None,
+        decimal=_decimal_mark(options.decimal) if options.decimal else None,
+        encoding=_encoding(options.encoding) if options.encoding else None,
+        date_format=_date_format(options.date_format.strip()) if options.date_format else None,
+        types={column: _type(name) for column, name in options.types.items()},
+    )
+
+
+def new_names(options: TableOptions, columns: Collection[str]) -> dict[str, str]:
+    """Each column's name after `rename`."""
+    names = {column: column for column in columns}
+    for old, new in options.rename.items():
+        if not tidy(new):
+            raise InputError(f"rename gives {old!r} an empty name. Give it a real one.")
+        names[resolve("column", tidy(old), columns, "rename")] = tidy(new)
+    owners: dict[str, str] = {}
+    for old, new in names.items():
+        if (owner := owners.setdefault(new.casefold(), old)) != old:
+            raise InputError(f"rename calls both {owner!r} and {old!r} {new!r}. Change one.")
+    return names
+
+
+def by_column(option: str, given: Mapping[str, T], names: Mapping[str, str]) -> dict[str, T]:
+    """An option's entries by the columns' names in the file. They may use the new names too."""
+    old_names = {old: old for old in names} | {new: old for old, new in names.items()}
+    return {
+        old_names[resolve("column", tidy(name), old_names, option)]: value
+        for name, value in given.items()
+    }
+
+
+def null_texts(options: TableOptions, names: Mapping[str, str]) -> dict[str, list[str]]:
+    """The `null_values` of each column that has some."""
+    given = options.null_values
+    if given is None:
+        return {}
+    entries = (
+        by_column("null_values", given, names)
+        if isinstance(given, dict)
+        else dict.fromkeys(names, given)
+    )
+    return {
+        column: [str(value).strip() for value in (values if isinstance(values, list) else [values])]
+        for column, values in entries.items()
+        if values != []
+    }
+
+
+def _delimiter(text: str) -> str:
+    delimiter = _DELIMITERS.get(text.strip().lower(), text.strip(" ") or " ")
+    if len(delimiter) != 1 or delimiter in '"\r\n\0':
+        raise InputError(f'delimiter {text!r} can\'t be used. Give one character, such as ";".')
+    return delimiter
+
+
+def _decimal_mark(text: str) -> str:
+    if text.strip().lower() not in _DECIMAL_MARKS:
+        raise InputError(f'decimal {text!r} is no decimal mark. Write "." or ",".')
+    return _DECIMAL_MARKS[text.strip().lower()]
+
+
+def _encoding(text: str) -> str:
+    name = "cp1252" if text.strip().lower() == "ansi" else text.strip()
+    try:
+        "".encode(name)  # Refuses codecs such as zlib, which don't make text.
+        return codecs.lookup(name).name.removesuffix("-sig")
+    except (LookupError, ValueError):
+        usual = ("utf-8", "utf-16", "cp1250", "cp1251", "cp1252", "latin-1", "shift_jis", "gbk")
+        raise unknown("encoding", text, usual) from None
+
+
+def _date_format(text: str) -> str:
+    """
+    >>> _date_format("DD/MM/YYYY hh:mm")
+    '%d/%m/%Y %H:%M'
+    """
+    if text.lower() in COUNTED_TIMES:
+        return text.lower()
+    pattern = text
+    if "%" not in text:
+        fields = "|".join(sorted(_DATE_FIELDS, key=len, reverse=True))
+        pattern = re.sub(fields, lambda field: _DATE_FIELDS[field[0].lower()], text, flags=re.I)
+    if "%y" not in pattern.lower():
+        raise InputError(
+            f'date_format {text!r} has no year. Write a pattern such as "%d/%m/%Y" or '
+            f'"DD/MM/YYYY", or one of {", ".join(COUNTED_TIMES)}.'
+        )
+    return pattern
+
+
+def _type(text: str) -> str:
+    name = " ".join(text.lower().split())
+    if sized := re.fullmatch(r"(?:decimal|numeric) ?\( ?(\d{1,2}) ?(?:, ?(\d{1,2}) ?)?\)", name):
+        digits, places = int(sized[1]), int(sized[2] or 0)
+        if 1 <= digits <= 38 and places <= digits:
+            return f"DECIMAL({digits},{places})"
+    if name.startswith(("decimal", "numeric")):
+        raise InputError(f'Type {text!r} needs up to 38 digits and their places: "decimal(18,2)".')
+    return _TYPES[resolve("type", name, _TYPES, "types")]

@@ -1,0 +1,54 @@
+"""Files of any format into one Parquet file, so that they are parsed and typed only once."""
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+
+from sqlglot import exp
+
+from nyop_sql.errors import InputError
+from nyop_sql.sources import limits, nodes
+from nyop_sql.sources.adjust import apply_options
+from nyop_sql.sources.cells.inference import type_cells
+from nyop_sql.sources.formats.detect import read_file
+from nyop_sql.sources.formats.parts import TextPart, TypedPart, no_rows, warn_of_absent_columns
+from nyop_sql.sources.table import SourceTable
+from nyop_sql.sources.workspace import Workspace, blaming
+
+
+def stage(
+    work: Workspace, files: Sequence[Path], target: Path
+) -> tuple[dict[str, str], exp.Query | None]:
+    """Write `target`. Return its columns, and a query over the files that gives the same rows."""
+    parts: dict[Path, TextPart | TypedPart] = {}
+    for file in files:
+        with blaming(str(file)) if len(files) > 1 else nullcontext():
+            if (part := read_file(work, file)) is not None:
+                parts[file] = part
+            else:
+                work.notes.guess(f"skipped the empty file {file.name!r}")
+    if not parts:
+        raise no_rows()
+    _align_names(work, parts)
+    texts = [part for part in parts.values() if isinstance(part, TextPart)]
+    typed = [part.query for part in parts.values() if isinstance(part, TypedPart)]
+    if texts and typed:
+        raise InputError("It matches both text files and typed files. Narrow the pattern.")
+    if texts:
+        query, direct_query = type_cells(work, texts)
+    else:
+        union = nodes.union_by_name(typed)
+        table = SourceTable("", union, work.describe(union))
+        query, direct_query = apply_options(table, work.options, work.fetch).query, None
+    if not work.write_parquet(query, target):
+        raise no_rows()
+    return work.describe(nodes.select_all(nodes.scan("read_parquet", [target]))), direct_query
+
+
+def _align_names(work: Workspace, parts: dict[Path, TextPart | TypedPart]) -> None:
+    """Spell each column as the first file does, and warn of columns that some files lack."""
+    spellings: dict[str, str] = {}
+    for part in parts.values():
+        part.names = [spellings.setdefault(name.casefold(), name) for name in part.names]
+    limits.check_columns(len(spellings))
+    warn_of_absent_columns(work.notes, {file: part.given_names for file, part in parts.items()})

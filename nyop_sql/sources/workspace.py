@@ -1,0 +1,117 @@
+"""A private connection and scratch folder, in which one table is examined and staged."""
+
+import itertools
+import re
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import duckdb
+from sqlglot import exp
+
+from nyop_sql.errors import InputError, resolve
+from nyop_sql.sources import nodes
+from nyop_sql.sources.notes import AmbiguousError, Notes
+from nyop_sql.sources.options import TableOptions
+from nyop_sql.sources.table import Rows
+
+
+class Workspace:
+    def __init__(self, con: duckdb.DuckDBPyConnection, folder: Path, options: TableOptions) -> None:
+        self.con = con
+        self.options = options
+        self.notes = Notes()
+        self._folder = folder
+        self._numbers = itertools.count()
+
+    def new_name(self) -> str:
+        return f"scratch_{next(self._numbers)}"
+
+    def new_file(self) -> Path:
+        return self._folder / self.new_name()
+
+    def fetch(self, query: exp.Expr) -> Rows:
+        return [list(row) for row in self.con.execute(query.sql("duckdb")).fetchall()]
+
+    def define(self, view: str, query: exp.Query) -> None:
+        self.con.execute(f"CREATE OR REPLACE TEMP VIEW {view} AS {query.sql('duckdb')}")
+
+    def describe(self, query: exp.Query) -> dict[str, str]:
+        relation = self.con.sql(query.sql("duckdb"))
+        return dict(zip(relation.columns, map(str, relation.types), strict=True))
+
+    def write_parquet(self, query: exp.Query, target: Path) -> int:
+        """Write the query's rows, and return their number."""
+        path = nodes.node(str(target)).sql("duckdb")
+        copy = f"COPY ({query.sql('duckdb')}) TO {path} (FORMAT parquet)"
+        return int(self.con.execute(copy).fetchall()[0][0])
+
+    def examples(self, source: nodes.Node, cells: Sequence[nodes.Node]) -> list[str | None]:
+        """For each expression, one of its values that isn't NULL. All share one scan."""
+        if not cells:
+            return []
+        smallest = [exp.Min(this=cell) for cell in cells]
+        return self.fetch(exp.Select(expressions=smallest).from_(source.copy(), copy=False))[0]
+
+
+@dataclass(frozen=True)
+class Host:
+    """The caller's connection, and the folder that scratch files may go to."""
+
+    con: duckdb.DuckDBPyConnection
+    folder: Path
+    may_share: bool = False
+    """Whether a cursor of `con` will do. It saves starting a database, which takes some 25 ms."""
+
+    @contextmanager
+    def workspace(self, options: TableOptions) -> Iterator[Workspace]:
+        with (
+            tempfile.TemporaryDirectory(prefix=".nyop-partial-", dir=self.folder) as folder,
+            self.con.cursor() if self.may_share else self._connect(Path(folder)) as con,
+        ):
+            con.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+            yield Workspace(con, Path(folder), options)
+
+    def _connect(self, folder: Path) -> duckdb.DuckDBPyConnection:
+        settings = "SELECT current_setting('threads'), current_setting('memory_limit')"
+        threads, memory_limit = self.con.execute(settings).fetchall()[0]
+        config: dict[str, Any] = {
+            "threads": threads,
+            "temp_directory": str(folder / "spill"),
+            "autoinstall_known_extensions": False,
+        }
+        if re.fullmatch(r"[\d.]+ [KMGT]iB", memory_limit):
+            config["memory_limit"] = memory_limit
+        return duckdb.connect(config=config)
+
+
+@contextmanager
+def blaming(culprit: str) -> Iterator[None]:
+    """Turn whatever goes wrong into one message that starts with the file or table at fault."""
+    try:
+        yield
+    except InputError as error:
+        if not getattr(error, "__notes__", None):
+            error.args = (f"{culprit}: {error}",)
+            error.add_note(f"while reading {culprit}")
+        raise
+    except OSError as error:
+        raise InputError(f"{culprit}: {error.strerror or error}.") from error
+    except (duckdb.OutOfMemoryException, duckdb.InterruptException):
+        raise
+    except duckdb.Error as error:
+        raise InputError(f"{culprit}: {str(error).splitlines()[0]}") from error
+
+
+def choose(noun: str, option: str, wanted: str | None, names: Sequence[str]) -> str:
+    """The one of a file's tables, sheets or members that the seller means."""
+    if not names:
+        raise InputError(f"It holds no {noun}. Check that it is the right file.")
+    if wanted is not None:
+        return resolve(noun, wanted, names)
+    if len(names) > 1:
+        raise AmbiguousError(f"It holds {len(names)} {noun}s.", option, names)
+    return names[0]
