@@ -13,7 +13,7 @@ class AmbiguousError(InputError):
     """The file can be read in several ways, and one of `choices` for `option` settles it."""
 
     def __init__(self, cause: str, option: str, choices: Sequence[str | int]) -> None:
-        settings = [json.dumps(choice, ensure_ascii=False) for choice in choices[:12]]
+        settings = [toml_value(choice) for choice in choices[:12]]
         more = " or another" if len(choices) > len(settings) else ""
         super().__init__(f"{cause} Set the table's {option} = {' or '.join(settings)}{more}.")
         self.cause, self.option, self.choices = cause, option, choices
@@ -76,5 +76,14 @@ def toml_key(name: str) -> str:
     return name if name.isascii() and name.replace("-", "_").isidentifier() else toml_text(name)
 
 
+def toml_value(value: object) -> str:
+    if isinstance(value, dict):
+        entries = (f"{toml_key(key)} = {toml_value(entry)}" for key, entry in value.items())
+        return f"{{ {', '.join(entries)} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(toml_value, value))}]"
+    return toml_text(value) if isinstance(value, str) else str(value)
+
+
 def types_setting(column: str, type_name: str) -> str:
-    return f'types = {{ {toml_key(column)} = "{type_name}" }}'
+    return f"types = {toml_value({column: type_name})}"

@@ -19,6 +19,10 @@ from nyop_sql.sources.options import TableOptions
 from nyop_sql.sources.table import Rows
 
 
+def _sql(query: exp.Expr) -> str:
+    return query.sql("duckdb", copy=False)  # Our nodes need no rewriting, so none is changed.
+
+
 class Workspace:
     def __init__(self, con: duckdb.DuckDBPyConnection, folder: Path, options: TableOptions) -> None:
         self.con = con
@@ -34,19 +38,19 @@ class Workspace:
         return self._folder / self.new_name()
 
     def fetch(self, query: exp.Expr) -> Rows:
-        return [list(row) for row in self.con.execute(query.sql("duckdb")).fetchall()]
+        return [list(row) for row in self.con.execute(_sql(query)).fetchall()]
 
     def define(self, view: str, query: exp.Query) -> None:
-        self.con.execute(f"CREATE OR REPLACE TEMP VIEW {view} AS {query.sql('duckdb')}")
+        self.con.execute(f"CREATE OR REPLACE TEMP VIEW {view} AS {_sql(query)}")
 
     def describe(self, query: exp.Query) -> dict[str, str]:
-        relation = self.con.sql(query.sql("duckdb"))
+        relation = self.con.sql(_sql(query))
         return dict(zip(relation.columns, map(str, relation.types), strict=True))
 
     def write_parquet(self, query: exp.Query, target: Path) -> int:
         """Write the query's rows, and return their number."""
         path = nodes.node(str(target)).sql("duckdb")
-        copy = f"COPY ({query.sql('duckdb')}) TO {path} (FORMAT parquet)"
+        copy = f"COPY ({_sql(query)}) TO {path} (FORMAT parquet)"
         return int(self.con.execute(copy).fetchall()[0][0])
 
     def examples(self, source: nodes.Node, cells: Sequence[nodes.Node]) -> list[str | None]:

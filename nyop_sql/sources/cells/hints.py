@@ -8,7 +8,7 @@ from nyop_sql.sources.cells.time_formats import formats_of
 from nyop_sql.sources.notes import Notes, counted, excerpt, toml_key, types_setting
 
 _SENTINEL = re.compile(r"-?(99+)([.,](9+|0*)0*)?|-32768")
-_TIME_NAME = re.compile(r"(?i:date|datum|time|updated|created|modified|(^|_)day$|_at$)|[a-z]At$")
+TIME_NAME = re.compile(r"(?i:date|datum|time|updated|created|modified|(^|_)day$|_at$)|[a-z]At$")
 _COUNTED_TIMES = {
     "excel": ("spreadsheet day numbers", 20_000, 60_000),
     "unix": ("seconds since 1970", 6e8, 1.9e9),
@@ -35,7 +35,7 @@ def warn_of_sentinels(notes: Notes, column: Column, mark: str) -> None:
 
 def hint_at_times(notes: Notes, column: Column) -> None:
     """For a column of numbers whose name and range suggest times."""
-    if not _TIME_NAME.search(column.name):
+    if not TIME_NAME.search(column.name):
         return
     ends = [text for shape in column.shapes for text in (shape.first, shape.last)]
     if all(map(_COMPACT_DATE.fullmatch, ends)):

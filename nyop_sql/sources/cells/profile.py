@@ -5,8 +5,12 @@ Cells of one shape are spelled alike, and one example tells how to read them all
 """
 
 import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
+from typing import Any
 
 from sqlglot import exp
 
@@ -17,12 +21,15 @@ from nyop_sql.sources.nodes import Node, call, column, node, null_if, select, wh
 from nyop_sql.sources.workspace import Workspace
 
 WITH_UNIT = r"[-+]?(?:[$€£¥] ?-?\d[\d.,]*|\d[\d.,]* ?[%$€£°][CF]?|\d[\d.,]* [A-Za-zµ°/²³]{1,5})"
+TINY_BYTES = 3_000
 _MOST_SHAPES = 2_000
 _SHAPELY = (
     rf"(?i)(?:[-+\d.,:/() '\x{{a0}}\x{{2009}}\x{{202f}}\x{{2013}}\x{{2019}}\x{{2212}}etz]|{WORDS})+"
     rf"|{markers.PATTERN}|true|false|[-+]?inf(?:inity)?|"
 )
-_COMBINING = r"[\x{300}-\x{36f}\x{1160}-\x{11ff}\x{3099}\x{309a}]"
+_COMBINING = "[\u0300-\u036f\u1160-\u11ff\u3099\u309a]"
+_TRIMMED = " \xa0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
+"""What DuckDB's trim removes."""
 _NINES = reduce(lambda text, digit: f"replace({text}, '{digit}', '9')", "012345678", "text")
 _ALL_CELLS = "(UNPIVOT cells ON COLUMNS(*) INTO NAME place VALUE cell)"
 # Values repeat, so looking at each once is far quicker, as long as they all fit in memory.
@@ -113,10 +120,9 @@ def profile(work: Workspace, source: Node, columns: list[Column], size: int) -> 
         for place, entry in enumerate(columns)
     }
     cells["blank"] = when(is_blank_row([entry.name for entry in columns]), "row")
-    work.define("cells", select(cells, source.copy()))
+    query = select(cells, source.copy())
+    groups = _each_text(work, query) if size <= TINY_BYTES else _each_shape(work, query, size)
     blank_rows = 0
-    counted = _DISTINCT_CELLS if size in _DISTINCT_BYTES else _STREAMED_CELLS
-    groups = work.con.execute(f"WITH counted AS ({counted}) {_PROFILE}").fetchall()
     for place, first, last, count, is_padded, is_decomposed in groups:
         if place == "blank":
             blank_rows = count
@@ -131,3 +137,23 @@ def profile(work: Workspace, source: Node, columns: list[Column], size: int) -> 
         else:
             entry.shapes.append(Shape(first, last, count))
     return blank_rows
+
+
+def _each_shape(work: Workspace, query: exp.Select, size: int) -> Sequence[Sequence[Any]]:
+    work.define("cells", query)
+    counted = _DISTINCT_CELLS if size in _DISTINCT_BYTES else _STREAMED_CELLS
+    return work.con.execute(f"WITH counted AS ({counted}) {_PROFILE}").fetchall()
+
+
+def _each_text(work: Workspace, query: exp.Select) -> Iterator[Sequence[Any]]:
+    """Each distinct cell as a shape of its own: for a few rows, planning the scan takes longer."""
+    for place, cells in zip(
+        query.named_selects, zip(*work.fetch(query), strict=True), strict=False
+    ):
+        filled = [cell for cell in cells if cell is not None]
+        is_padded = any(cell != cell.strip(_TRIMMED) for cell in filled)
+        for text, count in Counter(sorted(cell.strip(_TRIMMED) for cell in filled)).most_common():
+            is_decomposed = re.search(_COMBINING, text) and not unicodedata.is_normalized(
+                "NFC", text
+            )
+            yield place, text, text, count, is_padded, is_decomposed

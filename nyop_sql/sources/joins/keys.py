@@ -5,7 +5,7 @@ from collections.abc import Collection
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.sources.joins.relation import Pairs, Relation
 from nyop_sql.sources.names import tidy
-from nyop_sql.sources.notes import listed, toml_key, toml_text, types_setting
+from nyop_sql.sources.notes import listed, toml_value, types_setting
 from nyop_sql.sources.options import On
 from nyop_sql.sources.sql_types import ZONED, common_type, is_time
 
@@ -80,10 +80,8 @@ def on_setting(pairs: Pairs) -> str:
     >>> on_setting({"Station": "code"}), on_setting({"id": "id"})
     ('on = { Station = "code" }', 'on = ["id"]')
     """
-    if all(own == theirs for own, theirs in pairs.items()):
-        return f"on = [{', '.join(map(toml_text, pairs))}]"
-    entries = (f"{toml_key(own)} = {toml_text(theirs)}" for own, theirs in pairs.items())
-    return f"on = {{ {', '.join(entries)} }}"
+    names_agree = all(own == theirs for own, theirs in pairs.items())
+    return f"on = {toml_value(list(pairs) if names_agree else dict(pairs))}"
 
 
 def describe(columns: Collection[str]) -> str:
