@@ -1,0 +1,47 @@
+"""Decides whether Python lists or numpy arrays hold the states. Either is exact."""
+
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from functools import partial
+from typing import TypeVar
+
+from nyop_sql.knapsack.allowance import Allowance, TooManyStates
+from nyop_sql.knapsack.instance import Instance, Item, totals
+from nyop_sql.knapsack.list_states import ListStates
+from nyop_sql.knapsack.states import NewStates
+
+Result = TypeVar("Result")
+
+# Up to these sizes, lists are done before numpy would have been imported.
+SMALL_CLASSES = 24
+SMALL_ITEMS = 320
+SMALL_STATES = 80_000
+# A state in a list takes about this many times the memory and time of one in an array.
+LIST_COST = 8
+
+
+class Engine:
+    """Runs the DP for one instance, each run within the state limit."""
+
+    def __init__(self, instance: Instance, state_limit: int) -> None:
+        self._weight, self._profit = totals([items[-1] for items in instance.classes])
+        # Arrays compute bounds in floats, where weights must be exact and profits finite.
+        self._fits_arrays = self._weight < 2**51 and self._profit < 2**900
+        self._outgrew_lists = False
+        self.state_limit = state_limit if self._fits_arrays else -(-state_limit // LIST_COST)
+
+    def run(
+        self, classes: Collection[list[Item]], job: Callable[[NewStates, Allowance], Result]
+    ) -> Result:
+        """The result of `job`, which works on `classes` and may be started twice."""
+        if not self._fits_arrays:
+            return job(ListStates, Allowance(self.state_limit))
+        small = len(classes) <= SMALL_CLASSES and sum(map(len, classes)) <= SMALL_ITEMS
+        if small and not self._outgrew_lists:
+            with suppress(TooManyStates):
+                return job(ListStates, Allowance(min(self.state_limit, SMALL_STATES)))
+            self._outgrew_lists = True
+
+        from nyop_sql.knapsack.array_states import ArrayStates
+
+        return job(partial(ArrayStates, huge=self._profit >= 2**61), Allowance(self.state_limit))
