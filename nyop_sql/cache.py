@@ -4,12 +4,12 @@ An entry is never updated: other inputs give another name. So none can be stale,
 share the folder without locks, and deleting it only costs time.
 """
 
+import atexit
 import hashlib
 import json
 import shutil
 import tempfile
 import time
-import weakref
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache, cached_property
@@ -57,7 +57,7 @@ def _code_state() -> str:
 
 
 class Cache:
-    """Keeps entries in the folder that `locate` returns, or for its own lifetime without one."""
+    """Keeps entries in the folder that `locate` returns, or else until the process ends."""
 
     def __init__(self, locate: Callable[[], Path] | None = None) -> None:
         self._locate = locate
@@ -81,7 +81,8 @@ class Cache:
         if self._kept_folder:
             return self._kept_folder
         folder = Path(tempfile.mkdtemp(prefix="nyop-"))
-        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        # Not sooner: a relation that reads a staged file may outlive its market.
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
         return folder
 
     @property

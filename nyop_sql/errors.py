@@ -1,6 +1,7 @@
 """The exceptions that nyop-sql raises on purpose. Each message names the cause and the fix."""
 
 from collections.abc import Iterable
+from decimal import Decimal
 
 
 class NyopError(Exception):
@@ -19,6 +20,8 @@ class NoOfferError(NyopError):
     """The bid buys nothing."""
 
     exit_status = 3
+    least_bid: Decimal | None = None
+    """A bid that would buy something, where there is one and the ask is not hidden."""
 
 
 def unknown(kind: str, name: str, known: Iterable[str], where: str = "") -> InputError:

@@ -1,0 +1,129 @@
+"""The buyer's commands."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from nyop_sql.cli.opening import open_market
+from nyop_sql.cli.options import (
+    AsJson,
+    AsSeller,
+    Bid,
+    BuyerOptions,
+    EscapeFormulas,
+    FileOptions,
+    MarketOptions,
+)
+from nyop_sql.cli.output import show, tell
+from nyop_sql.cli.progress import progress
+
+
+def query(
+    bid: Bid,
+    buyer: BuyerOptions,
+    place: MarketOptions,
+    data: FileOptions,
+    output: Annotated[
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Write to .csv, .tsv, .parquet, .json, .jsonl, .arrow, .duckdb or .xlsx.",
+        ),
+    ] = None,
+    sql: Annotated[
+        str | None, Option("--sql", metavar="SELECT", help="Query the product, named `product`.")
+    ] = None,
+    escape_formulas: EscapeFormulas = False,
+    as_json: Annotated[
+        bool, Option("--json", help="Print the rows as JSON, or with -o the offer.")
+    ] = False,
+) -> None:
+    """Deliver the best product that a bid buys.
+
+    The data goes to stdout (a short table on a terminal, CSV when piped) or to -o, and the offer
+    to stderr. No order is recorded.
+
+    \b
+    Examples:
+      nyop-sql query --bid 1000
+      nyop-sql query data.csv --ask 500 --bid 200 -o out.parquet
+      nyop-sql query --bid 900 --prefer timeliness=3,columns=1 --columns Temperature,Humidity
+      nyop-sql query --bid 1000 --sql "SELECT Station, max(Temperature) FROM product GROUP BY 1"
+    """
+    from nyop_sql.cli.printing import print_product
+
+    market = open_market(place, data)
+    with progress(market, "Scoring"):
+        offer = market.quote(bid, **buyer.wishes())
+    if output is None or str(output) == "-":
+        print_product(market, offer, sql, as_json=as_json, escape_formulas=escape_formulas)
+        return
+    with progress(market, "Delivering"):
+        offer.write(output, sql=sql, escape_formulas=escape_formulas)
+    show(offer, stream=sys.stderr)
+    tell(f"Wrote {output}.")
+    if as_json:
+        show(offer, as_json)
+
+
+def quote(
+    bid: Bid, buyer: BuyerOptions, place: MarketOptions, data: FileOptions, as_json: AsJson = False
+) -> None:
+    """Show what a bid buys, without the data.
+
+    \b
+    Examples:
+      nyop-sql quote --bid 1000 --json
+      nyop-sql quote --bid 700 --rank timeliness,columns --min support=tier:1
+    """
+    market = open_market(place, data)
+    with progress(market, "Scoring"):
+        offer = market.quote(bid, **buyer.wishes())
+    show(offer, as_json)
+
+
+def compare(bid: Bid, buyer: BuyerOptions, place: MarketOptions, as_json: AsJson = False) -> None:
+    """Show each provider's best offer, and why the winner wins.
+
+    \b
+    Example:
+      nyop-sql compare --example weather-market --bid 1000
+    """
+    market = open_market(place)
+    with progress(market, "Scoring"):
+        comparison = market.compare(bid, **buyer.wishes())
+    show(comparison, as_json)
+    for provider, reason in comparison.refusals.items() if as_json else ():
+        tell(f"No offer from {provider}: {reason}")
+
+
+def curve(
+    buyer: BuyerOptions,
+    place: MarketOptions,
+    data: FileOptions,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="Draw it in a .png, .svg or .pdf file."),
+    ] = None,
+    seller: AsSeller = False,
+    as_json: AsJson = False,
+) -> None:
+    """List every bid at which the offer changes.
+
+    \b
+    Examples:
+      nyop-sql curve --prefer timeliness=2,columns=1
+      nyop-sql curve --example weather-market -o curve.png
+    """
+    market = open_market(place, data)
+    with progress(market, "Scoring"):
+        points = market.curve(seller=seller, **buyer.wishes())
+    if output:
+        points.save(output)
+        tell(f"Wrote {output}.")
+    if as_json or not output:
+        show(points, as_json)

@@ -1,0 +1,3 @@
+"""The command that writes a standalone script."""
+
+COMMANDS = ()

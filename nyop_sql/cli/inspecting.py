@@ -1,0 +1,73 @@
+"""Commands that show how an offer comes about."""
+
+from dataclasses import replace
+
+from nyop_sql.cli.opening import open_market
+from nyop_sql.cli.options import (
+    AsJson,
+    AsSeller,
+    Bid,
+    BuyerOptions,
+    FileOptions,
+    MarketOptions,
+    ScopeOptions,
+    WeightOptions,
+)
+from nyop_sql.cli.output import show
+from nyop_sql.cli.progress import progress
+
+
+def score(
+    scope: ScopeOptions, place: MarketOptions, data: FileOptions, as_json: AsJson = False
+) -> None:
+    """Score the quality of each provider's data.
+
+    \b
+    Examples:
+      nyop-sql score --example weather-market
+      nyop-sql score data.csv --json
+    """
+    # Scores don't depend on the ask, so files need none.
+    market = open_market(place, replace(data, ask=data.ask or "1") if data.files else data)
+    with progress(market, "Scoring"):
+        scores = market.score(**scope.wishes())
+    show(scores, as_json)
+
+
+def levels(
+    buyer: WeightOptions,
+    place: MarketOptions,
+    data: FileOptions,
+    seller: AsSeller = False,
+    as_json: AsJson = False,
+) -> None:
+    """List every level with its meaning, benefit and price.
+
+    \b
+    Example:
+      nyop-sql levels --prefer timeliness=2,columns=1
+    """
+    market = open_market(place, data)
+    with progress(market, "Scoring"):
+        price_lists = market.levels(seller=seller, **buyer.wishes())
+    show(price_lists, as_json)
+
+
+def explain(
+    bid: Bid,
+    buyer: BuyerOptions,
+    place: MarketOptions,
+    data: FileOptions,
+    seller: AsSeller = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show the paper's greedy steps beside the exact answer.
+
+    \b
+    Example:
+      nyop-sql explain --bid 1000
+    """
+    market = open_market(place, data)
+    with progress(market, "Scoring"):
+        explanation = market.explain(bid, seller=seller, **buyer.wishes())
+    show(explanation, as_json)

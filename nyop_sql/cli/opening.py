@@ -1,0 +1,77 @@
+"""From the options to a market."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nyop_sql.cli.options import FileOptions, MarketOptions
+from nyop_sql.cli.output import tell
+from nyop_sql.errors import InputError
+
+if TYPE_CHECKING:
+    from nyop_sql.market import Market
+
+_NO_FILES = FileOptions()
+
+
+def open_market(options: MarketOptions, data: FileOptions = _NO_FILES) -> "Market":
+    from nyop_sql.engines.duckdb import connect
+    from nyop_sql.market import MARKET_FILE, Market
+
+    sources = {"FILE": data.files, "--market": options.market, "--example": options.example}
+    given = [name for name, value in sources.items() if value]
+    if len(given) > 1:
+        raise InputError(f"{' and '.join(given)} each name a market. Use one of them.")
+    if not data.files and (extra := [name for name, value in vars(data).items() if value]):
+        option = extra[0].replace("_", "-")
+        raise InputError(f"--{option} goes with a data FILE. Name one, or edit the market file.")
+    con = connect(options.threads, options.memory_limit)
+    if data.files:
+        return _sell_files(Market(con, state=".nyop"), data.files, data)
+    if options.market or (not options.example and Path(MARKET_FILE).exists()):
+        return Market.load(options.market or MARKET_FILE, con)
+    if not options.example:
+        tell(f"No {MARKET_FILE} here, so this is the bundled weather example.")
+    return Market.example(options.example or "weather", con)
+
+
+def _sell_files(market: "Market", files: list[str], data: FileOptions) -> "Market":
+    from nyop_sql.offers.request import items
+    from nyop_sql.spec.validate import DEFAULT_CRITERIA
+
+    if data.ask is None:
+        is_market_file = files[0].endswith(".toml")
+        fix = (
+            f"Use --market {files[0]}" if is_market_file else "Add its full price, as in --ask 500"
+        )
+        raise InputError(f"{files[0]} is taken as data to sell, but has no ask. {fix}.")
+    tables: dict[str, object] = {}
+    for file in files:
+        name = Path(file).name.partition(".")[0].strip("*?") or "data"
+        name += f"_{len(tables) + 1}" if name in tables else ""
+        tables[name] = {**_table_options(data.read or []), "path": file}
+    return market.add_provider(
+        next(iter(tables)),
+        tables,
+        data.ask,
+        key=list(items(data.key or "")),
+        last_updated=data.last_updated,
+        volatility=data.volatility,
+        criteria=["timeliness", *DEFAULT_CRITERIA] if data.volatility else None,
+    )
+
+
+def _table_options(settings: list[str]) -> dict[str, Any]:
+    """`types.id=text` sets one entry of a table, and repeating `null_values` makes a list."""
+    options: dict[str, Any] = {}
+    for setting in settings:
+        key, equals, value = setting.partition("=")
+        name, dot, entry = key.strip().partition(".")
+        if not equals:
+            raise InputError(f"--read needs OPTION=VALUE, such as sheet=2, not {setting!r}.")
+        if dot:
+            options.setdefault(name, {})[entry] = value
+        elif name == "null_values":
+            options.setdefault(name, []).append(value)
+        else:
+            options[name] = value
+    return options

@@ -1,0 +1,39 @@
+"""Results go to stdout, and everything said about them to stderr."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from nyop_sql.display.blocks import Result
+
+CLEAR_LINE = "\r\x1b[K"
+
+
+def tell(message: str) -> None:
+    from nyop_sql.display.terminal import printable
+
+    print(CLEAR_LINE * sys.stderr.isatty() + printable(message), file=sys.stderr)
+
+
+def show(result: "Result", as_json: bool = False, stream: IO[str] | None = None) -> None:
+    from nyop_sql.display import terminal
+
+    if as_json:
+        print(result.to_json(), file=stream)
+    else:
+        terminal.show(result._blocks(), stream or sys.stdout)
+
+
+@contextmanager
+def stopping_quietly() -> Iterator[None]:
+    """A reader that has all it wants, such as `head`, is no failure."""
+    try:
+        yield
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # Or Python would complain as it flushes on the way out.
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

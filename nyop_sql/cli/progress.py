@@ -1,0 +1,53 @@
+"""A line of progress on a terminal, for work that takes more than a moment."""
+
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
+
+from nyop_sql.cli.output import CLEAR_LINE
+
+if TYPE_CHECKING:
+    from nyop_sql.market import Market
+
+_QUIET_SECONDS = 0.7
+_REFRESH_SECONDS = 0.2
+_BAR_WIDTH = 24
+
+
+@contextmanager
+def progress(market: "Market", activity: str) -> Iterator[None]:
+    if not sys.stderr.isatty():
+        yield
+        return
+    done = threading.Event()
+    reporter = threading.Thread(target=_report, args=(market, activity, done), daemon=True)
+    reporter.start()
+    try:
+        yield
+    finally:
+        done.set()
+        reporter.join()
+
+
+def _report(market: "Market", activity: str, done: threading.Event) -> None:
+    start = time.monotonic()
+    if done.wait(_QUIET_SECONDS):
+        return
+    while True:
+        line = f"{activity}, {time.monotonic() - start:.0f} s {_bar(market)}"
+        print(CLEAR_LINE + line, end="", file=sys.stderr, flush=True)
+        if done.wait(_REFRESH_SECONDS):
+            print(CLEAR_LINE, end="", file=sys.stderr, flush=True)
+            return
+
+
+def _bar(market: "Market") -> str:
+    """How far the running query is, where the engine can tell."""
+    with suppress(Exception):
+        if (percent := market.con.query_progress()) >= 0:
+            done = "#" * round(percent / 100 * _BAR_WIDTH)
+            return f"[{done:<{_BAR_WIDTH}}] {percent:.0f}% of this pass"
+    return ""

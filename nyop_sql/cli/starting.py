@@ -1,0 +1,41 @@
+"""Setting up a market."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from nyop_sql.atomic import replacing
+from nyop_sql.cli.output import tell
+from nyop_sql.errors import InputError
+
+
+def init(
+    files: Annotated[list[str], Argument(metavar="FILE...", help="The data to sell.")],
+    ask: Annotated[str | None, Option("--ask", metavar="AMOUNT", help="The full price.")] = None,
+    market: Annotated[
+        Path, Option("--market", "-o", metavar="FILE", help="The market file to write.")
+    ] = Path("nyop.toml"),
+    force: Annotated[bool, Option("--force", help="Replace the market file if it exists.")] = False,
+) -> None:
+    """Write a commented market file for some data.
+
+    It proposes a key, a time column and joins from what is in the files.
+
+    \b
+    Example:
+      nyop-sql init data.csv --ask 500
+    """
+    from nyop_sql.pricing.money import amount
+    from nyop_sql.sources.propose import propose_market
+    from nyop_sql.spec.values import parse_cents
+
+    if market.suffix != ".toml" or not market.absolute().parent.is_dir():
+        raise InputError(f"{market} can't be a market file. Name a .toml in an existing folder.")
+    if market.exists() and not force:
+        raise InputError(f"{market} already exists. Add --force to replace it.")
+    price = None if ask is None else str(amount(parse_cents(ask, "--ask"))).removesuffix(".00")
+    text = propose_market(files, market.absolute().parent, ask=price)
+    with replacing(market.absolute()) as draft:
+        draft.write_text(text, encoding="utf-8")
+    tell(f"Wrote {market}. Read it through, then try `nyop-sql levels`.")

@@ -1,0 +1,74 @@
+"""What a buyer already has, so that an upgrade takes none of it away.
+
+More rows or columns move a threshold a little, which could mask a cell that was paid for. So an
+upgrade ranks what is held before everything else, and fills the exact count from there.
+"""
+
+import glob
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from sqlglot import exp
+
+from nyop_sql.compiler import nodes, ranks, types
+from nyop_sql.compiler.nodes import Node
+
+CONTENT = f"{ranks.HELPER_PREFIX}content"
+"""In `Draft.holdings`: a digest of the record's true values in the delivered columns."""
+
+_ROW_FLAG = f"{ranks.HELPER_PREFIX}held"
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """A Parquet file of `Draft.holdings`, which never changes, and the product's columns in it."""
+
+    file: Path
+    columns: Sequence[str]
+
+    def flag(self, column: str) -> str | None:
+        """The helper column that is true where a cell is held with today's true value."""
+        if column == ranks.WHOLE_ROWS:
+            return _ROW_FLAG
+        return f"{_ROW_FLAG}_{self.columns.index(column)}" if column in self.columns else None
+
+    def flags(self, columns: Mapping[str, str]) -> list[str]:
+        return [flag for name in (ranks.WHOLE_ROWS, *columns) if (flag := self.flag(name))]
+
+    def step(self, source: str, columns: Mapping[str, str], *, history: bool) -> exp.Select:
+        """The ranked rows of `source`, with `flags`."""
+
+        def of(table: str, name: str) -> Node:
+            return exp.column(nodes.name(name), table=nodes.name(table))
+
+        def same(table: str, names: Sequence[str]) -> Node:
+            return nodes.all_of(exp.EQ(this=of(source, n), expression=of(table, n)) for n in names)
+
+        def is_held(name: str) -> Node:
+            today, held = (types.stable_text(of(t, name), columns[name]) for t in (source, "held"))
+            return exp.Coalesce(this=exp.EQ(this=today, expression=held), expressions=[exp.false()])
+
+        def held_file() -> exp.Table:
+            path = nodes.text(glob.escape(str(self.file)))
+            return exp.Table(this=exp.Anonymous(this="read_parquet", expressions=[path]))
+
+        records = exp.select(*map(nodes.column, ranks.WORDS)).distinct().from_(held_file())
+        selected = [
+            exp.Column(this=exp.Star(), table=nodes.name(source)),
+            nodes.named(nodes.is_filled(of("held_records", ranks.WORDS[0])), _ROW_FLAG),
+            *(nodes.named(is_held(n), flag) for n in columns if (flag := self.flag(n))),
+        ]
+        return (
+            nodes.select(selected, source)
+            .join(
+                records.subquery("held_records"),
+                on=same("held_records", ranks.WORDS),
+                join_type="left",
+            )
+            .join(
+                held_file().as_("held"),
+                on=same("held", ranks.HELPERS if history else ranks.WORDS),
+                join_type="left",
+            )
+        )

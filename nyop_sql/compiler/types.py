@@ -1,0 +1,98 @@
+"""What kind of values a column holds, from DuckDB's name of its type."""
+
+from enum import Enum, auto
+from typing import Any
+
+from sqlglot import exp
+
+from nyop_sql.compiler import nodes
+from nyop_sql.compiler.nodes import Node
+from nyop_sql.spec.values import from_micros
+
+
+class Kind(Enum):
+    INTEGER = auto()
+    DECIMAL = auto()
+    FLOAT = auto()
+    BOOLEAN = auto()
+    DATE = auto()
+    TIME = auto()
+    WALL_TIME = auto()
+    INSTANT = auto()
+    TEXT = auto()
+    """Text, and any other single value that survives a cast to text and back."""
+    BINARY = auto()
+    NESTED = auto()
+
+
+_KINDS = {
+    "DECIMAL": Kind.DECIMAL,
+    "FLOAT": Kind.FLOAT,
+    "DOUBLE": Kind.FLOAT,
+    "BOOLEAN": Kind.BOOLEAN,
+    "DATE": Kind.DATE,
+    "TIME": Kind.TIME,
+    "TIMESTAMP WITH TIME ZONE": Kind.INSTANT,
+    "TIMESTAMPTZ": Kind.INSTANT,
+    **dict.fromkeys(["TIMESTAMP", "TIMESTAMP_S", "TIMESTAMP_MS", "TIMESTAMP_NS"], Kind.WALL_TIME),
+    **dict.fromkeys(["BLOB", "BIT", "GEOMETRY"], Kind.BINARY),
+    **dict.fromkeys(["STRUCT", "MAP", "UNION", "VARIANT", "TUPLE"], Kind.NESTED),
+    **{
+        f"{sign}{size}": Kind.INTEGER
+        for sign in ("", "U")
+        for size in ("TINYINT", "SMALLINT", "INTEGER", "BIGINT", "HUGEINT")
+    },
+}
+MOMENTS = (Kind.DATE, Kind.WALL_TIME, Kind.INSTANT)
+
+
+def kind_of(type_name: str) -> Kind:
+    """
+    >>> kind_of("DECIMAL(9,2)").name, kind_of("INTEGER[]").name
+    ('DECIMAL', 'NESTED')
+    """
+    if type_name.endswith("]"):
+        return Kind.NESTED
+    return _KINDS.get(type_name.partition("(")[0], Kind.TEXT)
+
+
+def literal(value: Any, type_name: str) -> Node:
+    """A constant of the type. Dates and times are given in microseconds, as `micros` has them."""
+    kind = kind_of(type_name)
+    if type_name == "VARCHAR":
+        return nodes.text(value)
+    if kind is Kind.BOOLEAN:
+        return exp.Boolean(this=value)
+    if kind is Kind.INSTANT:
+        return nodes.typed(from_micros(value), "TIMESTAMPTZ")
+    if kind in (Kind.DATE, Kind.TIME, Kind.WALL_TIME):
+        moment = from_micros(value).replace(tzinfo=None)
+        value = {Kind.DATE: moment.date(), Kind.TIME: moment.time()}.get(kind, moment)
+    return nodes.typed(value, type_name)
+
+
+def as_wall_time(value: Node, type_name: str) -> Node:
+    return value if type_name == "TIMESTAMP" else nodes.cast(value, "TIMESTAMP")
+
+
+def micros(value: Node, type_name: str) -> Node:
+    """A date or time as microseconds. One without a zone is read as UTC."""
+    kind = kind_of(type_name)
+    if kind is Kind.INSTANT:
+        return nodes.formula("instant_micros", value)
+    if kind is Kind.TIME:
+        return nodes.formula("day_micros", value)
+    return nodes.formula("micros", as_wall_time(value, type_name))
+
+
+def stable_text(value: Node, type_name: str) -> Node:
+    """A value as text that no setting or release changes, and that holds no '|'."""
+    kind = kind_of(type_name)
+    if kind in MOMENTS:
+        value = micros(value, type_name)
+    elif kind is Kind.BINARY and type_name == "BLOB":
+        value = exp.Hex(this=value)
+    elif kind is Kind.NESTED:
+        value = nodes.formula("json", value)
+    as_text = value if type_name == "VARCHAR" else nodes.cast(value, "VARCHAR")
+    return nodes.formula("escape", as_text) if kind in (Kind.TEXT, Kind.NESTED) else as_text

@@ -1,0 +1,98 @@
+"""What a criterion is."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from nyop_sql.display import words
+from nyop_sql.errors import InputError
+from nyop_sql.spec.model import ProviderSpec, Terms
+from nyop_sql.spec.values import parse_number
+
+if TYPE_CHECKING:
+    from nyop_sql.compiler.draft import Draft
+    from nyop_sql.data.dataset import Dataset
+
+
+@dataclass(frozen=True)
+class Target:
+    """One level of one provider's criterion."""
+
+    share: Fraction
+    """The share of the market's best score to deliver."""
+    tier: int
+    terms: Terms
+    data: "Dataset"
+    reach: Fraction
+    """The provider's own score as a share of the market's best."""
+    best_score: Callable[[], Fraction]
+    is_whole: bool = False
+    """The data goes out as it is: the bid met the ask, or the criterion has no price."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a level gives in one product: in words, and as numbers for JSON and contracts."""
+
+    meaning: str
+    facts: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Criterion:
+    """Subclass this, set `name`, override what differs, and call `register_criterion`."""
+
+    name: str
+    order: int = 35
+    """Steps run by rising order: timeliness 10, rows 20, columns 30, accuracy 40, completeness 50,
+    conciseness 90."""
+    is_service: bool = False
+    """A contract term, which counts 0 where a provider doesn't offer it."""
+    is_tiered: bool = False
+    is_count: bool = False
+    """`score` is a count, which is shown as a share of the market's largest."""
+    offers_level_zero: bool = True
+    options: tuple[str, ...] = ()
+    """Further keys for the market file. Their values are in `target.terms.options`."""
+    default_tiers: tuple[str, ...] = ()
+
+    def check(self, terms: Terms, provider: ProviderSpec) -> None:
+        """Raise `InputError` if the provider can't sell the criterion on these terms."""
+
+    def score(self, data: "Dataset") -> Fraction:
+        """How good the data is. Take it from `data.current.aggregate(...)`."""
+        return Fraction(1)
+
+    def describe(self, target: Target) -> str:
+        """What a level means, for someone who never saw the model."""
+        return "as it is" if target.is_whole else f"{words.percent(target.share)} of the best"
+
+    def lower(self, draft: "Draft", target: Target) -> "Draft":
+        """The draft, lowered to the target. It isn't called where `target.is_whole`."""
+        return draft
+
+    def outcome(self, draft: "Draft", target: Target) -> Outcome:
+        """What `lower` makes of this draft."""
+        return Outcome(self.describe(target))
+
+    def why_empty(self, target: Target) -> str | None:
+        """Why the level leaves no rows, if that is so."""
+        return None
+
+    def minimum(self, text: str) -> Callable[[Target], bool]:
+        """The test for the levels that satisfy `--min name=text`."""
+        least = self.minimum_share(text)
+        return lambda target: target.share >= least
+
+    def minimum_share(self, text: str) -> Fraction:
+        share = parse_number(text, f"The minimum for {self.name}")
+        if share > 1:
+            raise InputError(
+                f"The minimum for {self.name} is {text}. "
+                "Use a share such as 0.8 or 80%, or a level such as level:8."
+            )
+        return share
+
+    def misses_minimum(self, product: "Draft", text: str) -> bool:
+        """Whether the finished product falls short, although its level passed `minimum`."""
+        return False

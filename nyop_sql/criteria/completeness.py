@@ -1,0 +1,70 @@
+"""Completeness: a lower level turns the highest-ranked values into NULLs."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+from nyop_sql.compiler import nodes
+from nyop_sql.compiler.draft import Draft
+from nyop_sql.compiler.nodes import Node
+from nyop_sql.compiler.threshold import Selection
+from nyop_sql.criteria.base import Criterion, Outcome, Target
+from nyop_sql.data.dataset import Dataset
+from nyop_sql.display import words
+
+
+class Completeness(Criterion):
+    name = "completeness"
+    order = 50
+    offers_level_zero = False
+
+    def score(self, data: Dataset) -> Fraction:
+        return _filled_share(data.current)
+
+    def describe(self, target: Target) -> str:
+        share = _kept_share(target)
+        return "no value withheld" if share == 1 else f"{words.percent(share)} of the values"
+
+    def lower(self, draft: Draft, target: Target) -> Draft:
+        keep, filled = _kept(draft, target)
+        if keep == filled:
+            return draft
+        selection = Selection(draft, self.name, draft.filled, keep)
+
+        def masked() -> dict[str, Node]:
+            return {n: nodes.when(selection.includes(n), nodes.column(n)) for n in draft.values}
+
+        return draft.with_ranks().change_later(
+            "masked", draft.values, masked, added_nulls=filled - keep
+        )
+
+    def outcome(self, draft: Draft, target: Target) -> Outcome:
+        keep, filled = _kept(draft, target)
+        meaning = f"all {words.counted(filled, 'value')}"
+        if keep < filled:
+            meaning = f"{keep:,} of {words.counted(filled, 'value')}, the rest NULL"
+        return Outcome(meaning, {"kept": keep, "of": filled})
+
+    def minimum(self, text: str) -> Callable[[Target], bool]:
+        """A buyer means the share of filled cells, not a share of the market's best."""
+        least = self.minimum_share(text)
+        return lambda target: _kept_share(target) * self.score(target.data) >= least
+
+    def misses_minimum(self, product: Draft, text: str) -> bool:
+        return _filled_share(product) < self.minimum_share(text)
+
+
+def _filled_share(draft: Draft) -> Fraction:
+    """Eq. 1."""
+    cells = draft.rows * len(draft.values)
+    return Fraction(cells - draft.value_nulls, cells) if cells else Fraction(1)
+
+
+def _kept_share(target: Target) -> Fraction:
+    return Fraction(1) if target.is_whole else min(Fraction(1), target.share / target.reach)
+
+
+def _kept(draft: Draft, target: Target) -> tuple[int, int]:
+    """Eq. 7, as the values to keep and the values there are."""
+    filled = sum(draft.filled.values())
+    return max(math.floor(_kept_share(target) * filled), draft.held_cells(draft.values)), filled

@@ -1,0 +1,59 @@
+"""Conciseness: the lower tiers pack the typed columns into text."""
+
+from sqlglot import exp
+
+from nyop_sql.compiler import nodes, types
+from nyop_sql.compiler.draft import Draft
+from nyop_sql.compiler.nodes import Node
+from nyop_sql.criteria.base import Target
+from nyop_sql.criteria.tiers import Tiered
+from nyop_sql.errors import InputError
+from nyop_sql.spec.model import ProviderSpec, Terms
+
+_BLOB, _DOCUMENTS = 1, 2
+
+
+class Conciseness(Tiered):
+    name = "conciseness"
+    order = 90
+    offers_level_zero = False
+    default_tiers = ("one text blob", "one JSON document per row", "typed columns")
+
+    def check(self, terms: Terms, provider: ProviderSpec) -> None:
+        if len(terms.tiers) != len(self.default_tiers):
+            raise InputError(
+                f"conciseness of {provider.name} has three tiers: {', '.join(self.default_tiers)}. "
+                "Give three texts for them, or leave tiers out."
+            )
+
+    def lower(self, draft: Draft, target: Target) -> Draft:
+        if target.tier == _BLOB:
+            return draft.reshape("as_text", "text", lambda: _csv_text(draft), as_one=True)
+        if target.tier == _DOCUMENTS:
+            return draft.reshape("as_json", "document", lambda: _document(draft), as_one=False)
+        return draft
+
+
+def _zone_free(name: str, type_name: str) -> Node:
+    """A zoned time is written in UTC, or the session's zone would show in the text."""
+    if types.kind_of(type_name) is types.Kind.INSTANT:
+        return nodes.formula("utc_text", nodes.column(name))
+    return nodes.column(name)
+
+
+def _document(draft: Draft) -> Node:
+    fields = [
+        exp.PropertyEQ(this=nodes.name(name), expression=_zone_free(name, type_name))
+        for name, type_name in draft.columns.items()
+    ]
+    return nodes.formula("json", exp.Struct(expressions=fields))
+
+
+def _csv_text(draft: Draft) -> Node:
+    def line(cells: list[Node]) -> Node:
+        fields = [nodes.formula("csv_field", cell) for cell in cells]
+        return nodes.concat([node for field in fields for node in (nodes.text(","), field)][1:])
+
+    header = line([nodes.text(name) for name in draft.columns])
+    row = line([nodes.cast(_zone_free(*column), "VARCHAR") for column in draft.columns.items()])
+    return nodes.concat([header, exp.func("chr", 10), nodes.formula("lines", row)])

@@ -1,0 +1,52 @@
+"""Rows: a lower level keeps fewer records, picked by secret rank."""
+
+import math
+from fractions import Fraction
+
+from nyop_sql.compiler.draft import Draft
+from nyop_sql.compiler.ranks import WHOLE_ROWS
+from nyop_sql.compiler.threshold import Selection
+from nyop_sql.criteria.base import Criterion, Outcome, Target
+from nyop_sql.data.dataset import Dataset
+from nyop_sql.display import words
+
+
+class Rows(Criterion):
+    name = "rows"
+    order = 20
+    is_count = True
+    offers_level_zero = False
+
+    def score(self, data: Dataset) -> Fraction:
+        return Fraction(data.counts.rows)
+
+    def describe(self, target: Target) -> str:
+        records = target.data.counts.rows
+        return _meaning(_kept(target, records), records)
+
+    def lower(self, draft: Draft, target: Target) -> Draft:
+        keep, records = _counts(draft, target)
+        if keep == records:
+            return draft
+        selection = Selection(draft, self.name, {WHOLE_ROWS: records}, keep)
+        return draft.with_ranks().keep_rows("kept_rows", selection.includes)
+
+    def outcome(self, draft: Draft, target: Target) -> Outcome:
+        keep, records = _counts(draft, target)
+        return Outcome(_meaning(keep, records), {"kept": keep, "of": records})
+
+
+def _kept(target: Target, records: int) -> int:
+    if target.is_whole:
+        return records
+    return min(records, math.ceil(target.share * target.best_score()))
+
+
+def _counts(draft: Draft, target: Target) -> tuple[int, int]:
+    """The records to keep, and the records there are."""
+    records = draft.records()
+    return max(_kept(target, records), draft.held_cells([WHOLE_ROWS])), records
+
+
+def _meaning(keep: int, records: int) -> str:
+    return f"{keep:,} of {words.counted(records, 'record')}"

@@ -1,0 +1,75 @@
+"""Timeliness: a lower level gets the data as it was some time ago."""
+
+import math
+import re
+from collections.abc import Callable
+from fractions import Fraction
+
+from sqlglot import exp
+
+from nyop_sql.compiler import nodes
+from nyop_sql.compiler.draft import Draft
+from nyop_sql.criteria.base import Criterion, Outcome, Target
+from nyop_sql.data.dataset import Dataset
+from nyop_sql.display import words
+from nyop_sql.errors import InputError
+from nyop_sql.spec.model import ProviderSpec, Terms
+from nyop_sql.spec.values import from_micros, parse_duration
+
+
+class Timeliness(Criterion):
+    name = "timeliness"
+    order = 10
+
+    def check(self, terms: Terms, provider: ProviderSpec) -> None:
+        if not provider.last_updated or not provider.volatility:
+            raise InputError(
+                f"providers.{provider.name} prices timeliness, so it needs last_updated "
+                '(a column) and volatility (how long data stays useful, such as "24h").'
+            )
+
+    def score(self, data: Dataset) -> Fraction:
+        clock, volatility = data.stock.clock, data.spec.volatility
+        if not clock.columns or not volatility:
+            return Fraction(0)
+        age = exp.Sub(this=nodes.number(data.now), expression=clock.micros(clock.updated()))
+        life = nodes.cast(nodes.formula("life_left", age, volatility), "DECIMAL(19,0)")
+        (total,) = data.current.aggregate(nodes.cast(exp.Sum(this=life), "VARCHAR"))
+        return Fraction(int(total), volatility * data.counts.rows)
+
+    def describe(self, target: Target) -> str:
+        delay = _delay(target)
+        return f"data at least {words.duration(delay)} old" if delay else "the newest data"
+
+    def lower(self, draft: Draft, target: Target) -> Draft:
+        delay = _delay(target)
+        return draft.delayed(delay) if delay else draft
+
+    def outcome(self, draft: Draft, target: Target) -> Outcome:
+        delay = _delay(target)
+        cutoff = from_micros(target.data.now - delay).isoformat()
+        return Outcome(self.describe(target), {"delay_seconds": delay / 10**6, "cutoff": cutoff})
+
+    def why_empty(self, target: Target) -> str | None:
+        delay, data = _delay(target), target.data
+        if not delay or (data.oldest is not None and data.oldest <= data.now - delay):
+            return None
+        if data.oldest is None:
+            return f"its delay of {words.duration(delay)} leaves no rows, as none has a time"
+        return (
+            f"its delay of {words.duration(delay)} leaves no rows, "
+            f"as the oldest is only {words.duration(max(0, data.now - data.oldest))} old"
+        )
+
+    def minimum(self, text: str) -> Callable[[Target], bool]:
+        if not re.search(r"[A-Za-z:]", text):
+            return super().minimum(text)
+        longest = parse_duration(text, "The longest delay")
+        return lambda target: _delay(target) <= longest
+
+
+def _delay(target: Target) -> int:
+    """Eq. 13. Times are whole microseconds, so rounding up selects just the same versions."""
+    if target.is_whole:
+        return 0
+    return math.ceil((target.data.spec.volatility or 0) * (1 - target.share))

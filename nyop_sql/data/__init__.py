@@ -1,0 +1,1 @@
+"""A provider's data as it is, before anything is lowered."""

@@ -1,0 +1,78 @@
+"""Facts about a universal relation that decide which steps a product needs."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from sqlglot import exp
+
+from nyop_sql.compiler import nodes, ranks
+from nyop_sql.compiler.nodes import Node
+from nyop_sql.errors import InputError
+
+if TYPE_CHECKING:
+    from nyop_sql.data.stock import Stock
+
+
+@dataclass(frozen=True)
+class Profile:
+    rows: int
+    keyless_rows: int
+    newest: int | None
+    has_versions: bool
+
+
+def measure(stock: "Stock") -> Profile:
+    """Also refuses a table without rows, and a key and time that occur twice."""
+    clock = stock.clock
+    facts = [
+        nodes.count_rows(),
+        exp.CountIf(this=stock.keyless()) if stock.key else nodes.count_rows(),
+        clock.micros(exp.Max(this=clock.updated())) if clock.columns else exp.Null(),
+    ]
+    ((rows, keyless_rows, newest),) = stock.fetch(
+        nodes.chain(stock.steps(), nodes.select(facts, "universal"))
+    )
+    if not rows:
+        raise InputError(f"The tables of {stock.spec.name} have no rows. Add data to sell.")
+    has_versions = bool(stock.key) and _first_repeat(stock, by_version=False) is not None
+    if has_versions and (repeat := _first_repeat(stock, by_version=True)) is not None:
+        raise _repeat_error(stock, repeat)
+    return Profile(rows, keyless_rows, newest, has_versions)
+
+
+def _first_repeat(stock: "Stock", *, by_version: bool) -> list[str] | None:
+    names = [*stock.key, *(stock.clock.columns if by_version else ())]
+    identity: list[Node] = [nodes.column(name) for name in stock.key]
+    if by_version and stock.clock.columns:
+        identity.append(stock.clock.updated())
+    shown = [nodes.cast(part.copy(), "VARCHAR") for part in identity[: len(names)]]
+    whole_key = exp.Not(this=exp.Paren(this=stock.keyless()))
+    repeats = _repeated(nodes.select(shown, "universal", whole_key), identity)
+    found = stock.fetch(nodes.chain(stock.steps(), repeats))
+    return found[0] if found else None
+
+
+def _repeated(query: exp.Select, identity: list[Node]) -> exp.Select:
+    more_than_once = exp.GT(this=nodes.count_rows(), expression=nodes.number(1))
+    return query.group_by(*identity, copy=False).having(more_than_once, copy=False).limit(1)
+
+
+def _repeat_error(stock: "Stock", values: list[str]) -> InputError:
+    names = [*stock.key, *list(stock.clock.columns)[:1]]
+    example = ", ".join(f"{n} = {v}" for n, v in dict(zip(names, values, strict=True)).items())
+    if stock.clock.columns:
+        problem, fix = "key and time", "add a column to key"
+    else:
+        problem, fix = "key", "add a column to key, or name a last_updated column"
+    return InputError(
+        f"{stock.spec.name} has a repeated {problem}: {example}. Remove the repeats, or {fix}."
+    )
+
+
+def has_identical_rows(stock: "Stock") -> bool:
+    """Whether rows without a whole key need numbering to be told apart."""
+    if not stock.profile.keyless_rows:
+        return False
+    content = nodes.formula("digest", ranks.joined(ranks.content_texts(stock.columns)))
+    keyless = nodes.select([nodes.number(1)], "universal", stock.keyless() if stock.key else None)
+    return bool(stock.fetch(nodes.chain(stock.steps(), _repeated(keyless, [content]))))

@@ -1,0 +1,77 @@
+"""An xlsx file in which text stays text and no digit is lost."""
+
+import math
+import re
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import duckdb
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+
+from nyop_sql.compiler import nodes, types
+from nyop_sql.compiler.nodes import Node
+from nyop_sql.compiler.types import Kind
+from nyop_sql.errors import InputError
+
+MAX_ROWS = 1_048_575
+MAX_TEXT = 32_767
+_EXACT_DIGITS = 15
+_FIRST_DAY = (1900, 3, 1)  # Spreadsheets count the days before it wrongly, or not at all.
+_NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+
+
+def for_workbook(column: Node, type_name: str) -> Node | None:
+    """A workbook knows no zones, lists or bytes."""
+    kind = types.kind_of(type_name)
+    if kind is Kind.INSTANT:
+        return nodes.formula("wall_time", column, nodes.text("UTC"))
+    if kind is Kind.NESTED:
+        return nodes.formula("json", column)
+    if type_name == "FLOAT":  # By way of text, or 0.1 would become 0.10000000149.
+        return nodes.cast(nodes.cast(column, "VARCHAR"), "DOUBLE")
+    return nodes.cast(column, "VARCHAR") if kind in (Kind.TEXT, Kind.BINARY) else None
+
+
+def write_workbook(con: duckdb.DuckDBPyConnection, sql: str, path: Path) -> None:
+    relation = con.sql(sql)
+    if len(relation.limit(MAX_ROWS + 1)) > MAX_ROWS:
+        raise InputError(f"A sheet holds at most {MAX_ROWS:,} rows. Write .parquet or .csv.")
+    workbook = Workbook(write_only=True)
+    sheet = workbook.create_sheet("product")
+    try:
+        sheet.append([_cell(sheet, name) for name in relation.columns])
+        result = con.execute(sql)
+        while batch := result.fetchmany(10_000):
+            for row in batch:
+                sheet.append([_cell(sheet, value) for value in row])
+    except BaseException:
+        sheet.close()
+        raise
+    workbook.save(path)
+
+
+def _cell(sheet: Any, value: object) -> object:
+    if isinstance(value, float) and math.isfinite(value):
+        number = WriteOnlyCell(sheet, repr(value))  # openpyxl would keep only 16 digits.
+        number.data_type = "n"
+        return number
+    if not _needs_text(value):
+        return value
+    text = _NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value))
+    if len(text) > MAX_TEXT:
+        raise InputError(f"A cell holds at most {MAX_TEXT:,} characters. Write .parquet or .csv.")
+    cell = WriteOnlyCell(sheet, text)
+    cell.data_type = "s"  # openpyxl would take "=..." for a formula and "#N/A" for an error.
+    return cell
+
+
+def _needs_text(value: object) -> bool:
+    if isinstance(value, int | Decimal):
+        digits = "".join(map(str, Decimal(value).as_tuple().digits))
+        return len(digits.rstrip("0") if isinstance(value, Decimal) else digits) > _EXACT_DIGITS
+    if isinstance(value, date):
+        return (value.year, value.month, value.day) < _FIRST_DAY
+    return isinstance(value, str | float)

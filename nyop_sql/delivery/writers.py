@@ -1,0 +1,135 @@
+"""A query's rows as a file, in the format of its suffix."""
+
+import glob
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import duckdb
+from sqlglot import exp
+
+from nyop_sql.compiler import nodes, types
+from nyop_sql.compiler.nodes import Node
+from nyop_sql.engines.duckdb import to_sql
+
+_FORMULA_START = r"^\s*[=+\-@]|^[\t\r]"
+_NUMBER = r"^[+\-]?[0-9]*[.,]?[0-9]+([eE][+\-]?[0-9]+)?$"
+_OLDEST_READER = "v1.4.0"
+
+Convert = Callable[[Node, str], Node | None]
+"""From a column and its type to what is written in its place, or None to write it as it is."""
+
+
+def write_query(
+    con: duckdb.DuckDBPyConnection, query: exp.Query, path: Path, *, escape_formulas: bool = False
+) -> None:
+    relation = con.sql(to_sql(query))
+    columns = dict(zip(relation.columns, map(str, relation.types), strict=True))
+    suffix = path.suffix.lower()
+    if suffix == ".arrow":
+        _write_arrow(relation, path)
+    elif suffix == ".duckdb":
+        _write_database(con, query, path)
+    elif suffix == ".parquet":
+        _copy(con, _converted(query, columns, _for_parquet), path, format="parquet")
+    elif suffix == ".xlsx":
+        from nyop_sql.delivery.workbook import for_workbook, write_workbook
+
+        write_workbook(con, to_sql(_converted(query, columns, for_workbook)), path)
+    else:
+        if con.execute("SELECT current_setting('TimeZone')").fetchall() != [("UTC",)]:
+            query = _converted(query, columns, _in_utc)
+        if suffix in (".json", ".jsonl"):
+            _copy(con, query, path, format="json", array=str(suffix == ".json"))
+        else:
+            _write_text(con, _escaped(query, columns) if escape_formulas else query, path, columns)
+
+
+def _copy(con: duckdb.DuckDBPyConnection, query: exp.Query, path: Path, **options: str) -> None:
+    copy = exp.Copy(
+        this=exp.Subquery(this=query),
+        kind=False,
+        files=[nodes.text(str(path))],
+        params=[
+            exp.CopyParameter(this=exp.var(option.upper()), expression=nodes.text(value))
+            for option, value in options.items()
+        ],
+    )
+    con.execute(to_sql(copy))
+
+
+def _converted(query: exp.Query, columns: dict[str, str], convert: Convert) -> exp.Query:
+    values = {name: convert(nodes.column(name), kind) for name, kind in columns.items()}
+    if not any(values.values()):
+        return query
+    selected = [nodes.named(value or nodes.column(name), name) for name, value in values.items()]
+    return exp.Select(expressions=selected).from_(exp.Subquery(this=query), copy=False)
+
+
+def _for_parquet(column: Node, type_name: str) -> Node | None:
+    """DuckDB would write 128-bit integers as doubles, and lose their last digits."""
+    return nodes.cast(column, "DECIMAL(38,0)") if type_name.endswith("HUGEINT") else None
+
+
+def _in_utc(column: Node, type_name: str) -> Node | None:
+    is_zoned = types.kind_of(type_name) is types.Kind.INSTANT
+    return nodes.formula("utc_text", column) if is_zoned else None
+
+
+def _write_text(
+    con: duckdb.DuckDBPyConnection, query: exp.Query, path: Path, columns: dict[str, str]
+) -> None:
+    delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
+    _copy(con, query, path, format="csv", header="true", delimiter=delimiter)
+    if len(columns) == 1:
+        _mark_blank_lines(path)
+
+
+def _mark_blank_lines(path: Path) -> None:
+    """In a file of one column a NULL is a blank line, which most readers would skip."""
+    marked = path.with_name("marked")
+    with path.open("rb") as lines, marked.open("wb") as output:
+        in_quotes = False
+        for line in lines:
+            output.write(b'""\n' if line == b"\n" and not in_quotes else line)
+            in_quotes ^= line.count(b'"') % 2 == 1
+    marked.replace(path)
+
+
+def _escaped(query: exp.Query, columns: dict[str, str]) -> exp.Query:
+    """An apostrophe before each text or name that a spreadsheet would run."""
+
+    def cell(name: str, type_name: str) -> Node:
+        if types.kind_of(type_name) not in (types.Kind.TEXT, types.Kind.BINARY):
+            return nodes.column(name)
+        text = nodes.cast(nodes.column(name), "VARCHAR")
+        would_run, is_number = (
+            exp.RegexpLike(this=text.copy(), expression=nodes.text(pattern))
+            for pattern in (_FORMULA_START, _NUMBER)
+        )
+        quoted = nodes.concat([nodes.text("'"), text.copy()])
+        return nodes.when(nodes.all_of([would_run, exp.Not(this=is_number)]), quoted, text)
+
+    selected = [
+        nodes.named(cell(name, kind), f"'{name}" if re.search(_FORMULA_START, name) else name)
+        for name, kind in columns.items()
+    ]
+    return exp.Select(expressions=selected).from_(exp.Subquery(this=query), copy=False)
+
+
+def _write_arrow(relation: duckdb.DuckDBPyRelation, path: Path) -> None:
+    import pyarrow
+
+    batches = pyarrow.RecordBatchReader.from_stream(relation)
+    with pyarrow.ipc.new_file(str(path), batches.schema) as writer:
+        for batch in batches:
+            writer.write_batch(batch)
+
+
+def _write_database(con: duckdb.DuckDBPyConnection, query: exp.Query, path: Path) -> None:
+    # Through Parquet, because attaching a database would change the user's connection.
+    staged = path.with_suffix(".parquet")
+    write_query(con, query, staged)
+    with duckdb.connect(path, config={"storage_compatibility_version": _OLDEST_READER}) as database:
+        database.read_parquet(glob.escape(str(staged))).create("product")
+    staged.unlink()

@@ -1,0 +1,1 @@
+"""Results for people to read: as words, as terminal text, as HTML and as pictures."""

@@ -1,0 +1,1 @@
+"""What notebooks add: macros for SQL cells, and the widget."""

@@ -1,0 +1,1 @@
+"""Where data meets prices: what each provider can offer one buyer."""

@@ -1,0 +1,142 @@
+"""One provider's answer to a bid: an offer, or why there is none and what bid gets one."""
+
+import heapq
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from nyop_sql.criteria import registry
+from nyop_sql.offers.listing import Listing, Product
+from nyop_sql.pricing.choice import Choice, Chooser
+from nyop_sql.pricing.ladder import Level
+from nyop_sql.spec.values import parse_number
+
+_TOO_LOW = "it is too low"
+
+
+@dataclass(frozen=True)
+class Offer:
+    listing: Listing
+    bid: int
+    choice: Choice
+    product: Product
+
+    @property
+    def charge(self) -> int:
+        return self.listing.charge(self.bid, self.choice)
+
+
+@dataclass(frozen=True)
+class Declined:
+    reason: str
+    goal: str = "buys something"
+    """What a higher bid would do."""
+    retry_at: int | None = None
+    """The next bid worth trying, or None if no bid can succeed."""
+
+
+class Seller:
+    def __init__(self, listing: Listing) -> None:
+        self.listing = listing
+        self._request = listing.catalog.request
+        self._options = dict(listing.offered)
+        self._unmet: list[str] = []
+        for name, text in self._request.minimums.items():
+            meets = self._minimum(name, text)
+            self._options[name] = [lv for lv in self._options[name] if meets(lv, False)]
+            if not meets(listing.whole[name], True):
+                self._unmet.append(f"{name}={text}")
+        self.chooser = self._chooser(self._options)
+
+    def _chooser(self, options: Mapping[str, list[Level]]) -> Chooser:
+        listing = self.listing
+        return Chooser(options, listing.whole, listing.catalog.weights, listing.spec.ask)
+
+    def _minimum(self, name: str, text: str) -> Callable[[Level, bool], bool]:
+        if (number := _level_number(text)) is not None:
+            return lambda level, _: level.number >= number
+        meets = registry.get(name).minimum(text)
+        return lambda level, untouched: (
+            not self.listing.lacks(name)
+            and meets(self.listing.target(name, level, untouched=untouched))
+        )
+
+    def answer(self, bid: int) -> Offer | Declined:
+        if self._unmet:
+            return Declined(f"no bid reaches the minimum {', '.join(self._unmet)}")
+        options, chooser = dict(self._options), self.chooser
+        while bid >= chooser.least_bid:
+            choice = chooser.choose(bid, self._request.solver)
+            product = self._product(choice)
+            if isinstance(product, str):
+                return Declined(f"at that price {product}", "gets rows", self.listing.spec.ask)
+            short = self._falls_short(product)
+            if short is None:
+                return Offer(self.listing, bid, choice, product)
+            if choice.untouched:
+                return Declined(f"even its full product misses the minimum for {short}")
+            # Rounding or a sparse choice of columns cost the level its promise: aim higher.
+            options[short] = [lv for lv in options[short] if lv.step > choice.levels[short].step]
+            chooser = self._chooser(options)
+        if minimums := ", ".join(f"{n}={t}" for n, t in self._request.minimums.items()):
+            return Declined(f"{_TOO_LOW} for {minimums}", "reaches it", chooser.least_bid)
+        return Declined(_TOO_LOW, retry_at=chooser.least_bid)
+
+    def _product(self, choice: Choice) -> Product | str:
+        """The product, or why it has no rows."""
+        if reason := self.listing.why_empty(choice):
+            return reason
+        product = self.listing.product(choice)
+        return product if product.draft.unshaped.rows else "its levels leave no rows"
+
+    def _falls_short(self, product: Product) -> str | None:
+        for name, text in self._request.minimums.items():
+            is_share = _level_number(text) is None
+            if is_share and registry.get(name).misses_minimum(product.draft.unshaped, text):
+                return name
+        return None
+
+    def least_served_bid(self, declined_bid: int, declined: Declined) -> int | None:
+        """The lowest bid above a declined one that gets an offer."""
+        if declined.retry_at is None:
+            return None
+        if declined.retry_at == self.chooser.least_bid and self._serves(declined.retry_at):
+            return declined.retry_at
+        waiting = [bid for bid, _ in self.curve() if bid > declined_bid] + [declined.retry_at]
+        heapq.heapify(waiting)
+        tried = {declined_bid}
+        while waiting:
+            bid = heapq.heappop(waiting)
+            if bid in tried:
+                continue
+            tried.add(bid)
+            answer = self.answer(bid)
+            if isinstance(answer, Offer):
+                return bid
+            if answer.retry_at is not None:
+                heapq.heappush(waiting, answer.retry_at)
+        return None
+
+    def _serves(self, bid: int) -> bool:
+        return isinstance(self.answer(bid), Offer)
+
+    def curve(self) -> Iterator[tuple[int, Choice | None]]:
+        """Every bid at which the choice changes. None stands for a product without rows."""
+        if not self._unmet:
+            for bid, choice in self.chooser.curve():
+                yield bid, None if self.listing.why_empty(choice) else choice
+
+    def least_bid_above(self, benefit: Fraction) -> int | None:
+        """The lowest bid that buys rows with more than `benefit`."""
+        while not self._unmet and (bid := self.chooser.least_bid_above(benefit)) is not None:
+            choice = self.chooser.choose(bid)
+            if not self.listing.why_empty(choice):
+                return bid
+            benefit = choice.benefit
+        return None
+
+
+def _level_number(text: str) -> Fraction | None:
+    named = re.fullmatch(r"(?i)level\W*(.+)", text)
+    return named and parse_number(named[1], "A minimum level")

@@ -1,0 +1,1 @@
+"""Utility, prices and the choice of levels. Nothing here knows of SQL."""

@@ -1,0 +1,1 @@
+"""What a market hands back. Each result prints, displays in a notebook and turns into JSON."""

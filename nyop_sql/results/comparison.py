@@ -1,0 +1,103 @@
+"""Each provider's best offer for one bid."""
+
+from collections.abc import Sequence
+from typing import overload
+
+from nyop_sql.display import words
+from nyop_sql.display.blocks import Block, Heading, Result, Table
+from nyop_sql.offers.auction import Auction
+from nyop_sql.offers.listing import Listing
+from nyop_sql.pricing.ladder import plain
+from nyop_sql.results.quote import Quote
+
+
+class Comparison(Result, Sequence[Quote]):
+    """The quotes, best first."""
+
+    def __init__(self, auction: Auction, bid: int) -> None:
+        self._auction = auction
+        self._offers, declined = auction.offers(bid)
+        self._quotes = [Quote(auction, o, is_winner=o is self._offers[0]) for o in self._offers]
+        self.winner: Quote = self._quotes[0]
+        self.refusals: dict[str, str] = {
+            refusal.provider: refusal.reason for refusal in auction.refusals(bid, declined)
+        }
+        """Why each of the other providers makes no offer."""
+
+    @overload
+    def __getitem__(self, index: int) -> Quote: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Quote]: ...
+    def __getitem__(self, index: int | slice) -> Quote | Sequence[Quote]:
+        return self._quotes[index]
+
+    def __len__(self) -> int:
+        return len(self._quotes)
+
+    @property
+    def verdict(self) -> str:
+        """Why the winner wins."""
+        first = self.winner
+        if len(self) == 1:
+            return f"{first.provider} wins as the only provider with an offer."
+        second = self[1]
+        if self._offers[0].choice.benefit > self._offers[1].choice.benefit:
+            leads = [
+                f"{name} ({words.figure(term.level)} to {words.figure(second.levels[name])})"
+                for name, term in first.terms.items()
+                if term.weight and term.level > second.levels[name]
+            ]
+            return (
+                f"{first.provider} wins with the most benefit, {words.figure(first.benefit)} to "
+                f"{second.provider}'s {words.figure(second.benefit)}. "
+                f"It leads in {', '.join(leads)}."
+            )
+        tie = f"{first.provider} wins: it ties with {second.provider} in benefit"
+        if first.charged < second.charged:
+            return f"{tie} and charges less."
+        return f"{tie} and in charge, and is listed first."
+
+    def _data(self) -> object:
+        return [
+            {
+                **quote.to_dict(),
+                "reachable": {
+                    name: [plain(level.number) for level in levels]
+                    for name, levels in offer.listing.offered.items()
+                },
+                "verdict": self.verdict if quote is self.winner else None,
+            }
+            for quote, offer in zip(self._quotes, self._offers, strict=True)
+        ]
+
+    def _blocks(self) -> list[Block]:
+        criteria = self._auction.catalog.criteria
+        names = [quote.provider for quote in self]
+        offers = [
+            *(
+                [name, *(f"{words.figure(q.levels[name])}: {q.terms[name].meaning}" for q in self)]
+                for name in criteria
+            ),
+            ["Benefit", *(words.figure(quote.benefit) for quote in self)],
+            ["Value", *(words.money(None if q.hides_ask else q.value) for q in self)],
+            ["You pay", *(words.money(quote.charged) for quote in self)],
+        ]
+        listings = [seller.listing for seller in self._auction.sellers.values()]
+        reach = [[name, *(_reach(listing, name) for listing in listings)] for name in criteria]
+        return [
+            Heading(f"Offers for a bid of {words.money(self.winner.bid, self.winner.currency)}"),
+            Table(["", *names], offers),
+            *(f"No offer from {name}: {reason}" for name, reason in self.refusals.items()),
+            Heading("Levels that each provider can reach"),
+            Table(["", *(listing.spec.name for listing in listings)], reach),
+            Heading(self.verdict),
+        ]
+
+
+def _reach(listing: Listing, name: str) -> str:
+    numbers = [words.figure(float(level.number)) for level in listing.offered[name]]
+    if listing.lacks(name) or not numbers:
+        return "none"
+    if name not in listing.spec.criteria:
+        return f"{numbers[0]}, always"
+    return ", ".join(numbers) if len(numbers) <= 4 else f"{numbers[0]} to {numbers[-1]}"

@@ -1,0 +1,243 @@
+"""An offer, and the ways to take delivery of it."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nyop_sql.atomic import replacing
+from nyop_sql.display import words
+from nyop_sql.display.blocks import Block, Heading, Result, Table
+from nyop_sql.offers.auction import Auction
+from nyop_sql.offers.seller import Offer
+from nyop_sql.pricing.ladder import plain
+from nyop_sql.pricing.money import amount
+from nyop_sql.spec.values import from_micros
+
+if TYPE_CHECKING:
+    import duckdb
+    import pyarrow
+
+
+@dataclass(frozen=True)
+class Term:
+    """What one criterion contributes to a quote."""
+
+    criterion: str
+    level: float
+    top_level: float
+    weight: float
+    target: float
+    meaning: str
+    price: Decimal | None
+    """None where the ask is hidden."""
+    facts: Mapping[str, Any]
+
+
+class Quote(Result):
+    """The best offer for a bid. Printed or as JSON it is fit for the buyer; the object is not."""
+
+    def __init__(self, auction: Auction, offer: Offer, *, is_winner: bool = True) -> None:
+        self._auction, self._offer, self._is_winner = auction, offer, is_winner
+        self._draft = offer.product.draft
+        self._stock = offer.listing.data.stock
+        self._engine = self._stock.workshop.engine
+        spec, choice, table = offer.listing.spec, offer.choice, self._draft.unshaped
+        self.provider: str = spec.name
+        self.currency: str = auction.catalog.settings.currency
+        self.bid: Decimal = amount(offer.bid)
+        self.charged: Decimal = amount(offer.charge)
+        self.value: Decimal = amount(choice.value)
+        """The sum of the levels' prices. Where the ask is hidden, keep it from the buyer."""
+        self.hides_ask: bool = spec.hides_ask
+        self.benefit: float = float(choice.benefit)
+        self.optimal: bool = choice.optimal
+        self.untouched: bool = choice.untouched
+        self.levels: dict[str, float] = {n: plain(lv.number) for n, lv in choice.levels.items()}
+        self.terms: dict[str, Term] = {name: self._term(name) for name in self.levels}
+        self.now: datetime = from_micros(offer.listing.data.now)
+        self.rows: int = table.rows
+        """Like `columns` and `nulls`, counted before conciseness packs the table into text."""
+        self.columns: list[str] = list(table.columns)
+        self.nulls: int = table.nulls
+        self.newest: datetime | None = None if table.newest is None else from_micros(table.newest)
+
+    def _term(self, name: str) -> Term:
+        listing, level = self._offer.listing, self._offer.choice.levels[name]
+        outcome = self._offer.product.outcomes[name]
+        return Term(
+            criterion=name,
+            level=plain(level.number),
+            top_level=plain(listing.ladders[name][-1].number),
+            weight=float(listing.catalog.weights.get(name, 0)),
+            target=float(listing.target(name, level, untouched=self.untouched).share),
+            meaning=outcome.meaning,
+            price=None if self.hides_ask else amount(level.price),
+            facts=outcome.facts,
+        )
+
+    @cached_property
+    def next_bid(self) -> Decimal | None:
+        """What the next better offer costs. None if there is none, or the ask is hidden."""
+        cents = self._auction.next_bid(self._offer, from_anyone=self._is_winner)
+        return None if cents is None else amount(cents)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the buyer should know before paying."""
+        table, request = self._draft.unshaped, self._auction.catalog.request
+        found = []
+        if table.values and table.value_nulls == table.rows * len(table.values):
+            found.append("At this bid every value is NULL. Bid more to get some.")
+        held = {name.casefold() for name in self.columns}
+        if missing := [name for name in request.columns if name.strip().casefold() not in held]:
+            found.append(f"Asked for but not included: {', '.join(missing)}.")
+        if not self.optimal and request.solver == "greedy":
+            found.append("The greedy solver missed the best offer. --solver dp finds it.")
+        elif not self.optimal:
+            found.append("The solver stopped at its limit: a slightly better offer may exist.")
+        return found
+
+    def relation(self) -> "duckdb.DuckDBPyRelation":
+        """The product, lazily, on the market's connection."""
+        self._stock.check_unchanged()
+        relation: duckdb.DuckDBPyRelation = self._engine.relation(self._draft.query())
+        return relation
+
+    def arrow(self) -> "pyarrow.RecordBatchReader":
+        """The product as a stream of Arrow batches."""
+        import pyarrow
+
+        return pyarrow.RecordBatchReader.from_stream(self)
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self.relation().__arrow_c_stream__(requested_schema)
+
+    def sql(self) -> str:
+        """The compiled view. It holds secret constants, so it is for the seller alone."""
+        self._stock.check_unchanged()
+        return self._engine.sql(self._draft.query(lasting=True), pretty=True)
+
+    def script(self, dialect: str | None = None) -> str:
+        """`sql()` as a commented script that creates the view `product` without this package."""
+        from nyop_sql.compiler.script import standalone_script
+
+        return standalone_script(self, dialect or self._engine.dialect)
+
+    def create_view(self, name: str = "product", *, temporary: bool = False) -> None:
+        """Save `sql()` on the market's connection. It replaces an earlier product, nothing else.
+
+        The view is temporary anyway if the database is read-only or a source ends with the session.
+        """
+        self._stock.check_unchanged()
+        temporary |= any(t.is_staged and not t.direct_query for t in self._stock.tables)
+        self._engine.create_view(name, self._draft.query(lasting=True), temporary=temporary)
+
+    def query(self, sql: str) -> "duckdb.DuckDBPyRelation":
+        """Run a buyer's SELECT on `product`, in a database that holds nothing else."""
+        from nyop_sql.delivery.sandbox import Sandbox
+
+        return Sandbox(sql, self._write_product, self._engine).result()
+
+    def write(
+        self, path: str | os.PathLike[str], *, sql: str | None = None, escape_formulas: bool = False
+    ) -> Path:
+        """Write the product, or the result of `sql` on it, in the format of the path's suffix."""
+        from nyop_sql.delivery.sandbox import Sandbox
+        from nyop_sql.delivery.target import checked_target
+
+        target = checked_target(path, self._auction.catalog.stocks)
+        with replacing(target) as draft:
+            if sql is None:
+                self._write_product(draft, escape_formulas=escape_formulas)
+            else:
+                Sandbox(sql, self._write_product, self._engine).write(draft, escape_formulas)
+        return target
+
+    def _write_product(self, path: Path, *, escape_formulas: bool = False) -> None:
+        self._stock.check_unchanged()
+        self._engine.write(self._draft.query(), path, escape_formulas=escape_formulas)
+        self._stock.check_unchanged()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The offer as the buyer may see it."""
+        advertised = self._offer.listing.spec.advertised
+        return {
+            "provider": self.provider,
+            "currency": self.currency,
+            "bid": str(self.bid),
+            "charged": str(self.charged),
+            "value": None if self.hides_ask else str(self.value),
+            "advertised": None if advertised is None else str(amount(advertised)),
+            "benefit": self.benefit,
+            "optimal": self.optimal,
+            "untouched": self.untouched,
+            "levels": dict(self.levels),
+            "terms": {name: _term_data(term) for name, term in self.terms.items()},
+            "rows": self.rows,
+            "columns": list(self.columns),
+            "nulls": self.nulls,
+            "newest": self.newest and self.newest.isoformat(),
+            "now": self.now.isoformat(),
+            "next_bid": None if self.next_bid is None else str(self.next_bid),
+            "warnings": self.warnings,
+        }
+
+    def _data(self) -> object:
+        return self.to_dict()
+
+    def _blocks(self) -> list[Block]:
+        bid = words.money(self.bid, self.currency)
+        kind = "the full product" if self.untouched else "this"
+        headers = ["Criterion", "Level", "What you get", "Price"][: 3 if self.hides_ask else 4]
+        rows = [
+            [t.criterion, _level_text(t), t.meaning, words.money(t.price)][: len(headers)]
+            for t in self.terms.values()
+        ]
+        return [
+            Heading(f"For a bid of {bid}, {self.provider} offers {kind}:"),
+            Table(headers, rows, numeric=["Level", "Price"]),
+            self._size_text(),
+            self._money_text(),
+            *(f"Warning: {warning}" for warning in self.warnings),
+        ]
+
+    def _size_text(self) -> str:
+        sizes = ((self.rows, "row"), (len(self.columns), "column"), (self.nulls, "NULL"))
+        text = f"You get {', '.join(words.counted(*size) for size in sizes)}."
+        newest = self._draft.unshaped.newest
+        return text if newest is None else f"{text} The newest is from {words.time(newest)}."
+
+    def _money_text(self) -> str:
+        text = f"You pay {words.money(self.charged, self.currency)}"
+        if not self.hides_ask:
+            text += f" for levels worth {words.money(self.value)}"
+        text += f". Benefit (the levels, averaged by your weights): {words.figure(self.benefit)}."
+        if self.next_bid is not None:
+            return (
+                f"{text}\nThe next better offer costs {words.money(self.next_bid, self.currency)}."
+            )
+        if self.hides_ask and not self.untouched:
+            return f"{text}\nThis provider doesn't show what a better offer costs."
+        return f"{text}\nNo higher bid buys more from {self.provider}."
+
+
+def _level_text(term: Term) -> str:
+    level = words.figure(term.level)
+    return f"{level} of {words.figure(term.top_level)}" if term.top_level else level
+
+
+def _term_data(term: Term) -> dict[str, Any]:
+    return {
+        "level": term.level,
+        "top_level": term.top_level,
+        "weight": term.weight,
+        "target": term.target,
+        "meaning": term.meaning,
+        "price": None if term.price is None else str(term.price),
+        **term.facts,
+    }

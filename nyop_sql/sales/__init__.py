@@ -1,0 +1,1 @@
+"""Orders, their delivery and proof, and advice for the seller."""

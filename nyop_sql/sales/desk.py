@@ -1,0 +1,5 @@
+"""The methods of `Market` that sell."""
+
+
+class SalesDesk:
+    pass

@@ -1,0 +1,56 @@
+"""What a market file says, once it is checked and its values are exact."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from fractions import Fraction
+from typing import Any
+
+from nyop_sql.sources.options import TableOptions
+
+
+@dataclass(frozen=True)
+class Terms:
+    """How a provider sells one criterion."""
+
+    weight: Fraction = Fraction(0)
+    pricing: str = "score"
+    floor: Fraction = Fraction(0)
+    tiers: tuple[str, ...] = ()
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """The criterion's own keys, such as `worst` and `best`."""
+
+
+@dataclass(frozen=True)
+class ProviderSpec:
+    """One provider. Money is in cents and durations are in microseconds."""
+
+    name: str
+    ask: int
+    advertised: int | None
+    """The price that buyers see, or None if they see none."""
+    charges_value: bool
+    key: tuple[str, ...]
+    last_updated: tuple[str, ...]
+    volatility: int | None
+    removed: str | None
+    protect: tuple[str, ...] | None
+    history: bool
+    timezone: str
+    tables: Mapping[str, TableOptions]
+    criteria: Mapping[str, Terms]
+
+    @property
+    def hides_ask(self) -> bool:
+        return self.advertised != self.ask
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What holds for every provider of a market."""
+
+    currency: str = "USD"
+    levels: int = 10
+    utility: str = "sqrt"
+    now: datetime | None = None
+    preferences: Mapping[str, Fraction] = field(default_factory=dict)
