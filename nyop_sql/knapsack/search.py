@@ -92,10 +92,11 @@ class Search:
                 continue
             half.grow(number, items, goals)
             # With the waiting classes at their base items, every pair is a whole choice already.
-            match = front.states.match(back.states, self._room) if half.states else None
+            short, long = (front, back) if len(front.states) < len(back.states) else (back, front)
+            match = short.states.match(long.states, self._room)
             if match and (match.profit, -match.weight) > (self.profit, -self.weight):
                 self.weight, self.profit = match.weight, match.profit
-                self.changes = trace(front.trail, match.left[0]) + trace(back.trail, match.right[0])
+                self.changes = trace(short.trail, match.left[0]) + trace(long.trail, match.right[0])
                 if not (goals := self._goals()):
                     return True
         return front.exact and back.exact
