@@ -1,0 +1,87 @@
+"""Benchmark the knapsack solver beside HiGHS, CP-SAT and a dense DP. Needs the `bench` extra."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from itertools import product
+from pathlib import Path
+from tempfile import gettempdir
+
+import solver_instances as instances
+from solver_peers import COMPARED, FRONTIER, ORDERED, OURS
+from solver_report import Results, Shape, markdown
+from solver_timing import Row, Stopwatch
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+# With --update-docs, everything after this line of docs/solver.md is replaced.
+MARKER = "<!-- Written by benchmarks/solver.py --update-docs from here on. -->\n"
+
+
+def measure(cap: float, quick: bool) -> Results:
+    table4 = instances.table4_cases()
+    pricing = [
+        case
+        for shape in product((3, 13, 100), (10, 100))
+        for case in instances.pricing_cases(*shape)
+    ]
+    groups = (
+        [table4[:2], pricing[::7], [], []]
+        if quick
+        else [table4, pricing, instances.public_cases(), instances.hard_cases()]
+    )
+    shapes = product((3, 13, 100, 1_000, 10_000), (10, 100, 1_000))
+    most_items = 1_300 if quick else 1_000_000
+    with Stopwatch(cap) as stopwatch:
+        rows = [[stopwatch.row(case, COMPARED) for case in cases] for cases in groups]
+        sizes = {
+            shape: _size(stopwatch, shape) for shape in shapes if shape[0] * shape[1] <= most_items
+        }
+    return Results(cap, *rows, sizes)
+
+
+def _size(stopwatch: Stopwatch, shape: Shape) -> list[Row]:
+    """The ordered answer and the frontier are for markets, which have at most 13 criteria."""
+    count, levels = shape
+    solvers = [OURS]
+    if count <= 13:
+        solvers += [ORDERED, FRONTIER] if count * levels <= 3_000 else [ORDERED]
+    return [stopwatch.row(case, solvers) for case in instances.pricing_cases(*shape, (10**6,))]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns 1 if a proven answer of ours was wrong. A missed target only shows in the report."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cap", type=float, help="seconds a peer may take (3, or 1 with --quick)")
+    parser.add_argument(
+        "--plot",
+        type=Path,
+        default=Path(gettempdir()) / "nyop-sql-solver.png",
+        help="where the picture goes (%(default)s)",
+    )
+    extent = parser.add_mutually_exclusive_group()
+    extent.add_argument("--quick", action="store_true", help="a sample of the instances")
+    extent.add_argument(
+        "--update-docs", action="store_true", help="put the figures and the picture into docs/"
+    )
+    options = parser.parse_args(argv)
+    if options.cap is not None and not options.cap > 0:
+        parser.error("--cap must be above 0")
+
+    # Imported here so that the solvers' processes, which load this file too, go without it.
+    from solver_plot import draw
+
+    results = measure(options.cap or (1 if options.quick else 3), options.quick)
+    report = markdown(results)
+    print(report)
+    picture = DOCS / "images" / "solver.png" if options.update_docs else options.plot
+    draw(results, picture)
+    print(f"Wrote {picture}", file=sys.stderr)
+    if options.update_docs:
+        page = DOCS / "solver.md"
+        prose = page.read_text(encoding="utf-8").partition(MARKER)[0]
+        page.write_text(f"{prose}{MARKER}\n{report}", encoding="utf-8")
+    return 1 if results.our_errors() else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
