@@ -15,7 +15,9 @@ class AmbiguousError(InputError):
     def __init__(self, cause: str, option: str, choices: Sequence[str | int]) -> None:
         settings = [toml_value(choice) for choice in choices[:12]]
         more = " or another" if len(choices) > len(settings) else ""
-        super().__init__(f"{cause} Set the table's {option} = {' or '.join(settings)}{more}.")
+        super().__init__(
+            f"{cause} In the market file, set the table's {option} = {' or '.join(settings)}{more}."
+        )
         self.cause, self.option, self.choices = cause, option, choices
 
 

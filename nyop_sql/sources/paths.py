@@ -11,7 +11,14 @@ def find_files(path: str, base: Path) -> tuple[Path, ...]:
     if "://" in path:
         raise InputError(f"{path} is not a local file. Download it, and give the copy's path.")
     try:
-        return _find(path, base.absolute())
+        files = _find(path, base.absolute())
+        for file in files:
+            str(file).encode()
+        return files
+    except UnicodeEncodeError:
+        raise InputError(
+            f"The path of {path!r} is not UTF-8. Rename the file, or use a UTF-8 locale."
+        ) from None
     except (OSError, ValueError, RuntimeError) as error:
         if isinstance(error, InputError):
             raise
@@ -32,7 +39,10 @@ def _find(path: str, base: Path) -> tuple[Path, ...]:
             return _parquet_parts(target)
         if target.exists():
             raise InputError(f"{target} is a pipe or a device. Save its data to a file first.")
-        matches = [base / match for match in glob.glob(str(written), root_dir=base, recursive=True)]
+        pattern, root = Path(spelling), base
+        if pattern != written:  # The home folder's name is no pattern either.
+            pattern, root = Path(*pattern.parts[1:]), Path(pattern.parts[0]).expanduser()
+        matches = [root / match for match in glob.glob(str(pattern), root_dir=root, recursive=True)]
         # Excel leaves a lock file named ~$book.xlsx beside an open workbook.
         files = [match for match in matches if match.is_file() and match.name[:2] != "~$"]
         if files:

@@ -123,12 +123,10 @@ def _better_pairs(
     """A shared name may mean two things, as the year of a flight and that of its plane do."""
     if not counts.left_only or not counts.right_only or not 1 < len(pairs) <= _MOST_KEYS_TO_DOUBT:
         return None
-    best: tuple[Pairs, int] | None = None
+    best, most = None, counts.left_matched + counts.right_matched
     for doubted in pairs:
         fewer = {own: theirs for own, theirs in pairs.items() if own != doubted}
         trial = count_join(left, right, fewer, fetch)
-        if not trial.repeated_keys and trial.left_matched > (
-            best[1] if best else counts.left_matched
-        ):
-            best = fewer, trial.left_matched
+        if not trial.repeated_keys and trial.left_matched + trial.right_matched > most:
+            best, most = (fewer, trial.left_matched), trial.left_matched + trial.right_matched
     return best

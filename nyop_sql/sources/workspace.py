@@ -12,7 +12,7 @@ from typing import Any
 import duckdb
 from sqlglot import exp
 
-from nyop_sql.errors import InputError, resolve
+from nyop_sql.errors import InputError, NyopError, resolve
 from nyop_sql.sources import nodes
 from nyop_sql.sources.notes import AmbiguousError, Notes
 from nyop_sql.sources.options import TableOptions
@@ -102,12 +102,13 @@ def blaming(culprit: str) -> Iterator[None]:
             error.args = (f"{culprit}: {error}",)
             error.add_note(f"while reading {culprit}")
         raise
-    except OSError as error:
-        raise InputError(f"{culprit}: {error.strerror or error}.") from error
     except (duckdb.OutOfMemoryException, duckdb.InterruptException):
         raise
-    except duckdb.Error as error:
-        raise InputError(f"{culprit}: {str(error).splitlines()[0]}") from error
+    except (OSError, duckdb.Error) as error:
+        reason = getattr(error, "strerror", None) or str(error).partition("\n")[0]
+        if "No space left" in reason:
+            raise NyopError(f"The disk is too full to stage {culprit}. Free some space.") from error
+        raise InputError(f"{culprit}: {reason.rstrip('.')}.") from error
 
 
 def choose(noun: str, option: str, wanted: str | None, names: Sequence[str]) -> str:

@@ -44,7 +44,8 @@ def type_cells(work: Workspace, parts: Sequence[TextPart]) -> tuple[exp.Query, e
         for name, value in values.items()
     }
     query = nodes.select(cells, source)
-    if blank_rows:
+    # In JSON and databases, a record without values is still a record.
+    if blank_rows and any(part.delimiter for part in parts):
         work.notes.guess(f"skipped {counted(blank_rows, 'blank row')}")
         query = query.where(exp.not_(is_blank_row(list(stored))), copy=False)
     originals = [part.original for part in parts if part.original]

@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
+LONGEST_VALUE = 80
+"""In bytes. A longer cell is text, whatever it looks like."""
 SPACES = " \xa0\u2009\u202f"
 MINUSES = "\u2212\u2013"
 _APOSTROPHES = "'\u2019"
@@ -43,7 +45,7 @@ class NumberForm:
 @lru_cache(maxsize=4096)
 def form_of(text: str, mark: str) -> NumberForm | None:
     """How `text` is spelled, if it is a number with this decimal mark."""
-    parts = _PATTERNS[mark].fullmatch(text)
+    parts = _PATTERNS[mark].fullmatch(text) if len(text.encode()) <= LONGEST_VALUE else None
     if parts is None:
         return NumberForm(is_infinite=True) if _INFINITY.fullmatch(text) else None
     before, after, whole = parts["before"], parts["after"], parts["whole"] or ""

@@ -48,6 +48,8 @@ def read_numbers(
             typed[column.name] = Typed(cast(text, "DOUBLE"), "DOUBLE")
             if any(map(_may_exceed_double, forms)):
                 doubtful.append((column, forms, text))
+        if column.stored & {Stored.TEXT, Stored.OTHER}:
+            work.notes.guess("read numbers that were stored as text", column.name)
         warn_of_sentinels(work.notes, column, mark)
     rounded = work.examples(source, [when(loses_digits(text), text) for _, _, text in doubtful])
     for (column, forms, text), example in zip(doubtful, rounded, strict=True):
@@ -66,7 +68,7 @@ def loses_digits(text: Node) -> Node:
     is_shortest = exp.or_(call("strlen", text) <= _DOUBLE_DIGITS, cast(double, TEXT).eq(text))
     overflows = exp.and_(call("isinf", double), call("regexp_matches", text, r"\d"))
     has_exponent = call("regexp_matches", text, "[a-zA-Z]")
-    return when(is_shortest, False, when(has_exponent, overflows, differs))
+    return when(has_exponent, overflows, when(is_shortest, False, differs))
 
 
 def _is_native(column: Column) -> bool:
@@ -119,8 +121,14 @@ def _choose_mark(
         return given or "."
     if len(habits) == 1:
         return next(iter(habits))
-    # Where commas separate cells they are rarely decimal marks. After semicolons they often are.
-    if delimiters == {","} or (not habits and "." in example and ";" not in delimiters):
+    # Where commas separate cells they are rarely decimal marks. After semicolons they often are,
+    # and so they are in numbers that were typed into a workbook as text.
+    if "," in example and delimiters == {","}:
+        return "."
+    is_open = (
+        (bool(habits) and delimiters != {","}) or ";" in delimiters or Stored.OTHER in column.stored
+    )
+    if "." in example and not is_open and not _looks_grouped(column):
         if delimiters != {","}:
             work.notes.guess("took points for decimal marks (if not, set decimal)", column.name)
         return "."
@@ -130,6 +138,13 @@ def _choose_mark(
         "decimal",
         [".", ","],
     )
+
+
+def _looks_grouped(column: Column) -> bool:
+    """A program that writes 1.5 as 1.500 would also write 12 as 12.000."""
+    ends = [text for shape in column.shapes for text in (shape.first, shape.last)]
+    has_whole = any("." not in text for text in ends)
+    return has_whole and any("." in text and text.endswith("0") for text in ends)
 
 
 def _plain_text(work: Workspace, column: Column, forms: list[NumberForm], mark: str) -> Node:
@@ -155,9 +170,8 @@ def _fits_bigint(column: Column, mark: str) -> bool:
 
 
 def _may_exceed_double(form: NumberForm) -> bool:
-    return len(form.whole + (form.fraction or "")) > _DOUBLE_DIGITS or len(form.exponent) > 3 + (
-        form.exponent[1:2] in ("+", "-")
-    )
+    digits = form.whole + (form.fraction or "")
+    return len(digits) > _DOUBLE_DIGITS or len(form.exponent.lstrip("eE+-")) > 2
 
 
 def _exact(

@@ -15,6 +15,7 @@ from typing import Any
 from sqlglot import exp
 
 from nyop_sql.sources.cells import markers
+from nyop_sql.sources.cells.number_forms import LONGEST_VALUE
 from nyop_sql.sources.cells.time_formats import WORDS
 from nyop_sql.sources.formats.parts import Stored
 from nyop_sql.sources.nodes import Node, call, column, node, null_if, select, when
@@ -43,7 +44,7 @@ SELECT place, min(text), max(text), sum(copies) AS size, bool_or(is_padded), boo
 )
 FROM (
     SELECT *, CASE
-        WHEN strlen(text) > 80 THEN 'words'
+        WHEN strlen(text) > {LONGEST_VALUE} THEN 'words'
         -- A shortcut for the commonest cells: these three numbers fix their shape.
         WHEN regexp_full_match(text, '-?\d+(?:\.\d+)?')
             THEN (strlen(text) * 10000 + strpos(text, '.') * 100 + 90 + (text ^@ '-')::INT)::TEXT

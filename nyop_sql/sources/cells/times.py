@@ -63,6 +63,8 @@ class _Reading:
 def read_times(work: Workspace, source: Node, columns: Sequence[Column]) -> dict[str, Typed]:
     given = work.options.date_format
     given = None if given in COUNTED_TIMES else given
+    if given:  # DuckDB names the fault in a pattern, even if no column would have been tried.
+        work.fetch(exp.select(call("try_strptime", "", given).is_(exp.null())))
     candidates = {column.name: _readings(work, column, given) for column in columns}
     readings = [reading for options in candidates.values() for reading in options]
     failures = [

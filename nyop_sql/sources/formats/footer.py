@@ -58,7 +58,8 @@ def _may_be_note(row: Row, body: Body, width: int) -> bool:
     if width == 1:
         return row.first in ("```", "\x1a")
     if _NOTE.match(row.first) or row.is_comment:
-        return len(row.filled) <= 2 and not (len(row.filled) == width and any(body.fits(row)))
+        is_label = row.first.endswith(":") or len(row.cells) != width
+        return is_label or (len(row.filled) < min(3, width) and not any(body.fits(row)))
     is_sparse = len(row.filled) == 1 or (len(row.cells) < width and not any(body.fits(row)))
     return is_sparse and look_of(row.first) in (Look.WORD, Look.NOTHING)
 

@@ -53,6 +53,8 @@ def find_header(work: Workspace, rows: Sequence[Row]) -> Header:
     elif has_header and len(rows) > start + 1 and _is_units(rows[start], body):
         work.notes.guess(f"skipped units at line {rows[start].line} ({excerpt(rows[start].text)})")
         start += 1
+    elif has_header and options.header_row is None and len(rows) > start + 1:
+        _doubt_second_header(work, rows[at], rows[start], body)
     return Header(cells, start)
 
 
@@ -100,13 +102,15 @@ def _replaces(row: Row, above: Sequence[Row], body: Body) -> bool:
         return not re.search(r":$|: ", row.first)
     if not above[-1].filled and are_details:
         is_table = bool(between) and all(any(body.fits(other)) for other in between)
-        return is_fuller or (bool(body.typed) and not (is_table and body.is_foreign(rival)))
+        if not body.typed:
+            return is_fuller and not between
+        return not (is_table and body.is_foreign(rival))
     if between and not are_details:
         return False
     if body.typed:
         # One word among numbers may be a stray value in the first row of data.
         has_gaps = len(set(rival.filled.values())) < len(row.filled) - (0 not in rival.filled)
-        return is_fuller and has_gaps and not any(any(body.fits(other)) for other in between[1:])
+        return is_fuller and has_gaps and not any(any(body.fits(other)) for other in between)
     return not between and names >= 2 * len(set(rival.filled.values())) > 2
 
 
@@ -114,13 +118,13 @@ def _holds_names(work: Workspace, rows: Sequence[Row], at: int, body: Body) -> b
     row = rows[at]
     fits = body.fits(row)
     above = [other for other in rows[:at] if other.filled and not other.is_comment]
-    if not fits:
-        # Among words, a header can't be told from the first row of data that grew wider.
-        if above and above[-1] is rows[at - 1] and 1 < len(above[-1].cells) < len(row.cells):
-            cause = f"Line {row.line} has more cells than the lines above it."
-            raise AmbiguousError(cause, "header_row", [row.line, above[0].line])
-        return True
     if not all(fits):
+        return True
+    # Unless its words stand out, a header can't be told from a row of data that grew wider.
+    if above and above[-1] is rows[at - 1] and 1 < len(above[-1].cells) < len(row.cells):
+        cause = f"Line {row.line} has more cells than the lines above it."
+        raise AmbiguousError(cause, "header_row", [row.line, above[0].line])
+    if not fits:
         return True
     values = [cell for cell in row.filled.values() if look_of(cell) != Look.WORD]
     if _is_series(values) or (is_year(values[0]) and len(values) == 1 < len(row.filled)):
@@ -140,6 +144,17 @@ def _holds_names(work: Workspace, rows: Sequence[Row], at: int, body: Body) -> b
     return False
 
 
+def _doubt_second_header(work: Workspace, header: Row, row: Row, body: Body) -> None:
+    words = {cell for cell in row.filled.values() if look_of(cell) == Look.WORD}
+    if len(words) < len(header.filled) or len(words) < 2 or not body.is_foreign(row):
+        return
+    doubt = f"{row.line} ({excerpt(row.text)}) may be a second header row"
+    if len(body.fits(row)) > 1:
+        cause = f"Line {doubt}. If it holds neither names nor data, first_data_row skips it."
+        raise AmbiguousError(cause, "header_row", [row.line, header.line])
+    work.notes.warn(f"line {doubt}. If it holds the names, set header_row = {row.line}.")
+
+
 def _is_series(cells: Sequence[str]) -> bool:
     """Whether the cells count up evenly, as years and ages do when they name columns."""
     if not all(cell.isascii() and cell.isdigit() and len(cell) < 6 for cell in cells):
@@ -153,6 +168,8 @@ def _is_units(row: Row, body: Body) -> bool:
     cells = row.filled
     if len(cells) > 1 and all(re.fullmatch(r"[(\[]\D*[)\]]|:?-{3,}:?", c) for c in cells.values()):
         return bool(body.typed) or not any(cell[0] in "([" for cell in cells.values())
+    if len(row.cells) > 1 and set(cells.values()) == {"-"}:
+        return True
     if not body.is_foreign(row):
         return False
     others = [at for at, cell in cells.items() if not _UNIT.fullmatch(cell)]

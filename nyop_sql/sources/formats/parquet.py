@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path
 
 import duckdb
@@ -15,18 +16,16 @@ from nyop_sql.sources.names import column_names
 from nyop_sql.sources.table import SourceTable
 from nyop_sql.sources.workspace import Workspace
 
-_PARTITION = re.compile(r"([^=]+)=(.*)")
-
 
 def read_in_place(work: Workspace, files: Sequence[Path]) -> SourceTable:
     settings: dict[str, nodes.Value] = {}
     if len(files) > 1:
         # Without it, later files are cast to the first one's types, and 1.6 becomes 2.
         settings["union_by_name"] = True
-    partitions, foreign = _partition_keys(work.options.path or "", files)
+    partitions = _partition_values(work.options.path or "", files)
     if partitions:
         settings["hive_partitioning"] = True
-        if any(re.match(r"0\d", value) for values in partitions.values() for value in values):
+        if any(re.match(r"0\d", value) for value in partitions):
             settings["hive_types_autocast"] = False
     source = nodes.scan("read_parquet", files, **settings)
     query = nodes.select_all(source)
@@ -42,8 +41,7 @@ def read_in_place(work: Workspace, files: Sequence[Path]) -> SourceTable:
         ) from error
     if len(files) > 1:
         _compare_schemas(work, files, types)
-    kept = [name for name in types if name not in foreign or not partitions]
-    names = dict(zip(column_names(kept, work.notes)[0], kept, strict=True))
+    names = dict(zip(column_names(list(types), work.notes)[0], types, strict=True))
     if list(names) != list(types):
         query = nodes.select({new: nodes.column(old) for new, old in names.items()}, source)
     table = SourceTable("", query, {new: types[old] for new, old in names.items()})
@@ -54,21 +52,16 @@ def _metadata(function: str, files: Sequence[Path]) -> exp.Table:
     return exp.Table(this=nodes.call(function, nodes.exact_paths(files)))
 
 
-def _partition_keys(path: str, files: Sequence[Path]) -> tuple[dict[str, set[str]], set[str]]:
-    """The key=value folders below the path that the seller named, and the keys of those above."""
-    named = {part for part in Path(path).parts if not re.search(r"[*?[]", part)}
-    partitions: dict[str, set[str]] = {}
-    foreign = set()
-    for file in files:
-        is_below = file.name not in named
-        for folder in reversed(file.parent.parts):
-            is_below = is_below and folder not in named
-            if pair := _PARTITION.fullmatch(folder):
-                if is_below:
-                    partitions.setdefault(pair[1], set()).add(pair[2])
-                else:
-                    foreign.add(pair[1])
-    return partitions, foreign - partitions.keys()
+def _partition_values(path: str, files: Sequence[Path]) -> set[str]:
+    """The values of key=value folders. Folders that the seller's path spells out don't count."""
+    named = Path(path).parts
+    folders = {
+        folder
+        for file in files
+        if file.name not in named
+        for folder in takewhile(lambda name: name not in named, reversed(file.parent.parts))
+    }
+    return {pair[1] for folder in folders if (pair := re.fullmatch("[^=]+=(.*)", folder))}
 
 
 def _compare_schemas(work: Workspace, files: Sequence[Path], types: dict[str, str]) -> None:

@@ -55,7 +55,7 @@ class Row:
     @property
     def is_comment(self) -> bool:
         # A lone # names a column of row numbers, and #fff or #12 is a value.
-        return re.match(r"```|//|#[#\s]|#\w*[:=\s]", self.first) is not None or (
+        return re.match(r"```|// |sep=.?$|#[#\s]|#[A-Za-z]+[:=\s]", self.first) is not None or (
             self.first == "#" and len(self.filled) == 1
         )
 
