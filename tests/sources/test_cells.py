@@ -108,7 +108,7 @@ def test_a_list_beside_decimal_points_is_no_decimal_comma(read):
     assert read('a,b\n1.5,"1,2"\n2.5,"3,4"\n')["b"] == ["1,2", "3,4"]
 
 
-@pytest.mark.parametrize(("delimiter", "cell"), [(";", "1.234"), ("\t", "1.500"), (",", "1.500")])
+@pytest.mark.parametrize(("delimiter", "cell"), [(";", "1.234"), ("\t", "1.500")])
 def test_an_ambiguous_mark_is_refused_until_decimal_settles_it(read, refusal, delimiter, cell):
     text = one_column([cell, "12"], delimiter)
     assert f"{cell!r}" in refusal(text) and "decimal = " in refusal(text)

@@ -39,6 +39,7 @@ FORMS = {
     "dashes for units": f"{HEADER}\n,-,-\n{BODY}",
     "blank rows": CLEAN.replace("\nKöln", "\n\n,,\n   \nKöln") + ",,\n\n",
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
+    "appended files": CLEAN.replace("Köln", f"{HEADER}\nKöln"),
     "total": f"{CLEAN}Total,23.5,60\n",
     "notes": f'{CLEAN}\nSource: the office,,\n"Two\nlines"\n',
     "total and notes": f"{CLEAN}Total,,60\n\nFigures are not final\n",
@@ -111,6 +112,10 @@ def test_years_and_dates_can_be_names(read, header):
 def test_a_file_without_a_header_loses_no_row(read):
     found = read(BODY)
     assert found.rows == ROWS and "header_row = 1" in found.notes
+
+
+def test_codes_of_which_most_are_digits_are_no_second_header(read):
+    assert read("name,a,b\nx,B7,C9\ny,12,13\nz,14,15\n")["a"] == ["B7", "12", "14"]
 
 
 def test_one_column(read):

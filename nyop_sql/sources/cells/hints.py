@@ -73,5 +73,7 @@ def explain_text(notes: Notes, column: Column) -> None:
                 "Correct them, or list them in null_values."
             )
             return
-    if column.shapes and not numbers[1] and any("," in text for text in column.examples):
+    if not numbers[0]:
+        notes.guess("kept codes that resemble numbers as text (types converts them)", column.name)
+    elif not numbers[1]:
         notes.guess('kept cells such as 1,2 as text (for numbers, set decimal = ",")', column.name)

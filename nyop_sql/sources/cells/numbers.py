@@ -128,8 +128,8 @@ def _choose_mark(
     is_open = (
         (bool(habits) and delimiters != {","}) or ";" in delimiters or Stored.OTHER in column.stored
     )
-    if "." in example and not is_open and not _looks_grouped(column):
-        if delimiters != {","}:
+    if "." in example and not is_open and (delimiters == {","} or not _looks_grouped(column)):
+        if delimiters != {","} or _looks_grouped(column):
             work.notes.guess("took points for decimal marks (if not, set decimal)", column.name)
         return "."
     raise AmbiguousError(

@@ -1,8 +1,8 @@
 """CSV and its kin. Python looks at both ends of the file, and DuckDB reads what lies between."""
 
 import io
+import mmap
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -11,15 +11,14 @@ from typing import TextIO
 import duckdb
 from sqlglot import exp
 
-from nyop_sql.errors import InputError
 from nyop_sql.sources import limits
-from nyop_sql.sources.formats.dialect import Dialect, QuoteError, find_dialect
+from nyop_sql.sources.formats.dialect import Dialect, find_dialect
 from nyop_sql.sources.formats.footer import find_footer
 from nyop_sql.sources.formats.header import Header, find_header
-from nyop_sql.sources.formats.parts import TextPart, csv_settings, write_rows
+from nyop_sql.sources.formats.parts import TextPart, csv_settings
+from nyop_sql.sources.formats.repair import bounded_lines, open_text, repaired
 from nyop_sql.sources.formats.rows import HEAD_ROWS, TAIL_ROWS, Row
 from nyop_sql.sources.names import column_names
-from nyop_sql.sources.notes import counted, excerpt
 from nyop_sql.sources.workspace import Workspace
 
 _TAIL_BYTES = 2**18
@@ -27,7 +26,7 @@ _FIRST_ROWS = 100
 
 
 def read_delimited(work: Workspace, file: Path, original: Path | None) -> TextPart | None:
-    with _open(file) as stream:
+    with open_text(file) as stream:
         head = _head(stream)
         is_whole = not stream.read(1)
     dialect = find_dialect(work, head)
@@ -46,25 +45,17 @@ def read_delimited(work: Workspace, file: Path, original: Path | None) -> TextPa
 
     settings = csv_settings(dialect.delimiter, skip=header.data_start)
     part = TextPart("read_csv", file, settings, names, original=original)
-    if not _is_regular(work, part, dialect, head, data[:end] if is_whole else data[:-1]):
-        part = _repaired(work, file, dialect, header, names)
+    first_rows = data[:end] if is_whole else data[:-1]
+    if _repeats_header(file, head, header) or not _is_regular(
+        work, part, dialect, head, first_rows
+    ):
+        part = repaired(work, file, dialect, header, names)
     return replace(part, unnamed=unnamed, delimiter=dialect.delimiter)
-
-
-def _open(file: Path) -> TextIO:
-    return file.open(encoding="utf-8-sig", newline="")
-
-
-def _lines(stream: TextIO) -> Iterator[str]:
-    for number, line in enumerate(iter(lambda: stream.readline(limits.LINE_BYTES + 1), ""), 1):
-        if len(line) > limits.LINE_BYTES:
-            raise limits.line_too_long(number)
-        yield line
 
 
 def _head(stream: TextIO) -> str:
     lines, size = [], 0
-    for line in islice(_lines(stream), HEAD_ROWS):
+    for line in islice(bounded_lines(stream), HEAD_ROWS):
         lines.append(line)
         size += len(line)
         if size > limits.MEGABYTE and len(lines) > 2:
@@ -95,6 +86,15 @@ def _without_end(work: Workspace, file: Path, size: int) -> Path:
     return copy
 
 
+def _repeats_header(file: Path, head: str, header: Header) -> bool:
+    """As it does where files were appended to each other."""
+    if header.line is None or len(header.cells) < 2:
+        return False
+    lines = io.StringIO(head, newline="").readlines()[: header.line]
+    with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        return data.find(f"\n{lines[-1]}".encode(), len("".join(lines).encode()) - 1) >= 0
+
+
 def _is_regular(
     work: Workspace, part: TextPart, dialect: Dialect, head: str, data: list[Row]
 ) -> bool:
@@ -113,68 +113,3 @@ def _is_regular(
     found = [list(Row(0, [cell or "" for cell in cells]).filled.values()) for cells in first]
     expected = [list(row.filled.values()) for row in data[:_FIRST_ROWS] if row.filled]
     return [cells for cells in found if cells][: len(expected)] == expected
-
-
-def _repaired(
-    work: Workspace, file: Path, dialect: Dialect, header: Header, names: list[str]
-) -> TextPart:
-    """Rewrite a file with mixed line ends, short rows or odd quotes, or say what is wrong."""
-    attempts = {"": dialect, 'read \\" as a quote': replace(dialect, escape="\\")}
-    if dialect.delimiter in "\t|":
-        attempts["took quotes for part of the text"] = replace(dialect, has_quotes=False)
-    failures = []
-    for guess, attempt in attempts.items():
-        try:
-            with _open(file) as stream:
-                lines = _lines(stream)
-                above = list(islice(dialect.rows(lines), header.data_start + 1))
-                stream.seek(0)
-                start = above[-1].line if len(above) > header.data_start else None
-                rows = _even_rows(work, stream, attempt, start, len(names)) if start else ()
-                part = write_rows(work.new_file(), rows, names)
-        except QuoteError as failure:
-            failures.append(failure)
-            continue
-        if guess:
-            work.notes.guess(guess)
-        return part
-    raise failures[0]
-
-
-def _even_rows(
-    work: Workspace, stream: TextIO, dialect: Dialect, start: int, width: int
-) -> Iterator[list[str]]:
-    padding = re.compile(rf'(?<=")[ ]+(?={re.escape(dialect.delimiter)}|\r?$)')
-    # Lines above the data are blanked, so that their quotes don't count and line numbers do.
-    lines = (
-        "\n" if number < start else _unpadded(line, padding, dialect)
-        for number, line in enumerate(_lines(stream), 1)
-    )
-    short, first_short = 0, None
-    for row in dialect.rows(lines, strict=True):
-        if not row.filled:
-            continue
-        if len(row.cells) != width and row.is_comment:
-            work.notes.guess("skipped comments among the rows")
-            continue
-        if max(row.filled) >= width:
-            raise InputError(
-                f"Line {row.line:,} has {len(row.cells)} cells, but the header has {width} "
-                f"({excerpt(dialect.delimiter.join(row.cells))}). Put quotes around cells that "
-                f"hold {dialect.delimiter!r}, or set the table's delimiter or header_row."
-            )
-        if len(row.cells) < width:
-            short, first_short = short + 1, first_short or row
-        yield [cell.strip(" \t") for cell in row.cells[:width]] + [""] * (width - len(row.cells))
-    if first_short:
-        work.notes.warn(
-            f"{counted(short, 'row')} had fewer cells than the header, first at line "
-            f"{first_short.line:,} ({excerpt(first_short.text)}). The rest count as missing."
-        )
-
-
-def _unpadded(line: str, padding: re.Pattern[str], dialect: Dialect) -> str:
-    """Drop spaces between a closing quote and the delimiter, which the strict parser refuses."""
-    if '" ' not in line or dialect.delimiter == " " or not dialect.has_quotes:
-        return line
-    return padding.sub(lambda gap: gap[0] if line.count('"', 0, gap.start()) % 2 else "", line)

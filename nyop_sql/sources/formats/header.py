@@ -23,6 +23,8 @@ _UNIT = re.compile(
 @dataclass(frozen=True)
 class Header:
     cells: list[str]
+    line: int | None
+    """Where the header starts, if the file has one."""
     data_start: int
     """The index of the first row below the header and its units."""
 
@@ -54,8 +56,8 @@ def find_header(work: Workspace, rows: Sequence[Row]) -> Header:
         work.notes.guess(f"skipped units at line {rows[start].line} ({excerpt(rows[start].text)})")
         start += 1
     elif has_header and options.header_row is None and len(rows) > start + 1:
-        _doubt_second_header(work, rows[at], rows[start], body)
-    return Header(cells, start)
+        _doubt_second_header(work, rows[at], rows[start : start + _PREAMBLE_ROWS], body)
+    return Header(cells, rows[at].line if has_header else None, start)
 
 
 def _index_of(rows: Sequence[Row], line: int) -> int:
@@ -144,10 +146,13 @@ def _holds_names(work: Workspace, rows: Sequence[Row], at: int, body: Body) -> b
     return False
 
 
-def _doubt_second_header(work: Workspace, header: Row, row: Row, body: Body) -> None:
+def _doubt_second_header(work: Workspace, header: Row, rows: Sequence[Row], body: Body) -> None:
+    row, *below = rows
     words = {cell for cell in row.filled.values() if look_of(cell) == Look.WORD}
-    if len(words) < len(header.filled) or len(words) < 2 or not body.is_foreign(row):
+    if len(words) < max(2, len(header.filled)) or not body.is_foreign(row):
         return
+    if re.search(r"\d", row.text) or not all(all(body.fits(other)) for other in below):
+        return  # Codes, of which some happen to be all digits.
     doubt = f"{row.line} ({excerpt(row.text)}) may be a second header row"
     if len(body.fits(row)) > 1:
         cause = f"Line {doubt}. If it holds neither names nor data, first_data_row skips it."
