@@ -1,5 +1,6 @@
 """Every bid at which the offer changes."""
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -7,7 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, overload
 
-from nyop_sql.display import plot, words
+from nyop_sql.display import html, plot, words
 from nyop_sql.display.blocks import Block, Heading, Result, Table
 from nyop_sql.errors import InputError, NoOfferError
 from nyop_sql.offers.auction import Auction
@@ -18,6 +19,8 @@ from nyop_sql.pricing.money import amount
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_HTML_ROWS = 200
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class CurvePoint:
 
 
 class Curve(Result, Sequence[CurvePoint]):
+    """The points, by rising bid."""
+
     def __init__(self, auction: Auction) -> None:
         if auction.catalog.request.solver != "dp":
             raise InputError("The curve comes from the exact solver. Leave out --solver.")
@@ -65,10 +70,26 @@ class Curve(Result, Sequence[CurvePoint]):
         plot.save_figure(self.plot(), target)
         return target
 
+    def _repr_html_(self) -> str:
+        """The picture, or without matplotlib only the table."""
+        step = math.ceil(len(self) / _MOST_HTML_ROWS)
+        shown = [*self._points[:-1:step], self._points[-1]]
+        blocks = self._table(shown)
+        if len(shown) < len(self):
+            blocks.append(f"These are {len(shown):,} of {len(self):,} offers. print() lists all.")
+        table = html.as_html(blocks)
+        if not plot.is_available():
+            return table
+        summary = f"{words.counted(len(self), 'offer')}, as a table"
+        return html.as_picture(plot.as_png(self.plot()), plot.TITLE, table, summary)
+
     def _data(self) -> object:
         return [{**asdict(p), "bid": str(p.bid), "value": str(p.value)} for p in self._points]
 
     def _blocks(self) -> list[Block]:
+        return self._table(self._points)
+
+    def _table(self, points: Sequence[CurvePoint]) -> list[Block]:
         criteria = self._catalog.criteria
         rows = [
             [
@@ -77,7 +98,7 @@ class Curve(Result, Sequence[CurvePoint]):
                 *(words.figure(point.levels[n]) if point.provider else "" for n in criteria),
                 words.figure(point.benefit) if point.provider else "",
             ]
-            for point in self._points
+            for point in points
         ]
         headers = ["From bid", "Provider", *criteria, "Benefit"]
         return [

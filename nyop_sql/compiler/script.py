@@ -1,0 +1,195 @@
+"""A quote's view as a commented script that runs without this package."""
+
+import hashlib
+import os
+import re
+import tempfile
+import textwrap
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sqlglot import exp
+
+from nyop_sql import __version__
+from nyop_sql.atomic import flush
+from nyop_sql.compiler import nodes
+from nyop_sql.data.stock import Stock
+from nyop_sql.display import words
+from nyop_sql.display.terminal import printable
+from nyop_sql.engines.duckdb import to_sql
+from nyop_sql.errors import InputError, resolve
+from nyop_sql.sources.nodes import scan
+from nyop_sql.sources.table import SourceTable
+
+if TYPE_CHECKING:
+    from nyop_sql.results.quote import Quote
+
+DIALECTS = ("duckdb", "spark")
+VIEW = "product"
+WARNING = (
+    "This script is for the seller alone. Whoever can read it, or query the database that holds "
+    "its view, can get at the full data. Give the buyer the view's rows, never the script."
+)
+
+_WIDTH = 97
+_CHANGED_BY_PARQUET = re.compile(r"HUGEINT|INTERVAL|BIGNUM|BIT\b|TIME WITH|TIME_NS")
+_STEPS = {
+    "universal": "All tables, joined so that no row is lost",
+    "in_scope": "The records that the buyer asked for",
+    "released": "The versions that are old enough",
+    "newest_per_key": "The newest of them for each key",
+    "not_removed": "Without the records marked as removed",
+    "digested": "A secret digest of each record",
+    "ranked": "The digest, cut into the words that ranks are made of",
+    "kept_rows": "The records that rank low enough",
+    "kept_columns": "The columns that were paid for",
+    "drawn": "The secret noise of each cell",
+    "falsified": "A wrong value for each cell that ranks too high",
+    "masked": "NULL for each cell that ranks too high",
+    "as_json": "Each row as a JSON document",
+    "as_text": "All rows as one text",
+}
+
+
+def standalone_script(quote: "Quote", dialect: str) -> str:
+    dialect = resolve("dialect", dialect, DIALECTS)
+    quote._stock.check_unchanged()
+    if dialect == "spark":
+        from nyop_sql.engines.spark_sql import view_statements
+
+        statements, notes = view_statements(quote, VIEW), list[str]()
+    else:
+        statements, notes = _duckdb_statements(quote)
+    header = "\n".join(map(_comment, _header(quote, notes)))
+    return "\n\n".join([header, *(f"{text.rstrip(';')};" for text in statements)]) + "\n"
+
+
+def _duckdb_statements(quote: "Quote") -> tuple[list[str], list[str]]:
+    if quote._engine.dialect != "duckdb":
+        raise InputError(
+            "A market on Spark can't write a DuckDB script. Open it without the Spark session."
+        )
+    query, stock = quote._draft.query(lasting=True), quote._stock
+    attachments: dict[str, None] = {}
+    notes = []
+    for table, step in zip(stock.tables, query.ctes, strict=False):
+        databases = _database_files(table, stock)
+        if databases is None or (table.is_staged and not table.direct_query):
+            copy = _keep_copy(table, stock)
+            step.set("this", _read_copy(table, copy))
+            notes.append(
+                f"DuckDB alone can't read the table {table.name}, so the view reads a copy that "
+                f"doesn't follow later changes: {copy}"
+            )
+        else:
+            attachments |= dict.fromkeys(_attach(*database) for database in databases.items())
+    for step in query.ctes:
+        if step.alias in _STEPS:
+            step.add_comments([_STEPS[step.alias]])
+    _spell_out_returns(query)
+    create = exp.Create(this=nodes.table(VIEW), kind="VIEW", replace=True, expression=query)
+    return [*attachments, to_sql(create, pretty=True)], notes
+
+
+def _database_files(table: SourceTable, stock: Stock) -> dict[str, str] | None:
+    """The files of the databases that a table is read from, or None if one of them has none."""
+    named = [found for found in table.query.find_all(exp.Table) if found.catalog]
+    if not named:
+        return {}
+    if any(found.name.casefold() == VIEW for found in named):
+        raise InputError(
+            f"The view {VIEW} could replace the source of that name. Rename the source."
+        )
+    listed = stock.workshop.engine.fetch(
+        "SELECT database_name, path FROM duckdb_databases() WHERE type = 'duckdb'"
+    )
+    files = {name: os.path.abspath(path) for name, path in listed if path and os.path.isfile(path)}
+    catalogs = [found.catalog for found in named]
+    return {name: files[name] for name in catalogs} if files.keys() >= set(catalogs) else None
+
+
+def _attach(name: str, path: str) -> str:
+    file, alias = to_sql(nodes.text(path)), to_sql(nodes.name(name))
+    return f"ATTACH IF NOT EXISTS {file} AS {alias} (READ_ONLY)"
+
+
+def _keep_copy(table: SourceTable, stock: Stock) -> Path:
+    """Named by its content, so that no earlier script's copy is ever replaced by other rows."""
+    folder = stock.workshop.state.folder() / "sources"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    cells = [
+        nodes.named(nodes.cast(nodes.column(name), "VARCHAR"), name)
+        if _CHANGED_BY_PARQUET.search(type_name)
+        else nodes.column(name)
+        for name, type_name in table.columns.items()
+    ]
+    rows = nodes.chain([("original", table.query.copy())], nodes.select(cells, "original"))
+    with tempfile.TemporaryDirectory(prefix=".nyop-partial-", dir=folder) as scratch:
+        draft = Path(scratch, "copy.parquet")
+        stock.workshop.engine.fetch(f"COPY ({to_sql(rows)}) TO {to_sql(nodes.text(str(draft)))}")
+        stock.check_unchanged()
+        flush(draft)
+        with draft.open("rb") as content:
+            digest = hashlib.file_digest(content, "sha256").hexdigest()
+        return draft.replace(folder / f"{digest[:24]}.parquet")
+
+
+def _read_copy(table: SourceTable, copy: Path) -> exp.Select:
+    """With the table's own types, of which Parquet forgets some."""
+    cells = [nodes.named(nodes.cast(nodes.column(n), t), n) for n, t in table.columns.items()]
+    return exp.select(*cells).from_(scan("read_parquet", [copy]))
+
+
+def _spell_out_returns(query: exp.Query) -> None:
+    """Shells and editors drop a carriage return at the end of a line, also inside a text."""
+    for literal in list(query.find_all(exp.Literal)):
+        is_field_name = isinstance(literal.parent, exp.PropertyEQ) and literal.arg_key == "this"
+        if literal.is_string and "\r" in literal.this and not is_field_name:
+            first, *rest = map(nodes.text, literal.this.split("\r"))
+            parts = [first, *(node for part in rest for node in (exp.func("chr", 13), part))]
+            literal.replace(exp.Paren(this=nodes.concat(parts)))
+
+
+def _header(quote: "Quote", notes: Sequence[str]) -> Iterator[str]:
+    bid = words.money(quote.bid, quote.currency)
+    yield f"The view {VIEW}: what a bid of {bid} buys from {quote.provider}."
+    yield f"Written by nyop-sql {__version__}."
+    yield ""
+    yield WARNING
+    yield ""
+    for term in quote.terms.values():
+        yield f"  {term.criterion}, level {words.figure(term.level)}: {term.meaning}"
+    yield ""
+    yield _promise(quote)
+    for note in notes:
+        yield ""
+        yield note
+
+
+def _promise(quote: "Quote") -> str:
+    time = f"{quote.now.replace(tzinfo=None, microsecond=0)} UTC"
+    if not quote._stock.clock.columns:
+        clock = "These counts hold for the sources as they were when this was written."
+    elif quote._draft.data.follows_clock:
+        clock = f"These counts held at {time}. The view follows the clock, and keeps its delay."
+    else:
+        clock = f"The view's time is fixed at {time}, and it shows no later version."
+    return (
+        f"{clock} If the rows change, it keeps the same columns and about the same shares. "
+        "For exact counts, compile it again."
+    )
+
+
+def _comment(text: str) -> str:
+    """Line breaks in the text become spaces or escapes, so that no text can end the comment."""
+    indent = "    " if text.startswith(" ") else ""
+    lines = textwrap.wrap(
+        printable(text),
+        _WIDTH,
+        subsequent_indent=indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    # Spark fills in ${...} before it reads a script, in comments too.
+    return "\n".join(f"-- {line}".replace("${", "$ {") for line in lines) or "--"

@@ -1,0 +1,58 @@
+-- Working on any table. COLUMNS(...) repeats an expression for each column, in which alias() gives
+-- the column's name and typeof() its type. Branches on either are settled before any row is read.
+-- UNPACK(...) refuses operators such as IS NULL or [] in its expression, unless a macro hides them.
+
+-- One name, a list of names or NULL, as a list in lower case.
+CREATE OR REPLACE TEMP MACRO _nyop_names(given) AS list_transform(
+    CASE
+        WHEN given IS NULL THEN CAST([] AS VARCHAR[])
+        WHEN typeof(given) LIKE '%]' THEN TRY_CAST(given AS VARCHAR[])
+        ELSE [CAST(given AS VARCHAR)]
+    END,
+    lambda _name: lower(_name)
+);
+
+CREATE OR REPLACE TEMP MACRO _nyop_is_among(column_name, given) AS
+    list_contains(_nyop_names(given), lower(column_name));
+
+CREATE OR REPLACE TEMP MACRO _nyop_is_helper(column_name) AS
+    starts_with(lower(column_name), '_nyop_');
+
+-- The columns that are always delivered as they are.
+CREATE OR REPLACE TEMP MACRO _nyop_protected(key, last_updated, protect) AS CASE
+    WHEN protect IS NULL THEN list_concat(_nyop_names(key), _nyop_names(last_updated))
+    ELSE _nyop_names(protect)
+END;
+
+CREATE OR REPLACE TEMP MACRO _nyop_columns(source) AS TABLE
+SELECT unnest(names) AS name, unnest(types) AS type, generate_subscripts(names, 1) AS place
+FROM (
+    SELECT
+        list_value(UNPACK(alias(COLUMNS(*)))) AS names,
+        list_value(UNPACK(typeof(COLUMNS(*)))) AS types
+    FROM (SELECT first(COLUMNS(*)) FROM query_table(source) WHERE false)
+);
+
+CREATE OR REPLACE TEMP MACRO _nyop_is_time(type_name) AS
+    regexp_full_match(type_name, 'DATE|TIMESTAMP(_[MN]?S| WITH TIME ZONE)?');
+
+-- A date or time in microseconds since 1970. One without an offset is read in `zone`.
+CREATE OR REPLACE TEMP MACRO _nyop_moment(cell, zone) AS CASE
+    WHEN typeof(cell) = 'TIMESTAMP WITH TIME ZONE'
+        THEN nyop_instant_micros(TRY_CAST(cell AS TIMESTAMPTZ))
+    WHEN zone = 'UTC' THEN nyop_micros(TRY_CAST(cell AS TIMESTAMP))
+    ELSE nyop_instant_micros(nyop_instant(TRY_CAST(cell AS TIMESTAMP), zone))
+END;
+
+-- A value as text that no setting changes, and that holds no '|'.
+CREATE OR REPLACE TEMP MACRO _nyop_stable_text(cell) AS CASE
+    WHEN _nyop_is_time(typeof(cell)) THEN CAST(_nyop_moment(cell, 'UTC') AS VARCHAR)
+    WHEN typeof(cell) = 'BLOB' THEN hex(TRY_CAST(cell AS BLOB))
+    WHEN regexp_matches(typeof(cell), '^(STRUCT|MAP|UNION|VARIANT|TUPLE)|\]$')
+        THEN nyop_escape(nyop_json(cell))
+    ELSE nyop_escape(CAST(cell AS VARCHAR))
+END;
+
+-- Texts in the order of their columns' names, so that reordering a table changes no rank.
+CREATE OR REPLACE TEMP MACRO _nyop_by_name(texts, names) AS
+    list_select(texts, list_grade_up(CAST(names AS VARCHAR[]), 'ASC'));

@@ -1,0 +1,241 @@
+-- Levels, with their targets, benefits and prices. Nothing here reads the data.
+
+CREATE OR REPLACE TEMP MACRO _nyop_known_criteria() AS TABLE
+FROM (
+    VALUES
+        ('timeliness', false, false, 0),
+        ('rows', false, false, 1),
+        ('columns', false, false, 1),
+        ('accuracy', false, false, 1),
+        ('completeness', false, false, 1),
+        ('conciseness', false, true, 1),
+        ('availability', true, false, 0),
+        ('latency', true, false, 0),
+        ('response_time', true, false, 0),
+        ('support', true, true, 0),
+        ('documentation', true, true, 0),
+        ('security', true, true, 0),
+        ('consistency', true, true, 0)
+) AS known(criterion, is_service, is_tiered, lowest_step);
+
+-- A struct or map by criterion, or a list of criteria, as rows. A bare number is the weight.
+CREATE OR REPLACE TEMP MACRO _nyop_entries(given, what) AS TABLE
+SELECT
+    place,
+    CASE
+        WHEN count(*) OVER (PARTITION BY criterion) > 1
+            THEN _nyop_fail(format('{} has {} twice. Keep one.', what, criterion))
+        WHEN criterion IN (SELECT criterion FROM _nyop_known_criteria()) THEN criterion
+        ELSE _nyop_fail(format(
+            'Unknown criterion ''{}'' in {}. Write {{''columns'': 1, ...}} with some of: {}.',
+            coalesce(criterion, ''), what,
+            (SELECT string_agg(criterion, ', ' ORDER BY criterion ASC) FROM _nyop_known_criteria())
+        ))
+    END AS criterion,
+    terms,
+    coalesce(terms ->> 'weight', CASE WHEN NOT json_exists(terms, 'weight') THEN '1' END) AS number
+FROM (
+    SELECT
+        id AS place,
+        lower(CASE WHEN is_list THEN value ->> '$' ELSE key END) AS criterion,
+        CASE
+            WHEN is_list THEN CAST('{}' AS JSON)
+            WHEN type = 'OBJECT' THEN value
+            ELSE json_object('weight', value)
+        END AS terms
+    FROM (SELECT to_json(given) AS document, json_type(document) = 'ARRAY' AS is_list),
+        json_each(document)
+);
+
+-- The entries with their weights as whole numbers, in the same proportions.
+CREATE OR REPLACE TEMP MACRO _nyop_weighted(given, what) AS TABLE
+SELECT place, criterion, terms, weight, CASE
+    WHEN sum(weight) OVER () > 0 THEN sum(weight) OVER ()
+    ELSE _nyop_fail(format('All weights in {} are zero. Give a criterion a weight above 0.', what))
+END AS total
+FROM (
+    SELECT *, written['n'] * (_nyop_lcm(list(written['d']) OVER ()) // written['d']) AS weight
+    FROM (
+        SELECT *, _nyop_fraction(number, 'The weight of ' || criterion) AS written
+        FROM _nyop_entries(given, what)
+    )
+);
+
+-- The provider's terms. The ask is split by largest remainder, so the top levels sum to it.
+CREATE OR REPLACE TEMP MACRO _nyop_terms(ask_cents, criteria) AS TABLE
+SELECT
+    place,
+    criterion,
+    part + CAST(
+        row_number() OVER (ORDER BY remainder DESC, place ASC) <= cents - sum(part) OVER () AS INTEGER
+    ) AS budget,
+    coalesce(terms ->> 'pricing', 'score') AS pricing,
+    _nyop_fraction(coalesce(terms ->> 'floor', '0'), 'The floor of ' || criterion) AS lowest,
+    TRY_CAST(terms -> 'tiers' AS VARCHAR[]) AS tiers,
+    json_keys(terms) AS options
+FROM (
+    SELECT *, cents * weight // total AS part, cents * weight % total AS remainder
+    FROM _nyop_weighted(criteria, 'criteria'), (SELECT ask_cents AS cents)
+);
+
+-- One row for each criterion that the provider prices or the buyer weighs.
+CREATE OR REPLACE TEMP MACRO _nyop_scales(ask_cents, criteria, prefer, reach) AS TABLE
+WITH
+_nyop_priced AS MATERIALIZED (FROM _nyop_terms(ask_cents, criteria)),
+_nyop_wished AS MATERIALIZED (FROM _nyop_weighted(prefer, 'prefer')),
+_nyop_reached AS (
+    SELECT criterion, _nyop_fraction(number, 'The reach of ' || criterion) AS reached
+    FROM _nyop_entries(reach, 'reach')
+),
+_nyop_joined AS (
+    SELECT
+        row_number() OVER (ORDER BY priced.place ASC NULLS LAST, wished.place ASC) AS place,
+        criterion, is_service, is_tiered, lowest_step, options,
+        priced.place IS NOT NULL AS is_priced,
+        coalesce(wished.weight, CAST(NOT EXISTS (FROM _nyop_wished) AS INTEGER)) AS weight,
+        coalesce(budget, 0) AS budget,
+        coalesce(pricing, 'score') AS pricing,
+        coalesce(lowest, _nyop_ratio(0, 1)) AS lowest,
+        coalesce(reached, _nyop_ratio(1, 1)) AS reached,
+        coalesce(tiers, CASE criterion
+            WHEN 'conciseness' THEN ['one text blob', 'one JSON document per row', 'typed columns']
+        END) AS tiers,
+        list_filter(options, lambda _option: _option NOT IN (
+            'weight', 'pricing', 'worst', 'best', CASE WHEN is_tiered THEN 'tiers' ELSE 'floor' END
+        ))[1] AS unknown_option
+    FROM _nyop_priced AS priced
+    FULL JOIN _nyop_wished AS wished USING (criterion)
+    LEFT JOIN _nyop_reached USING (criterion)
+    JOIN _nyop_known_criteria() USING (criterion)
+)
+SELECT *, sum(weight) OVER () AS total
+FROM _nyop_joined
+WHERE CASE
+    WHEN NOT EXISTS (FROM _nyop_priced) THEN _nyop_fail('criteria is empty. Price at least one.')
+    WHEN unknown_option IS NOT NULL THEN _nyop_fail(format(
+        'Unknown key ''{}'' for {}. Use weight, pricing and {}.',
+        unknown_option, criterion, CASE WHEN is_tiered THEN 'tiers' ELSE 'floor' END
+    ))
+    WHEN pricing NOT IN ('score', 'utility')
+        THEN _nyop_fail(format('Unknown pricing for {}. Use ''score'' or ''utility''.', criterion))
+    WHEN lowest['n'] >= lowest['d']
+        THEN _nyop_fail(format('The floor of {} must be below 1, such as 0.3.', criterion))
+    WHEN reached['n'] > reached['d']
+        THEN _nyop_fail(format('The reach of {} is above 1. Use own score / best.', criterion))
+    WHEN is_priced AND is_tiered AND coalesce(len(tiers), 0) = 0 THEN _nyop_fail(format(
+        '{} needs tiers, the lowest first, such as ''tiers'': [''Basic'', ''Premium''].', criterion
+    ))
+    WHEN criterion = 'conciseness' AND len(tiers) <> 3
+        THEN _nyop_fail('conciseness has three tiers. Give three texts, or leave tiers out.')
+    ELSE true
+END;
+
+-- The a of 'root:a', or NULL for 'log'.
+CREATE OR REPLACE TEMP MACRO _nyop_degree(utility) AS CASE
+    WHEN utility = 'log' THEN NULL
+    WHEN utility = 'sqrt' THEN 2
+    WHEN TRY_CAST(regexp_extract(utility, '^root:(.+)', 1) AS DOUBLE) BETWEEN 1 AND 100
+        THEN CAST(substr(utility, 6) AS DOUBLE)
+    ELSE _nyop_fail('Unknown utility. Use ''sqrt'', ''log'', or ''root:a'' with a from 1 to 100.')
+END;
+
+-- The inverse utility of step / steps. It is exact where a fraction of 18 digits can hold it, and
+-- otherwise rounded to 15 decimals, though never to 0.
+CREATE OR REPLACE TEMP MACRO _nyop_needed(step, steps, degree) AS CASE
+    WHEN degree % 1 = 0 AND pow(steps, degree) <= 1e18 THEN _nyop_ratio(
+        _nyop_power(step, CAST(degree AS INTEGER)), _nyop_power(steps, CAST(degree AS INTEGER))
+    )
+    ELSE _nyop_ratio(
+        greatest(sign(step), round(1e15 * coalesce(
+            pow(CAST(step AS DOUBLE) / steps, degree),
+            (exp(CAST(10 * step AS DOUBLE) / steps) - 1) / (exp(10) - 1)
+        ))),
+        1000000000000000
+    )
+END;
+
+-- Every level, also those that are not on offer. `units` is the level as a whole number, and
+-- `is_whole` marks the level of the untouched data.
+CREATE OR REPLACE TEMP MACRO _nyop_ladders(ask, criteria, prefer, levels, utility, reach) AS TABLE
+WITH
+_nyop_settings AS MATERIALIZED (
+    SELECT
+        coalesce(
+            nullif(_nyop_cents(ask, 'The ask'), 0),
+            _nyop_fail('The ask is 0, which would give the data away. Ask at least 0.01.')
+        ) AS ask_cents,
+        CASE
+            WHEN levels BETWEEN 1 AND 1000 AND levels % 1 = 0 THEN CAST(levels AS INTEGER)
+            ELSE _nyop_fail('levels must be a whole number from 1 to 1000.')
+        END AS top_level,
+        _nyop_degree(utility) AS degree
+),
+_nyop_counted AS (
+    SELECT
+        *,
+        coalesce(len(tiers), top_level) AS steps,
+        10 * _nyop_lcm(list(CAST(coalesce(len(tiers), top_level) AS HUGEINT)) OVER ()) AS unit
+    FROM _nyop_scales((SELECT ask_cents FROM _nyop_settings), criteria, prefer, reach),
+        _nyop_settings
+),
+_nyop_steps AS (
+    SELECT *, unnest(range(CASE WHEN is_service AND NOT is_priced THEN 1 ELSE steps + 1 END)) AS step
+    FROM _nyop_counted
+),
+_nyop_needs AS (SELECT *, _nyop_needed(step, steps, degree) AS need FROM _nyop_steps),
+_nyop_targets AS (
+    SELECT
+        *,
+        top_level * (unit // 10 // steps) * step * CASE WHEN is_tiered THEN 9 ELSE 10 END AS units,
+        _nyop_ratio(
+            lowest['n'] * need['d'] + (lowest['d'] - lowest['n']) * need['n'], lowest['d'] * need['d']
+        ) AS target,
+        CASE pricing
+            WHEN 'score' THEN _nyop_round_of(need, budget)
+            ELSE _nyop_round_of({'n': step, 'd': steps}, budget)
+        END AS cents
+    FROM _nyop_needs
+),
+_nyop_reaches AS (
+    SELECT *, target['n'] * reached['d'] <= reached['n'] * target['d'] AS is_reached
+    FROM _nyop_targets
+),
+_nyop_marked AS (
+    SELECT
+        *,
+        step = max(CASE WHEN is_reached THEN step ELSE 0 END) OVER (PARTITION BY place) AS is_whole,
+        -- A delay follows from the target alone. Counts are shares of the provider's own.
+        CASE
+            WHEN NOT is_priced AND NOT is_service THEN _nyop_ratio(1, 1)
+            WHEN criterion = 'timeliness' OR target['n'] = 0 OR NOT is_reached THEN target
+            ELSE _nyop_divided(target, reached)
+        END AS kept
+    FROM _nyop_reaches
+)
+SELECT
+    place, step, units, weight, cents, ask_cents, is_service, is_whole,
+    CASE WHEN is_priced THEN is_reached AND step >= lowest_step ELSE is_whole END AS is_offered,
+    criterion,
+    _nyop_double({'n': units, 'd': unit}) AS level,
+    _nyop_double(target) AS target,
+    _nyop_written(kept) AS share,
+    tiers[nullif(step, 0)] AS tier,
+    _nyop_double({'n': weight * units, 'd': total * unit}) AS benefit,
+    _nyop_amount(cents) AS price
+FROM _nyop_marked;
+
+-- The price list: every level on offer. `criteria` and `prefer` are as in a market file.
+--
+--     FROM nyop_levels(500, criteria := {'columns': 1, 'completeness': {'weight': 2, 'floor': 0.3}});
+CREATE OR REPLACE TEMP MACRO nyop_levels(
+    ask,
+    criteria := ['columns', 'completeness'],
+    prefer := NULL,
+    levels := 10,
+    utility := 'sqrt',
+    reach := NULL
+) AS TABLE
+SELECT criterion, level, target, share, tier, benefit, price
+FROM _nyop_ladders(ask, criteria, prefer, levels, utility, reach)
+WHERE is_offered
+ORDER BY place ASC, step ASC;

@@ -1,0 +1,131 @@
+-- From an offer to the product. It takes two statements, because a query's columns must be known
+-- before it runs:
+--
+--     CREATE TEMP TABLE offer AS FROM nyop_quote(500, 200);
+--     SET VARIABLE plan = nyop_plan('readings', 'offer', key := 'sensor');
+--     FROM nyop_product(getvariable('plan'), getvariable('secret'));
+
+-- What the table named `offer` (criterion, share) means for the table named `source`, as a struct.
+-- `liked` has the buyer's columns, the most wanted first.
+CREATE OR REPLACE TEMP MACRO nyop_plan(
+    source,
+    offer,
+    key := NULL,
+    last_updated := NULL,
+    volatility := NULL,
+    now := NULL,
+    zone := 'UTC',
+    protect := NULL,
+    history := false,
+    liked := NULL
+) AS (
+    WITH
+    _nyop_shares AS MATERIALIZED (
+        SELECT criterion, _nyop_share(share, 'The share of ' || criterion) AS kept
+        FROM query_table(offer)
+    ),
+    _nyop_bought AS MATERIALIZED (
+        SELECT
+            count(*) AS criteria,
+            min(criterion) FILTER (
+                kept['n'] < kept['d']
+                AND criterion NOT IN ('timeliness', 'rows', 'columns', 'completeness')
+                AND criterion NOT IN (SELECT criterion FROM _nyop_known_criteria() WHERE is_service)
+            ) AS unsupported,
+            count(*) - count(DISTINCT criterion) AS repeats,
+            coalesce(any_value(kept) FILTER (criterion = 'timeliness'), _nyop_ratio(1, 1)) AS fresh,
+            coalesce(any_value(kept) FILTER (criterion = 'rows'), _nyop_ratio(1, 1)) AS tall,
+            coalesce(any_value(kept) FILTER (criterion = 'columns'), _nyop_ratio(1, 1)) AS wide,
+            coalesce(any_value(kept) FILTER (criterion = 'completeness'), _nyop_ratio(1, 1)) AS filled,
+            _nyop_now(now, zone) AS instant,
+            nullif(_nyop_duration(volatility, 'volatility'), 0) AS life
+        FROM _nyop_shares
+    ),
+    _nyop_timing AS MATERIALIZED (
+        SELECT instant AS _nyop_instant, CASE
+            WHEN fresh['n'] = fresh['d'] THEN 0
+            WHEN life IS NULL OR len(_nyop_names(last_updated)) = 0 THEN _nyop_fail(
+                'The offer lowers timeliness. Pass last_updated (a column) and volatility (''24h'').'
+            )
+            ELSE CAST(life - _nyop_floor_of(fresh, life) AS BIGINT)
+        END AS _nyop_wait
+        FROM _nyop_bought
+    ),
+    _nyop_choice AS (
+        SELECT
+            *,
+            count(*) FILTER (NOT is_protected) OVER () AS width,
+            row_number() OVER (
+                PARTITION BY is_protected
+                ORDER BY list_position(_nyop_names(liked), lower(name)) ASC NULLS LAST, place ASC
+            ) AS liking
+        FROM (
+            SELECT
+                *,
+                list_contains(_nyop_protected(key, last_updated, protect), lower(name)) AS is_protected
+            FROM _nyop_columns(source)
+        )
+    ),
+    _nyop_kept_columns AS (
+        SELECT list(name ORDER BY place ASC) AS names
+        FROM _nyop_choice, _nyop_bought
+        WHERE is_protected OR liking <= _nyop_ceil_of(wide, width) -- Eq. 8
+    ),
+    _nyop_released AS (
+        SELECT count_if(coalesce(_nyop_time <= _nyop_instant - _nyop_wait, _nyop_wait = 0)) AS size
+        FROM _nyop_keyed(source, key, last_updated, zone), _nyop_timing
+    )
+    SELECT CASE
+        WHEN NOT _nyop_is_sound(
+            source, key, last_updated, zone, list_concat(_nyop_names(protect), _nyop_names(liked))
+        ) THEN NULL
+        WHEN criteria = 0 OR repeats > 0
+            THEN _nyop_fail('The offer must have one row for each criterion. Make it with nyop_quote.')
+        WHEN unsupported IS NOT NULL THEN _nyop_fail(format(
+            'The macros can''t lower {}. Leave it out, or let `nyop-sql compile` write the script.',
+            unsupported
+        ))
+        WHEN coalesce(size, 0) = 0 THEN _nyop_fail(format(
+            'No row is {} old or older, so the product would be empty. Bid more, or move now.',
+            to_microseconds(_nyop_wait)::VARCHAR
+        ))
+        ELSE {
+            'table': source,
+            'key_columns': _nyop_names(key),
+            'time_columns': _nyop_names(last_updated),
+            'time_zone': zone,
+            'protected': _nyop_protected(key, last_updated, protect),
+            'all_versions': CAST(history AS BOOLEAN),
+            'now_micros': _nyop_instant,
+            'delay': to_microseconds(_nyop_wait),
+            'row_share': tall,
+            'columns': names,
+            'value_share': filled
+        }
+    END
+    FROM _nyop_bought, _nyop_timing, _nyop_kept_columns, _nyop_released
+);
+
+CREATE OR REPLACE TEMP MACRO _nyop_planned(plan, delay_micros, history) AS TABLE
+FROM _nyop_versions(
+    plan['table'], plan['key_columns'], plan['time_columns'], struct_extract(plan, 'time_zone'),
+    plan['now_micros'], delay_micros, history
+);
+
+-- The table of a plan, lowered. Each step changes what the next one counts, so the order matters.
+CREATE OR REPLACE TEMP MACRO nyop_product(plan, secret) AS TABLE
+WITH
+_nyop_delayed AS (FROM _nyop_planned(plan, epoch_us(plan['delay']), plan['all_versions'])),
+_nyop_in_order AS MATERIALIZED (FROM _nyop_ranked('_nyop_delayed', secret)),
+_nyop_fewer_rows AS (
+    FROM _nyop_first_records(
+        '_nyop_in_order',
+        (SELECT _nyop_ceil_of(plan['row_share'], count(*)) FROM _nyop_planned(plan, 0, false)),
+        secret
+    )
+),
+_nyop_fewer_columns AS MATERIALIZED (
+    SELECT COLUMNS(lambda _c: _nyop_is_helper(_c) OR list_contains(plan['columns'], _c))
+    FROM _nyop_fewer_rows
+)
+FROM _nyop_masked('_nyop_fewer_columns', plan['value_share'], plan['protected'], secret);
