@@ -24,24 +24,29 @@ class Engine:
     """Runs the DP for one instance, each run within the state limit."""
 
     def __init__(self, instance: Instance, state_limit: int) -> None:
-        self._weight, self._profit = totals([items[-1] for items in instance.classes])
+        weight, profit = totals([items[-1] for items in instance.classes])
         # Arrays compute bounds in floats, where weights must be exact and profits finite.
-        self._fits_arrays = self._weight < 2**51 and self._profit < 2**900
+        self._fits_arrays = weight < 2**51 and profit < 2**900
+        self._huge = profit >= 2**61
         self._outgrew_lists = False
         self.state_limit = state_limit if self._fits_arrays else -(-state_limit // LIST_COST)
 
     def run(
-        self, classes: Collection[list[Item]], job: Callable[[NewStates, Allowance], Result]
+        self,
+        classes: Collection[list[Item]],
+        job: Callable[[NewStates, Allowance], Result],
+        fraction: int = 1,
     ) -> Result:
-        """The result of `job`, which works on `classes` and may be started twice."""
+        """The result of `job` on `classes`, within 1 / `fraction` of the limit. It may restart."""
+        limit = -(-self.state_limit // fraction)
         if not self._fits_arrays:
-            return job(ListStates, Allowance(self.state_limit))
+            return job(ListStates, Allowance(limit))
         small = len(classes) <= SMALL_CLASSES and sum(map(len, classes)) <= SMALL_ITEMS
         if small and not self._outgrew_lists:
             with suppress(TooManyStates):
-                return job(ListStates, Allowance(min(self.state_limit, SMALL_STATES)))
+                return job(ListStates, Allowance(min(limit, SMALL_STATES)))
             self._outgrew_lists = True
 
         from nyop_sql.knapsack.array_states import ArrayStates
 
-        return job(partial(ArrayStates, huge=self._profit >= 2**61), Allowance(self.state_limit))
+        return job(partial(ArrayStates, huge=self._huge), Allowance(limit))

@@ -24,6 +24,13 @@ class Relaxation:
     run: int
     filled: list[Item]  # the base, plus every later step that still fits: a first answer
 
+    def choices(self, changes: list[tuple[int, int]]) -> list[int]:
+        """The base's item indexes, with some replaced by (class number, item index) pairs."""
+        choices = [index for _, _, index in self.base]
+        for number, index in changes:
+            choices[number] = index
+        return choices
+
 
 def relax(classes: Sequence[Sequence[Item]], capacity: int) -> Relaxation:
     """Take steps, steepest first, until one does not fit."""

@@ -4,7 +4,7 @@ from itertools import product
 
 import pytest
 
-from nyop_sql.knapsack import Solution, array_merge, engine, search
+from nyop_sql.knapsack import Solution, array_merge, engine, search, ties
 
 ARRAYS = {(engine, "SMALL_CLASSES"): -1}
 NARROW_BEAM = {(search, "FIRST_WIDTH"): 1, (search, "WIDENING"): 2, (search, "FEW_STATES"): 1}
@@ -12,7 +12,8 @@ PATHS = {
     "lists": {},
     "lists in a narrow beam": NARROW_BEAM,
     "lists outgrown": {(engine, "SMALL_STATES"): 6},
-    "arrays": ARRAYS,
+    "ties settled a class at a time": {(ties, "ONE_RUN"): 10**9},
+    "arrays": ARRAYS | {(ties, "FEW_CLASSES"): 0},
     "arrays in a narrow beam": ARRAYS | NARROW_BEAM,
     "tables and sieves in small batches": ARRAYS
     | {(array_merge, name): 1 for name in ("FEW_PAIRS", "MANY_ITEMS", "BATCH_PAIRS")},
