@@ -85,7 +85,7 @@ def dense_dp(case: Case, cap: float) -> Answer:
     import numpy as np
 
     size = case.capacity + 1
-    if size * (len(case.classes) + 24) > DENSE_CELLS:  # 24 bytes for three rows of profits
+    if size * (len(case.classes) + 34) > DENSE_CELLS:  # 34 bytes for the rows being worked on
         raise TooLarge
     deadline = time.perf_counter() + cap
     best = np.zeros(size, dtype=np.int64)

@@ -17,7 +17,7 @@ def draw(results: Results, path: Path) -> None:
         axes.set(xscale="log", yscale="log", ylabel=f"{OURS} (ms)")
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
-        axes.legend(frameon=False, fontsize="small", loc="upper left")
+        axes.legend(framealpha=1, fontsize="small", loc="upper left")
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=110)
 

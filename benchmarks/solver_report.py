@@ -167,6 +167,7 @@ def _machine(cap: float) -> str:
     return (
         f"Measured on {os.cpu_count()} cores ({next(models, platform.machine())}), "
         f"{platform.system()}, Python {platform.python_version()}, {libraries}. "
+        f"The load average was {os.getloadavg()[1]:.1f}, this run included. "
         f"Peers are stopped after {cap:g} s."
     )
 

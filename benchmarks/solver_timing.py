@@ -1,21 +1,25 @@
 """Times one solver on one instance, in a process of its own, and checks what it answers."""
 
 import importlib
+import os
 import resource
+import signal
 import statistics
 import sys
 import time
 from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
 from dataclasses import dataclass
 from multiprocessing import get_context
 
 from solver_instances import Case, strongly_correlated
-from solver_peers import SOLVERS, TooLarge
+from solver_peers import RIVALS, SOLVERS, TooLarge
 
 MOST_RUNS = 7
 ENOUGH_SECONDS = 0.6
+GRACE_SECONDS = 4
 
 
 @dataclass(frozen=True)
@@ -71,11 +75,21 @@ def _in_a_fork(name: str, case: Case, cap: float) -> Timing | None:
     """A fork starts with the library loaded, and with no peak memory from earlier instances."""
     importlib.import_module(SOLVERS[name].module)
     with ProcessPoolExecutor(1, get_context("fork")) as fork:
-        return fork.submit(_measure, name, case, cap).result()
+        start = time.perf_counter()
+        try:
+            return fork.submit(_measure, name, case, cap).result()
+        except BrokenProcessPool:
+            if name not in RIVALS or time.perf_counter() - start < cap:
+                raise
+            return Timing(cap, megabytes=0, profit=None, proven=False, gap=0)
 
 
 def _measure(name: str, case: Case, cap: float) -> Timing | None:
     solve = SOLVERS[name].solve
+    os.dup2(2, 1)  # HiGHS prints notes to stdout, where the report goes
+    if name in RIVALS:
+        # HiGHS can overrun its time limit by a minute. The alarm ends this process.
+        signal.setitimer(signal.ITIMER_REAL, cap + GRACE_SECONDS)
     solve(strongly_correlated(3, 4, 100), cap)  # first calls pay for lazy set-up
     before = _peak_megabytes()
     seconds: list[float] = []
