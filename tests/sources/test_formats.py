@@ -5,6 +5,8 @@ import gzip
 import json
 import lzma
 import sqlite3
+import subprocess
+import sys
 import zipfile
 from datetime import date, datetime
 from decimal import Decimal
@@ -233,3 +235,12 @@ def test_a_glob_names_the_faulty_file(refusal, tmp_path):
 
 def test_a_json_record_without_values_is_still_a_record(read):
     assert read('[{"a":1},{"a":null}]', "d.json").rows == [(1,), (None,)]
+
+
+def test_a_duckdb_file_that_another_process_writes(refusal, tmp_path):
+    script = "import duckdb, sys; con = duckdb.connect(sys.argv[1]); print(flush=True); input()"
+    command = [sys.executable, "-c", script, tmp_path / "d.duckdb"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as writer:
+        writer.stdout.readline()
+        assert "open elsewhere" in refusal(name="d.duckdb")
+        writer.communicate(b"\n")

@@ -46,11 +46,12 @@ def read_duckdb(work: Workspace, file: Path) -> TypedPart:
     alias = work.new_name()
     try:
         work.con.execute(f"ATTACH {nodes.node(str(file)).sql('duckdb')} AS {alias} (READ_ONLY)")
-    except (duckdb.IOException, duckdb.BinderException) as error:
-        if not re.search("lock|conflict|being used", str(error), re.IGNORECASE):
+    except duckdb.Error as error:
+        if not re.search(r"\block\b|conflict|being used", str(error), re.IGNORECASE):
             raise
         raise InputError(
-            "The database is open for writing. Close it there, or pass that connection as con."
+            "The database is open elsewhere. Close it, or in Python pass that connection to "
+            "Market and name the table instead of the file."
         ) from error
     tables = {
         name if schema == "main" else f"{schema}.{name}": (schema, name)
