@@ -31,7 +31,7 @@ _nyop_rooms AS MATERIALIZED (
     END AS room
     FROM _nyop_stages, (SELECT capacity AS _nyop_capacity)
 ),
--- Each round adds a class, and keeps only the states that no lighter or equal one matches in profit.
+-- Each round adds a class, and keeps only the states with more profit than any lighter one.
 _nyop_states(stage, cost, gain, picks) AS (
     SELECT CAST(0 AS BIGINT), CAST(0 AS HUGEINT), CAST(0 AS HUGEINT), CAST([] AS BIGINT[])
     UNION ALL

@@ -43,32 +43,35 @@ FROM (
             WHEN type = 'OBJECT' THEN value
             ELSE json_object('weight', value)
         END AS terms
-    FROM (SELECT to_json(given) AS document, json_type(document) = 'ARRAY' AS is_list),
-        json_each(document)
+    FROM (
+        SELECT *, json_type(document) = 'ARRAY' AS is_list FROM (SELECT to_json(given) AS document)
+    ), json_each(document)
 );
 
 -- The entries with their weights as whole numbers, in the same proportions.
 CREATE OR REPLACE TEMP MACRO _nyop_weighted(given, what) AS TABLE
-SELECT place, criterion, terms, weight, CASE
-    WHEN sum(weight) OVER () > 0 THEN sum(weight) OVER ()
-    ELSE _nyop_fail(format('All weights in {} are zero. Give a criterion a weight above 0.', what))
-END AS total
+SELECT place, criterion, terms, weight, sum(weight) OVER () AS total
 FROM (
     SELECT *, written['n'] * (_nyop_lcm(list(written['d']) OVER ()) // written['d']) AS weight
     FROM (
         SELECT *, _nyop_fraction(number, 'The weight of ' || criterion) AS written
         FROM _nyop_entries(given, what)
     )
-);
+)
+QUALIFY CASE
+    WHEN total > 0 THEN true
+    ELSE _nyop_fail(format('All weights in {} are zero. Give a criterion a weight above 0.', what))
+END;
 
 -- The provider's terms. The ask is split by largest remainder, so the top levels sum to it.
 CREATE OR REPLACE TEMP MACRO _nyop_terms(ask_cents, criteria) AS TABLE
 SELECT
     place,
     criterion,
-    part + CAST(
-        row_number() OVER (ORDER BY remainder DESC, place ASC) <= cents - sum(part) OVER () AS INTEGER
-    ) AS budget,
+    part + CASE
+        WHEN row_number() OVER (ORDER BY remainder DESC, place ASC) <= cents - sum(part) OVER ()
+        THEN 1 ELSE 0
+    END AS budget,
     coalesce(terms ->> 'pricing', 'score') AS pricing,
     _nyop_fraction(coalesce(terms ->> 'floor', '0'), 'The floor of ' || criterion) AS lowest,
     TRY_CAST(terms -> 'tiers' AS VARCHAR[]) AS tiers,
@@ -179,7 +182,9 @@ _nyop_counted AS (
         _nyop_settings
 ),
 _nyop_steps AS (
-    SELECT *, unnest(range(CASE WHEN is_service AND NOT is_priced THEN 1 ELSE steps + 1 END)) AS step
+    SELECT
+        *,
+        unnest(range(CASE WHEN is_service AND NOT is_priced THEN 1 ELSE steps + 1 END)) AS step
     FROM _nyop_counted
 ),
 _nyop_needs AS (SELECT *, _nyop_needed(step, steps, degree) AS need FROM _nyop_steps),
@@ -188,7 +193,8 @@ _nyop_targets AS (
         *,
         top_level * (unit // 10 // steps) * step * CASE WHEN is_tiered THEN 9 ELSE 10 END AS units,
         _nyop_ratio(
-            lowest['n'] * need['d'] + (lowest['d'] - lowest['n']) * need['n'], lowest['d'] * need['d']
+            lowest['n'] * need['d'] + (lowest['d'] - lowest['n']) * need['n'],
+            lowest['d'] * need['d']
         ) AS target,
         CASE pricing
             WHEN 'score' THEN _nyop_round_of(need, budget)
@@ -226,7 +232,7 @@ FROM _nyop_marked;
 
 -- The price list: every level on offer. `criteria` and `prefer` are as in a market file.
 --
---     FROM nyop_levels(500, criteria := {'columns': 1, 'completeness': {'weight': 2, 'floor': 0.3}});
+--     FROM nyop_levels(500, criteria := {'columns': 1, 'rows': {'weight': 2, 'floor': 0.3}});
 CREATE OR REPLACE TEMP MACRO nyop_levels(
     ask,
     criteria := ['columns', 'completeness'],

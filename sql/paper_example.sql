@@ -55,7 +55,7 @@ SET VARIABLE prefer = {'timeliness': 0.35, 'columns': 0.5, 'support': 0.15};
 .print 2. The benefit and price of every level
 FROM nyop_levels(1200, criteria := getvariable('criteria'), prefer := getvariable('prefer'));
 
--- The paper's greedy algorithm picks 9, 10 and 6, for a benefit of 9.05. The exact answer is better.
+-- The paper's greedy algorithm picks 9, 10 and 6, for a benefit of 9.05. This does better.
 .print 3. The best levels for a bid of 1000 (Eq. 3 and 4)
 CREATE TEMP TABLE offer AS
 FROM nyop_quote(1200, 1000, criteria := getvariable('criteria'), prefer := getvariable('prefer'));

@@ -36,7 +36,8 @@ CREATE OR REPLACE TEMP MACRO nyop_plan(
             coalesce(any_value(kept) FILTER (criterion = 'timeliness'), _nyop_ratio(1, 1)) AS fresh,
             coalesce(any_value(kept) FILTER (criterion = 'rows'), _nyop_ratio(1, 1)) AS tall,
             coalesce(any_value(kept) FILTER (criterion = 'columns'), _nyop_ratio(1, 1)) AS wide,
-            coalesce(any_value(kept) FILTER (criterion = 'completeness'), _nyop_ratio(1, 1)) AS filled,
+            coalesce(any_value(kept) FILTER (criterion = 'completeness'), _nyop_ratio(1, 1))
+                AS filled,
             _nyop_now(now, zone) AS instant,
             nullif(_nyop_duration(volatility, 'volatility'), 0) AS life
         FROM _nyop_shares
@@ -45,7 +46,7 @@ CREATE OR REPLACE TEMP MACRO nyop_plan(
         SELECT instant AS _nyop_instant, CASE
             WHEN fresh['n'] = fresh['d'] THEN 0
             WHEN life IS NULL OR len(_nyop_names(last_updated)) = 0 THEN _nyop_fail(
-                'The offer lowers timeliness. Pass last_updated (a column) and volatility (''24h'').'
+                'The offer lowers timeliness. Pass last_updated and volatility.'
             )
             ELSE CAST(life - _nyop_floor_of(fresh, life) AS BIGINT)
         END AS _nyop_wait
@@ -62,7 +63,8 @@ CREATE OR REPLACE TEMP MACRO nyop_plan(
         FROM (
             SELECT
                 *,
-                list_contains(_nyop_protected(key, last_updated, protect), lower(name)) AS is_protected
+                list_contains(_nyop_protected(key, last_updated, protect), lower(name))
+                    AS is_protected
             FROM _nyop_columns(source)
         )
     ),
@@ -80,7 +82,7 @@ CREATE OR REPLACE TEMP MACRO nyop_plan(
             source, key, last_updated, zone, list_concat(_nyop_names(protect), _nyop_names(liked))
         ) THEN NULL
         WHEN criteria = 0 OR repeats > 0
-            THEN _nyop_fail('The offer must have one row for each criterion. Make it with nyop_quote.')
+            THEN _nyop_fail('The offer needs one row for each criterion. Use nyop_quote.')
         WHEN unsupported IS NOT NULL THEN _nyop_fail(format(
             'The macros can''t lower {}. Leave it out, or let `nyop-sql compile` write the script.',
             unsupported

@@ -44,7 +44,9 @@ _nyop_options AS MATERIALIZED (
     WHERE CASE WHEN is_untouched THEN false ELSE is_offered END
 ),
 _nyop_liked AS (
-    SELECT class, item, cents AS weight, liking * units AS profit FROM _nyop_options WHERE liking > 0
+    SELECT class, item, cents AS weight, liking * units AS profit
+    FROM _nyop_options
+    WHERE liking > 0
 ),
 _nyop_others AS (
     SELECT class, item, cents AS weight, units AS profit FROM _nyop_options WHERE liking = 0
@@ -57,7 +59,8 @@ _nyop_picks AS (
     UNION ALL
     FROM nyop_mckp(
         '_nyop_others',
-        (SELECT bid_cents FROM _nyop_purse) - (SELECT coalesce(sum(weight), 0) FROM _nyop_first_picks)
+        (SELECT bid_cents FROM _nyop_purse)
+            - (SELECT coalesce(sum(weight), 0) FROM _nyop_first_picks)
     )
 )
 SELECT

@@ -9,7 +9,8 @@ CREATE OR REPLACE TEMP MACRO _nyop_derived(secret, purpose, column_name) AS sha2
 CREATE OR REPLACE TEMP MACRO _nyop_factor(digits, first_digit) AS
     (CAST('0x' || substr(digits, first_digit, 8) AS BIGINT) % 1073741824) | 1073741825;
 
-CREATE OR REPLACE TEMP MACRO _nyop_rank_in(column_name, purpose, secret, word_1, word_2) AS nyop_rank(
+CREATE OR REPLACE TEMP MACRO _nyop_rank_in(column_name, purpose, secret, word_1, word_2) AS
+nyop_rank(
     word_1,
     word_2,
     _nyop_factor(_nyop_derived(secret, purpose, column_name), 1),
@@ -28,7 +29,8 @@ _nyop_contents AS (
         CASE WHEN _nyop_is_keyless THEN list_value(UNPACK(_nyop_content_text(
             COLUMNS(lambda _c: NOT _nyop_is_helper(_c))
         ))) END AS _nyop_texts,
-        list_value(UNPACK(lower(alias(COLUMNS(lambda _c: NOT _nyop_is_helper(_c)))))) AS _nyop_labels,
+        list_value(UNPACK(lower(alias(COLUMNS(lambda _c: NOT _nyop_is_helper(_c))))))
+            AS _nyop_labels,
         array_to_string(_nyop_by_name(_nyop_texts, _nyop_labels), '|') AS _nyop_content
     FROM (SELECT *, _nyop_key IS NULL AS _nyop_is_keyless FROM query_table(keyed))
 ),
@@ -123,7 +125,8 @@ _nyop_tied AS NOT MATERIALIZED (
 _nyop_cell_ranks AS NOT MATERIALIZED (
     SELECT
         _nyop_cell_rank(
-            COLUMNS(lambda _c: NOT _nyop_is_helper(_c)), protected, secret, _nyop_word_1, _nyop_word_2
+            COLUMNS(lambda _c: NOT _nyop_is_helper(_c)),
+            protected, secret, _nyop_word_1, _nyop_word_2
         ),
         _nyop_tiebreak
     FROM _nyop_tied
@@ -146,7 +149,7 @@ FROM _nyop_tied, _nyop_cut('_nyop_cells', share, NULL);
 
 -- A table with `share` of its values left and the rest NULL. Versions of a key are all kept.
 --
---     FROM nyop_mask('readings', 0.64, getvariable('secret'), key := 'sensor', last_updated := 'taken');
+--     FROM nyop_mask('readings', 0.64, getvariable('secret'), key := 'id');
 CREATE OR REPLACE TEMP MACRO nyop_mask(
     source, share, secret, key := NULL, last_updated := NULL, zone := 'UTC', protect := NULL
 ) AS TABLE

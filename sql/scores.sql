@@ -4,7 +4,7 @@ CREATE OR REPLACE TEMP MACRO _nyop_is_value(cell, protected) AS
     cell IS NOT NULL AND NOT list_contains(protected, lower(alias(cell)));
 
 -- One row for each score: completeness (Eq. 1), timeliness (Eq. 2) where there is a volatility, and
--- the counts of columns and rows. Protected columns count in none. `exact` is the score as a fraction.
+-- the counts of columns and rows. Protected columns count in none. `exact` is a fraction.
 --
 --     FROM nyop_scores('readings', key := 'sensor', last_updated := 'taken', volatility := '24h');
 CREATE OR REPLACE TEMP MACRO nyop_scores(

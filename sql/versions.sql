@@ -94,8 +94,9 @@ CREATE OR REPLACE TEMP MACRO _nyop_is_sound(source, key, last_updated, zone, oth
     ), (
         SELECT min(wanted) AS absent
         FROM (
-            SELECT unnest(flatten([_nyop_names(key), _nyop_names(last_updated), _nyop_names(others)]))
-                AS wanted
+            SELECT unnest(flatten([
+                _nyop_names(key), _nyop_names(last_updated), _nyop_names(others)
+            ])) AS wanted
         )
         WHERE wanted NOT IN (SELECT lower(name) FROM _nyop_columns(source))
     ), (

@@ -110,8 +110,8 @@ def _database_files(table: SourceTable, stock: Stock) -> dict[str, str] | None:
 
 
 def _attach(name: str, path: str) -> str:
-    file, alias = to_sql(nodes.text(path)), to_sql(nodes.name(name))
-    return f"ATTACH IF NOT EXISTS {file} AS {alias} (READ_ONLY)"
+    # With READ_ONLY it would fail in a shell that has opened this very database.
+    return f"ATTACH IF NOT EXISTS {to_sql(nodes.text(path))} AS {to_sql(nodes.name(name))}"
 
 
 def _keep_copy(table: SourceTable, stock: Stock) -> Path:
@@ -176,8 +176,9 @@ def _promise(quote: "Quote") -> str:
     else:
         clock = f"The view's time is fixed at {time}, and it shows no later version."
     return (
-        f"{clock} If the rows change, it keeps the same columns and about the same shares. "
-        "For exact counts, compile it again."
+        f"{clock} Its thresholds and columns are fixed, so on other rows it gives about the same "
+        "shares, not exact counts. Compile it again for each sale, and whenever a source's columns "
+        "or their order change."
     )
 
 

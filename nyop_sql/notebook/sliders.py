@@ -15,7 +15,7 @@ from nyop_sql.offers.catalog import Catalog
 from nyop_sql.offers.request import Amount, Wishes
 from nyop_sql.pricing.money import amount
 from nyop_sql.results.quote import Quote
-from nyop_sql.spec.values import parse_cents
+from nyop_sql.spec.values import MAX_CENTS, parse_cents
 
 if TYPE_CHECKING:
     from nyop_sql.market import Market
@@ -43,8 +43,7 @@ class Sliders(VBox):  # type: ignore[misc]
         self.quote: Quote | None = None
         self.bid = FloatText(start, step=0.01, description="amount", style=_LABEL, layout=_CONTROL)
         self._bid_slider = FloatSlider(
-            start,
-            max=max(top, start),
+            max=top,
             step=_step(top),
             readout=False,
             description="bid",
@@ -57,14 +56,13 @@ class Sliders(VBox):  # type: ignore[misc]
         }
         self._offer = HTML(layout={"flex": "1 1 380px", "min_width": "0"})
         self._preview = HTML()
-        self._is_following = False
         super().__init__([self._top_row(catalog.settings.currency), self._preview])
 
         self._bid_slider.observe(self._slide_bid, "value")
-        self.bid.observe(self._set_bid, "value")
+        self.bid.observe(self._follow_bid, "value")
         for name, slider in self.weights.items():
             slider.observe(partial(self._set_weight, name), "value")
-        self._refresh()
+        self._follow_bid()
 
     def __repr__(self) -> str:
         """What viewers without a kernel show."""
@@ -91,39 +89,43 @@ class Sliders(VBox):  # type: ignore[misc]
             return float(refusal.least_bid or half)
         return half
 
+    def _nearest_stop(self) -> float:
+        step = self._bid_slider.step
+        return float(round(round(self.bid.value / step) * step, 2))
+
     def _slide_bid(self, change: dict[str, Any]) -> None:
-        if not self._is_following:
+        # A typed bid may lie between two stops, and must not be rounded as the slider follows it.
+        if not self._is_bid_valid or round(change["new"], 2) != self._nearest_stop():
             self.bid.value = round(change["new"], 2)
 
-    def _set_bid(self, change: dict[str, Any]) -> None:
-        # The slider may clamp the value, which must not come back as the bid.
-        self._is_following = True
-        try:
-            if self._refresh():
-                self._bid_slider.max = max(self._bid_slider.max, change["new"])
-                self._bid_slider.value = change["new"]
-        finally:
-            self._is_following = False
+    def _follow_bid(self, _change: object = None) -> None:
+        if self._is_bid_valid:
+            self._bid_slider.max = max(self._bid_slider.max, self._nearest_stop())
+            self._bid_slider.value = self._nearest_stop()
+        self._refresh()
+
+    @property
+    def _is_bid_valid(self) -> bool:
+        return bool(0 <= self.bid.value * 100 <= MAX_CENTS)
 
     def _set_weight(self, name: str, change: dict[str, Any]) -> None:
         self._percents[name] = Fraction(change["new"])
         self._refresh()
 
-    def _refresh(self) -> bool:
-        """Show the offer or why there is none. Returns whether the input was valid."""
+    def _refresh(self) -> None:
+        """Show the offer, or why there is none."""
         self.quote = None
         if not any(self._percents.values()):
             self._show(as_notice("All weights are zero. Move one of their sliders."))
-            return True
+            return
         wishes: Wishes = {**self._wishes, "rank": None, "prefer": self._percents}
         try:
             quote = self._market.quote(self.bid.value, **wishes)
             self._show(quote._repr_html_(), as_html(preview(quote), wrap=False))
         except NyopError as error:
             self._show(as_notice(str(error)))
-            return isinstance(error, NoOfferError)
-        self.quote = quote
-        return True
+        else:
+            self.quote = quote
 
     def _show(self, offer: str, rows: str = "") -> None:
         self._offer.value, self._preview.value = offer, rows
