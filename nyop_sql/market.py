@@ -216,7 +216,9 @@ class Market(Result, SalesDesk):
         if not self._providers:
             raise InputError("The market has no provider. Call add_provider first.")
         workshop = Workshop(self._engine, self._cache, self._base, self._state, self._file)
-        stocks = [Stock(spec, adopted, workshop) for spec, adopted in self._providers.values()]
+        stocks = [
+            _open_stock(spec, adopted, workshop) for spec, adopted in self._providers.values()
+        ]
         for note in (note for stock in stocks for note in stock.notes):
             if note not in self._told:
                 self._told.add(note)
@@ -259,6 +261,14 @@ class Market(Result, SalesDesk):
             ),
             Table(["Provider", "Price", "Tables", "Criteria"], rows, numeric=["Price"]),
         ]
+
+
+def _open_stock(spec: ProviderSpec, adopted: Mapping[str, object], workshop: Workshop) -> Stock:
+    if not spec.ingest:
+        return Stock(spec, adopted, workshop)
+    from nyop_sql.sales.versions.store import stored_spec
+
+    return Stock(stored_spec(spec, workshop), {}, workshop)
 
 
 def _table_name(source: object, place: int) -> str:

@@ -12,6 +12,13 @@ CREATE OR REPLACE TEMP MACRO nyop_micros(wall_time) AS epoch_us(wall_time);
 -- A TIMESTAMPTZ.
 CREATE OR REPLACE TEMP MACRO nyop_instant_micros(instant) AS epoch_us(instant);
 
+-- A TIMESTAMP_NS cut to a TIMESTAMP, as releases differ on whether a cast rounds. And the
+-- nanoseconds that this drops, as text.
+CREATE OR REPLACE TEMP MACRO nyop_drop_nanos(wall_time) AS
+    make_timestamp(epoch_ns(wall_time) // 1000);
+CREATE OR REPLACE TEMP MACRO nyop_nanos_text(wall_time) AS
+    replace('.' || CAST(epoch_ns(wall_time) % 1000 AS VARCHAR), '.0', '');
+
 -- A TIME, since midnight.
 CREATE OR REPLACE TEMP MACRO nyop_day_micros(time_of_day) AS epoch_us(time_of_day);
 
@@ -19,7 +26,10 @@ CREATE OR REPLACE TEMP MACRO nyop_day_micros(time_of_day) AS epoch_us(time_of_da
 CREATE OR REPLACE TEMP MACRO nyop_instant(wall_time, zone_name) AS timezone(zone_name, wall_time);
 CREATE OR REPLACE TEMP MACRO nyop_wall_time(instant, zone_name) AS timezone(zone_name, instant);
 
+-- A later TIMESTAMP or TIME, a later TIMESTAMPTZ, and a later DATE.
 CREATE OR REPLACE TEMP MACRO nyop_add_micros(moment, micros) AS moment + to_microseconds(micros);
+CREATE OR REPLACE TEMP MACRO nyop_add_to_instant(instant, micros) AS
+    instant + to_microseconds(micros);
 CREATE OR REPLACE TEMP MACRO nyop_add_days(calendar_day, day_count) AS
     calendar_day + CAST(day_count AS INTEGER);
 
@@ -69,6 +79,9 @@ CREATE OR REPLACE TEMP MACRO nyop_pick(items, item_index) AS list_extract(items,
 
 -- The nearest whole number, as a DOUBLE. Engines differ on round(), but not on this.
 CREATE OR REPLACE TEMP MACRO nyop_whole(number) AS floor(number + CAST(0.5 AS DOUBLE));
+
+-- Whether a condition raises an error, which would end the open transaction.
+CREATE OR REPLACE TEMP MACRO nyop_fails(test) AS TRY(test IS NULL) IS NULL;
 
 -- Shapes.
 

@@ -1,19 +1,18 @@
 """The terminal: thin commands over `Market`."""
 
 import logging
-import signal
 import sys
 from typing import NoReturn
 
 from nyop_sql.cli.output import tell
+from nyop_sql.cli.signals import stop_cleanly_on_signals
 from nyop_sql.errors import NyopError
 
 _INTERRUPTED = 130
 
 
 def main() -> None:
-    # Unwinding, unlike the default, removes half-written files.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    stop_cleanly_on_signals()
     try:
         from nyop_sql.cli.app import run
 

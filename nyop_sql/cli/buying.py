@@ -26,7 +26,7 @@ def query(
     place: MarketOptions,
     data: FileOptions,
     output: Annotated[
-        Path | None,
+        str | None,
         Option(
             "--output",
             "-o",
@@ -59,11 +59,16 @@ def query(
     market = open_market(place, data)
     with progress(market, "Scoring"):
         offer = market.quote(bid, **buyer.wishes())
-    if output is None or str(output) == "-":
+    if output is None or output == "-":
         print_product(market, offer, sql, as_json=as_json, escape_formulas=escape_formulas)
         return
     with progress(market, "Delivering"):
-        offer.write(output, sql=sql, escape_formulas=escape_formulas)
+        if "://" in output and market._engine.dialect == "spark" and sql is None:
+            from nyop_sql.engines.spark import write_to_cluster
+
+            write_to_cluster(offer, output)
+        else:
+            offer.write(output, sql=sql, escape_formulas=escape_formulas)
     show(offer, stream=sys.stderr)
     tell(f"Wrote {output}.")
     if as_json:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from nyop_sql.cli.options import FileOptions, MarketOptions
 from nyop_sql.cli.output import tell
-from nyop_sql.errors import InputError
+from nyop_sql.errors import InputError, resolve
 
 if TYPE_CHECKING:
     from nyop_sql.market import Market
@@ -14,7 +14,6 @@ _NO_FILES = FileOptions()
 
 
 def open_market(options: MarketOptions, data: FileOptions = _NO_FILES) -> "Market":
-    from nyop_sql.engines.duckdb import connect
     from nyop_sql.market import MARKET_FILE, Market
 
     sources = {"FILE": data.files, "--market": options.market, "--example": options.example}
@@ -24,7 +23,7 @@ def open_market(options: MarketOptions, data: FileOptions = _NO_FILES) -> "Marke
     if not data.files and (extra := [name for name, value in vars(data).items() if value]):
         option = extra[0].replace("_", "-")
         raise InputError(f"--{option} goes with a data FILE. Name one, or edit the market file.")
-    con = connect(options.threads, options.memory_limit)
+    con = open_connection(options)
     if data.files:
         return _sell_files(Market(con, state=".nyop"), data.files, data)
     if options.market or (not options.example and Path(MARKET_FILE).exists()):
@@ -32,6 +31,18 @@ def open_market(options: MarketOptions, data: FileOptions = _NO_FILES) -> "Marke
     if not options.example:
         tell(f"No {MARKET_FILE} here, so this is the bundled weather example.")
     return Market.example(options.example or "weather", con)
+
+
+def open_connection(options: MarketOptions) -> object:
+    if resolve("engine", options.engine, ["duckdb", "spark"]) == "duckdb":
+        from nyop_sql.connections import connect
+
+        return connect(options.threads, options.memory_limit)
+    if options.threads or options.memory_limit:
+        raise InputError("--threads and --memory-limit are DuckDB's. Use Spark's configuration.")
+    from nyop_sql.engines.spark_session import configured_session
+
+    return configured_session()
 
 
 def _sell_files(market: "Market", files: list[str], data: FileOptions) -> "Market":

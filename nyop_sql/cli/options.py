@@ -42,6 +42,9 @@ class MarketOptions:
     example: Annotated[
         str | None, _text("A bundled market: weather or weather-market.", "NAME", "--example")
     ] = None
+    engine: Annotated[
+        str, _text("Where the SQL runs. Default: duckdb.", "duckdb|spark", "--engine")
+    ] = "duckdb"
     threads: Annotated[int | None, _text("The most threads for DuckDB.", "N", "--threads")] = None
     memory_limit: Annotated[
         str | None, _text("The most memory for DuckDB, such as 2GB.", "SIZE", "--memory-limit")

@@ -5,11 +5,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-import duckdb
 from rich.cells import cell_len
 
 from nyop_sql.cli.output import show
 from nyop_sql.cli.progress import progress
+from nyop_sql.connections import connect
 from nyop_sql.display import terminal, words
 from nyop_sql.display.blocks import Block, Table
 from nyop_sql.market import Market
@@ -23,6 +23,7 @@ def print_product(
     market: Market, offer: Quote, sql: str | None, *, as_json: bool, escape_formulas: bool
 ) -> None:
     """Goes through a file, so that nothing is printed unless all of it can be."""
+    offer._engine.require("print a product. Add -o FOLDER.parquet")
     is_preview = sys.stdout.isatty() and not as_json
     suffix = ".parquet" if is_preview else ".json" if as_json else ".csv"
     with tempfile.TemporaryDirectory(prefix="nyop-") as folder:
@@ -39,7 +40,7 @@ def print_product(
 
 
 def _preview(file: Path) -> list[Block]:
-    with duckdb.connect(config={"TimeZone": "UTC"}) as con:
+    with connect() as con:
         product = con.read_parquet(str(file))
         total, names = len(product), product.columns
         first = product.limit(_PREVIEW_ROWS).project("CAST(COLUMNS(*) AS VARCHAR)").fetchall()

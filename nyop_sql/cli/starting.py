@@ -38,4 +38,5 @@ def init(
     text = propose_market(files, market.absolute().parent, ask=price)
     with replacing(market.absolute()) as draft:
         draft.write_text(text, encoding="utf-8")
-    tell(f"Wrote {market}. Read it through, then try `nyop-sql levels`.")
+    advice = "Settle each line marked CHECK THIS" if "CHECK THIS" in text else "Read it through"
+    tell(f"Wrote {market}. {advice}, then try `nyop-sql levels`.")

@@ -58,5 +58,5 @@ class Clock:
         """A time that follows the clock, to compare `updated()` with."""
         time: Node = exp.CurrentTimestamp()
         if micros:
-            time = nodes.formula("add_micros", time, -micros)
+            time = nodes.formula("add_to_instant", time, -micros)
         return nodes.formula("wall_time", time, nodes.text("UTC")) if self._is_plain_utc else time

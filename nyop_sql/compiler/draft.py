@@ -139,6 +139,10 @@ class Draft:
         return self._unshaped or self
 
     @property
+    def is_one_text(self) -> bool:
+        return any(step.is_aggregate for step in self._steps)
+
+    @property
     def counted(self) -> "Draft":
         return self._counted or self
 

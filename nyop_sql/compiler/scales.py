@@ -146,12 +146,16 @@ def _fine_scale(name: str, type_name: str, values: Sequence[float]) -> Scale | N
 
 
 def _time_scale(name: str, type_name: str, values: Sequence[int]) -> Scale:
-    unit, add = (_DAY, "add_days") if type_name == "DATE" else (1, "add_micros")
+    kind = types.kind_of(type_name)
+    unit = _DAY if kind is Kind.DATE else 1
+    add = {Kind.DATE: "add_days", Kind.INSTANT: "add_to_instant"}.get(kind, "add_micros")
     # Arithmetic on the other precisions of TIMESTAMP gives a plain one.
-    sum_type = "TIMESTAMP" if types.kind_of(type_name) is Kind.WALL_TIME else type_name
+    sum_type = "TIMESTAMP" if kind is Kind.WALL_TIME else type_name
+    start = nodes.column(name)
+    moment = types.as_wall_time(start, type_name) if kind is Kind.WALL_TIME else start
     return Scale(
         [value // unit for value in values],
-        lambda by: nodes.formula(add, _converted(nodes.column(name), type_name, sum_type), by),
+        lambda by: nodes.formula(add, moment.copy(), by),
         lambda count: types.literal(count * unit, sum_type),
         lambda value: _converted(value, sum_type, type_name),
     )

@@ -1,12 +1,11 @@
 """A buyer's `--where`: checked node by node, since it runs on the seller's true data."""
 
-from collections.abc import Mapping
-
 import sqlglot
 from sqlglot import exp
 
 from nyop_sql.compiler import nodes, types
 from nyop_sql.compiler.nodes import Node
+from nyop_sql.data.stock import Stock
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.spec.values import parse_time, to_micros
 
@@ -51,8 +50,10 @@ def parse_scope(text: str) -> Node:
     return condition
 
 
-def bind_scope(condition: Node, columns: Mapping[str, str], allowed: list[str], zone: str) -> Node:
-    """A copy of the condition on one provider's columns, of which it may use only `allowed`."""
+def bind_scope(condition: Node, stock: Stock) -> Node:
+    """A copy of the condition on one provider's columns, which must be protected keys."""
+    columns, zone = stock.columns, stock.spec.timezone
+    allowed = [name for name in stock.key if name in stock.protected]
     bound = exp.Paren(this=condition.copy())
     for reference in list(bound.find_all(exp.Column)):
         name = resolve("column", ".".join(p.name for p in reference.parts), columns, "--where")
@@ -67,7 +68,28 @@ def bind_scope(condition: Node, columns: Mapping[str, str], allowed: list[str], 
         if is_instant and not _fix_instants(reference, zone):
             column = nodes.formula("wall_time", column, nodes.text(zone))
         reference.replace(column)
+    if not _runs(bound, stock):
+        # The engine's own message may quote a value that the buyer hasn't paid for.
+        raise InputError(
+            f"--where doesn't fit the types of {stock.spec.name}'s key columns. "
+            "Compare text with 'text', numbers with numbers and dates with '2024-05-07'."
+        )
     return bound
+
+
+def _runs(condition: Node, stock: Stock) -> bool:
+    def count(test: Node) -> int:
+        query = nodes.select([nodes.count_rows()], "universal", test)
+        return int(stock.fetch(nodes.chain(stock.steps(), query))[0][0])
+
+    try:
+        fails = nodes.formula("fails", nodes.cast(condition.copy(), "BOOLEAN"))
+        if count(fails):
+            return False
+        count(condition.copy())
+    except InputError:
+        return False
+    return True
 
 
 def _fix_instants(reference: exp.Column, zone: str) -> bool:

@@ -19,7 +19,6 @@ from nyop_sql.compiler.ranks import WHOLE_ROWS
 from nyop_sql.sources.table import Rows
 
 BAND_DEVIATIONS = 4.5
-MAX_BAND_CELLS = 200_000
 
 
 @dataclass(frozen=True)
@@ -83,11 +82,12 @@ class Selection:
         low, high = 0, ranks.RANK_LIMIT
         below_low, below_high = self.draft.held_cells(self.cells), sum(self.cells.values())
         deviations = BAND_DEVIATIONS
+        most_collected = self.draft.data.stock.workshop.engine.most_collected_ranks
         while below_low < self.keep < below_high:
             wanted, inside = self.keep - below_low, below_high - below_low
             if high - low == 1:
                 return low, *self._last_of_tie(low, wanted)
-            start, stop = _band(low, high, wanted, inside, deviations)
+            start, stop = _band(low, high, wanted, inside, deviations, most_collected)
             below, band = self._probe(start, stop)
             place = self.keep - below
             if place <= 0:
@@ -155,11 +155,13 @@ class Selection:
         return engine.fetch(engine.sql(query))
 
 
-def _band(low: int, high: int, wanted: int, inside: int, deviations: float) -> tuple[int, int]:
+def _band(
+    low: int, high: int, wanted: int, inside: int, deviations: float, most: int
+) -> tuple[int, int]:
     """Where the `wanted`-th of `inside` ranks should be. Too wide a band shrinks to its middle."""
     middle = min(max(low + (high - low) * wanted // inside, low + 1), high - 1)
     margin = math.ceil(deviations * (math.sqrt(wanted * (inside - wanted) / inside) + 4))
-    if min(2 * margin, inside) > MAX_BAND_CELLS:
+    if min(2 * margin, inside) > most:
         return middle, middle
     reach = (high - low) * margin // inside + 1
     return max(low, middle - reach), min(high, middle + reach)

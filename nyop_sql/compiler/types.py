@@ -72,6 +72,8 @@ def literal(value: Any, type_name: str) -> Node:
 
 
 def as_wall_time(value: Node, type_name: str) -> Node:
+    if type_name == "TIMESTAMP_NS":
+        return nodes.formula("drop_nanos", value)
     return value if type_name == "TIMESTAMP" else nodes.cast(value, "TIMESTAMP")
 
 
@@ -88,6 +90,9 @@ def micros(value: Node, type_name: str) -> Node:
 def stable_text(value: Node, type_name: str) -> Node:
     """A value as text that no setting or release changes, and that holds no '|'."""
     kind = kind_of(type_name)
+    if type_name == "TIMESTAMP_NS":
+        whole = nodes.cast(micros(value.copy(), type_name), "VARCHAR")
+        return nodes.concat([whole, nodes.formula("nanos_text", value)])
     if kind in MOMENTS:
         value = micros(value, type_name)
     elif kind is Kind.BINARY and type_name == "BLOB":

@@ -35,9 +35,11 @@ class Conciseness(Tiered):
 
 
 def _zone_free(name: str, type_name: str) -> Node:
-    """A zoned time is written in UTC, or the session's zone would show in the text."""
+    """Times are spelled out here, or the session's zone and the engine would show in the text."""
     if types.kind_of(type_name) is types.Kind.INSTANT:
         return nodes.formula("utc_text", nodes.column(name))
+    if types.kind_of(type_name) is types.Kind.WALL_TIME:
+        return nodes.cast(nodes.column(name), "VARCHAR")
     return nodes.column(name)
 
 

@@ -22,10 +22,11 @@ class Timeliness(Criterion):
     order = 10
 
     def check(self, terms: Terms, provider: ProviderSpec) -> None:
-        if not provider.last_updated or not provider.volatility:
+        if not (provider.last_updated or provider.ingest) or not provider.volatility:
             raise InputError(
                 f"providers.{provider.name} prices timeliness, so it needs last_updated "
-                '(a column) and volatility (how long data stays useful, such as "24h").'
+                "(a column) or ingest = true, and volatility "
+                '(how long data stays useful, such as "24h").'
             )
 
     def score(self, data: Dataset) -> Fraction:

@@ -8,14 +8,13 @@ from typing import TypeVar
 
 from sqlglot import exp
 
-from nyop_sql.cache import Cache, digest, fingerprint
+from nyop_sql.cache import Cache, digest
 from nyop_sql.compiler import nodes, types
 from nyop_sql.compiler.clock import Clock
 from nyop_sql.compiler.ranks import HELPER_PREFIX, Ranks
 from nyop_sql.data.profile import Profile, measure
 from nyop_sql.engines.base import Engine
 from nyop_sql.errors import InputError, resolve
-from nyop_sql.sources.files import apply_options, find_files
 from nyop_sql.sources.table import Rows, SourceTable
 from nyop_sql.sources.universal import join_tables
 from nyop_sql.spec.model import ProviderSpec
@@ -61,24 +60,24 @@ class Stock:
         protect = [*self.key, *self.clock.columns] if spec.protect is None else spec.protect
         self.protected = {self._column(name, "protect") for name in protect}
         self._check_columns()
+        workshop.engine.check(self)
         self.profile: Profile = measure(self)
 
     def _open(self, name: str) -> tuple[SourceTable, str]:
         options, workshop = self.spec.tables[name], self.workshop
-        if name in self._adopted:
-            table, state = workshop.engine.open_adopted(name, self._adopted[name])
-            return apply_options(table, options), state
         # Taken before reading, so that a change made meanwhile is noticed.
         state = self._state(name)
+        if name in self._adopted:
+            return workshop.engine.open_adopted(name, self._adopted[name], options), state
         return workshop.engine.open_files(name, options, workshop.base, workshop.cache), state
 
     def _state(self, name: str) -> str:
         if name in self._adopted:
-            return self.workshop.engine.open_adopted(name, self._adopted[name])[1]
+            return self.workshop.engine.adopted_state(self._adopted[name])
         path = self.spec.tables[name].path
         if path is None:
             raise InputError(f'Table {name!r} of {self.spec.name} has no path. Add path = "...".')
-        return fingerprint(find_files(path, self.workshop.base))
+        return self.workshop.engine.files_state(path, self.workshop.base)
 
     def check_unchanged(self) -> None:
         for name, state in zip(self.spec.tables, self._states, strict=True):

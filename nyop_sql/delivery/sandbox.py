@@ -11,9 +11,9 @@ from pathlib import Path
 import duckdb
 from sqlglot import exp
 
+from nyop_sql.connections import connect, explained, first_line
 from nyop_sql.delivery.writers import write_query
 from nyop_sql.engines.base import Engine
-from nyop_sql.engines.duckdb import connect, explained, first_line
 from nyop_sql.errors import InputError
 
 _LOCK = (
@@ -24,6 +24,7 @@ _LOCK = (
 
 class Sandbox:
     def __init__(self, sql: str, write_product: Callable[[Path], None], engine: Engine) -> None:
+        engine.require("run --sql. Write the product to Parquet, and query that")
         self._limits = engine.limits()
         self._con = connect(*self._limits)
         try:

@@ -8,22 +8,46 @@ from pathlib import Path
 import duckdb
 
 from nyop_sql.data.stock import Stock
+from nyop_sql.engines.base import FORMATS
 from nyop_sql.errors import InputError
-
-FORMATS = (".csv", ".tsv", ".parquet", ".json", ".jsonl", ".arrow", ".duckdb", ".xlsx")
 
 
 def checked_target(
     path: str | os.PathLike[str], stocks: Sequence[Stock], formats: Sequence[str] = FORMATS
 ) -> Path:
     """The path to write to, once it is clear that doing so harms nothing."""
+    workshop = stocks[0].workshop
+    tables = [t for s in stocks for t in (s.spec.ingested_from or s.spec.tables).values()]
+    files = [file for stock in stocks for table in stock.tables for file in table.files]
+    return guarded_target(
+        path,
+        patterns=[table.path for table in tables if table.path],
+        files=[*files, *filter(None, [workshop.market_file])],
+        base=workshop.base,
+        state=workshop.state.path,
+        formats=formats,
+    )
+
+
+def guarded_target(
+    path: str | os.PathLike[str],
+    *,
+    patterns: Sequence[str],
+    files: Sequence[Path],
+    base: Path,
+    state: Path,
+    formats: Sequence[str] = FORMATS,
+) -> Path:
+    """`checked_target` for sources that needn't be readable. `patterns` are the tables' paths."""
+    if "://" in str(path):
+        raise InputError(f"{path} is not a local path. Write here, and upload the result.")
     given = Path(path).expanduser()
     target = given.resolve()
     if given.suffix.lower() not in formats:
-        raise InputError(f"Can't tell a format from {given.name!r}. Use {', '.join(formats)}.")
-    if any(_is_source(target, stock) for stock in stocks):
+        raise InputError(f"Can't write {given.name!r} in that format. Use {', '.join(formats)}.")
+    if _is_source(target, patterns, files, base):
         raise InputError(f"{given} is, or would be read as, a source. Write somewhere else.")
-    if any(target.is_relative_to(stock.workshop.state.path.resolve()) for stock in stocks):
+    if target.is_relative_to(state.resolve()):
         raise InputError(f"{given} is in the market's state folder. Write somewhere else.")
     if target.suffix.lower() != given.suffix.lower() or (target.exists() and not target.is_file()):
         raise InputError(f"{given} is not a plain {given.suffix} file. Write somewhere else.")
@@ -34,19 +58,14 @@ def checked_target(
     return target
 
 
-def _is_source(target: Path, stock: Stock) -> bool:
-    files = [file for table in stock.tables for file in table.files]
-    files += filter(None, [stock.workshop.market_file])
+def _is_source(target: Path, patterns: Sequence[str], files: Sequence[Path], base: Path) -> bool:
     if target.exists() and any(file.exists() and target.samefile(file) for file in files):
         return True
-    for options in stock.spec.tables.values():
-        if options.path:
-            pattern = (stock.workshop.base / Path(options.path).expanduser()).resolve()
-            any_depth = "**" in options.path and fnmatch(
-                str(target), str(pattern).replace("**/", "*")
-            )
-            if any_depth or target.match(str(pattern)) or target.is_relative_to(pattern):
-                return True
+    for written in patterns:
+        pattern = (base / Path(written).expanduser()).resolve()
+        any_depth = "**" in written and fnmatch(str(target), str(pattern).replace("**/", "*"))
+        if any_depth or target.match(str(pattern)) or target.is_relative_to(pattern):
+            return True
     return False
 
 

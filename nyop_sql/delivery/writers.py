@@ -23,31 +23,33 @@ Convert = Callable[[Node, str], Node | None]
 def write_query(
     con: duckdb.DuckDBPyConnection, query: exp.Query, path: Path, *, escape_formulas: bool = False
 ) -> None:
-    relation = con.sql(to_sql(query))
+    sql = to_sql(query)
+    relation = con.sql(sql)
+    rows: Node = exp.Var(this=sql)  # Generating SQL uses a tree up, and is slow for wide tables.
     columns = dict(zip(relation.columns, map(str, relation.types), strict=True))
     suffix = path.suffix.lower()
     if suffix == ".arrow":
         _write_arrow(relation, path)
     elif suffix == ".duckdb":
-        _write_database(con, query, path)
+        _write_database(con, rows, path, columns)
     elif suffix == ".parquet":
-        _copy(con, _converted(query, columns, _for_parquet), path, format="parquet")
+        _write_parquet(con, rows, path, columns)
     elif suffix == ".xlsx":
         from nyop_sql.delivery.workbook import for_workbook, write_workbook
 
-        write_workbook(con, to_sql(_converted(query, columns, for_workbook)), path)
+        write_workbook(con, to_sql(_converted(rows, columns, for_workbook)), path)
     else:
         if con.execute("SELECT current_setting('TimeZone')").fetchall() != [("UTC",)]:
-            query = _converted(query, columns, _in_utc)
+            rows = _converted(rows, columns, _in_utc)
         if suffix in (".json", ".jsonl"):
-            _copy(con, query, path, format="json", array=str(suffix == ".json"))
+            _copy(con, rows, path, format="json", array=str(suffix == ".json"))
         else:
-            _write_text(con, _escaped(query, columns) if escape_formulas else query, path, columns)
+            _write_text(con, _escaped(rows, columns) if escape_formulas else rows, path, columns)
 
 
-def _copy(con: duckdb.DuckDBPyConnection, query: exp.Query, path: Path, **options: str) -> None:
+def _copy(con: duckdb.DuckDBPyConnection, rows: Node, path: Path, **options: str) -> None:
     copy = exp.Copy(
-        this=exp.Subquery(this=query),
+        this=exp.Subquery(this=rows),
         kind=False,
         files=[nodes.text(str(path))],
         params=[
@@ -58,12 +60,18 @@ def _copy(con: duckdb.DuckDBPyConnection, query: exp.Query, path: Path, **option
     con.execute(to_sql(copy))
 
 
-def _converted(query: exp.Query, columns: dict[str, str], convert: Convert) -> exp.Query:
+def _converted(rows: Node, columns: dict[str, str], convert: Convert) -> Node:
     values = {name: convert(nodes.column(name), kind) for name, kind in columns.items()}
     if not any(values.values()):
-        return query
+        return rows
     selected = [nodes.named(value or nodes.column(name), name) for name, value in values.items()]
-    return exp.Select(expressions=selected).from_(exp.Subquery(this=query), copy=False)
+    return exp.Select(expressions=selected).from_(exp.Subquery(this=rows), copy=False)
+
+
+def _write_parquet(
+    con: duckdb.DuckDBPyConnection, rows: Node, path: Path, columns: dict[str, str]
+) -> None:
+    _copy(con, _converted(rows, columns, _for_parquet), path, format="parquet")
 
 
 def _for_parquet(column: Node, type_name: str) -> Node | None:
@@ -77,10 +85,10 @@ def _in_utc(column: Node, type_name: str) -> Node | None:
 
 
 def _write_text(
-    con: duckdb.DuckDBPyConnection, query: exp.Query, path: Path, columns: dict[str, str]
+    con: duckdb.DuckDBPyConnection, rows: Node, path: Path, columns: dict[str, str]
 ) -> None:
     delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
-    _copy(con, query, path, format="csv", header="true", delimiter=delimiter)
+    _copy(con, rows, path, format="csv", header="true", delimiter=delimiter)
     if len(columns) == 1:
         _mark_blank_lines(path)
 
@@ -96,7 +104,7 @@ def _mark_blank_lines(path: Path) -> None:
     marked.replace(path)
 
 
-def _escaped(query: exp.Query, columns: dict[str, str]) -> exp.Query:
+def _escaped(rows: Node, columns: dict[str, str]) -> Node:
     """An apostrophe before each text or name that a spreadsheet would run."""
 
     def cell(name: str, type_name: str) -> Node:
@@ -114,7 +122,7 @@ def _escaped(query: exp.Query, columns: dict[str, str]) -> exp.Query:
         nodes.named(cell(name, kind), f"'{name}" if re.search(_FORMULA_START, name) else name)
         for name, kind in columns.items()
     ]
-    return exp.Select(expressions=selected).from_(exp.Subquery(this=query), copy=False)
+    return exp.Select(expressions=selected).from_(exp.Subquery(this=rows), copy=False)
 
 
 def _write_arrow(relation: duckdb.DuckDBPyRelation, path: Path) -> None:
@@ -126,10 +134,12 @@ def _write_arrow(relation: duckdb.DuckDBPyRelation, path: Path) -> None:
             writer.write_batch(batch)
 
 
-def _write_database(con: duckdb.DuckDBPyConnection, query: exp.Query, path: Path) -> None:
+def _write_database(
+    con: duckdb.DuckDBPyConnection, rows: Node, path: Path, columns: dict[str, str]
+) -> None:
     # Through Parquet, because attaching a database would change the user's connection.
     staged = path.with_suffix(".parquet")
-    write_query(con, query, staged)
+    _write_parquet(con, rows, staged, columns)
     with duckdb.connect(path, config={"storage_compatibility_version": _OLDEST_READER}) as database:
         database.read_parquet(glob.escape(str(staged))).create("product")
     staged.unlink()

@@ -2,13 +2,22 @@
 
 from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sqlglot import exp
 
-from nyop_sql.cache import Cache
+from nyop_sql.cache import Cache, fingerprint
 from nyop_sql.sources.options import TableOptions
+from nyop_sql.sources.paths import find_files
 from nyop_sql.sources.table import Rows, SourceTable
+
+if TYPE_CHECKING:
+    from nyop_sql.data.stock import Stock
+
+
+FORMATS = (".csv", ".tsv", ".parquet", ".json", ".jsonl", ".arrow", ".duckdb", ".xlsx")
+VIEW_MARK = "A product of nyop-sql. Its definition is the seller's."
+"""The comment on our views, by which they are told from the user's own."""
 
 
 class Engine(ABC):
@@ -18,6 +27,10 @@ class Engine(ABC):
     """
 
     dialect: str
+    formats: tuple[str, ...]
+    """The suffixes that `write` knows."""
+    most_collected_ranks: int
+    """How many ranks one pass of the threshold search may bring to Python."""
 
     @property
     @abstractmethod
@@ -32,12 +45,26 @@ class Engine(ABC):
         """A handle on a table, view or frame that the user passed in, or None if it is a path."""
 
     @abstractmethod
-    def open_adopted(self, name: str, handle: Any) -> tuple[SourceTable, str]:
-        """The table as it is now, and a text that changes whenever its content does."""
+    def open_adopted(self, name: str, handle: Any, options: TableOptions) -> SourceTable:
+        """The table as it is now."""
+
+    @abstractmethod
+    def adopted_state(self, handle: Any) -> str:
+        """A text that changes whenever the table's content does."""
 
     @abstractmethod
     def open_files(self, name: str, options: TableOptions, base: Path, cache: Cache) -> SourceTable:
         """The table in the files of `options.path`."""
+
+    def files_state(self, path: str, base: Path) -> str:
+        """A text that changes whenever the files of `path` do."""
+        return fingerprint(find_files(path, base))
+
+    def check(self, stock: "Stock") -> None:  # noqa: B027
+        """Refuse a provider that the engine can't serve."""
+
+    def require(self, feature: str) -> None:  # noqa: B027
+        """Refuse a feature, such as "run --sql", that takes all rows through this machine."""
 
     @abstractmethod
     def fetch(self, sql: str) -> Rows:

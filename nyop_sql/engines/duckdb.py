@@ -1,12 +1,7 @@
 """DuckDB, on a connection of our own or on the user's."""
 
-import re
-import shutil
-import tempfile
 import uuid
-import weakref
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,59 +13,14 @@ from sqlglot import exp
 from nyop_sql.cache import Cache
 from nyop_sql.compiler import formulas, nodes
 from nyop_sql.compiler.layout import readable
-from nyop_sql.engines.base import Engine
+from nyop_sql.connections import connect, explained, first_line, limits
+from nyop_sql.engines.base import FORMATS, VIEW_MARK, Engine
 from nyop_sql.errors import InputError, NyopError
+from nyop_sql.sources.files import apply_options, read_table
 from nyop_sql.sources.options import TableOptions
 from nyop_sql.sources.table import Rows, SourceTable
 
-_VIEW_MARK = "A product of nyop-sql. Its definition is the seller's."
-_SIZE = re.compile(r"(?i)\s*\d+(\.\d+)?\s*[kmgt]i?b?\s*")
-_BAD_DATA = (duckdb.ConversionException, duckdb.BinderException, duckdb.InvalidInputException)
-
-
-def first_line(error: Exception) -> str:
-    """DuckDB goes on to quote the query, which may hold secret constants."""
-    return str(error).strip().partition("\n")[0].rstrip(".")
-
-
-@contextmanager
-def explained() -> Iterator[None]:
-    """Turn DuckDB's errors into ours."""
-    try:
-        yield
-    except (duckdb.Error, RuntimeError) as error:
-        problem = first_line(error)
-        if isinstance(error, duckdb.InterruptException) or problem == "Query interrupted":
-            raise KeyboardInterrupt from None
-        if isinstance(error, duckdb.OutOfMemoryException):
-            raise NyopError(f"{problem}. Raise --memory-limit or lower --threads.") from None
-        if isinstance(error, _BAD_DATA):
-            raise InputError(f"DuckDB can't use the data as given: {problem}.") from None
-        raise NyopError(f"DuckDB failed: {problem}.") from None
-
-
-def connect(
-    threads: int | None = None, memory_limit: str | None = None
-) -> duckdb.DuckDBPyConnection:
-    """A private connection that downloads nothing, works in UTC and spills to a private folder."""
-    if threads is not None and not 1 <= threads <= 1024:
-        raise InputError(f"--threads is {threads}. Use a number from 1 to 1024.")
-    if memory_limit and not _SIZE.fullmatch(memory_limit):
-        raise InputError(f"--memory-limit must be a size such as 2GB, not {memory_limit!r}.")
-    spill = tempfile.mkdtemp(prefix="nyop-spill-")
-    config: dict[str, Any] = {"autoinstall_known_extensions": False, "temp_directory": spill}
-    if threads:
-        config["threads"] = threads
-    if memory_limit:
-        config["memory_limit"] = re.sub(r"(?i)b?\s*$", "B", memory_limit.strip(), count=1)
-    with explained():
-        con = duckdb.connect(config=config)
-        weakref.finalize(con, shutil.rmtree, spill, ignore_errors=True)
-        con.execute(
-            "SET TimeZone = 'UTC'; SET python_enable_replacements = false; "
-            "SET enable_progress_bar = true; SET enable_progress_bar_print = false"
-        )
-    return con
+__all__ = ["DuckDBEngine", "connect", "explained", "first_line", "to_sql"]
 
 
 def to_sql(tree: exp.Expr, *, pretty: bool = False) -> str:
@@ -86,14 +36,21 @@ class _Adopted:
 
 class DuckDBEngine(Engine):
     dialect = "duckdb"
+    formats = FORMATS
+    most_collected_ranks = 200_000
 
-    def __init__(self, con: duckdb.DuckDBPyConnection, *, is_ours: bool) -> None:
-        self._con = con
-        self._is_ours = is_ours
+    def __init__(self, con: duckdb.DuckDBPyConnection | None) -> None:
+        self._con = connect() if con is None else con
+        self._opened_it = con is None
         self._registered: list[str] = []
 
     @property
     def connection(self) -> duckdb.DuckDBPyConnection:
+        return self._con
+
+    def _idle(self) -> duckdb.DuckDBPyConnection:
+        """DuckDB 2 registers nothing while a result is half read, and only a query ends one."""
+        self.fetch("SELECT 1")
         return self._con
 
     def sql(self, tree: exp.Expr, *, pretty: bool = False) -> str:
@@ -114,7 +71,7 @@ class DuckDBEngine(Engine):
         if hasattr(source, "read_all"):  # A stream can be read only once.
             source = source.read_all()
         with suppress(duckdb.Error):
-            self._con.register(name, source)
+            self._idle().register(name, source)
             return source
         if not hasattr(source, "__arrow_c_stream__"):
             raise InputError(
@@ -142,24 +99,28 @@ class DuckDBEngine(Engine):
                     return nodes.table(*parts)
         return None
 
-    def open_adopted(self, name: str, handle: _Adopted) -> tuple[SourceTable, str]:
-        everything = exp.select("*").from_(handle.table.copy())
+    def _columns(self, handle: _Adopted) -> dict[str, str]:
         with explained():
             if handle.frame is not None:
                 # Again each time: the frame may have been edited, or the view rolled back.
-                self._con.register(handle.table.name, handle.frame)
-            relation = self._con.sql(to_sql(everything))
-        columns = dict(zip(relation.columns, map(str, relation.types), strict=True))
+                self._idle().register(handle.table.name, handle.frame)
+            relation = self._idle().sql(to_sql(exp.select("*").from_(handle.table.copy())))
+        return dict(zip(relation.columns, map(str, relation.types), strict=True))
+
+    def open_adopted(self, name: str, handle: _Adopted, options: TableOptions) -> SourceTable:
+        columns = self._columns(handle)
         query = exp.select(*map(nodes.column, columns)).from_(handle.table.copy())
-        row_hash = exp.Anonymous(this="hash", expressions=list(map(nodes.column, columns)))
-        checksum = exp.select(nodes.count_rows(), exp.Sum(this=row_hash)).from_(handle.table.copy())
         is_temporary = handle.frame is not None or handle.table.catalog == "temp"
         table = SourceTable(name, query, columns, is_staged=is_temporary)
-        return table, repr((columns, self.fetch(to_sql(checksum))))
+        return apply_options(table, options, lambda query: self.fetch(to_sql(query.copy())))
+
+    def adopted_state(self, handle: _Adopted) -> str:
+        columns = self._columns(handle)
+        row_hash = exp.Anonymous(this="hash", expressions=list(map(nodes.column, columns)))
+        checksum = exp.select(nodes.count_rows(), exp.Sum(this=row_hash)).from_(handle.table.copy())
+        return repr((columns, self.fetch(to_sql(checksum))))
 
     def open_files(self, name: str, options: TableOptions, base: Path, cache: Cache) -> SourceTable:
-        from nyop_sql.sources.files import read_table
-
         with explained():
             return read_table(self._con, name, options, base, cache)
 
@@ -169,7 +130,7 @@ class DuckDBEngine(Engine):
 
     def relation(self, query: exp.Query) -> duckdb.DuckDBPyRelation:
         with explained():
-            return self._con.sql(to_sql(query))
+            return self._idle().sql(to_sql(query))
 
     def create_view(self, name: str, query: exp.Query, *, temporary: bool) -> None:
         view = self._replaceable_view(name, temporary)
@@ -177,7 +138,7 @@ class DuckDBEngine(Engine):
         if view.catalog == "temp":
             create.set("properties", exp.Properties(expressions=[exp.TemporaryProperty()]))
         self.fetch(to_sql(create))
-        self.fetch(to_sql(exp.Comment(this=view, kind="VIEW", expression=nodes.text(_VIEW_MARK))))
+        self.fetch(to_sql(exp.Comment(this=view, kind="VIEW", expression=nodes.text(VIEW_MARK))))
 
     def _replaceable_view(self, name: str, temporary: bool) -> exp.Table:
         existing = self.fetch(
@@ -187,7 +148,7 @@ class DuckDBEngine(Engine):
         )
         for catalog, other, comment in existing:
             if other.casefold() == name.casefold():
-                if comment != _VIEW_MARK:
+                if comment != VIEW_MARK:
                     raise InputError(f"{other!r} already exists. Drop it, or pick another name.")
                 temporary = temporary or catalog == "temp"  # Or the old view would hide the new.
         ((is_read_only,),) = self.fetch(
@@ -201,17 +162,14 @@ class DuckDBEngine(Engine):
         from nyop_sql.delivery.writers import write_query
 
         with explained():
-            write_query(self._con, query, path, escape_formulas=escape_formulas)
+            write_query(self._idle(), query, path, escape_formulas=escape_formulas)
 
     def limits(self) -> tuple[int | None, str | None]:
-        ((threads, memory),) = self.fetch(
-            "SELECT current_setting('threads'), current_setting('memory_limit')"
-        )
-        return threads, memory if _SIZE.fullmatch(memory) else None
+        return limits(self._con)
 
     def close(self) -> None:
-        with suppress(duckdb.Error):
+        with suppress(duckdb.Error, NyopError):
             while self._registered:
-                self._con.unregister(self._registered.pop())
-        if self._is_ours:
+                self._idle().unregister(self._registered.pop())
+        if self._opened_it:
             self._con.close()

@@ -63,23 +63,12 @@ class Catalog:
     def _dataset(self, stock: Stock, scope: Node | None, now: int, follows_clock: bool) -> Dataset:
         name = stock.spec.name
         if scope is not None:
-            allowed = [column for column in stock.key if column in stock.protected]
-            scope = bind_scope(scope, stock.columns, allowed, stock.spec.timezone)
+            scope = bind_scope(scope, stock)
         by_folded = {column.casefold(): column for column in stock.columns}
         liked = (by_folded.get(column.strip().casefold()) for column in self.request.columns)
         held = self.request.held if name in self.wanted else None
         data = Dataset(stock, now, follows_clock, scope, tuple(filter(None, liked)), held)
-        try:
-            rows = data.counts.rows
-        except InputError:
-            if scope is None:
-                raise
-            # The engine's message may quote a value that the buyer hasn't paid for.
-            raise InputError(
-                f"--where doesn't fit the types of {name}'s key columns. "
-                "Compare text with 'text', numbers with numbers and dates with '2024-05-07'."
-            ) from None
-        if rows:
+        if data.counts.rows:
             return data
         if scope is not None:
             raise InputError(f"No row of {name} matches --where at this time. Widen it.")

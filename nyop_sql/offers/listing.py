@@ -12,7 +12,7 @@ from nyop_sql.offers.catalog import Catalog
 from nyop_sql.pricing import money
 from nyop_sql.pricing.choice import Choice
 from nyop_sql.pricing.ladder import Level, ladder
-from nyop_sql.spec.model import Terms
+from nyop_sql.spec.model import ProviderSpec, Terms
 
 _NO_SERVICE = Level(Fraction(0), Fraction(0), 0, 0)
 
@@ -24,10 +24,10 @@ class Product:
 
 
 class Listing:
-    def __init__(self, catalog: Catalog, provider: str) -> None:
+    def __init__(self, catalog: Catalog, provider: str, spec: ProviderSpec | None = None) -> None:
         self.catalog = catalog
         self.data = catalog.datasets[provider]
-        self.spec = self.data.spec
+        self.spec = spec or self.data.spec
         # The provider's own order decides ties, so that no competitor can change it.
         self.criteria = list(dict.fromkeys([*self.spec.criteria, *catalog.criteria]))
         budgets = money.split(self.spec.ask, {n: t.weight for n, t in self.spec.criteria.items()})

@@ -110,12 +110,14 @@ class Quote(Result):
 
     def arrow(self) -> "pyarrow.RecordBatchReader":
         """The product as a stream of Arrow batches."""
-        import pyarrow
+        from nyop_sql.delivery.stream import whole_stream
 
-        return pyarrow.RecordBatchReader.from_stream(self)
+        self._engine.require("stream a product through the driver. Use relation()")
+        return whole_stream(self.relation(), 1 if self._draft.is_one_text else self.rows)
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        return self.relation().__arrow_c_stream__(requested_schema)
+        stream: Any = self.arrow()
+        return stream.__arrow_c_stream__(requested_schema)
 
     def sql(self) -> str:
         """The compiled view. It holds secret constants, so it is for the seller alone."""
@@ -150,7 +152,7 @@ class Quote(Result):
         from nyop_sql.delivery.sandbox import Sandbox
         from nyop_sql.delivery.target import checked_target
 
-        target = checked_target(path, self._auction.catalog.stocks)
+        target = checked_target(path, self._auction.catalog.stocks, self._engine.formats)
         with replacing(target) as draft:
             if sql is None:
                 self._write_product(draft, escape_formulas=escape_formulas)

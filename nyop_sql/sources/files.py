@@ -36,20 +36,14 @@ def read_table(
     options: TableOptions,
     base: Path,
     cache: Cache,
-    *,
-    is_ours: bool = False,
 ) -> SourceTable:
-    """The table at `options.path`.
-
-    Of `con`, only the thread and memory limits are read. If it `is_ours` and not a user's, the
-    work runs on a cursor of it, which starts quicker than a database of its own.
-    """
+    """The table at `options.path`. Of a user's `con`, only its limits are read."""
     if options.path is None:
         raise InputError(f'Table {name!r} has no path. Add one, such as path = "{name}.csv".')
     files = find_files(options.path, base)
     with blaming(options.path):
         options = checked(options)
-        host = Host(con, cache.folder, may_share=is_ours and all(map(is_plain, files)))
+        host = Host(con, cache.folder, is_plain=all(map(is_plain, files)))
         if all(map(is_parquet, files)):
             copy, findings = None, _inspect_parquet(host, files, options, cache)
         else:

@@ -1,17 +1,16 @@
 """A private connection and scratch folder, in which one table is examined and staged."""
 
 import itertools
-import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import duckdb
 from sqlglot import exp
 
+from nyop_sql.connections import connect, is_ours, limits, own
 from nyop_sql.errors import InputError, NyopError, resolve
 from nyop_sql.sources import nodes
 from nyop_sql.sources.notes import AmbiguousError, Notes
@@ -67,29 +66,18 @@ class Host:
 
     con: duckdb.DuckDBPyConnection
     folder: Path
-    may_share: bool = False
-    """Whether a cursor of `con` will do. It saves starting a database, which takes some 25 ms."""
+    is_plain: bool = False
+    """Reading the files attaches no database, so a cursor of our own connection will do."""
 
     @contextmanager
     def workspace(self, options: TableOptions) -> Iterator[Workspace]:
+        may_share = self.is_plain and is_ours(self.con)  # A new database takes some 25 ms.
         with (
             tempfile.TemporaryDirectory(prefix=".nyop-partial-", dir=self.folder) as folder,
-            self.con.cursor() if self.may_share else self._connect(Path(folder)) as con,
+            own(self.con.cursor()) if may_share else connect(*limits(self.con)) as con,
         ):
             con.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
             yield Workspace(con, Path(folder), options)
-
-    def _connect(self, folder: Path) -> duckdb.DuckDBPyConnection:
-        settings = "SELECT current_setting('threads'), current_setting('memory_limit')"
-        threads, memory_limit = self.con.execute(settings).fetchall()[0]
-        config: dict[str, Any] = {
-            "threads": threads,
-            "temp_directory": str(folder / "spill"),
-            "autoinstall_known_extensions": False,
-        }
-        if re.fullmatch(r"[\d.]+ [KMGT]iB", memory_limit):
-            config["memory_limit"] = memory_limit
-        return duckdb.connect(config=config)
 
 
 @contextmanager

@@ -39,6 +39,10 @@ class ProviderSpec:
     timezone: str
     tables: Mapping[str, TableOptions]
     criteria: Mapping[str, Terms]
+    ingest: bool = False
+    """Buyers get the versions that `ingest` has stored, and not the tables as they are."""
+    ingested_from: Mapping[str, TableOptions] = field(default_factory=dict)
+    """The seller's own tables, once `tables` is the store of versions."""
 
     @property
     def hides_ask(self) -> bool:

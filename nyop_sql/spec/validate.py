@@ -41,6 +41,7 @@ class _RawProvider(msgspec.Struct):
     removed: str | None = None
     protect: list[str] | str | None = None
     history: bool = False
+    ingest: bool = False
     timezone: str = "UTC"
     tables: dict[str, Any] | None = None
     criteria: Any = None
@@ -103,6 +104,7 @@ def validate_provider(name: str, raw: object) -> ProviderSpec:
         removed=given.removed,
         protect=None if given.protect is None else _names(given.protect),
         history=given.history,
+        ingest=given.ingest,
         timezone=values.parse_zone(given.timezone),
         tables={
             table: _table(options, f"{where}.tables.{table}")

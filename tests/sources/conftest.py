@@ -4,6 +4,7 @@ import duckdb
 import pytest
 
 from nyop_sql.cache import Cache
+from nyop_sql.connections import own
 from nyop_sql.errors import InputError
 from nyop_sql.sources.cells import profile
 from nyop_sql.sources.files import read_table
@@ -35,7 +36,7 @@ class Read:
 @pytest.fixture(scope="session")
 def plain_con():
     """Not in UTC, so that any query that depends on the zone shows it."""
-    con = duckdb.connect(config={"threads": 2})
+    con = own(duckdb.connect(config={"threads": 2}))
     con.execute("SET TimeZone = 'Asia/Kathmandu'")
     return con
 
@@ -50,7 +51,7 @@ def read(tmp_path, plain_con):
             data = content.encode() if isinstance(content, str) else content
             (tmp_path / name).write_bytes(data)
         options = TableOptions(path=str(name), **options)
-        table = read_table(plain_con, "t", options, tmp_path, cache, is_ours=True)
+        table = read_table(plain_con, "t", options, tmp_path, cache)
         sql = table.query.sql("duckdb")
         described = plain_con.execute(f"DESCRIBE {sql}").fetchall()
         assert [row[:2] for row in described] == list(table.columns.items())

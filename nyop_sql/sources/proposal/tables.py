@@ -91,7 +91,7 @@ class Reader:
 
     def _read(self, name: str, settings: dict[str, Any]) -> SourceTable:
         options = TableOptions(**settings)
-        return read_table(self._con, name, options, self._folder, self._cache, is_ours=True)
+        return read_table(self._con, name, options, self._folder, self._cache)
 
     def _pattern_for(self, group: list[Draft]) -> str | None:
         """A glob that matches exactly the group's files, if there is a simple one."""

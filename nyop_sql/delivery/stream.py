@@ -1,0 +1,26 @@
+"""A product as a stream of Arrow batches."""
+
+from collections.abc import Iterator
+
+import duckdb
+import pyarrow
+
+from nyop_sql.errors import NyopError
+
+
+def whole_stream(relation: duckdb.DuckDBPyRelation, rows: int) -> pyarrow.RecordBatchReader:
+    """DuckDB 1 ends a stream without a word once its connection runs another query."""
+    source = pyarrow.RecordBatchReader.from_stream(relation)
+
+    def batches() -> Iterator[pyarrow.RecordBatch]:
+        missing = rows
+        for batch in source:
+            missing -= batch.num_rows
+            yield batch
+        if missing:
+            raise NyopError(
+                "The stream ended early, as its connection ran another query or the table "
+                "changed. Read it to the end before you use the connection again."
+            )
+
+    return pyarrow.RecordBatchReader.from_batches(source.schema, batches())
