@@ -11,6 +11,8 @@ from nyop_sql.atomic import flush, replacing
 from nyop_sql.errors import InputError, NyopError
 
 SECRET_VARIABLE = "NYOP_SECRET"
+LEDGER_FILE = "ledger.sqlite"
+ORDERS_FOLDER = "orders"
 
 
 class State:
@@ -30,19 +32,66 @@ class State:
                 draft.write_text("*\n")
         return self.path
 
+    @property
+    def sales(self) -> Path:
+        """Where the ledger is. A bundled example's is apart, as its secret is no real market's."""
+        return self.path if self._fallback_secret is None else self.path / "example"
+
     def secret(self) -> str:
-        """The secret that was passed in, or is in the environment, or else the folder's own."""
-        secret = self._given_secret
-        if secret is None:
-            secret = os.environ.get(SECRET_VARIABLE, self._fallback_secret)
-        if secret is None:
-            return self._stored_secret()
-        if not secret.strip():
-            raise InputError(f"The secret is empty. Set {SECRET_VARIABLE} to one, or unset it.")
-        return secret.strip()
+        """The secret that was passed in, or is in the environment, or else the folder's own.
+
+        Once there are orders, it must be the one that they were made with.
+        """
+        expected = self._expected_check()
+        secret, origin = self._outside_secret()
+        if secret is None and expected is not None and not self._file.exists():
+            raise self.wrong_secret(f"{self._file} is missing and {SECRET_VARIABLE} is not set")
+        secret = secret or self._stored_secret()
+        if expected not in (None, secret_check(secret)):
+            raise self.wrong_secret(f"{origin} is another one")
+        return secret
+
+    def any_secret(self) -> str:
+        """The secret in force, or else a new one, whatever the orders were made with."""
+        secret, _ = self._outside_secret()
+        if secret is None and self._file.exists() and not self._file.read_bytes().strip():
+            self._file.unlink()
+        return secret or self._stored_secret()
+
+    def wrong_secret(self, problem: str) -> InputError:
+        return InputError(
+            f"The orders in {self.sales} were made with a secret, but {problem}. With a new "
+            "secret, old and new purchases would add up to more than was paid for. Restore the "
+            f"old one to {self._file} or {SECRET_VARIABLE}. If it is lost for good, run "
+            "`nyop-sql rekey`."
+        )
+
+    @property
+    def _file(self) -> Path:
+        return self.path / "secret"
+
+    def _expected_check(self) -> str | None:
+        if not any((self.sales / name).exists() for name in (LEDGER_FILE, ORDERS_FOLDER)):
+            return None
+        from nyop_sql.sales.ledger.database import recorded_secret_check
+
+        return recorded_secret_check(self.sales)
+
+    def _outside_secret(self) -> tuple[str | None, str]:
+        """The secret unless it is the folder's own, and words for where it comes from."""
+        for secret, origin in (
+            (self._given_secret, "the secret passed in"),
+            (os.environ.get(SECRET_VARIABLE), SECRET_VARIABLE),
+            (self._fallback_secret, "the example's secret"),
+        ):
+            if secret is not None and not secret.strip():
+                raise InputError(f"The secret is empty. Set {SECRET_VARIABLE} to one, or unset it.")
+            if secret is not None:
+                return secret.strip(), origin
+        return None, f"the secret in {self._file}"
 
     def _stored_secret(self) -> str:
-        file = self.path / "secret"
+        file = self._file
         try:
             if not file.exists():
                 self._make_secret(file)
@@ -54,7 +103,8 @@ class State:
         if not secret:
             raise InputError(
                 f"{file} is empty. Restore it from a backup: with a new secret, "
-                "old and new purchases would add up to more than was paid for."
+                "old and new purchases would add up to more than was paid for. "
+                "If it is lost for good, run `nyop-sql rekey`."
             )
         return secret
 

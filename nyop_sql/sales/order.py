@@ -1,0 +1,184 @@
+"""Orders as results: one with its terms, or all of them as a list."""
+
+import os
+from collections.abc import Iterable
+from datetime import datetime
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sqlglot import exp
+
+from nyop_sql.atomic import replacing
+from nyop_sql.delivery.writers import write_query
+from nyop_sql.display import words
+from nyop_sql.display.blocks import Block, Heading, Result, Table
+from nyop_sql.engines.base import FORMATS
+from nyop_sql.engines.duckdb import connect, explained
+from nyop_sql.pricing.money import amount
+from nyop_sql.sales.handover import Destination, safe_output
+from nyop_sql.sales.ledger import products
+from nyop_sql.sales.ledger.records import OrderRecord, order_id
+
+if TYPE_CHECKING:
+    import duckdb
+    import pyarrow
+
+    from nyop_sql.market import Market
+
+
+class Order(Result):
+    """A recorded sale. Printed or as JSON it is fit for its buyer."""
+
+    def __init__(
+        self,
+        record: OrderRecord,
+        market: "Market",
+        delivered: Destination | None = None,
+        *,
+        is_new: bool = False,
+    ) -> None:
+        self._record, self._market = record, market
+        self.id: str = record.id
+        self.kind: str = record.kind
+        """buy, upgrade or refresh."""
+        self.parent: str | None = None if record.parent is None else order_id(record.parent)
+        """The order that was upgraded or refreshed."""
+        self.created: datetime = record.created
+        self.buyer: str = record.buyer
+        self.provider: str = record.provider
+        self.currency: str = record.currency
+        self.bid: Decimal = Decimal(record.offer["bid"])
+        self.charged: Decimal = amount(record.charged_cents)
+        self.price: Decimal = amount(record.price_cents)
+        """What these terms have cost in all: the first purchase and its upgrades."""
+        self.levels: dict[str, float] = dict(record.offer["levels"])
+        self.rows: int = record.product.rows
+        self.columns: list[str] = [column.name for column in record.product.columns]
+        self.is_new: bool = is_new
+        """Whether this call made the charge. A retry or a second delivery doesn't."""
+        self.file: Path | None = None if delivered is None else delivered.file
+        self.contract: Path | None = None if delivered is None else delivered.contract
+
+    def relation(self) -> "duckdb.DuckDBPyRelation":
+        """The cells that were sold, on the market's connection."""
+        folder = products.kept_folder(self._record, self._market._state.sales)
+        query = products.product_query(self._record.product, folder)
+        relation: duckdb.DuckDBPyRelation = self._market._engine.relation(query)
+        return relation
+
+    def to_dict(self) -> dict[str, Any]:
+        """The quote's fields, and the order's."""
+        data = {
+            "order": self.id,
+            "kind": self.kind,
+            "parent": self.parent,
+            "created": self.created.isoformat(),
+            "buyer": self.buyer,
+            "price": str(self.price),
+            **self._record.offer,
+        }
+        if self.file and self.contract:
+            # Names only: the seller's folders are none of the buyer's business.
+            data |= {"new": self.is_new, "file": self.file.name, "contract": self.contract.name}
+        return data
+
+    def _data(self) -> object:
+        return self.to_dict()
+
+    def _blocks(self) -> list[Block]:
+        offer = self._record.offer
+        rows = [
+            [name, words.figure(term["level"]), term["meaning"]]
+            for name, term in offer["terms"].items()
+        ]
+        sizes = ((self.rows, "row"), (len(self.columns), "column"), (offer["nulls"], "NULL"))
+        return [
+            Heading(f"{self.id}: {self.provider} to {self.buyer}"),
+            Table(["Criterion", "Level", "What you get"], rows, numeric=["Level"]),
+            f"The product has {', '.join(words.counted(*size) for size in sizes)}.",
+            self._money_text(),
+            *(f"Warning: {warning}" for warning in offer["warnings"]),
+        ]
+
+    def _money_text(self) -> str:
+        charged, price = words.money(self.charged, self.currency), words.money(self.price)
+        if not self.is_new:
+            return f"It was charged {charged} on {self.created:%Y-%m-%d}. Nothing more is charged."
+        if self.kind == "upgrade":
+            earlier = words.money(self.price - self.charged)
+            return f"Charged {charged}, on top of the {earlier} paid up to {self.parent}."
+        if self.kind == "refresh":
+            changed = self._record.offer["changed_rows"]
+            return (
+                f"Charged {charged} of the price of {price}: {changed:,} of "
+                f"{words.counted(self.rows, 'row')} are new or changed since {self.parent}."
+            )
+        return f"Charged {charged}."
+
+
+class Orders(Result, list[Order]):
+    """Orders, the oldest first."""
+
+    def __init__(self, records: Iterable[OrderRecord], market: "Market") -> None:
+        list.__init__(self, (Order(record, market) for record in records))
+        self._market = market
+
+    def relation(self) -> "duckdb.DuckDBPyRelation":
+        """One row for each order, on the market's connection."""
+        self._market._engine.require("make a relation of orders. Use write()")
+        relation: duckdb.DuckDBPyRelation = self._market.con.from_arrow(self._table())
+        return relation
+
+    def write(self, path: str | os.PathLike[str]) -> Path:
+        """`relation()` in the format of the path's suffix. No name can run as a formula."""
+        sources = {source for order in self for source in order._record.terms.sources}
+        target = safe_output(self._market, path, FORMATS, sources)
+        with connect() as con, explained(), replacing(target) as draft:
+            con.register("orders", self._table())
+            write_query(con, exp.select("*").from_("orders"), draft, escape_formulas=True)
+        return target
+
+    def _table(self) -> "pyarrow.Table":
+        import pyarrow
+
+        text, money = pyarrow.string(), pyarrow.decimal128(18, 2)
+        fields: dict[str, pyarrow.DataType] = {
+            "id": text,
+            "created": pyarrow.timestamp("us", "UTC"),
+            **dict.fromkeys(["kind", "parent", "buyer", "provider", "currency"], text),
+            **dict.fromkeys(["bid", "charged", "price"], money),
+            "rows": pyarrow.int64(),
+            "levels": pyarrow.map_(text, pyarrow.float64()),
+        }
+        columns = {name: [getattr(order, name) for order in self] for name in fields}
+        return pyarrow.table(columns, pyarrow.schema(fields))
+
+    def _data(self) -> object:
+        return [order.to_dict() for order in self]
+
+    def _blocks(self) -> list[Block]:
+        if not self:
+            return ["No orders yet. `nyop-sql buy` makes one."]
+        rows = [
+            [
+                order.id,
+                f"{order.created:%Y-%m-%d %H:%M}",
+                order.buyer,
+                order.provider,
+                f"{order.kind} of {order.parent}" if order.parent else order.kind,
+                f"{order.rows:,}",
+                words.money(order.bid),
+                words.money(order.charged, order.currency),
+            ]
+            for order in self
+        ]
+        totals = (
+            words.money(sum((o.charged for o in self if o.currency == unit), Decimal()), unit)
+            for unit in dict.fromkeys(order.currency for order in self)
+        )
+        headers = ["Order", "Time (UTC)", "Buyer", "Provider", "Kind", "Rows", "Bid", "Charged"]
+        return [
+            Table(headers, rows, numeric=headers[-3:]),
+            f"{words.counted(len(self), 'order')}, charged {' and '.join(totals)} in all.",
+        ]

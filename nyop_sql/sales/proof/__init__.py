@@ -1,0 +1,1 @@
+"""The contract beside each delivery, and checking a file against it."""

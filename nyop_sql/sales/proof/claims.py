@@ -1,0 +1,88 @@
+"""Reading a contract back: what it says of the file."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import yaml
+
+from nyop_sql.errors import InputError
+from nyop_sql.sales.ledger.records import Column, Shape
+from nyop_sql.sales.proof.contract import FORMAT, PROPERTY
+
+_MAX_BYTES = 32 * 2**20
+
+
+class Term(msgspec.Struct, frozen=True):
+    meaning: str
+    kept: int | None = None
+    cutoff: datetime | None = None
+
+
+class Claims(msgspec.Struct, frozen=True):
+    order: str
+    sha256: str
+    formulas_escaped: bool
+    shape: Shape
+    history: bool
+    time_columns: list[str]
+    timezone: str
+    newest: datetime | None
+    terms: dict[str, Term]
+    rows: int
+    columns: list[Column]
+    key: list[str]
+    """Empty unless all of the key is delivered as it is."""
+
+
+def read_claims(path: Path) -> Claims:
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MAX_BYTES)
+    except OSError as error:
+        raise InputError(
+            f"Can't read the contract {path}: {error.strerror}. "
+            "Name the .contract.yaml that came with the file."
+        ) from None
+    try:
+        return _claims(yaml.safe_load(content), path)
+    except InputError:
+        raise
+    except (yaml.YAMLError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        raise InputError(
+            f"{path} is not a whole contract of nyop-sql. "
+            "Name the data file first, and then the .contract.yaml that came with it."
+        ) from None
+
+
+def _claims(document: Any, path: Path) -> Claims:
+    details = {item["property"]: item["value"] for item in document["customProperties"]}[PROPERTY]
+    if details["format"] != FORMAT:
+        raise InputError(
+            f"{path} has format {details['format']!r}, and this release reads format {FORMAT}. "
+            "Run `pip install --upgrade nyop-sql`."
+        )
+    (table,) = document["schema"]
+    found = {
+        "rows": _metrics(table)["rowCount"],
+        "columns": list(map(_column, table["properties"])),
+    }
+    key = [entry["name"] for entry in table["properties"] if entry.get("primaryKey")]
+    return msgspec.convert({**details, **found, "key": key}, Claims)
+
+
+def _metrics(entry: Any) -> dict[str, Any]:
+    return {rule["metric"]: rule["mustBe"] for rule in entry["quality"] if "metric" in rule}
+
+
+def _column(entry: Any) -> dict[str, Any]:
+    metrics = _metrics(entry)
+    nulls = metrics["nullValues"]
+    return {
+        "name": entry["name"],
+        "type": entry["physicalType"],
+        "nulls": nulls,
+        "empty_texts": metrics.get("missingValues", nulls) - nulls,
+        "is_protected": "protected" in entry.get("tags", ()),
+    }

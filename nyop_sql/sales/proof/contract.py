@@ -1,0 +1,159 @@
+"""An order as a document of the Open Data Contract Standard, fit for the buyer.
+
+What the standard has no field for is in the custom property `nyop`, which has a format of its own.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from nyop_sql.compiler.types import Kind, kind_of
+from nyop_sql.criteria import registry
+from nyop_sql.sales.ledger.records import Column, OrderRecord, order_id
+
+FORMAT = 1
+PROPERTY = "nyop"
+
+_LOGICAL_TYPES = {
+    Kind.INTEGER: "integer",
+    Kind.DECIMAL: "number",
+    Kind.FLOAT: "number",
+    Kind.BOOLEAN: "boolean",
+    Kind.DATE: "date",
+    Kind.TIME: "time",
+    Kind.WALL_TIME: "timestamp",
+    Kind.INSTANT: "timestamp",
+}
+_DIMENSIONS = {
+    "accuracy": "accuracy",
+    "completeness": "completeness",
+    "timeliness": "timeliness",
+    "rows": "coverage",
+    "columns": "coverage",
+}
+_SHAPES = {
+    "columns": "One row for each row of the product.",
+    "documents": "Each row is packed as JSON into the column `document`.",
+    "text": "All rows are packed as CSV into one cell of the column `text`.",
+}
+
+
+def contract_path(file: Path) -> Path:
+    return file.with_name(f"{file.name}.contract.yaml")
+
+
+def contract_text(order: OrderRecord, file_name: str, checksum: str, escaped: bool) -> str:
+    offer, product = order.offer, order.product
+    services = [name for name in offer["terms"] if _is_service(name)]
+    protected = {column.name for column in product.columns if column.is_protected}
+    key = product.key if protected >= set(product.key) else []
+    details = {
+        "format": FORMAT,
+        "order": order.id,
+        "kind": order.kind,
+        "parent": None if order.parent is None else order_id(order.parent),
+        "buyer": order.buyer,
+        "provider": order.provider,
+        **{name: offer[name] for name in ("currency", "bid", "charged", "now", "newest")},
+        "scope": order.terms.wanted.where,
+        "file": file_name,
+        "sha256": checksum,
+        "formulas_escaped": escaped,
+        "shape": product.shape,
+        "history": product.has_history,
+        "time_columns": product.time_columns,
+        "timezone": product.timezone,
+        "terms": {
+            name: {fact: v for fact, v in term.items() if fact not in ("price", "weight")}
+            for name, term in offer["terms"].items()
+        },
+    }
+    table = {
+        "name": "product",
+        "logicalType": "object",
+        "physicalName": file_name,
+        "dataGranularityDescription": _SHAPES[product.shape],
+        "properties": [_property(column, key) for column in product.columns],
+        "quality": [
+            {"type": "library", "metric": "rowCount", "mustBe": product.rows},
+            *(
+                _promise(name, term)
+                for name, term in offer["terms"].items()
+                if name not in services
+            ),
+        ],
+    }
+    document = {
+        "apiVersion": "v3.1.0",
+        "kind": "DataContract",
+        "id": order.uuid,
+        "name": f"{order.id}: {order.provider} to {order.buyer}",
+        "version": "1.0.0",
+        "status": "active",
+        "contractCreatedTs": order.created.isoformat(),
+        "description": {
+            "purpose": f"The terms on which {file_name} was sold.",
+            "usage": "Check the file against this contract with `nyop-sql verify`.",
+        },
+        "price": {
+            "priceAmount": order.charged_cents / 100,
+            "priceCurrency": order.currency,
+            "priceUnit": "order",
+        },
+        "schema": [table],
+        "slaProperties": [_service(name, offer["terms"][name]) for name in services],
+        "customProperties": [{"property": PROPERTY, "value": details}],
+    }
+    return yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        """Quotes what YAML 1.2 reads as a number, and what loses line breaks unless escaped."""
+        is_risky = not text.isprintable() or text[:1] in tuple("+-.0123456789")
+        return self.represent_scalar("tag:yaml.org,2002:str", text, '"' if is_risky else None)
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
+def _is_service(name: str) -> bool:
+    return name in registry.names() and registry.get(name).is_service
+
+
+def _property(column: Column, key: list[str]) -> dict[str, Any]:
+    kind = kind_of(column.type)
+    entry: dict[str, Any] = {"name": column.name, "physicalType": column.type}
+    if kind is not Kind.NESTED:
+        entry["logicalType"] = _LOGICAL_TYPES.get(kind, "string")
+    if column.name in key:
+        entry |= {"primaryKey": True, "primaryKeyPosition": key.index(column.name) + 1}
+    if column.is_protected:
+        entry["tags"] = ["protected"]
+    entry["quality"] = [{"type": "library", "metric": "nullValues", "mustBe": column.nulls}]
+    if column.empty_texts:
+        entry["quality"].append(
+            {
+                "type": "library",
+                "metric": "missingValues",
+                "arguments": {"missingValues": [None, ""]},
+                "mustBe": column.nulls + column.empty_texts,
+            }
+        )
+    return entry
+
+
+def _promise(name: str, term: dict[str, Any]) -> dict[str, Any]:
+    dimension = {"dimension": _DIMENSIONS[name]} if name in _DIMENSIONS else {}
+    return {"type": "text", "name": name, **dimension, "description": term["meaning"]}
+
+
+def _service(name: str, term: dict[str, Any]) -> dict[str, Any]:
+    value = {"value": term["meaning"]}
+    if "seconds" in term:
+        value = {"value": term["seconds"], "unit": "s", "description": term["meaning"]}
+    elif "share" in term:
+        percent = round(100 * term["share"], 10)
+        value = {"value": percent, "unit": "percent", "description": term["meaning"]}
+    return {"property": name, **value}

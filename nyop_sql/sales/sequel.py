@@ -1,0 +1,99 @@
+"""What an upgrade and a refresh share: today's data, seen by the buyer of an earlier order."""
+
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sqlglot import exp
+
+from nyop_sql.compiler import nodes, ranks
+from nyop_sql.compiler.holdings import CONTENT, Holdings
+from nyop_sql.data.stock import Stock
+from nyop_sql.display import words
+from nyop_sql.errors import InputError
+from nyop_sql.offers.catalog import Catalog
+from nyop_sql.offers.request import Request
+from nyop_sql.sales.counter import is_of_market
+from nyop_sql.sales.ledger import products
+from nyop_sql.sales.ledger.records import OrderRecord
+from nyop_sql.spec.values import to_micros
+from nyop_sql.state import secret_check
+
+if TYPE_CHECKING:
+    from nyop_sql.market import Market
+
+
+class Sequel:
+    def __init__(self, market: "Market", order: OrderRecord, scratch: Path) -> None:
+        self._market, self.order = market, order
+        self._check_market()
+        self._stocks = market._stocks()
+        self.stock: Stock = next(s for s in self._stocks if s.spec.name == order.provider)
+        self._check_records_match()
+        sold = order.product.columns
+        self.columns = [c.name for c in sold if c.name in self.stock.columns]
+        self.lost_columns = [c.name for c in sold if c.name not in self.stock.columns]
+        self.retyped = [c.name for c in sold if self.stock.columns.get(c.name, c.type) != c.type]
+        self.held = Holdings(self._held_file(scratch), self.columns)
+
+    def catalog(self, request: Request) -> Catalog:
+        """The order's provider and scope, with its columns before any others."""
+        order, offered = self.order, {name.casefold() for name in self.stock.columns}
+        earlier = [n for n in order.terms.wanted.columns if n.strip().casefold() in offered]
+        request = replace(
+            request,
+            columns=tuple(dict.fromkeys([*self.columns, *request.columns, *earlier])),
+            where=order.terms.wanted.where,
+            provider=order.provider,
+            held=self.held,
+        )
+        catalog = Catalog(self._market._settings, self._stocks, request)
+        then = to_micros(datetime.fromisoformat(order.offer["now"]), "UTC")
+        if catalog.datasets[order.provider].now < then:
+            raise InputError(
+                f"{order.id} was sold as of {words.time(then)}, and an earlier time would take "
+                "data away. Use a later --now."
+            )
+        return catalog
+
+    def impossible(self, reason: str) -> InputError:
+        return InputError(
+            f"{self.order.id} can't be continued: {reason}. Undo that, or make a new purchase. "
+            f"`nyop-sql deliver {self.order.id}` still gives what was sold."
+        )
+
+    def _check_market(self) -> None:
+        market, order = self._market, self.order
+        if not is_of_market(order.market, market):
+            raise InputError(f"{order.id} is of another market. Add --market {order.market}.")
+        if not market.providers:
+            raise InputError(
+                f"{order.id} was sold without a market file. Name its data again, as for `buy`."
+            )
+        if order.provider not in market.providers:
+            raise self.impossible(f"the market no longer has the provider {order.provider!r}")
+        if order.secret_check != secret_check(market._state.secret()):
+            raise self.impossible("the secret has been replaced since")
+
+    def _check_records_match(self) -> None:
+        product = self.order.product
+        if {name.casefold() for name in product.key} != {n.casefold() for n in self.stock.key}:
+            raise self.impossible("the provider's key has changed, so its records can't be matched")
+        if product.has_history != self.stock.spec.history:
+            raise self.impossible("the provider's history setting has changed")
+
+    def _held_file(self, scratch: Path) -> Path:
+        """One new value such as 1.5 can change a column's type, which is no change to the rest."""
+        file = products.kept_folder(self.order, self._market._state.sales) / products.RECORDS
+        if not self.retyped:
+            return file
+        selected: list[nodes.Node] = []
+        for name in (*self.columns, *ranks.HELPERS, CONTENT):
+            value: nodes.Node = nodes.column(name)
+            if name in self.retyped:
+                value = exp.TryCast(**nodes.cast(value, self.stock.columns[name]).args)
+            selected.append(nodes.named(value, name))
+        retyped = scratch / "held.parquet"
+        self._market._engine.write(exp.select(*selected).from_(products.scan(file)), retyped)
+        return retyped

@@ -1,0 +1,1 @@
+"""The history of data whose source is overwritten."""

@@ -1,0 +1,45 @@
+"""Where a provider's ingested versions are, and how the market reads them."""
+
+from dataclasses import replace
+from pathlib import Path
+from urllib.parse import quote
+
+from nyop_sql.data.stock import Workshop
+from nyop_sql.errors import InputError, NyopError
+from nyop_sql.sources.options import TableOptions
+from nyop_sql.spec.model import ProviderSpec
+
+TIME = "version_time"
+REMOVED = "version_removed"
+# The format is in the name, so that a quote can check it without opening the file.
+_FILE = "format-1.parquet"
+
+
+def store_file(provider: str, workshop: Workshop) -> Path:
+    """Market files in one folder share their state, so each has its own stores."""
+    market = workshop.market_file.stem if workshop.market_file else "python"
+    folder = workshop.state.path / "versions" / quote(f"{market}.{provider}", safe="")
+    if others := [file for file in folder.glob("format-*") if file.name != _FILE]:
+        raise NyopError(
+            f"This release can't read the versions in {others[0]}. "
+            "Run `pip install --upgrade nyop-sql`."
+        )
+    return folder / _FILE
+
+
+def stored_spec(spec: ProviderSpec, workshop: Workshop) -> ProviderSpec:
+    """The provider, selling its stored versions in place of its tables."""
+    file = store_file(spec.name, workshop)
+    if not file.exists():
+        raise InputError(
+            f"{spec.name} has ingest = true, but there are no versions in {file.parent} yet. "
+            "Run `nyop-sql ingest`."
+        )
+    return replace(
+        spec,
+        tables={"versions": TableOptions(path=str(file))},
+        ingested_from=spec.tables,
+        last_updated=(*spec.last_updated, TIME),
+        removed=REMOVED,
+        protect=None if spec.protect is None else (*spec.protect, TIME),
+    )

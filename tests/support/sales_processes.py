@@ -1,0 +1,123 @@
+"""Sales in processes of their own, which can be raced, killed or starved of disk space."""
+
+import errno
+import json
+import multiprocessing
+import os
+import signal
+import sqlite3
+import sys
+from functools import partial
+
+import nyop_sql
+from nyop_sql import Market, NyopError
+
+EXPLAINED = 42
+"""The exit code after an error of ours, as opposed to a traceback."""
+
+# Forked from a process that has the imports done, which take longer than a sale.
+context = multiprocessing.get_context("forkserver")
+context.set_forkserver_preload(
+    [
+        "pytest",
+        "pandas",
+        "pyarrow.parquet",
+        "nyop_sql.market",
+        *(f"nyop_sql.sales.{name}" for name in ("upgrade", "refresh", "versions.ingest")),
+        *(
+            f"nyop_sql.sources.{name}"
+            for name in ("staging", "formats.parquet", "formats.delimited")
+        ),
+    ]
+)
+
+
+def together(work, arguments):
+    """Run `work` once for each tuple of arguments, all at once, and return the exit codes."""
+    processes = [context.Process(target=work, args=given) for given in arguments]
+    for process in processes:
+        process.start()
+    for process in processes:
+        process.join()
+    return [process.exitcode for process in processes]
+
+
+def buy_many(folder, worker, numbers, start):
+    market = Market.load(folder)
+    start.wait()
+    made = {
+        number: market.buy(
+            100 + number,
+            f"buyer-{number}",
+            folder / f"{worker}-{number}.parquet",
+            idempotency_key=f"key-{number}",
+        ).id
+        for number in numbers
+    }
+    (folder / f"{worker}.json").write_text(json.dumps(made))
+
+
+def continue_order(folder, bid, start):
+    market = Market.load(folder)
+    start.wait()
+    try:
+        market.upgrade("order-1", bid) if bid else market.deliver("order-1", refresh=True)
+    except nyop_sql.NoOfferError:
+        sys.exit(3)
+
+
+def ingest(folder, start):
+    market = Market.load(folder)
+    start.wait()
+    market.ingest()
+
+
+def work_until(folder, work, point, fault):
+    """Strike at the `point`-th step that touches the disk, or write down what steps there are."""
+    steps = []
+
+    def step(name):
+        steps.append(name)
+        if len(steps) == point and fault == "kill":
+            os.kill(os.getpid(), signal.SIGKILL)
+        if len(steps) == point:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    def watched(name, call):
+        def stepping(*arguments, **options):
+            step("commit" if "COMMIT" in arguments else name)
+            result = call(*arguments, **options)
+            if fault == "kill":
+                step(f"after {name}")
+            return result
+
+        return stepping
+
+    class Connection(sqlite3.Connection):
+        execute = watched("execute", sqlite3.Connection.execute)
+
+    market = Market.load(folder)
+    sqlite3.connect = partial(sqlite3.connect, factory=Connection)
+    for name in ("fsync", "rename", "replace"):
+        setattr(os, name, watched(name, getattr(os, name)))
+    if work == "ingest":
+        market.ingest(now="2024-01-02")
+    else:
+        _buy(market, folder)
+    (folder / "steps.json").write_text(json.dumps(steps))
+
+
+def buy_with_file_limit(folder, limit):
+    import resource
+
+    market = Market.load(folder)
+    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
+    _buy(market, folder)
+
+
+def _buy(market, folder):
+    try:
+        market.buy(400, "buyer-1", folder / "out" / "product.csv", idempotency_key="key")
+    except NyopError:
+        sys.exit(EXPLAINED)
