@@ -33,19 +33,31 @@ FROM (
     FROM (SELECT first(COLUMNS(*)) FROM query_table(source) WHERE false)
 );
 
+CREATE OR REPLACE TEMP MACRO _nyop_without_nan(cell) AS CASE
+    WHEN typeof(cell) IN ('FLOAT', 'DOUBLE') AND isnan(TRY_CAST(cell AS DOUBLE)) THEN NULL
+    ELSE cell
+END;
+
 CREATE OR REPLACE TEMP MACRO _nyop_is_time(type_name) AS
     regexp_full_match(type_name, 'DATE|TIMESTAMP(_[MN]?S| WITH TIME ZONE)?');
+
+CREATE OR REPLACE TEMP MACRO _nyop_wall_time(cell) AS CASE typeof(cell)
+    WHEN 'TIMESTAMP_NS' THEN nyop_drop_nanos(TRY_CAST(cell AS TIMESTAMP_NS))
+    ELSE TRY_CAST(cell AS TIMESTAMP)
+END;
 
 -- A date or time in microseconds since 1970. One without an offset is read in `zone`.
 CREATE OR REPLACE TEMP MACRO _nyop_moment(cell, zone) AS CASE
     WHEN typeof(cell) = 'TIMESTAMP WITH TIME ZONE'
         THEN nyop_instant_micros(TRY_CAST(cell AS TIMESTAMPTZ))
-    WHEN zone = 'UTC' THEN nyop_micros(TRY_CAST(cell AS TIMESTAMP))
-    ELSE nyop_instant_micros(nyop_instant(TRY_CAST(cell AS TIMESTAMP), zone))
+    WHEN zone = 'UTC' THEN nyop_micros(_nyop_wall_time(cell))
+    ELSE nyop_instant_micros(nyop_instant(_nyop_wall_time(cell), zone))
 END;
 
 -- A value as text that no setting changes, and that holds no '|'.
 CREATE OR REPLACE TEMP MACRO _nyop_stable_text(cell) AS CASE
+    WHEN typeof(cell) = 'TIMESTAMP_NS'
+        THEN nyop_micros(_nyop_wall_time(cell)) || nyop_nanos_text(TRY_CAST(cell AS TIMESTAMP_NS))
     WHEN _nyop_is_time(typeof(cell)) THEN CAST(_nyop_moment(cell, 'UTC') AS VARCHAR)
     WHEN typeof(cell) = 'BLOB' THEN hex(TRY_CAST(cell AS BLOB))
     WHEN regexp_matches(typeof(cell), '^(STRUCT|MAP|UNION|VARIANT|TUPLE)|\]$')

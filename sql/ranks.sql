@@ -38,7 +38,7 @@ _nyop_digests AS (
     SELECT * EXCLUDE (_nyop_texts, _nyop_labels, _nyop_content), nyop_digest(
         left(_nyop_derived(secret, 'record', ''), 24) || '|' || coalesce(
             _nyop_key,
-            '%row|' || row_number() OVER (PARTITION BY _nyop_content) || '|' || _nyop_content
+            '%row|' || row_number() OVER (PARTITION BY md5(_nyop_content)) || '|' || _nyop_content
         )
     ) AS _nyop_digest
     FROM _nyop_contents

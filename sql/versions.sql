@@ -4,6 +4,7 @@
 CREATE OR REPLACE TEMP MACRO _nyop_now(now, zone) AS coalesce(
     CASE
         WHEN now IS NULL THEN nyop_instant_micros(get_current_timestamp())
+        WHEN typeof(now) <> 'VARCHAR' THEN _nyop_moment(now, zone)
         WHEN regexp_matches(CAST(now AS VARCHAR), ':\d\d(\.\d+)? ?(Z|UTC|[-+][\d:]+)$')
             -- Not every release reads an offset after a time that has no seconds.
             THEN nyop_instant_micros(TRY_CAST(regexp_replace(
@@ -65,7 +66,10 @@ FROM (
             COLUMNS(lambda _c: _c = '_nyop_none' OR _nyop_is_among(_c, key))
         )))) AS _nyop_labels,
         _nyop_by_name(_nyop_texts, array_pop_back(_nyop_labels)) AS _nyop_parts
-    FROM (SELECT *, CAST(NULL AS TIMESTAMP) AS _nyop_none FROM query_table(source))
+    FROM (
+        SELECT _nyop_without_nan(COLUMNS(*)), CAST(NULL AS TIMESTAMP) AS _nyop_none
+        FROM query_table(source)
+    )
 );
 
 -- True, or an error. `others` has further names that the table must have.

@@ -5,7 +5,7 @@ import re
 import duckdb
 
 from nyop_sql.compiler.formulas import sql_folder
-from nyop_sql.engines.duckdb import explained
+from nyop_sql.connections import explained
 from nyop_sql.errors import InputError
 
 _INCLUDE = re.compile(r"^\.read sql/(\S+)$", re.MULTILINE)

@@ -72,7 +72,7 @@ class Curve(Result, Sequence[CurvePoint]):
 
     def _repr_html_(self) -> str:
         """The picture, or without matplotlib only the table."""
-        step = math.ceil(len(self) / _MOST_HTML_ROWS)
+        step = math.ceil(len(self) / (_MOST_HTML_ROWS - 1))
         shown = [*self._points[:-1:step], self._points[-1]]
         blocks = self._table(shown)
         if len(shown) < len(self):

@@ -28,7 +28,9 @@ ALL_TYPES = """
         TIMESTAMPTZ '2020-06-01 00:00:00+00' AS zone, TIMESTAMP_MS '2020-06-01 10:00:00.5' AS now,
         TIME '10:00:00' AS name, 'a\\x00'::BLOB AS source, [i % 9, NULL] AS plan,
         {'a': 'x|'} AS "_c", MAP {'k': i % 3} AS tiebreak, INTERVAL 3 DAY AS "Öl",
-        'b'::ENUM('a', 'b') AS cell_rank, NULL::INTEGER AS bucket, (i % 9)::HUGEINT AS word_1
+        'b'::ENUM('a', 'b') AS cell_rank, NULL::INTEGER AS bucket, (i % 9)::HUGEINT AS word_1,
+        ('2020-01-01 00:00:00.123456' || i % 3 * 4 || '00')::TIMESTAMP_NS AS nanos,
+        CASE WHEN i % 3 = 0 THEN 'NaN'::FLOAT ELSE 1.5 END AS gappy
     FROM range(40) t(i)
 """
 
@@ -76,7 +78,7 @@ def test_products_match_python_cell_for_cell(db, difference, levels, options):
 
 def test_any_types_and_names_without_a_key_match_python(db, difference):
     db.execute(ALL_TYPES)
-    assert_same_product(db, difference, "mixed", {"rows": 8, "columns": 9, "completeness": 7})
+    assert_same_product(db, difference, "mixed", {"rows": 8, "columns": 10, "completeness": 7})
 
 
 def test_real_earthquakes_match_python(db, difference):
