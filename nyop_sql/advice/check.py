@@ -23,6 +23,7 @@ _SEARCHES = (
 
 
 def check(market: "Market", provider: str | None, now: datetime | date | str | None) -> Findings:
+    market._engine.require("check a price list. Open the market on DuckDB")
     catalog = market._catalog({"provider": provider, "now": now})
     for name in catalog.wanted:
         if name in catalog.absent:

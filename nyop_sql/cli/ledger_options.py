@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from nyop_sql.cli.opening import open_market
+from nyop_sql.cli.opening import open_connection, open_market
 from nyop_sql.cli.options import FileOptions, MarketOptions
 
 if TYPE_CHECKING:
@@ -25,11 +25,10 @@ _NO_FILES = FileOptions()
 
 def open_ledger_market(place: MarketOptions, data: FileOptions = _NO_FILES) -> "Market":
     """Data that was sold without a market file has a ledger too, which beats the example's."""
-    from nyop_sql.engines.duckdb import connect
     from nyop_sql.market import MARKET_FILE, Market
     from nyop_sql.state import LEDGER_FILE
 
     is_named = place.market or place.example or data != _NO_FILES or Path(MARKET_FILE).exists()
     if is_named or not Path(".nyop", LEDGER_FILE).exists():
         return open_market(place, data)
-    return Market(connect(place.threads, place.memory_limit), state=".nyop")
+    return Market(open_connection(place), state=".nyop")

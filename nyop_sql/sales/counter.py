@@ -74,7 +74,7 @@ class Counter:
         idempotency_key: str | None,
         request: tuple[object, ...],
     ) -> None:
-        market._engine.require("record orders. Sell through DuckDB")
+        market._engine.require("keep orders. Open the market on DuckDB")
         self._market, self._destination = market, destination
         self._key = idempotency_key
         if idempotency_key is not None:

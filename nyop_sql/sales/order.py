@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 from sqlglot import exp
 
 from nyop_sql.atomic import replacing
+from nyop_sql.connections import connect, explained
 from nyop_sql.delivery.writers import write_query
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Heading, Result, Table
 from nyop_sql.engines.base import FORMATS
-from nyop_sql.engines.duckdb import connect, explained
 from nyop_sql.pricing.money import amount
 from nyop_sql.sales.handover import Destination, safe_output
 from nyop_sql.sales.ledger import products

@@ -138,8 +138,10 @@ def _target(name: str, promise: Promise, data: Dataset, sequel: Sequel) -> Targe
 
 def _changed_rows(sequel: Sequel, today: Path) -> int:
     """The rows of today's product that the buyer doesn't hold with the same true values."""
-    # The digest is of values as text, which a new type changes. Then the cells have to do.
-    compared = [*ranks.WORDS, *(sequel.columns if sequel.retyped else [CONTENT])]
+    # A new type changes the digest, and without a key any new column changes every record's
+    # name. Neither is news to the buyer, so then the delivered cells are compared.
+    by_cells = sequel.retyped or not sequel.stock.key
+    compared = sequel.columns if by_cells else [*ranks.WORDS, CONTENT]
     held, new = (
         exp.select(*map(nodes.column, compared)).from_(products.scan(file))
         for file in (sequel.held.file, today)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from sqlglot import exp
 
-from nyop_sql.compiler import nodes, ranks
+from nyop_sql.compiler import nodes, ranks, types
 from nyop_sql.compiler.holdings import CONTENT, Holdings
 from nyop_sql.data.stock import Stock
 from nyop_sql.display import words
@@ -80,6 +80,9 @@ class Sequel:
         product = self.order.product
         if {name.casefold() for name in product.key} != {n.casefold() for n in self.stock.key}:
             raise self.impossible("the provider's key has changed, so its records can't be matched")
+        for column in (c for c in product.columns if c.name in self.stock.key):
+            if _spelling(column.type) != _spelling(today := self.stock.columns[column.name]):
+                raise self.impossible(f"the key {column.name} was {column.type} and is now {today}")
         if product.has_history != self.stock.spec.history:
             raise self.impossible("the provider's history setting has changed")
 
@@ -97,3 +100,11 @@ class Sequel:
         retyped = scratch / "held.parquet"
         self._market._engine.write(exp.select(*selected).from_(products.scan(file)), retyped)
         return retyped
+
+
+def _spelling(type_name: str) -> str:
+    """The same for types that write a key alike, and so give a record the same ranks."""
+    kind = types.kind_of(type_name)
+    if kind in types.MOMENTS:
+        return "microseconds"
+    return "text" if kind in (types.Kind.INTEGER, types.Kind.TEXT) else type_name

@@ -5,10 +5,10 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
+from nyop_sql.connections import connect, first_line
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Heading, Result, Table
 from nyop_sql.engines.base import FORMATS
-from nyop_sql.engines.duckdb import connect, first_line
 from nyop_sql.errors import InputError
 from nyop_sql.sales.ledger.products import sha256
 from nyop_sql.sales.proof.checks import Check, Inspection, compared

@@ -63,6 +63,23 @@ def test_a_new_type_changes_only_the_record_that_brought_it(shop):
     assert market.deliver(1, refresh=True).charged == 5
 
 
+def test_without_a_key_only_rows_that_come_out_differently_are_charged(shop):
+    market = shop.price(provider="").market
+    market.buy(1000, "buyer-1")
+    shop.stock([{**row, "z": 1} for row in shop.rows + shop.rows[:50]])
+    assert market.deliver(1, refresh=True).charged == 200
+
+
+def test_a_key_of_another_type_is_matched_or_refused(shop):
+    market, rows = shop.market, shop.rows
+    market.buy(1000, "buyer-1")
+    shop.stock([*rows[1:], {**rows[0], "id": 0.5}])
+    with pytest.raises(InputError, match="the key id was BIGINT and is now DOUBLE"):
+        market.deliver(1, refresh=True)
+    shop.stock([*rows[1:], {**rows[0], "id": "zero"}])
+    assert market.deliver(1, refresh=True).charged == 5
+
+
 def test_a_small_change_costs_at_least_a_cent(shop):
     market = shop.price(ask=0.5).market
     market.buy(1, "buyer-1")

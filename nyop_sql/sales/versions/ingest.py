@@ -15,11 +15,11 @@ from sqlglot import exp
 
 from nyop_sql.atomic import replacing
 from nyop_sql.compiler import nodes
+from nyop_sql.connections import connect, explained
 from nyop_sql.data.dataset import Dataset
 from nyop_sql.data.stock import Stock, Workshop
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Result, Table
-from nyop_sql.engines.duckdb import connect, explained
 from nyop_sql.errors import InputError, NyopError, resolve
 from nyop_sql.sales.versions.merge import Merge, Stamp
 from nyop_sql.sales.versions.store import REMOVED, TIME, store_file
