@@ -66,7 +66,10 @@ class Sequel:
     def _check_market(self) -> None:
         market, order = self._market, self.order
         if not is_of_market(order.market, market):
-            raise InputError(f"{order.id} is of another market. Add --market {order.market}.")
+            raise InputError(
+                f"{order.id} is of another market, {order.market}. "
+                "Name that one with --market or --example."
+            )
         if not market.providers:
             raise InputError(
                 f"{order.id} was sold without a market file. Name its data again, as for `buy`."
