@@ -54,9 +54,10 @@ CREATE OR REPLACE TEMP MACRO nyop_word(digest, shift) AS
 CREATE OR REPLACE TEMP MACRO nyop_rank(word_1, word_2, factor_1, factor_2) AS
     (word_1 * factor_1 + word_2 * factor_2) & 1099511627775;
 
--- The ranks in a band, as a list. Sorting only these finds an exact threshold quickly.
+-- The ranks in a band, joined by commas. Sorting only these finds an exact threshold quickly.
+-- With FILTER the time would grow with the square of the number of columns.
 CREATE OR REPLACE TEMP MACRO nyop_ranks_between(cell_rank, lowest, highest) AS
-    list(cell_rank) FILTER (cell_rank BETWEEN lowest AND highest);
+    string_agg(CASE WHEN cell_rank BETWEEN lowest AND highest THEN CAST(cell_rank AS VARCHAR) END);
 
 -- Wrong values.
 

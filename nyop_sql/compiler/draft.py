@@ -229,11 +229,9 @@ class Draft:
         names = [*table.columns, *ranks.HELPERS, CONTENT]
         return nodes.chain(steps, nodes.select(map(nodes.column, names), steps[-1][0]))
 
-    def _chain(
-        self, lasting: bool, carried: Mapping[str, Node] | None = None
-    ) -> list[tuple[str, exp.Query]]:
+    def _chain(self, lasting: bool, carried: Mapping[str, Node] | None = None) -> nodes.Steps:
         stock, held = self.data.stock, self.data.held
-        steps = stock.steps(direct=lasting)
+        steps = stock.steps(lasting=lasting)
         steps += version_steps(self.data, self.delay, history=self.history, lasting=lasting)
         helpers: list[str] = []
         if self._is_ranked:

@@ -20,14 +20,8 @@ def readable(tree: Node, dialect: str) -> str:
 
 def _one_line(node: Node, dialect: str) -> Node:
     # Indenting would change text that holds a line break, so sqlglot lays that out itself.
-    # It also has to see a QUALIFY's columns, where it rewrites one.
     text = node.sql(dialect)
-    has_qualify = node.parent is not None and node.parent.args.get("qualify")
-    if (
-        len(text.splitlines()) != 1
-        or node.find(exp.Select)
-        or (has_qualify and dialect != "duckdb")
-    ):
+    if len(text.splitlines()) != 1 or node.find(exp.Select):
         return node
     return exp.Var(this=text)
 

@@ -7,6 +7,8 @@ from functools import cache
 from sqlglot import exp
 
 Node = exp.Expr
+Steps = list[tuple[str, exp.Query]]
+"""Named queries for a WITH clause."""
 
 
 def name(text: str) -> exp.Identifier:
@@ -113,6 +115,12 @@ def select(values: Iterable[Node], source: str, where: Node | None = None) -> ex
         from_=exp.From(this=table(source)),
         where=None if where is None else exp.Where(this=where),
     )
+
+
+def repeated(query: exp.Select, identity: Iterable[Node]) -> exp.Select:
+    """`query`, grouped, for the groups of more than one row."""
+    more_than_once = exp.GT(this=count_rows(), expression=number(1))
+    return query.group_by(*identity, copy=False).having(more_than_once, copy=False)
 
 
 def chain(steps: Iterable[tuple[str, exp.Query]], last: exp.Select) -> exp.Select:

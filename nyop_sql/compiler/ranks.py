@@ -100,7 +100,7 @@ def content_texts(columns: Mapping[str, str]) -> list[Node]:
     ]
 
 
-def word_steps(source: str, digest: Node, version: Node) -> list[tuple[str, exp.Query]]:
+def word_steps(source: str, digest: Node, version: Node) -> nodes.Steps:
     """The steps that add `HELPERS` to the rows of `source`. The last is named `ranked`."""
     words = [
         nodes.named(nodes.formula("word", nodes.column(_DIGEST), 32 * place), word)

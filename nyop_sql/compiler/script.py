@@ -38,6 +38,7 @@ _STEPS = {
     "universal": "All tables, joined so that no row is lost",
     "in_scope": "The records that the buyer asked for",
     "released": "The versions that are old enough",
+    "revised": "The keys with several of them, and the time of the newest",
     "newest_per_key": "The newest of them for each key",
     "not_removed": "Without the records marked as removed",
     "digested": "A secret digest of each record",

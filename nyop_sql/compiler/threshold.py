@@ -114,7 +114,9 @@ class Selection:
         ]
         (row,) = self._fetch(self._query([*counts, *bands]))
         below = sum(count or 0 for count in row[: len(counts)])
-        return below, sorted(rank for found in row[len(counts) :] for rank in found or ())
+        return below, sorted(
+            int(r) for found in row[len(counts) :] if found for r in found.split(",")
+        )
 
     def _last_of_tie(self, rank: int, wanted: int) -> tuple[str, str]:
         """The column and tiebreak of the last of the `wanted` cells to keep at `rank`."""

@@ -1,62 +1,47 @@
 """The first steps of every product: which rows are in scope, released, and not superseded."""
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from sqlglot import exp
 
 from nyop_sql.compiler import nodes
-from nyop_sql.compiler.nodes import Node
+from nyop_sql.compiler.nodes import Node, Steps
+from nyop_sql.compiler.ranks import VERSION
 
 if TYPE_CHECKING:
     from nyop_sql.data.dataset import Dataset
+    from nyop_sql.data.stock import Stock
+
+REVISED = "revised"
 
 
-def version_steps(
-    data: "Dataset", delay: int | None, *, history: bool, lasting: bool
-) -> list[tuple[str, exp.Query]]:
+def version_steps(data: "Dataset", delay: int | None, *, history: bool, lasting: bool) -> Steps:
     """The steps after `universal`. A `delay` of None also lets rows without a time through.
 
     `lasting` steps are for a saved view, and keep the checks that today's data doesn't need.
     """
-    steps: list[tuple[str, exp.Query]] = []
-    for name, clause, condition in _conditions(data, delay, history, lasting):
-        source = steps[-1][0] if steps else "universal"
-        if clause == "where":
-            query = nodes.select([exp.Star()], source, condition)
-        else:
-            # Named columns, as sqlglot leaks a helper from `*` where it has to rewrite QUALIFY.
-            query = nodes.select(map(nodes.column, data.stock.universal.columns), source)
-            query.set("qualify", exp.Qualify(this=condition))
-        steps.append((name, query))
-    return steps
-
-
-def _conditions(
-    data: "Dataset", delay: int | None, history: bool, lasting: bool
-) -> Iterator[tuple[str, str, Node]]:
     stock = data.stock
     clock, profile = stock.clock, stock.profile
+    steps: Steps = []
+
+    def last() -> str:
+        return steps[-1][0] if steps else "universal"
+
+    def keep(step: str, condition: Node) -> None:
+        steps.append((step, nodes.select([exp.Star()], last(), condition)))
+
     if data.scope is not None:
-        yield "in_scope", "where", data.scope.copy()
+        keep("in_scope", data.scope.copy())
     has_future = profile.newest is not None and profile.newest > data.now
     if clock.columns and (lasting or has_future or delay is not None):
-        yield "released", "where", _is_released(data, delay, lasting)
+        keep("released", _is_released(data, delay, lasting))
     may_have_versions = profile.has_versions or (lasting and stock.key and clock.columns)
     if may_have_versions and not history:
-        newest_first = exp.Ordered(this=clock.version(), desc=True, nulls_first=False)
-        place = exp.Window(
-            this=exp.RowNumber(),
-            partition_by=list(map(nodes.column, stock.key)),
-            order=exp.Order(expressions=[newest_first]),
-        )
-        is_newest: Node = exp.EQ(this=place, expression=nodes.number(1))
-        if lasting or profile.keyless_rows:
-            is_newest = nodes.any_of([is_newest, stock.keyless()])
-        yield "newest_per_key", "qualify", is_newest
+        steps += _newest_per_key(stock, last())
     if stock.removed:
         is_removed = exp.Coalesce(this=nodes.column(stock.removed), expressions=[exp.false()])
-        yield "not_removed", "where", exp.Not(this=is_removed)
+        keep("not_removed", exp.Not(this=is_removed))
+    return steps
 
 
 def _is_released(data: "Dataset", delay: int | None, lasting: bool) -> Node:
@@ -67,3 +52,22 @@ def _is_released(data: "Dataset", delay: int | None, lasting: bool) -> Node:
         cutoff = clock.at(data.cutoff(delay or 0))
     released = exp.LTE(this=clock.updated(), expression=cutoff)
     return nodes.any_of([released, nodes.is_null(clock.updated())]) if delay is None else released
+
+
+def _newest_per_key(stock: "Stock", source: str) -> Steps:
+    """A window would hold whole rows in memory. This holds the revised keys, and streams the rows.
+
+    A NULL in the key matches nothing, so such rows all stay.
+    """
+    aliases = {name: f"{VERSION}_key_{place}" for place, name in enumerate(stock.key, 1)}
+    key = [nodes.named(nodes.column(name), alias) for name, alias in aliases.items()]
+    newest = nodes.named(exp.Max(this=stock.clock.version()), VERSION)
+    revised = nodes.repeated(nodes.select([*key, newest], source), map(nodes.column, stock.key))
+    is_superseded = [
+        *(exp.EQ(this=nodes.column(n), expression=nodes.column(a)) for n, a in aliases.items()),
+        exp.LT(this=stock.clock.version(), expression=nodes.column(VERSION)),
+    ]
+    without = exp.Join(this=nodes.table(REVISED), kind="ANTI", on=nodes.all_of(is_superseded))
+    current = nodes.select([exp.Star()], source)
+    current.append("joins", without)
+    return [(REVISED, revised), ("newest_per_key", current)]

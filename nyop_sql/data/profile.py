@@ -7,6 +7,7 @@ from sqlglot import exp
 
 from nyop_sql.compiler import nodes, ranks
 from nyop_sql.compiler.nodes import Node
+from nyop_sql.compiler.types import Kind, kind_of
 from nyop_sql.errors import InputError
 
 if TYPE_CHECKING:
@@ -41,20 +42,14 @@ def measure(stock: "Stock") -> Profile:
 
 
 def _first_repeat(stock: "Stock", *, by_version: bool) -> list[str] | None:
-    names = [*stock.key, *(stock.clock.columns if by_version else ())]
     identity: list[Node] = [nodes.column(name) for name in stock.key]
     if by_version and stock.clock.columns:
         identity.append(stock.clock.updated())
-    shown = [nodes.cast(part.copy(), "VARCHAR") for part in identity[: len(names)]]
+    shown = [nodes.cast(part.copy(), "VARCHAR") for part in identity]
     whole_key = exp.Not(this=exp.Paren(this=stock.keyless()))
-    repeats = _repeated(nodes.select(shown, "universal", whole_key), identity)
+    repeats = nodes.repeated(nodes.select(shown, "universal", whole_key), identity).limit(1)
     found = stock.fetch(nodes.chain(stock.steps(), repeats))
     return found[0] if found else None
-
-
-def _repeated(query: exp.Select, identity: list[Node]) -> exp.Select:
-    more_than_once = exp.GT(this=nodes.count_rows(), expression=nodes.number(1))
-    return query.group_by(*identity, copy=False).having(more_than_once, copy=False).limit(1)
 
 
 def _repeat_error(stock: "Stock", values: list[str]) -> InputError:
@@ -69,10 +64,23 @@ def _repeat_error(stock: "Stock", values: list[str]) -> InputError:
     )
 
 
+def has_nan(stock: "Stock") -> bool:
+    for table in stock.tables:
+        floats = [name for name, kind in table.columns.items() if kind_of(kind) is Kind.FLOAT]
+        if floats:
+            is_nan = nodes.any_of(exp.IsNan(this=nodes.column(name)) for name in floats)
+            found = nodes.select([exp.CountIf(this=is_nan)], "source")
+            if stock.fetch(nodes.chain([("source", table.query.copy())], found))[0][0]:
+                return True
+    return False
+
+
 def has_identical_rows(stock: "Stock") -> bool:
     """Whether rows without a whole key need numbering to be told apart."""
     if not stock.profile.keyless_rows:
         return False
     content = nodes.formula("digest", ranks.joined(ranks.content_texts(stock.columns)))
     keyless = nodes.select([nodes.number(1)], "universal", stock.keyless() if stock.key else None)
-    return bool(stock.fetch(nodes.chain(stock.steps(), _repeated(keyless, [content]))))
+    return bool(
+        stock.fetch(nodes.chain(stock.steps(), nodes.repeated(keyless, [content]).limit(1)))
+    )

@@ -12,11 +12,11 @@ from nyop_sql.cache import Cache, digest
 from nyop_sql.compiler import nodes, types
 from nyop_sql.compiler.clock import Clock
 from nyop_sql.compiler.ranks import HELPER_PREFIX, Ranks
-from nyop_sql.data.profile import Profile, measure
+from nyop_sql.data.profile import Profile, has_nan, measure
 from nyop_sql.engines.base import Engine
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.sources.table import Rows, SourceTable
-from nyop_sql.sources.universal import join_tables
+from nyop_sql.sources.universal import join_tables, without_nan_checks
 from nyop_sql.spec.model import ProviderSpec
 from nyop_sql.state import State
 
@@ -120,13 +120,19 @@ class Stock:
     def ranks(self) -> Ranks:
         return Ranks(self.workshop.state.secret())
 
-    def steps(self, *, direct: bool = False) -> list[tuple[str, exp.Query]]:
-        """Fresh copies of the steps up to `universal`. `direct` ones avoid our staged copies."""
-        steps = list(self.universal.steps)
+    def steps(self, *, lasting: bool = False) -> nodes.Steps:
+        """Fresh copies of the steps up to `universal`. `lasting` ones avoid our staged copies."""
+        steps = list(self.universal.steps if lasting else self._steps_for_today)
         for index, table in enumerate(self.tables):
-            if direct and table.direct_query:
+            if lasting and table.direct_query:
                 steps[index] = (steps[index][0], table.direct_query)
         return [(name, query.copy()) for name, query in steps]
+
+    @cached_property
+    def _steps_for_today(self) -> nodes.Steps:
+        """Turning NaN into NULL would slow every pass, so it is left out where there is none."""
+        steps = self.universal.steps
+        return list(steps) if has_nan(self) else without_nan_checks(steps)
 
     def keyless(self) -> nodes.Node:
         """Whether a row lacks part of the key, which makes it a record of its own."""

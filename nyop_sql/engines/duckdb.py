@@ -13,6 +13,7 @@ from sqlglot import exp
 from nyop_sql.cache import Cache
 from nyop_sql.compiler import formulas, nodes
 from nyop_sql.compiler.layout import readable
+from nyop_sql.compiler.versions import REVISED
 from nyop_sql.connections import connect, explained, first_line, limits
 from nyop_sql.engines.base import FORMATS, VIEW_MARK, Engine
 from nyop_sql.errors import InputError, NyopError
@@ -25,6 +26,11 @@ __all__ = ["DuckDBEngine", "connect", "explained", "first_line", "to_sql"]
 
 def to_sql(tree: exp.Expr, *, pretty: bool = False) -> str:
     formulas.expand(tree)
+    steps = list(tree.find_all(exp.CTE))
+    names = [step.alias for step in steps]
+    # The steps before this one are read twice, for which DuckDB would keep their rows in memory.
+    for step in steps[: names.index(REVISED)] if REVISED in names else ():
+        step.set("materialized", False)
     return readable(tree, "duckdb") if pretty else tree.sql("duckdb", copy=False)
 
 
@@ -85,7 +91,7 @@ class DuckDBEngine(Engine):
     def _find_table(self, text: str) -> exp.Table | None:
         """The table or view of that name, in full, so that no step of ours can shadow it."""
         spellings = [[text.casefold()]]
-        with suppress(sqlglot.errors.SqlglotError):
+        with suppress(sqlglot.errors.SqlglotError, ValueError):
             spellings.append([part.name.casefold() for part in exp.to_table(text, "duckdb").parts])
         known = self.fetch(
             "SELECT table_catalog, table_schema, table_name FROM information_schema.tables "

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import msgspec
 from py4j.protocol import Py4JError
@@ -47,6 +48,8 @@ _TYPES = {
     **dict.fromkeys(["string", "char", "varchar", "void"], "VARCHAR"),
     **dict.fromkeys(["array", "map", "struct", "variant"], "STRUCT"),
 }
+# Spark keeps no comment on a temporary view, by which we could know our own.
+_TEMPORARY_PRODUCTS: WeakKeyDictionary[SparkSession, set[str]] = WeakKeyDictionary()
 _BAD_DATA = (errors.AnalysisException, errors.NumberFormatException, errors.DateTimeException)
 
 
@@ -192,9 +195,11 @@ class SparkEngine(Engine):
 
     def create_view(self, name: str, query: exp.Query, *, temporary: bool) -> None:
         view, catalog = nodes.table(name), self._session.catalog
+        made_here = _TEMPORARY_PRODUCTS.setdefault(self._session, set())
         if catalog.tableExists(view.sql("spark")):
             existing = catalog.getTable(view.sql("spark"))
-            if existing.description != VIEW_MARK:
+            is_ours = existing.description == VIEW_MARK
+            if not (name.lower() in made_here if existing.isTemporary else is_ours):
                 raise InputError(f"{name!r} already exists. Drop it, or pick another name.")
             temporary = temporary or existing.isTemporary  # Or the old view would hide the new.
         properties: list[exp.Expr] = [exp.SchemaCommentProperty(this=nodes.text(VIEW_MARK))]
@@ -203,6 +208,8 @@ class SparkEngine(Engine):
         create = exp.Create(this=view, kind="VIEW", replace=True, expression=query)
         create.set("properties", exp.Properties(expressions=properties))
         self.fetch(to_spark_sql(create))
+        if temporary:
+            made_here.add(name.lower())
 
     def write(self, query: exp.Query, path: Path, *, escape_formulas: bool = False) -> None:
         frame = self.relation(query)

@@ -59,7 +59,8 @@ _FORMULAS = {
     # sqlglot writes xor() as ^ without the parentheses that it then needs.
     "nyop_draw": "(shiftright((word_1 ^ factor_1) * factor_2 + (word_2 ^ factor_3) * factor_4, 7)"
     " & 281474976710655) - 140737488355328",
-    "nyop_ranks_between": "collect_list(if(cell_rank BETWEEN lowest AND highest, cell_rank, NULL))",
+    "nyop_ranks_between": "array_join(collect_list("
+    "if(cell_rank BETWEEN lowest AND highest, CAST(cell_rank AS STRING), NULL)), ',')",
     "nyop_pick": "get(items, CAST(item_index AS INT))",
     "nyop_whole": "CAST(floor(number + CAST(0.5 AS DOUBLE)) AS DOUBLE)",
     "nyop_fails": "false",  # Spark has no TRY for a whole expression, and no transaction to end.

@@ -52,6 +52,19 @@ def join_tables(
     return Universal(steps, columns, relation.origins, tuple(notes))
 
 
+def without_nan_checks(steps: Sequence[tuple[str, exp.Query]]) -> list[tuple[str, exp.Query]]:
+    """The steps of a `Universal`, for tables that hold no NaN."""
+
+    def unchecked(node: exp.Expr) -> exp.Expr:
+        is_check = isinstance(node, exp.Nullif) and node.expression.name == "NaN"
+        return node.this if is_check else node
+
+    return [
+        (name, query if name.startswith("source_") else query.transform(unchecked))
+        for name, query in steps
+    ]
+
+
 def _check_tables(tables: Sequence[SourceTable], on: Mapping[str, On]) -> None:
     if not tables:
         raise InputError("A provider needs at least one table. Add one with a path.")

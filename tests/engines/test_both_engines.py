@@ -142,8 +142,8 @@ def test_no_plan_takes_rows_or_ranks_through_one_partition(spark, monkeypatch):
                     source
                 )
     assert max(map(len, fetched)) <= 512
-    lists = [[cell for row in rows for cell in row if isinstance(cell, list)] for rows in fetched]
-    assert 0 < max(sum(map(len, bands)) for bands in lists) <= SparkEngine.most_collected_ranks
+    ranks = [len(re.findall(r"\d,\d", str(rows))) for rows in fetched]
+    assert 0 < max(ranks) <= SparkEngine.most_collected_ranks
 
 
 def test_catalog_tables_frames_and_views(spark):
@@ -179,7 +179,7 @@ def test_what_spark_cannot_do_is_named(spark, con):
         "ends with the session": quote.script,
         "key column 'x'": lambda: market_of(spark, frame, None, key="x").quote(5),
         "take a DuckDBPyRelation": lambda: market_of(spark, con.sql("SELECT 1"), None),
-        "keep orders": lambda: market.buy(1000, "buyer-1", "out.parquet"),
+        "record orders": lambda: market.buy(1000, "buyer-1", "out.parquet"),
     }
     for message, attempt in attempts.items():
         with pytest.raises(InputError, match=re.escape(message)):
