@@ -37,6 +37,13 @@ CREATE OR REPLACE TEMP MACRO nyop_add_days(calendar_day, day_count) AS
 -- A NULL age counts 0, because greatest() skips NULLs.
 CREATE OR REPLACE TEMP MACRO nyop_life_left(age, volatility) AS greatest(0, volatility - age);
 
+-- Keys.
+
+-- Whole numbers in groups of 32, and how many distinct ones a group has.
+CREATE OR REPLACE TEMP MACRO nyop_bit_group(whole) AS whole >> 5;
+CREATE OR REPLACE TEMP MACRO nyop_distinct_in_bit_group(whole) AS
+    bit_count(bit_or(CAST(1 AS BIGINT) << (whole & 31)));
+
 -- Secret ranks.
 
 -- Text as part of a record's name. The parts are joined by '|', and '%00' stands for NULL.

@@ -75,7 +75,7 @@ def by_columns(listing: Listing) -> Iterator[Finding]:
 
 def by_scopes(listing: Listing) -> Iterator[Finding]:
     """A scope that leaves out the records already held gets the level's share of the rest."""
-    stock, records = listing.data.stock, listing.data.counts.rows
+    stock, records = listing.data.stock, listing.data.rows
 
     def needed(level: Level, wanted: int) -> int | None:
         held = purchases = 0

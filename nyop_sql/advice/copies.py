@@ -111,7 +111,7 @@ def _repeated_by_key(listing: Listing, explained: set[str]) -> Iterator[Finding]
         ]
         if constant:
             explained.update(constant)
-            rows = data.counts.rows
+            rows = data.rows
             yield Finding(
                 listing.spec.name,
                 "copied_column",

@@ -1,31 +1,41 @@
 """The terminal: thin commands over `Market`."""
 
+import gc
 import logging
 import sys
 from typing import NoReturn
+
+import click
 
 from nyop_sql.cli.output import tell
 from nyop_sql.cli.signals import stop_cleanly_on_signals
 from nyop_sql.errors import NyopError
 
 _INTERRUPTED = 130
+# Imports make many objects and no garbage, and looking for it took a tenth of a small query.
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 def main() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     stop_cleanly_on_signals()
+    logging.getLogger("nyop_sql").addHandler(_Notes())
     try:
-        from nyop_sql.cli.app import run
+        from nyop_sql.cli.app import app
 
-        logging.getLogger("nyop_sql").addHandler(_Notes())
-        run()
-    except KeyboardInterrupt:
+        app(prog_name="nyop-sql", standalone_mode=False)
+    except click.ClickException as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except (KeyboardInterrupt, click.Abort):
         _fail("Interrupted.", _INTERRUPTED)
     except NyopError as error:
         _fail(f"Error: {error}", error.exit_status)
     except OSError as error:
-        _fail(
-            f"Error: {error.strerror or error}{f': {error.filename}' if error.filename else ''}.", 1
-        )
+        place = f": {error.filename}" if error.filename else ""
+        _fail(f"Error: {error.strerror or error}{place}.", 1)
+    finally:
+        gc.freeze()  # Or Python looks once more as it ends.
 
 
 def _fail(message: str, status: int) -> NoReturn:

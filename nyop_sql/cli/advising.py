@@ -3,12 +3,11 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
-
 from nyop_sql.cli.ledger_options import Now, Provider, open_ledger_market
 from nyop_sql.cli.opening import open_market
 from nyop_sql.cli.options import AsJson, FileOptions, MarketOptions
 from nyop_sql.cli.output import show, tell
+from nyop_sql.cli.parameters import Option
 from nyop_sql.cli.progress import progress
 
 
@@ -34,7 +33,7 @@ def check(
         findings = market.check(provider, now=now)
     show(findings, as_json)
     if strict and findings:
-        raise Exit(1)
+        raise SystemExit(1)
 
 
 def report(

@@ -1,13 +1,10 @@
 """The list of commands."""
 
-import sys
-from typing import Annotated
-
-import typer
+import click
 
 from nyop_sql import __version__
 from nyop_sql.cli import buying, compiling, inspecting, selling, starting
-from nyop_sql.cli.options import with_option_groups
+from nyop_sql.cli.parameters import as_command
 
 COMMANDS = (
     buying.query,
@@ -23,18 +20,18 @@ COMMANDS = (
 )
 
 
-def _print_version(is_asked: bool) -> None:
-    if is_asked:
-        print(f"nyop-sql {__version__}")
-        raise typer.Exit
+class _InOrder(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
 
 
-def _root(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
+@click.group(
+    cls=_InOrder,
+    commands=[as_command(command) for command in COMMANDS],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, message="nyop-sql %(version)s", help="Show the version.")
+def app() -> None:
     """Name your own price for tabular data: bid less than the ask, and get the quality it buys.
 
     \b
@@ -43,23 +40,3 @@ def _root(
       nyop-sql query data.csv --ask 500 --bid 200
       nyop-sql init data.csv
     """
-
-
-def build_app(only: str | None = None) -> typer.Typer:
-    """Building a command takes time, so `only` builds just the one that is run."""
-    app = typer.Typer(
-        add_completion=False,
-        no_args_is_help=True,
-        pretty_exceptions_enable=False,
-        rich_markup_mode=None,
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    )
-    app.callback()(_root)
-    by_name = {command.__name__.rstrip("_"): command for command in COMMANDS}
-    for name in [only] if only in by_name else by_name:
-        app.command(name)(with_option_groups(by_name[name]))
-    return app
-
-
-def run() -> None:
-    build_app(only=sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="nyop-sql")

@@ -4,8 +4,6 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
-
 from nyop_sql.cli.opening import open_market
 from nyop_sql.cli.options import (
     AsJson,
@@ -17,6 +15,7 @@ from nyop_sql.cli.options import (
     MarketOptions,
 )
 from nyop_sql.cli.output import show, tell
+from nyop_sql.cli.parameters import Option
 from nyop_sql.cli.progress import progress
 
 

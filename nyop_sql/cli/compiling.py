@@ -5,12 +5,11 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
-
 from nyop_sql.atomic import replacing
 from nyop_sql.cli.opening import open_market
 from nyop_sql.cli.options import Bid, BuyerOptions, FileOptions, MarketOptions
 from nyop_sql.cli.output import show, tell
+from nyop_sql.cli.parameters import Argument, Option
 from nyop_sql.cli.progress import progress
 from nyop_sql.errors import InputError, resolve
 

@@ -3,10 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
-
 from nyop_sql.cli.opening import open_connection, open_market
 from nyop_sql.cli.options import FileOptions, MarketOptions
+from nyop_sql.cli.parameters import Option
 
 if TYPE_CHECKING:
     from nyop_sql.market import Market

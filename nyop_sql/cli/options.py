@@ -1,23 +1,17 @@
 """Options that several commands share."""
 
-import dataclasses
-import functools
-import inspect
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
-
-from nyop_sql.cli.output import stopping_quietly
+from nyop_sql.cli.parameters import Argument, Option
 
 if TYPE_CHECKING:
     from nyop_sql.offers.request import Wishes
 
 
-def _text(help_text: str, metavar: str, *names: str, **settings: Any) -> Any:
-    return Option(*names, help=help_text, metavar=metavar, show_default=False, **settings)
+def _text(help_text: str, metavar: str, *names: str) -> Option:
+    return Option(*names, help=help_text, metavar=metavar)
 
 
 Bid = Annotated[str, _text("What you are willing to pay.", "AMOUNT", "--bid")]
@@ -57,9 +51,7 @@ class FileOptions:
 
     files: Annotated[
         list[str] | None,
-        Argument(
-            help="Data to sell without a market file.", metavar="[FILE]...", show_default=False
-        ),
+        Argument(help="Data to sell without a market file.", metavar="[FILE]..."),
     ] = None
     ask: Annotated[str | None, _text("With FILE: the full price.", "AMOUNT", "--ask")] = None
     key: Annotated[
@@ -136,27 +128,3 @@ class BuyerOptions(WeightOptions):
 
 def _joined(repeated: list[str] | None) -> str | None:
     return ",".join(repeated) if repeated else None
-
-
-def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Let a command take the dataclasses above, while typer sees each field as an option."""
-    parameters = inspect.signature(command).parameters.values()
-    groups = {
-        parameter.name: (parameter.annotation, inspect.signature(parameter.annotation).parameters)
-        for parameter in parameters
-        if isinstance(parameter.annotation, type) and dataclasses.is_dataclass(parameter.annotation)
-    }
-
-    @functools.wraps(command)
-    def run(**values: Any) -> None:
-        for name, (group, fields) in groups.items():
-            values[name] = group(**{field: values.pop(field) for field in fields})
-        with stopping_quietly():
-            command(**values)
-
-    own = [parameter for parameter in parameters if parameter.name not in groups]
-    shared = [field for _, fields in groups.values() for field in fields.values()]
-    flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in own + shared]
-    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
-    return run

@@ -4,8 +4,6 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
-
 from nyop_sql.cli import advising
 from nyop_sql.cli.ledger_options import IdempotencyKey, Now, Provider, open_ledger_market
 from nyop_sql.cli.opening import open_market
@@ -18,6 +16,7 @@ from nyop_sql.cli.options import (
     MarketOptions,
 )
 from nyop_sql.cli.output import show, tell
+from nyop_sql.cli.parameters import Argument, Option
 from nyop_sql.cli.progress import progress
 from nyop_sql.errors import InputError
 
@@ -194,7 +193,7 @@ def verify(
     verification = verify_file(file, contract)
     show(verification, as_json)
     if not verification.ok:
-        raise Exit(1)
+        raise SystemExit(1)
 
 
 def ingest(

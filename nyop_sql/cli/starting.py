@@ -3,10 +3,9 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
-
 from nyop_sql.atomic import replacing
 from nyop_sql.cli.output import tell
+from nyop_sql.cli.parameters import Argument, Option
 from nyop_sql.errors import InputError
 
 

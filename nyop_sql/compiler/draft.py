@@ -10,8 +10,10 @@ from sqlglot import exp
 from nyop_sql.compiler import nodes, ranks
 from nyop_sql.compiler.holdings import CONTENT
 from nyop_sql.compiler.nodes import Node
+from nyop_sql.compiler.outline import use_outline
 from nyop_sql.compiler.versions import version_steps
 from nyop_sql.data.profile import has_identical_rows
+from nyop_sql.sources.table import Rows
 
 if TYPE_CHECKING:
     from nyop_sql.data.dataset import Dataset
@@ -86,6 +88,7 @@ class Draft:
         return replace(self, _is_ranked=True, _counted=self.counted)
 
     def keep_rows(self, step: str, condition: Callable[[], Node]) -> "Draft":
+        """`condition` may look at ranks, but not at values."""
         return self._then(_Step(step, tuple(self.columns), where=condition))
 
     def keep_columns(self, step: str, names: Iterable[str]) -> "Draft":
@@ -154,7 +157,9 @@ class Draft:
         has_time = clock.columns and self.columns.keys() >= clock.columns.keys()
         newest = clock.micros(exp.Max(this=clock.updated())) if has_time else exp.Null()
         filled = [exp.Count(this=nodes.column(name)) for name in self.columns]
-        rows, last, *cells = self.aggregate(nodes.count_rows(), newest, *filled)
+        query, stock = self.select([nodes.count_rows(), newest, *filled]), self.data.stock
+        sql = stock.workshop.engine.sql(query.copy())
+        ((rows, last, *cells),) = stock.remember(sql, lambda: self.measure(query, again=False))
         return Counts(rows, dict(zip(self.columns, cells, strict=True)), last)
 
     @property
@@ -162,9 +167,16 @@ class Draft:
         """The non-null cells of each of the `values` columns."""
         return {name: self.counts.filled[name] for name in self.values}
 
-    @property
+    @cached_property
     def rows(self) -> int:
-        return self._masked.draft.rows if self._masked else self.counts.rows
+        if earlier := (self._masked.draft if self._masked else self._counted):
+            return earlier.rows
+        if self._steps:
+            return self.counts.rows
+        # Counting rows alone spares reading the values of a draft that is only a stage on the way.
+        if version_steps(self.data, self.delay, history=self.history, lasting=False):
+            return int(self.aggregate(nodes.count_rows())[0])
+        return self.data.stock.profile.rows
 
     @property
     def value_nulls(self) -> int:
@@ -209,6 +221,16 @@ class Draft:
     def aggregate(self, *aggregates: Node) -> list[Any]:
         """One row of aggregates over the draft, each a number, text, boolean or NULL."""
         return self.data.stock.fetch(self.select(aggregates))[0]
+
+    def measure(self, query: exp.Select, *, again: bool) -> Rows:
+        """Run a query from `select` that needs only ranks, times and which cells are NULL.
+
+        `again` says that more such queries will follow.
+        """
+        stock = self.data.stock
+        if self._is_ranked and all(step.values is dict for step in self._steps):
+            use_outline(query, stock, build=again)
+        return stock.workshop.engine.fetch(stock.workshop.engine.sql(query))
 
     def select(self, values: Iterable[Node], where: Node | None = None) -> exp.Select:
         """A query on the draft, which may also use the columns of `with_ranks`."""

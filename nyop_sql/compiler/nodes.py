@@ -78,7 +78,11 @@ def is_filled(value: Node) -> Node:
 
 
 def when(condition: Node, then: Node, otherwise: Node | None = None) -> exp.Case:
-    return exp.Case(ifs=[exp.If(this=condition, true=then)], default=otherwise)
+    branch = exp.If(this=condition, true=then)
+    if isinstance(otherwise, exp.Case) and not otherwise.this:
+        otherwise.set("ifs", [branch, *otherwise.args["ifs"]])
+        return otherwise
+    return exp.Case(ifs=[branch], default=otherwise)
 
 
 def count_rows() -> Node:

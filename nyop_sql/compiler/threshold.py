@@ -142,7 +142,7 @@ class Selection:
         selected: list[Node] = [nodes.column(word) for word in ranks.WORDS]
         for index, column in enumerate(self._columns):
             rank = self._rank(column)
-            if column != WHOLE_ROWS and self.cells[column] < draft.counts.rows:
+            if column != WHOLE_ROWS and self.cells[column] < draft.rows:
                 rank = nodes.when(nodes.is_filled(nodes.column(column)), rank)
             selected.append(nodes.named(rank, self._alias(index)))
         if WHOLE_ROWS not in self.cells:
@@ -153,8 +153,8 @@ class Selection:
         return nodes.after(ranked, "cell_ranks", nodes.select(values, "cell_ranks", where))
 
     def _fetch(self, query: exp.Select) -> Rows:
-        engine = self.draft.data.stock.workshop.engine
-        return engine.fetch(engine.sql(query))
+        is_last_search = self.purpose == "completeness"
+        return self.draft.counted.with_ranks().measure(query, again=not is_last_search)
 
 
 def _band(

@@ -41,21 +41,15 @@ def wrong_value(
     if scale is None or len(set(scale.units)) < 3:
         return WrongValue(draw, _another(name, type_name, values, helper))
     step, reach = _step_and_reach(scale.units)
-    directions = [
-        exp.If(
-            this=exp.Between(
-                this=scale.shifted(offset.copy()),
-                low=scale.bound(min(scale.units)),
-                high=scale.bound(max(scale.units)),
-            ),
-            true=scale.finished(scale.shifted(offset.copy())),
+    value = other_extreme
+    for offset in (exp.Neg(this=helper.copy()), helper):  # The last one is tried first.
+        stays_inside = exp.Between(
+            this=scale.shifted(offset.copy()),
+            low=scale.bound(min(scale.units)),
+            high=scale.bound(max(scale.units)),
         )
-        for offset in (helper, exp.Neg(this=helper.copy()))
-    ]
-    return WrongValue(
-        scale.offset(nodes.formula("noise", draw, reach), step),
-        exp.Case(ifs=directions, default=other_extreme),
-    )
+        value = nodes.when(stays_inside, scale.finished(scale.shifted(offset.copy())), value)
+    return WrongValue(scale.offset(nodes.formula("noise", draw, reach), step), value)
 
 
 def _step_and_reach(units: Sequence[int]) -> tuple[int, int]:

@@ -18,10 +18,10 @@ class Rows(Criterion):
     offers_level_zero = False
 
     def score(self, data: Dataset) -> Fraction:
-        return Fraction(data.counts.rows)
+        return Fraction(data.rows)
 
     def describe(self, target: Target) -> str:
-        records = target.data.counts.rows
+        records = target.data.rows
         return _meaning(_kept(target, records), records)
 
     def lower(self, draft: Draft, target: Target) -> Draft:

@@ -36,7 +36,7 @@ class Timeliness(Criterion):
         age = exp.Sub(this=nodes.number(data.now), expression=clock.micros(clock.updated()))
         life = nodes.cast(nodes.formula("life_left", age, volatility), "DECIMAL(19,0)")
         (total,) = data.current.aggregate(nodes.cast(exp.Sum(this=life), "VARCHAR"))
-        return Fraction(int(total), volatility * data.counts.rows)
+        return Fraction(int(total), volatility * data.rows)
 
     def describe(self, target: Target) -> str:
         delay = _delay(target)

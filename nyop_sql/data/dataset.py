@@ -6,7 +6,7 @@ from functools import cached_property
 from sqlglot import exp
 
 from nyop_sql.compiler import nodes
-from nyop_sql.compiler.draft import Counts, Draft
+from nyop_sql.compiler.draft import Draft
 from nyop_sql.compiler.holdings import Holdings
 from nyop_sql.compiler.nodes import Node
 from nyop_sql.data.stock import Stock
@@ -37,8 +37,8 @@ class Dataset:
         return Draft.of(self, history=False)
 
     @property
-    def counts(self) -> Counts:
-        return self.current.counts
+    def rows(self) -> int:
+        return self.current.rows
 
     @cached_property
     def oldest(self) -> int | None:

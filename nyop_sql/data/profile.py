@@ -35,19 +35,37 @@ def measure(stock: "Stock") -> Profile:
     )
     if not rows:
         raise InputError(f"The tables of {stock.spec.name} have no rows. Add data to sell.")
-    has_versions = bool(stock.key) and _first_repeat(stock, by_version=False) is not None
-    if has_versions and (repeat := _first_repeat(stock, by_version=True)) is not None:
+    has_versions = bool(stock.key) and _repeats_a_key(stock, rows - keyless_rows)
+    if has_versions and (repeat := _first_repeat(stock)) is not None:
         raise _repeat_error(stock, repeat)
     return Profile(rows, keyless_rows, newest, has_versions)
 
 
-def _first_repeat(stock: "Stock", *, by_version: bool) -> list[str] | None:
+def _repeats_a_key(stock: "Stock", keyed_rows: int) -> bool:
+    """Counts the distinct keys. Integers go 32 to a group, as bits, which makes dense ids cheap."""
+    groups: dict[str, Node] = {name: nodes.column(name) for name in stock.key}
+    distinct: Node = nodes.number(1)
+    if packed := [name for name in stock.key if stock.columns[name] in ("INTEGER", "BIGINT")]:
+        groups[packed[-1]] = nodes.formula("bit_group", nodes.column(packed[-1]))
+        distinct = nodes.formula("distinct_in_bit_group", nodes.column(packed[-1]))
+    counts = nodes.select([nodes.named(distinct, "keys")], "universal", _has_whole_key(stock))
+    steps = [*stock.steps(), ("counts", counts.group_by(*groups.values(), copy=False))]
+    total = nodes.select([exp.Sum(this=nodes.column("keys"))], "counts")
+    return bool((stock.fetch(nodes.chain(steps, total))[0][0] or 0) < keyed_rows)
+
+
+def _has_whole_key(stock: "Stock") -> Node:
+    return exp.Not(this=exp.Paren(this=stock.keyless()))
+
+
+def _first_repeat(stock: "Stock") -> list[str] | None:
     identity: list[Node] = [nodes.column(name) for name in stock.key]
-    if by_version and stock.clock.columns:
+    if stock.clock.columns:
         identity.append(stock.clock.updated())
     shown = [nodes.cast(part.copy(), "VARCHAR") for part in identity]
-    whole_key = exp.Not(this=exp.Paren(this=stock.keyless()))
-    repeats = nodes.repeated(nodes.select(shown, "universal", whole_key), identity).limit(1)
+    repeats = nodes.repeated(
+        nodes.select(shown, "universal", _has_whole_key(stock)), identity
+    ).limit(1)
     found = stock.fetch(nodes.chain(stock.steps(), repeats))
     return found[0] if found else None
 

@@ -150,8 +150,11 @@ class Stock:
             self._check_files_unchanged()
             return result
 
-        sources = digest(self.workshop.engine.dialect, self._states)
-        return self.workshop.cache.result((sources, inputs), checked)
+        return self.workshop.cache.result(self.identity(inputs), checked)
+
+    def identity(self, inputs: object) -> str:
+        """Names something computed from `inputs` and the sources as they are."""
+        return digest(self.workshop.engine.dialect, self._states, inputs)
 
     def _check_files_unchanged(self) -> None:
         for name, state in zip(self.spec.tables, self._states, strict=True):

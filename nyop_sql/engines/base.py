@@ -70,6 +70,13 @@ class Engine(ABC):
     def fetch(self, sql: str) -> Rows:
         """The rows of an aggregate query."""
 
+    def scratch(self, identity: str, query: exp.Query, *, build: bool) -> exp.Table | None:
+        """A table of the query's rows, which lasts until the next one is built.
+
+        None if the engine keeps none, or if it has none of this `identity` and isn't to `build` it.
+        """
+        return None
+
     @abstractmethod
     def relation(self, query: exp.Query) -> Any:
         """The engine's own lazy table for a query."""

@@ -14,14 +14,12 @@ from nyop_sql.cache import Cache
 from nyop_sql.compiler import formulas, nodes
 from nyop_sql.compiler.layout import readable
 from nyop_sql.compiler.versions import REVISED
-from nyop_sql.connections import connect, explained, first_line, limits
+from nyop_sql.connections import connect, explained, is_ours, limits
 from nyop_sql.engines.base import FORMATS, VIEW_MARK, Engine
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.sources.files import apply_options, read_table
 from nyop_sql.sources.options import TableOptions
 from nyop_sql.sources.table import Rows, SourceTable
-
-__all__ = ["DuckDBEngine", "connect", "explained", "first_line", "to_sql"]
 
 
 def to_sql(tree: exp.Expr, *, pretty: bool = False) -> str:
@@ -49,6 +47,8 @@ class DuckDBEngine(Engine):
         self._con = connect() if con is None else con
         self._opened_it = con is None
         self._registered: list[str] = []
+        self._scratch = nodes.table(f"nyop_{uuid.uuid4().hex}")
+        self._scratch_identity: str | None = None
 
     @property
     def connection(self) -> duckdb.DuckDBPyConnection:
@@ -133,6 +133,18 @@ class DuckDBEngine(Engine):
     def fetch(self, sql: str) -> Rows:
         with explained():
             return [list(row) for row in self._con.execute(sql).fetchall()]
+
+    def scratch(self, identity: str, query: exp.Query, *, build: bool) -> exp.Table | None:
+        if not is_ours(self._con) or (identity != self._scratch_identity and not build):
+            return None
+        if identity != self._scratch_identity:
+            temporary = exp.Properties(expressions=[exp.TemporaryProperty()])
+            create = exp.Create(this=self._scratch.copy(), kind="TABLE", expression=query)
+            create.args.update(replace=True, properties=temporary)
+            self._scratch_identity = None
+            self.fetch(to_sql(create))
+            self._scratch_identity = identity
+        return self._scratch.copy()
 
     def relation(self, query: exp.Query) -> duckdb.DuckDBPyRelation:
         with explained():

@@ -53,6 +53,7 @@ _FORMULAS = {
     # Adding an interval to an instant would count days by the session's calendar.
     "nyop_add_to_instant": "timestamp_micros(unix_micros(instant) + micros)",
     "nyop_add_days": "date_add(calendar_day, CAST(day_count AS INT))",
+    "nyop_distinct_in_bit_group": "bit_count(bit_or(shiftleft(1L, CAST(whole & 31 AS INT))))",
     # Spark's md5 is hex text, in which a little-endian word has its byte pairs reversed.
     "nyop_digest": "md5(salted_name)",
     "nyop_word": f"CAST(conv(concat({_WORD}), 16, 10) AS BIGINT) & 2147483647",

@@ -68,7 +68,7 @@ class Catalog:
         liked = (by_folded.get(column.strip().casefold()) for column in self.request.columns)
         held = self.request.held if name in self.wanted else None
         data = Dataset(stock, now, follows_clock, scope, tuple(filter(None, liked)), held)
-        if data.counts.rows:
+        if data.rows:
             return data
         if scope is not None:
             raise InputError(f"No row of {name} matches --where at this time. Widen it.")

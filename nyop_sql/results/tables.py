@@ -40,7 +40,7 @@ class Scores(_ByProvider):
                 if not (registry.get(name).is_service or registry.get(name).is_tiered)
                 and (name != "timeliness" or has_time)
             }
-            sizes = {"rows": data.counts.rows, "columns": len(data.stock.columns)}
+            sizes = {"rows": data.rows, "columns": len(data.stock.columns)}
             self[provider] = {**sizes, "scores": scores}
 
     def _score(self, name: str, provider: str) -> Fraction:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sqlglot import exp
 
-from nyop_sql.engines.duckdb import connect, explained
+from nyop_sql.connections import connect, explained
 from nyop_sql.errors import InputError
 from nyop_sql.sources.joins.counts import JoinCounts
 from nyop_sql.sources.joins.keys import on_setting

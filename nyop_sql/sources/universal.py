@@ -1,6 +1,7 @@
 """A provider's tables into its universal relation, by full outer joins that lose no row."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import cast
 
 from sqlglot import exp
 
@@ -60,7 +61,10 @@ def without_nan_checks(steps: Sequence[tuple[str, exp.Query]]) -> list[tuple[str
         return node.this if is_check else node
 
     return [
-        (name, query if name.startswith("source_") else query.transform(unchecked))
+        (
+            name,
+            query if name.startswith("source_") else cast("exp.Query", query.transform(unchecked)),
+        )
         for name, query in steps
     ]
 

@@ -4,13 +4,11 @@ import os
 import re
 from pathlib import Path
 
-import typer.main
-
-from nyop_sql.cli.app import build_app
+from nyop_sql.cli.app import app
 
 PAGE = Path(__file__).parents[2] / "docs" / "commands.md"
 MARKER = "<!-- Written from the commands' help from here on. -->\n"
-COMMANDS = typer.main.get_command(build_app()).commands
+COMMANDS = app.commands
 
 
 def row(parameter):
