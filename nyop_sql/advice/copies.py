@@ -107,7 +107,7 @@ def _repeated_by_key(listing: Listing, explained: set[str]) -> Iterator[Finding]
         constant = [
             name
             for name, count in zip(names, varying, strict=True)
-            if not count and data.counts.filled[name] >= _LEAST_REPEATS * keys
+            if not count and data.current.counts.filled[name] >= _LEAST_REPEATS * keys
         ]
         if constant:
             explained.update(constant)

@@ -23,7 +23,7 @@ def main() -> None:
     try:
         from nyop_sql.cli.app import app
 
-        app(prog_name="nyop-sql", standalone_mode=False)
+        sys.exit(app(prog_name="nyop-sql", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()
         sys.exit(error.exit_code)

@@ -57,12 +57,13 @@ def _click_parameter(parameter: inspect.Parameter) -> click.Parameter:
         annotation = get_args(annotation)[0]
     is_list = get_origin(annotation) is list
     settings: dict[str, Any] = {"metavar": declared.metavar, "help": declared.help}
-    if annotation is not bool:
+    if annotation is bool:
+        settings["is_flag"] = True  # Never False, or `--bid -5` would be read as two options.
+    else:
         settings["type"] = _TYPES.get(annotation, str)
     settings["required"] = parameter.default is parameter.empty
     if not settings["required"] and parameter.default is not None:
         settings["default"] = parameter.default
     if isinstance(declared, Argument):
         return click.Argument([parameter.name], nargs=-1 if is_list else 1, **settings)
-    names = [*declared.names, parameter.name]
-    return click.Option(names, is_flag=annotation is bool, multiple=is_list, **settings)
+    return click.Option([*declared.names, parameter.name], multiple=is_list, **settings)

@@ -1,6 +1,7 @@
 """Completeness: a lower level turns the highest-ranked values into NULLs."""
 
 import math
+import re
 from collections.abc import Callable
 from fractions import Fraction
 
@@ -32,7 +33,7 @@ class Completeness(Criterion):
         selection = Selection(draft, self.name, draft.filled, keep)
 
         def masked() -> dict[str, Node]:
-            return {n: nodes.when(selection.includes(n), nodes.column(n)) for n in draft.values}
+            return {n: _only_if(selection.includes(n), n, draft.columns[n]) for n in draft.values}
 
         return draft.with_ranks().change_later(
             "masked", draft.values, masked, added_nulls=filled - keep
@@ -52,6 +53,14 @@ class Completeness(Criterion):
 
     def misses_minimum(self, product: Draft, text: str) -> bool:
         return _filled_share(product) < self.minimum_share(text)
+
+
+def _only_if(condition: Node, name: str, type_name: str) -> Node:
+    as_list = re.sub(r"\[\d+\]", "[]", type_name)
+    if as_list == type_name or not type_name.endswith("]"):
+        return nodes.when(condition, nodes.column(name))
+    # DuckDB 1 has no CASE for arrays of a fixed size.
+    return nodes.cast(nodes.when(condition, nodes.cast(nodes.column(name), as_list)), type_name)
 
 
 def _filled_share(draft: Draft) -> Fraction:

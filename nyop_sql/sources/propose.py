@@ -107,6 +107,8 @@ def _time(ages: Ages | None, width: int) -> Iterator[str]:
         yield from _comment("To sell timeliness, name a column that says when a row was updated.")
         yield '# last_updated = "updated"'
         yield '# volatility = "24h"'
+        yield from _comment("If the file is overwritten instead, keep its versions with ingest.")
+        yield "# ingest = true"
         return
     yield from _comment("When a row was updated. Of rows with one key, buyers get the newest.")
     yield f"last_updated = {toml_value(ages.column)}"

@@ -11,7 +11,7 @@ import pyarrow
 import pytest
 from driving import SECRET, cells, market_of, quote_at, records
 
-from nyop_sql.compiler import formulas, threshold
+from nyop_sql.compiler import formulas, outline, threshold
 from nyop_sql.engines.duckdb import DuckDBEngine
 
 
@@ -164,3 +164,21 @@ def test_many_versions_of_few_keys_are_counted_exactly(con):
     )
     market = market_of(con, table, ["completeness"], key="id", last_updated="t", history=True)
     check_exact_and_nested(market, ["id", "t"], 6000)
+
+
+@pytest.mark.parametrize("history", [False, True])
+def test_searching_an_outline_selects_the_same_cells(con, monkeypatch, history):
+    table = con.sql(
+        "SELECT i % 700 AS id, TIMESTAMP '2020-01-01' + to_hours(i) AS t, nullif(i % 9, 0) a, i b "
+        "FROM range(1000) r(i)"
+    ).to_arrow_table()
+    options = {"key": "id", "last_updated": "t", "volatility": "9d", "history": history}
+    monkeypatch.setattr(outline, "WORTH_KEEPING_ROWS", 0)
+    criteria = ["timeliness", "rows", "accuracy", "completeness"]
+    # Only a connection that the market opened itself gets a table of ours.
+    own, users = (market_of(c, table, criteria, now="2020-02-12", **options) for c in (None, con))
+    for level in (5, 8, 5):
+        products = [records(quote_at(m, dict.fromkeys(criteria, level))) for m in (own, users)]
+        assert sorted(products[0], key=str) == sorted(products[1], key=str)
+    tables = "SELECT count(*) FROM duckdb_tables()"
+    assert [m.con.sql(tables).fetchall() for m in (own, users)] == [[(1,)], [(0,)]]

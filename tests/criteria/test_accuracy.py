@@ -30,7 +30,7 @@ COLUMNS = {
     "zoned time": "('10:00:' || i % 60 || '+02')::TIMETZ",
     "timestamp": "TIMESTAMP '2020-01-01' + to_microseconds(i * i * 99991)",
     "seconds": "(TIMESTAMP '2020-01-01' + to_seconds(i * 7))::TIMESTAMP_S",
-    "nanoseconds": "make_timestamp_ns(1700000000000000000 + i * 1000003)",
+    "nanoseconds": "make_timestamp_ns(1700000000000000000 + (i - 1) * 1000003)",
     "instant": "TIMESTAMPTZ '2020-03-28 00:00+00' + to_hours(i)",
     "interval": "to_minutes(i)",
     "text": "['it''s', '', 'ü', 'a' || chr(0), '\\', '$1?'][i % 6 + 1]",
@@ -106,7 +106,9 @@ def test_a_category_turns_into_each_other_one_alike(con):
     assert [share for (share,) in shares] == pytest.approx([1 / 3] * 12, abs=0.06)
 
 
-@pytest.mark.parametrize("expression", ["7", "[i, 1]", "{a: i}", "MAP {i: 1}", "encode('b' || i)"])
+@pytest.mark.parametrize(
+    "expression", ["7", "[i, 1]", "[i, 1]::INT[2]", "{a: i}", "MAP {i: 1}", "encode('b' || i)"]
+)
 def test_constant_nested_and_binary_values_pass_through_and_can_be_masked(con, expression):
     lowered(con, expression, levels={"accuracy": 1, "completeness": 5})
     assert one(con, "SELECT count(given), count_if(given = truth) FROM pairs") == (67, 67)

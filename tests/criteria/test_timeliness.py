@@ -136,3 +136,11 @@ def test_a_now_without_an_offset_is_refused_across_zones(con):
         market.add_provider(zone, {"t": con.sql("SELECT 1 v")}, 1, timezone=zone)
     with pytest.raises(InputError, match="Add an offset"):
         market.quote(1)
+
+
+def test_integer_keys_of_any_size_and_sign_are_told_apart(con):
+    keys = [-(2**63), -33, -32, -1, 0, 31, 32, 63, 64, 2**63 - 1]
+    assert market_of(con, pyarrow.table({"id": keys}), None, key="id").quote(1000).rows == 10
+    for key in keys:
+        with pytest.raises(InputError, match=f"repeated key: id = {key}"):
+            market_of(con, pyarrow.table({"id": [*keys, key]}), None, key="id").quote(1000)

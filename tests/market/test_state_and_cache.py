@@ -3,6 +3,7 @@ import stat
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import duckdb
 import pytest
 from driving import cli, records
 
@@ -78,3 +79,14 @@ def test_damaged_cache_entries_are_computed_again():
         content = entry.read_bytes()
         entry.write_bytes(content[:-2] if place % 2 else content.replace(b"00", b"01"))
     assert shown() == expected
+
+
+@pytest.mark.parametrize("changed", ["v,id\n7,1\n", "id,w\n1,7\n", "1,7\n2,8\n"])
+def test_a_saved_view_fails_once_a_header_has_changed(con, changed):
+    Path("data.csv").write_text("Export\n\nid,v\n1,7\n")
+    Market(con).add_provider("p", "data.csv", 100, key="id").quote(100).create_view()
+    Path("data.csv").write_text("Export\n\nid,v\n1,7\n2,8\n")
+    assert con.view("product").fetchall() == [(1, 7), (2, 8)]
+    Path("data.csv").write_text(f"Export\n\n{changed}")
+    with pytest.raises(duckdb.Error, match=r"columns of data\.csv changed"):
+        con.view("product").fetchall()

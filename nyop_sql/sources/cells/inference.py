@@ -51,16 +51,22 @@ def type_cells(work: Workspace, parts: Sequence[TextPart]) -> tuple[exp.Query, e
     originals = [part.original for part in parts if part.original]
     if len(originals) < len(parts):
         return query, None
-    return query, query.from_(_source(parts, originals))
+    checks = [part.header_check(group) for part, group in _layouts(parts, originals)]
+    direct = query.from_(_source(parts, originals))
+    return query, direct.where(*(check for check in checks if check), copy=False)
+
+
+def _layouts(parts: Sequence[TextPart], files: Sequence[Path]) -> list[tuple[TextPart, list[Path]]]:
+    layouts: dict[str, tuple[TextPart, list[Path]]] = {}
+    for part, file in zip(parts, files, strict=True):
+        layout = repr((part.function, part.settings, part.names, part.keys, part.header))
+        layouts.setdefault(layout, (part, []))[1].append(file)
+    return list(layouts.values())
 
 
 def _source(parts: Sequence[TextPart], files: Sequence[Path]) -> nodes.Node:
     """All parts as one table. Those of the same layout share a call."""
-    layouts: dict[str, tuple[TextPart, list[Path]]] = {}
-    for part, file in zip(parts, files, strict=True):
-        layout = repr((part.function, part.settings, part.names, part.keys))
-        layouts.setdefault(layout, (part, []))[1].append(file)
-    scans = [part.scan(group) for part, group in layouts.values()]
+    scans = [part.scan(group) for part, group in _layouts(parts, files)]
     if len(scans) == 1:
         return scans[0]
     return nodes.union_by_name(list(map(nodes.select_all, scans))).subquery("files", copy=False)

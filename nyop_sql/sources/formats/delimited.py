@@ -45,6 +45,7 @@ def read_delimited(work: Workspace, file: Path, original: Path | None) -> TextPa
 
     settings = csv_settings(dialect.delimiter, skip=header.data_start)
     part = TextPart("read_csv", file, settings, names, original=original)
+    part.header = next(((at, r.cells) for at, r in enumerate(rows) if r.line == header.line), None)
     first_rows = data[:end] if is_whole else data[:-1]
     if _repeats_header(file, head, header) or not _is_regular(
         work, part, dialect, head, first_rows

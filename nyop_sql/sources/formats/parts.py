@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from pathlib import Path
 
@@ -50,6 +50,8 @@ class TextPart:
     delimiter: str | None = None
     original: Path | None = None
     """The seller's file, if the function reads the same cells from it as from `file`."""
+    header: tuple[int, Sequence[str]] | None = None
+    """Where columns are read by position: how many rows are above the header, and its cells."""
 
     @property
     def given_names(self) -> list[str]:
@@ -62,6 +64,27 @@ class TextPart:
             names = [exp.to_identifier(name, quoted=True) for name in self.names]
             table.set("alias", exp.TableAlias(this=exp.to_identifier("records"), columns=names))
         return table
+
+    def header_check(self, files: Sequence[Path]) -> exp.Expr | None:
+        """A condition that fails once a header has changed.
+
+        Without it a saved view would deliver a moved column under another's name, unmasked.
+        """
+        if self.header is None:
+            return None
+        above, cells = self.header
+        names = [
+            nodes.call("contains", nodes.call("concat", nodes.column(name), ""), cell.strip())
+            for name, cell in zip(self.names, cells, strict=False)
+            if cell.strip()
+        ]
+        lenient = {"skip": above, "ignore_errors": True, "null_padding": True, "parallel": False}
+        rows = replace(self, settings={**self.settings, **lenient}).scan(files)
+        is_header = nodes.call("list_bool_and", exp.Array(expressions=names))
+        found = exp.select("1").from_(rows).where(is_header).limit(len(files))
+        count = exp.select(exp.Count(this=exp.Star())).from_(found.subquery("headers"))
+        failure = nodes.call("error", f"The columns of {files[0].name} changed. Compile again.")
+        return exp.case().when(count.subquery().eq(len(files)), exp.true()).else_(failure)
 
 
 def csv_settings(delimiter: str, **more: nodes.Value) -> dict[str, nodes.Value]:
