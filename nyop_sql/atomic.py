@@ -15,7 +15,11 @@ def replacing(target: Path, *, durable: bool = False) -> Iterator[Path]:
     `durable` also flushes the file and its folder, so that it survives a power cut.
     """
     # A folder of its own also catches the side files that writers such as DuckDB make.
-    scratch = Path(tempfile.mkdtemp(prefix=".nyop-partial-", dir=target.parent))
+    try:
+        scratch = Path(tempfile.mkdtemp(prefix=".nyop-partial-", dir=target.parent))
+    except OSError as error:
+        error.filename = str(target)
+        raise
     try:
         draft = scratch / f"draft{target.suffix}"
         yield draft

@@ -24,6 +24,14 @@ class NoOfferError(NyopError):
     """A bid that would buy something, where there is one and the ask is not hidden."""
 
 
+def check_text(text: str, what: str) -> None:
+    """Bytes that aren't UTF-8 reach Python as text that nothing can encode."""
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise InputError(f"{what} is not valid UTF-8. Type it again in a UTF-8 locale.") from None
+
+
 def unknown(kind: str, name: str, known: Iterable[str], where: str = "") -> InputError:
     """The error for a name that doesn't exist, with the nearest one that does.
 

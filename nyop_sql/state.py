@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from nyop_sql.atomic import flush, replacing
-from nyop_sql.errors import InputError, NyopError
+from nyop_sql.errors import InputError, NyopError, check_text
 
 SECRET_VARIABLE = "NYOP_SECRET"
 LEDGER_FILE = "ledger.sqlite"
@@ -87,6 +87,7 @@ class State:
             if secret is not None and not secret.strip():
                 raise InputError(f"The secret is empty. Set {SECRET_VARIABLE} to one, or unset it.")
             if secret is not None:
+                check_text(secret, "The secret")
                 return secret.strip(), origin
         return None, f"the secret in {self._file}"
 

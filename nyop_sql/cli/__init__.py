@@ -1,6 +1,7 @@
 """The terminal: thin commands over `Market`."""
 
 import gc
+import io
 import logging
 import sys
 from typing import NoReturn
@@ -9,7 +10,7 @@ import click
 
 from nyop_sql.cli.output import tell
 from nyop_sql.cli.signals import stop_cleanly_on_signals
-from nyop_sql.errors import NyopError
+from nyop_sql.errors import NyopError, check_text
 
 _INTERRUPTED = 130
 # Imports make many objects and no garbage, and looking for it took a tenth of a small query.
@@ -19,10 +20,14 @@ _OBJECTS_BETWEEN_COLLECTIONS = 500_000
 def main() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     stop_cleanly_on_signals()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # For names that the locale lacks.
     logging.getLogger("nyop_sql").addHandler(_Notes())
     try:
         from nyop_sql.cli.app import app
 
+        for argument in sys.argv[1:]:
+            check_text(argument, f"The argument {argument!r}")
         sys.exit(app(prog_name="nyop-sql", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()

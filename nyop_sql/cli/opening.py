@@ -79,6 +79,8 @@ def _table_options(settings: list[str]) -> dict[str, Any]:
         name, dot, entry = key.strip().partition(".")
         if not equals:
             raise InputError(f"--read needs OPTION=VALUE, such as sheet=2, not {setting!r}.")
+        if name in options and isinstance(options[name], dict) != bool(dot):
+            raise InputError(f"--read has {name} both with and without a column. Keep one form.")
         if dot:
             options.setdefault(name, {})[entry] = value
         elif name == "null_values":

@@ -5,15 +5,15 @@ import sys
 import tempfile
 from pathlib import Path
 
-from rich.cells import cell_len
-
 from nyop_sql.cli.output import show
 from nyop_sql.cli.progress import progress
 from nyop_sql.connections import connect
 from nyop_sql.display import terminal, words
 from nyop_sql.display.blocks import Block, Table
+from nyop_sql.engines.duckdb import to_sql
 from nyop_sql.market import Market
 from nyop_sql.results.quote import Quote
+from nyop_sql.sources.nodes import scan, select_all
 
 _PREVIEW_ROWS = 20
 _PREVIEW_CELL_WIDTH = 32
@@ -41,14 +41,14 @@ def print_product(
 
 def _preview(file: Path) -> list[Block]:
     with connect() as con:
-        product = con.read_parquet(str(file))
+        product = con.sql(to_sql(select_all(scan("read_parquet", [file]))))
         total, names = len(product), product.columns
         first = product.limit(_PREVIEW_ROWS).project("CAST(COLUMNS(*) AS VARCHAR)").fetchall()
     rows = [[_shortened(cell) for cell in row] for row in [names, *first]]
     room, shown = shutil.get_terminal_size().columns, 0
     for column in zip(*rows, strict=True):
-        room -= max(map(cell_len, column)) + 2
-        shown += room >= 1 or not shown
+        room -= max(map(terminal.width, column)) + 2
+        shown += room >= 0 or not shown
     blocks: list[Block] = ["", Table(rows[0][:shown], [row[:shown] for row in rows[1:]])]
     if total > len(first) or shown < len(names):
         blocks.append(

@@ -4,7 +4,6 @@ More rows or columns move a threshold a little, which could mask a cell that was
 upgrade ranks what is held before everything else, and fills the exact count from there.
 """
 
-import glob
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from sqlglot import exp
 
 from nyop_sql.compiler import nodes, ranks, types
 from nyop_sql.compiler.nodes import Node
+from nyop_sql.sources.nodes import scan
 
 CONTENT = f"{ranks.HELPER_PREFIX}content"
 """In `Draft.holdings`: a digest of the record's true values in the delivered columns."""
@@ -46,14 +46,15 @@ class Holdings:
             return nodes.all_of(exp.EQ(this=of(source, n), expression=of(table, n)) for n in names)
 
         def is_held(name: str) -> Node:
-            today, held = (types.stable_text(of(t, name), columns[name]) for t in (source, "held"))
-            return exp.Coalesce(this=exp.EQ(this=today, expression=held), expressions=[exp.false()])
+            today, before = (
+                types.stable_text(of(t, name), columns[name]) for t in (source, "held")
+            )
+            return exp.Coalesce(
+                this=exp.EQ(this=today, expression=before), expressions=[exp.false()]
+            )
 
-        def held_file() -> exp.Table:
-            path = nodes.text(glob.escape(str(self.file)))
-            return exp.Table(this=exp.Anonymous(this="read_parquet", expressions=[path]))
-
-        records = exp.select(*map(nodes.column, ranks.WORDS)).distinct().from_(held_file())
+        held = scan("read_parquet", [self.file])
+        records = exp.select(*map(nodes.column, ranks.WORDS)).distinct().from_(held.copy())
         selected = [
             exp.Column(this=exp.Star(), table=nodes.name(source)),
             nodes.named(nodes.is_filled(of("held_records", ranks.WORDS[0])), _ROW_FLAG),
@@ -67,7 +68,7 @@ class Holdings:
                 join_type="left",
             )
             .join(
-                held_file().as_("held"),
+                held.as_("held"),
                 on=same("held", ranks.HELPERS if history else ranks.WORDS),
                 join_type="left",
             )

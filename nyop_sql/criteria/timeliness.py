@@ -55,11 +55,11 @@ class Timeliness(Criterion):
         delay, data = _delay(target), target.data
         if not delay or (data.oldest is not None and data.oldest <= data.now - delay):
             return None
-        if data.oldest is None:
-            return f"its delay of {words.duration(delay)} leaves no rows, as none has a time"
+        if data.oldest is None or data.oldest > data.now:
+            return f"its delay of {words.duration(delay)} leaves no rows, as none has a past time"
         return (
             f"its delay of {words.duration(delay)} leaves no rows, "
-            f"as the oldest is only {words.duration(max(0, data.now - data.oldest))} old"
+            f"as the oldest is only {words.duration(data.now - data.oldest)} old"
         )
 
     def minimum(self, text: str) -> Callable[[Target], bool]:

@@ -3,7 +3,6 @@
 Locking the seller's connection would not do: inside it, any table and view can still be read.
 """
 
-import glob
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -12,7 +11,7 @@ import duckdb
 from sqlglot import exp
 
 from nyop_sql.connections import connect, explained, first_line
-from nyop_sql.delivery.writers import write_query
+from nyop_sql.delivery.writers import load_product, write_query
 from nyop_sql.engines.base import Engine
 from nyop_sql.errors import InputError
 
@@ -37,7 +36,7 @@ class Sandbox:
             file = Path(folder) / "product.parquet"
             write_product(file)
             with explained():
-                self._con.read_parquet(glob.escape(str(file))).create("product")
+                load_product(self._con, file)
         self._con.execute(_LOCK)
         with explained():
             try:

@@ -1,6 +1,5 @@
 """A query's rows as a file, in the format of its suffix."""
 
-import glob
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +10,7 @@ from sqlglot import exp
 from nyop_sql.compiler import nodes, types
 from nyop_sql.compiler.nodes import Node
 from nyop_sql.engines.duckdb import to_sql
+from nyop_sql.sources.nodes import scan, select_all
 
 _FORMULA_START = r"^\s*[=+\-@]|^[\t\r]"
 _NUMBER = r"^[+\-]?[0-9]*[.,]?[0-9]+([eE][+\-]?[0-9]+)?$"
@@ -134,6 +134,10 @@ def _write_arrow(relation: duckdb.DuckDBPyRelation, path: Path) -> None:
             writer.write_batch(batch)
 
 
+def load_product(con: duckdb.DuckDBPyConnection, file: Path) -> None:
+    con.sql(to_sql(select_all(scan("read_parquet", [file])))).create("product")
+
+
 def _write_database(
     con: duckdb.DuckDBPyConnection, rows: Node, path: Path, columns: dict[str, str]
 ) -> None:
@@ -141,5 +145,5 @@ def _write_database(
     staged = path.with_suffix(".parquet")
     _write_parquet(con, rows, staged, columns)
     with duckdb.connect(path, config={"storage_compatibility_version": _OLDEST_READER}) as database:
-        database.read_parquet(glob.escape(str(staged))).create("product")
+        load_product(database, staged)
     staged.unlink()

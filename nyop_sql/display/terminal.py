@@ -2,18 +2,15 @@
 
 import io
 import re
-from collections.abc import Iterable
+import shutil
+import textwrap
+from collections.abc import Iterable, Sequence
 from typing import IO
-
-import rich.box
-import rich.console
-import rich.table
-from rich.text import Text
 
 from nyop_sql.display.blocks import Block, Heading, Table
 
-_UNLIMITED_WIDTH = 10_000
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_BOLD, _PLAIN = "\x1b[1m", "\x1b[0m"
 
 
 def printable(text: str) -> str:
@@ -24,23 +21,27 @@ def printable(text: str) -> str:
     return _CONTROLS.sub(lambda control: repr(control[0])[1:-1], text)
 
 
+def width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
 def show(blocks: Iterable[Block], stream: IO[str]) -> None:
-    is_terminal = stream.isatty()
-    console = rich.console.Console(
-        file=stream,
-        width=None if is_terminal else _UNLIMITED_WIDTH,
-        force_jupyter=False,
-        force_terminal=is_terminal,
-    )
-    with console.capture() as capture:
-        for place, block in enumerate(blocks):
-            if isinstance(block, Table):
-                console.print(_table(block))
-            elif isinstance(block, Heading):
-                console.print(Text("\n" * bool(place) + printable(block.text), style="bold"))
-            else:
-                console.print(Text(printable(block)))
-    stream.writelines(line.rstrip() + "\n" for line in capture.get().splitlines())
+    """Only a terminal gets its lines wrapped."""
+    room = shutil.get_terminal_size().columns if stream.isatty() else None
+    lines: list[str] = []
+    for block in blocks:
+        if isinstance(block, Table):
+            lines += _table_lines(block, room, stream)
+        elif isinstance(block, Heading):
+            heading = _wrapped(block.text, room)
+            lines += [""] * bool(lines) + [_BOLD + h + _PLAIN if room else h for h in heading]
+        else:
+            lines += _wrapped(block, room)
+    stream.write("".join(line.rstrip() + "\n" for line in lines))
     stream.flush()
 
 
@@ -50,16 +51,44 @@ def as_text(blocks: Iterable[Block]) -> str:
     return stream.getvalue().rstrip()
 
 
-def _table(table: Table) -> rich.table.Table:
-    layout = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
-    for header in table.headers:
-        is_numeric = header in table.numeric
-        layout.add_column(
-            Text(printable(header)),
-            justify="right" if is_numeric else "left",
-            overflow="fold",
-            no_wrap=is_numeric,
-        )
-    for row in table.rows:
-        layout.add_row(*(Text(printable(cell)) for cell in row))
-    return layout
+def _wrapped(text: str, room: int | None) -> list[str]:
+    lines = printable(text).split("\n")
+    return [part for line in lines for part in textwrap.wrap(line, room) or [""]] if room else lines
+
+
+def _table_lines(table: Table, room: int | None, stream: IO[str]) -> list[str]:
+    """rich takes a second for every 600 rows, so it lays out only the tables that must wrap."""
+    rows = [
+        [printable(cell).replace("\n", "\\n") for cell in row]
+        for row in (table.headers, *table.rows)
+    ]
+    widths = [max(map(width, column)) for column in zip(*rows, strict=True)]
+    is_numeric = [header in table.numeric for header in table.headers]
+    total = sum(widths) + 2 * len(widths)
+    if room and total > room:
+        return _wrapped_table(rows, is_numeric, room, stream)
+
+    def padded(cell: str, full: int, to_right: bool) -> str:
+        gap = " " * (full - width(cell))
+        return gap + cell if to_right else cell + gap
+
+    head, *body = (" " + "  ".join(map(padded, row, widths, is_numeric)) for row in rows)
+    can_draw = (getattr(stream, "encoding", None) or "utf").lower().startswith("utf")
+    return [head, ("─" if can_draw else "-") * total, *body]
+
+
+def _wrapped_table(
+    rows: Sequence[Sequence[str]], is_numeric: Sequence[bool], room: int, stream: IO[str]
+) -> list[str]:
+    from rich import box, console, table
+    from rich.text import Text
+
+    layout = table.Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
+    for header, to_right in zip(rows[0], is_numeric, strict=True):
+        layout.add_column(Text(header), justify="right" if to_right else "left", overflow="fold")
+    for row in rows[1:]:
+        layout.add_row(*map(Text, row))
+    screen = console.Console(file=stream, width=room, force_jupyter=False)
+    with screen.capture() as capture:
+        screen.print(layout)
+    return capture.get().splitlines()

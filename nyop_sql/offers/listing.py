@@ -36,6 +36,7 @@ class Listing:
         self.whole = {name: self._highest_reached(name) for name in self.criteria}
         """The levels of the untouched data."""
         self.offered = {name: self._offered(name) for name in self.criteria}
+        self._why_empty: dict[tuple[str, int, bool], str | None] = {}
 
     def _terms(self, name: str) -> Terms:
         return self.spec.criteria.get(name) or Terms(tiers=registry.get(name).default_tiers)
@@ -83,8 +84,11 @@ class Listing:
 
     def why_empty(self, choice: Choice) -> str | None:
         for name, level in choice.levels.items():
-            target = self.target(name, level, untouched=choice.untouched)
-            if reason := registry.get(name).why_empty(target):
+            case = name, level.step, choice.untouched  # A curve asks for each one many times.
+            if case not in self._why_empty:
+                target = self.target(name, level, untouched=choice.untouched)
+                self._why_empty[case] = registry.get(name).why_empty(target)
+            if reason := self._why_empty[case]:
                 return reason
         return None
 

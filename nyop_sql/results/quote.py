@@ -93,6 +93,8 @@ class Quote(Result):
         found = []
         if table.values and table.value_nulls == table.rows * len(table.values):
             found.append("At this bid every value is NULL. Bid more to get some.")
+        elif "accuracy" in self.terms and self.terms["accuracy"].facts.get("kept") == 0:
+            found.append("At this bid no value is true. Bid more, or add --min accuracy=0.5.")
         held = {name.casefold() for name in self.columns}
         if missing := [name for name in request.columns if name.strip().casefold() not in held]:
             found.append(f"Asked for but not included: {', '.join(missing)}.")

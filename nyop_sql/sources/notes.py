@@ -65,10 +65,6 @@ def excerpt(text: str) -> str:
     return repr(text if len(text) <= 48 else f"{text[:45]}...")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def toml_text(text: str) -> str:
     """A TOML string. JSON's escapes are TOML's too, but JSON leaves DEL as it is."""
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")

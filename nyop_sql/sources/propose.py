@@ -10,11 +10,12 @@ from pathlib import Path
 from sqlglot import exp
 
 from nyop_sql.connections import connect, explained
+from nyop_sql.display.words import counted
 from nyop_sql.errors import InputError
 from nyop_sql.sources.joins.counts import JoinCounts
 from nyop_sql.sources.joins.keys import on_setting
 from nyop_sql.sources.joins.relation import Pairs, Relation
-from nyop_sql.sources.notes import counted, toml_key, toml_value
+from nyop_sql.sources.notes import toml_key, toml_value
 from nyop_sql.sources.proposal.columns import is_unique
 from nyop_sql.sources.proposal.identity import Ages, is_named_like_update, propose_key, propose_time
 from nyop_sql.sources.proposal.links import propose_link

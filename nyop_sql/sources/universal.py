@@ -5,11 +5,12 @@ from typing import cast
 
 from sqlglot import exp
 
+from nyop_sql.display.words import counted
 from nyop_sql.errors import InputError
 from nyop_sql.sources.joins.counts import JoinCounts, count_join
 from nyop_sql.sources.joins.keys import check_types, describe, given_pairs, on_setting, shared_pairs
 from nyop_sql.sources.joins.relation import Pairs, Relation, with_steps
-from nyop_sql.sources.notes import counted, listed
+from nyop_sql.sources.notes import listed
 from nyop_sql.sources.options import On
 from nyop_sql.sources.table import Fetch, SourceTable, Universal
 

@@ -53,6 +53,10 @@ def _decode(content: bytes, path: Path) -> str:
 
 def _parse(text: str, path: Path) -> dict[str, Any]:
     text = re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+    # Text pasted from a web page has no-break spaces. Those in a value are left alone.
+    text = re.sub(
+        r"(?m)^[\w. \t\u00a0-]*=[ \t\u00a0]*", lambda key: key[0].replace("\u00a0", " "), text
+    )
     try:
         return tomllib.loads(text)
     except RecursionError:

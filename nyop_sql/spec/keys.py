@@ -10,6 +10,7 @@ from nyop_sql.errors import InputError, unknown
 S = TypeVar("S", bound=msgspec.Struct)
 
 _PLAIN_WORDS = {
+    " | null": "",
     "`str`": "text in quotes",
     "`int`": "a whole number",
     "`float`": "a number",
@@ -17,7 +18,6 @@ _PLAIN_WORDS = {
     "`array`": "a list",
     "`object`": "a table",
     "`": "",
-    " | null": "",
     " | ": " or ",
 }
 

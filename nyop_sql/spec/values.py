@@ -25,6 +25,7 @@ _UNITS = {
     365 * 86_400 * SECOND: "y yr year",
 }
 _MICROS_BY_UNIT = {name: micros for micros, names in _UNITS.items() for name in names.split()}
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _MAX_DURATION = 1000 * _MICROS_BY_UNIT["year"]
 _DURATION_PART = r"(\d+(?:\.\d+)?|\.\d+)\s*([a-zµ]+)"
 
@@ -120,13 +121,17 @@ def parse_duration(value: object, what: str) -> int:
 
 
 def parse_time(value: object, what: str) -> datetime:
-    """A date or time in ISO order, with or without an offset."""
+    """A date or time, with or without an offset.
+
+    >>> {parse_time(text, "now").month for text in ("7.5.2024", "7 May 2024", "5/17/2024 9:30")}
+    {5}
+    """
     if isinstance(value, datetime):
         return value
     if isinstance(value, date):
         return datetime(value.year, value.month, value.day)
     text = re.sub(r"\s*(UTC|GMT|Z)$", "+00:00", str(value).strip().upper())
-    text = re.sub(r"^(\d{4})/(\d\d)/(\d\d)", r"\1-\2-\3", text)
+    text = re.sub(r"(?<=[ T])(?=\d:)", "0", _with_iso_date(text, what))
     text = re.sub(r"(?<=:\d\d)\s+(?=[+-]\d)", "", text)
     try:
         return datetime.fromisoformat(text)
@@ -135,6 +140,29 @@ def parse_time(value: object, what: str) -> datetime:
             f"{what} must be a time such as 2024-05-07T17:00 or 2024-05-07T17:00+02:00, "
             f"not {value!r}."
         ) from None
+
+
+def _with_iso_date(text: str, what: str) -> str:
+    spellings = (
+        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+        r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})",
+        r"(?P<day>\d\d?)[-. ]+(?P<month>[A-Z]{3})[A-Z]*[-., ]+(?P<year>\d{4})",
+        r"(?P<month>[A-Z]{3})[A-Z]*[. ]+(?P<day>\d\d?),? (?P<year>\d{4})",
+        r"(?P<day>\d\d?)(?P<either_order>[-/])(?P<month>\d\d?)[-/](?P<year>\d{4})",
+    )
+    found = next(filter(None, (re.match(spelling, text) for spelling in spellings)), None)
+    if found is None or not (found["month"].isdigit() or found["month"] in _MONTHS):
+        return text
+    day = int(found["day"])
+    month = int(found["month"]) if found["month"].isdigit() else _MONTHS.index(found["month"]) + 1
+    if "either_order" in found.groupdict() and month > 12:
+        day, month = month, day
+    elif "either_order" in found.groupdict() and month != day <= 12:
+        raise InputError(
+            f"{what} {text!r} is ambiguous, as the day or the month may come first. "
+            f"Write {found['year']}-{month:02}-{day:02} or {found['year']}-{day:02}-{month:02}."
+        )
+    return f"{found['year']}-{month:02}-{day:02}{text[found.end() :].removeprefix(',')}"
 
 
 def parse_zone(name: str) -> str:

@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -113,6 +114,8 @@ def test_init_writes_a_market_that_works_and_replaces_none():
         ("query --example wether --bid 5", 2, "Did you mean 'weather'"),
         ("query --bid 9 --threads 0", 2, "--threads"),
         ("query --bid 9 --memory-limit much", 2, "such as 2GB"),
+        ("query empty.csv --ask 9 --bid 5 --read types=1 --read types.a=text", 2, "one form"),
+        ("query --bid 9 --sql \udcff", 2, "not valid UTF-8"),
         ("curve -o curve.gif", 2, "Use .png"),
     ],
 )
@@ -121,6 +124,18 @@ def test_bad_input_gets_one_message_and_no_output(arguments, status, message):
     done = cli(*arguments.split(), status=status)
     assert message in done.stderr
     assert done.stdout == ""
+
+
+def test_a_locale_without_a_names_letters_still_prints_it():
+    Path("größe.csv").write_text("a\n1\n")
+    assert "gr\\xf6\\xdfe" in cli("score", "größe.csv", env={"PYTHONIOENCODING": "ascii"}).stdout
+
+
+def test_a_narrow_terminal_wraps_a_table():
+    shown, _ = on_terminal("compare", "--example", "weather-market", "--bid", "1000")
+    lines = re.sub(r"\x1b\[\d+m", "", shown).splitlines()
+    assert max(map(len, lines)) <= 80
+    assert shown.count("NULL") == 2
 
 
 def test_version():

@@ -145,9 +145,11 @@ def test_rows_without_a_whole_key_are_records_of_their_own(con):
         assert len(shown) == 4 * level**2 // 100
 
 
-def test_a_product_of_nothing_but_nulls_is_not_sold_silently(con):
+def test_a_product_of_nothing_but_nulls_or_wrong_values_is_not_sold_silently(con):
     quote = market_of(con, con.sql("SELECT 1 AS v"), ["completeness"]).quote(500)
     assert "every value is NULL" in str(quote)
+    quote = market_of(con, con.sql("FROM range(3)"), ["accuracy"]).quote(100)
+    assert "no value is true" in str(quote)
 
 
 class TestConciseness:

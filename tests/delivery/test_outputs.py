@@ -55,8 +55,8 @@ def test_each_format_holds_the_product_with_any_column_names(con, suffix):
     levels = {"rows": 9, "accuracy": 8, "completeness": 8}
     market = market_of(con, table, list(levels), key=ODD_NAMES[3:5])
     quote = quote_at(market, levels, where='"q""uote" > 2')
-    Path("it's [here]").mkdir()
-    path = quote.write(f"it's [here]/out.{suffix}")
+    Path("it's [here]=1").mkdir()
+    path = quote.write(f"it's [here]=1/out.{suffix}")
     assert READERS[suffix](str(path)) == records(quote) == records(con.sql(quote.sql()))
     assert list(path.parent.iterdir()) == [path]
 

@@ -154,15 +154,16 @@ def test_catalog_tables_frames_and_views(spark):
             quote = market.quote(250)
             for _ in range(2):
                 quote.create_view("bought")
-            rows = spark.table("universal").count()
-            assert spark.sql("SELECT count(v) FROM bought").first()[0] == rows // 4
+            assert spark.sql("SELECT count(v) FROM bought").first()[0] == 25
             with pytest.raises(InputError, match="already exists"):
                 quote.create_view("universal")
             spark.sql("DROP VIEW bought")
-            spark.sql(f"INSERT INTO universal SELECT id + {rows}, id FROM range(20)")
-            assert market.quote(250).rows == rows + 20
-            with pytest.raises(InputError, match="changed since"):
-                quote.relation()
+    market = market_of(spark, "universal", ["completeness"], key="id")
+    quote = market.quote(250)
+    spark.sql("INSERT INTO universal SELECT id + 100, id FROM range(20)")
+    assert market.quote(250).rows == 120
+    with pytest.raises(InputError, match="changed since"):
+        quote.relation()
     assert spark.conf.getAll == settings
     spark.sql("DROP TABLE universal")
 
@@ -179,7 +180,7 @@ def test_what_spark_cannot_do_is_named(spark, con):
         "ends with the session": quote.script,
         "key column 'x'": lambda: market_of(spark, frame, None, key="x").quote(5),
         "take a DuckDBPyRelation": lambda: market_of(spark, con.sql("SELECT 1"), None),
-        "record orders": lambda: market.buy(1000, "buyer-1", "out.parquet"),
+        "keep orders": lambda: market.buy(1000, "buyer-1", "out.parquet"),
     }
     for message, attempt in attempts.items():
         with pytest.raises(InputError, match=re.escape(message)):

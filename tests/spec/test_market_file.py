@@ -53,6 +53,7 @@ def test_encodings_and_line_ends(encoding, newline):
         ("{ weight = 0.5 }", "0.5"),
         ("2024-01-02T00:00:00Z", "2024-01-02"),
         ('"EUR"', '"eur"'),
+        ("ask = 1200", "ask\u00a0=\u00a01200"),
     ],
 )
 def test_other_spellings_give_the_same_offer(old, new):
@@ -106,3 +107,9 @@ def test_mistakes_are_named(old, new, message):
 def test_all_zero_weights_are_refused():
     with pytest.raises(InputError, match="are zero"):
         offer(re.sub(r"weight = [\d.]+", "weight = 0", MARKET))
+
+
+def test_too_many_criteria_are_refused(monkeypatch):
+    monkeypatch.setattr("nyop_sql.spec.validate.MAX_CRITERIA", 3)
+    with pytest.raises(InputError, match="Price at most 3"):
+        offer(MARKET)

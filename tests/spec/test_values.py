@@ -52,7 +52,21 @@ def test_bad_durations(typed):
 
 
 @pytest.mark.parametrize(
-    "typed", ["2024-05-07T17:00Z", "2024-05-07 17:00:00 utc", "2024/05/07 19:00 +02:00"]
+    "typed",
+    [
+        "2024-05-07T17:00Z",
+        "2024-05-07 17:00:00 utc",
+        "2024/05/07 19:00 +02:00",
+        "07.05.2024 17:00Z",
+        "May 7, 2024, 17:00 GMT",
+        "7-may-2024 9:00-08:00",
+    ],
 )
 def test_times(typed):
     assert parse_time(typed, "now") == datetime(2024, 5, 7, 17, tzinfo=UTC)
+
+
+def test_a_date_with_slashes_is_read_only_where_its_order_is_certain():
+    assert parse_time("13/5/2024", "now") == parse_time("5/13/2024", "now") == datetime(2024, 5, 13)
+    with pytest.raises(InputError, match="Write 2024-05-07 or 2024-07-05"):
+        parse_time("07/05/2024", "now")

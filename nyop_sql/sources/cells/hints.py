@@ -2,10 +2,11 @@
 
 import re
 
+from nyop_sql.display.words import counted
 from nyop_sql.sources.cells.number_forms import form_of, value_of
 from nyop_sql.sources.cells.profile import WITH_UNIT, Column
 from nyop_sql.sources.cells.time_formats import formats_of
-from nyop_sql.sources.notes import Notes, counted, excerpt, toml_key, types_setting
+from nyop_sql.sources.notes import Notes, excerpt, toml_key, types_setting
 
 _SENTINEL = re.compile(r"-?(99+)([.,](9+|0*)0*)?|-32768")
 TIME_NAME = re.compile(r"(?i:date|datum|time|updated|created|modified|(^|_)day$|_at$)|[a-z]At$")

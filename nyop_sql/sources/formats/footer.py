@@ -3,9 +3,10 @@
 import re
 from collections.abc import Sequence
 
+from nyop_sql.display.words import counted
 from nyop_sql.sources.cells.number_forms import value_of
 from nyop_sql.sources.formats.rows import Body, Look, Row, look_of
-from nyop_sql.sources.notes import counted, excerpt
+from nyop_sql.sources.notes import excerpt
 from nyop_sql.sources.workspace import Workspace
 
 _NOTE = re.compile(

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from nyop_sql.display.words import counted
 from nyop_sql.errors import InputError
 from nyop_sql.sources.formats.rows import HEAD_ROWS, Body, Look, Row, is_year, look_of
-from nyop_sql.sources.notes import AmbiguousError, counted, excerpt
+from nyop_sql.sources.notes import AmbiguousError, excerpt
 from nyop_sql.sources.workspace import Workspace
 
 _PREAMBLE_ROWS = 30

@@ -7,12 +7,13 @@ from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
+from nyop_sql.display.words import counted
 from nyop_sql.errors import InputError
 from nyop_sql.sources import limits
 from nyop_sql.sources.formats.dialect import Dialect, QuoteError
 from nyop_sql.sources.formats.header import Header
 from nyop_sql.sources.formats.parts import TextPart, write_rows
-from nyop_sql.sources.notes import counted, excerpt
+from nyop_sql.sources.notes import excerpt
 from nyop_sql.sources.workspace import Workspace
 
 

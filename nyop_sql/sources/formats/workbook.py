@@ -13,6 +13,7 @@ from typing import Any
 
 import openpyxl
 
+from nyop_sql.display.words import counted
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.sources import limits
 from nyop_sql.sources.cells.markers import is_marker
@@ -22,7 +23,6 @@ from nyop_sql.sources.formats.header import find_header
 from nyop_sql.sources.formats.parts import Stored, TextPart, write_rows
 from nyop_sql.sources.formats.rows import HEAD_ROWS, TAIL_ROWS, Row
 from nyop_sql.sources.names import column_names
-from nyop_sql.sources.notes import counted
 from nyop_sql.sources.workspace import Workspace, choose
 
 _NOTES_SHEET = re.compile(r"notes?|read ?me|about|info|meta ?data|legend|cover|contents", re.I)
