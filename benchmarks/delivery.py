@@ -6,9 +6,10 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
-from processes import DOCS, NYOP, Job, Timing, machine, publish, python, side_by_side, table
+from processes import DOCS, NYOP, Job, Timing, machine, publish, python, run, side_by_side, table
 from tables import BID, EVERYTHING, MASKING, check_delivery, write_market, write_table
 
 POLARS_MASK = """
@@ -38,7 +39,7 @@ LINES = (
     Line("Four criteria, later run", "DuckDB copy", 4),
     Line("Four criteria on versions, first run", "DuckDB copy", 4),
     Line("Four criteria on versions, later run", "DuckDB copy", 4),
-    Line("500 columns, DuckDB copy"),
+    Line("500 columns, DuckDB copy", "DuckDB copy"),
     Line("500 columns, first run", "Masking, first run"),
     Line("500 columns, later run", "Masking, later run"),
     Line("Tenfold rows in 2 GB, first run", "Masking, first run", 12),
@@ -99,11 +100,14 @@ def measure(folder: Path, rows: int, rounds: int) -> dict[str, Timing]:
         **sales.jobs("Masking", "tall.parquet", MASKING),
         **sales.jobs("Four criteria", "tall.parquet", EVERYTHING),
         **sales.jobs("Four criteria on versions", "versions.parquet", EVERYTHING),
+    }
+    large = {
         "500 columns, DuckDB copy": copy("wide.parquet"),
         **sales.jobs("500 columns", "wide.parquet", MASKING),
         **tenfold,
     }
-    timings = side_by_side(deliveries, folder, rounds)
+    run(deliveries["DuckDB copy"], folder)  # The first job after the set-up is always slow.
+    timings = side_by_side(deliveries, folder, rounds) | side_by_side(large, folder, min(rounds, 3))
     sales.check(timings)
     quote = [*NYOP, "quote", "--bid", BID, "--market"]
     starts = {
@@ -113,7 +117,7 @@ def measure(folder: Path, rows: int, rounds: int) -> dict[str, Timing]:
         "Repeated quote": Job([*quote, "Masking"]),
         "Repeated quote, four criteria": Job([*quote, "Four criteria"]),
     }
-    return timings | side_by_side(starts, folder, 5 * rounds)
+    return timings | side_by_side(starts, folder, 3 * rounds)
 
 
 def markdown(timings: dict[str, Timing], rows: int, rounds: int) -> str:
@@ -127,7 +131,8 @@ def markdown(timings: dict[str, Timing], rows: int, rounds: int) -> str:
         return [line.name, f"{timing.seconds:.2f}", f"{timing.peak_megabytes:,.0f}", ratio, verdict]
 
     return (
-        f"{rows:,} rows; medians of {rounds} rounds ({5 * rounds} from `import duckdb` down). "
+        f"{rows:,} rows; medians of {rounds} rounds, of {min(rounds, 3)} for 500 columns and "
+        f"tenfold rows, and of {3 * rounds} from `import duckdb` down. "
         f"{machine('duckdb', 'polars')}.\n\n"
         + table(["Job", "Seconds", "Peak MB", "Ratio", "Target"], list(map(cells, LINES)))
     )
@@ -136,7 +141,7 @@ def markdown(timings: dict[str, Timing], rows: int, rounds: int) -> str:
 def draw(timings: dict[str, Timing], rows: int, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    lines = [LINES[0], *(line for line in LINES if line.against == LINES[0].name)][::-1]
+    lines = list(takewhile(lambda line: not line.name.startswith("500"), LINES))[::-1]
     ratios = [timings[line.name].seconds / timings[LINES[0].name].seconds for line in lines]
     figure = Figure(figsize=(8, 3.8), dpi=110, layout="constrained")
     axes = figure.subplots()
@@ -159,7 +164,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     extent.add_argument("--quick", action="store_true", help="a fiftieth of the rows, once")
     extent.add_argument("--update-docs", action="store_true", help="put the figures into docs/")
     options = parser.parse_args(argv)
-    rows, rounds = (100_000, 1) if options.quick else (5_000_000, 3)
+    rows, rounds = (100_000, 1) if options.quick else (5_000_000, 5)
     with tempfile.TemporaryDirectory(prefix="nyop-benchmark-") as folder:
         timings = measure(Path(folder), rows, rounds)
     report = markdown(timings, rows, rounds)

@@ -40,6 +40,7 @@ def python(code: str) -> list[str]:
 
 def run(job: Job, folder: Path) -> Timing:
     job.before()
+    os.sync()  # Or a job would pay for writing the previous one's file to disk.
     environment = {**os.environ, "NYOP_SECRET": "benchmark", **job.environment}
     peak, done = [0], threading.Event()
     start = time.perf_counter()
