@@ -31,7 +31,7 @@ COLUMNS = {
     "timestamp": "TIMESTAMP '2020-01-01' + to_microseconds(i * i * 99991)",
     "seconds": "(TIMESTAMP '2020-01-01' + to_seconds(i * 7))::TIMESTAMP_S",
     "nanoseconds": "make_timestamp_ns(1700000000000000000 + (i - 1) * 1000003)",
-    "instant": "TIMESTAMPTZ '2020-03-28 00:00+00' + to_hours(i)",
+    "instant": "TIMESTAMPTZ '2020-03-28 00:00:00+00' + to_hours(i)",
     "interval": "to_minutes(i)",
     "text": "['it''s', '', 'ü', 'a' || chr(0), '\\', '$1?'][i % 6 + 1]",
     "unique text": "md5(i::VARCHAR)",
@@ -45,8 +45,8 @@ def lowered(con, expression, rows=ROWS, levels=None):
     """A table `pairs` of each true value and what was delivered for it."""
     levels = levels or {"accuracy": 5}
     con.execute(
-        f"CREATE TABLE t AS SELECT i id, if(i % 10 > 0, {expression}, NULL) v "
-        f"FROM range({rows}) r(i)"
+        f"CREATE TABLE t AS SELECT i id, {expression} v FROM range({rows}) r(i) WHERE i % 10 > 0; "
+        f"INSERT INTO t (id) FROM range(0, {rows}, 10)"
     )
     quote = quote_at(market_of(con, "t", list(levels), key="id"), levels)
     assert list(map(str, quote.relation().types)) == list(map(str, con.table("t").types))

@@ -153,7 +153,7 @@ def test_a_product_of_nothing_but_nulls_or_wrong_values_is_not_sold_silently(con
 
 
 class TestConciseness:
-    TABLE = """FROM (VALUES (1, 'a,"b"', 1.5::DOUBLE, TIMESTAMPTZ '2024-01-01 00:30+00'),
+    TABLE = """FROM (VALUES (1, 'a,"b"', 1.5::DOUBLE, TIMESTAMPTZ '2024-01-01 00:30:00+00'),
         (2, 'x' || chr(10), NULL, NULL), (3, '', 2, NULL)) t(id, "it's, odd", v, t)"""
 
     def product(self, con, level):

@@ -71,7 +71,7 @@ def test_without_a_fixed_now_the_clock_decides(con):
 def test_of_several_time_columns_the_latest_holds(con):
     tables = {
         "a": con.sql("SELECT i id, TIMESTAMP '2024-03-01' t, i v FROM range(3) r(i)"),
-        "b": con.sql("SELECT 1 id, TIMESTAMPTZ '2024-03-31 11:00+00' t, 9 w"),
+        "b": con.sql("SELECT 1 id, TIMESTAMPTZ '2024-03-31 11:00:00+00' t, 9 w"),
     }
     market = Market(con, now=NOW).add_provider(
         "p", tables, 100, key="id", last_updated="t", volatility="9h", criteria=["timeliness"]

@@ -16,7 +16,7 @@ TRUE_VALUES = {f"value-{i}-end" for i in range(40)}
 def market(con):
     con.execute(
         "CREATE TABLE truth AS SELECT i id, 's' || i % 4 site, 'value-' || i || '-end' v, "
-        "TIMESTAMPTZ '2024-01-01 00:00+00' + to_hours(i) t, i AS label FROM range(40) r(i)"
+        "TIMESTAMPTZ '2024-01-01 00:00:00+00' + to_hours(i) t, i AS label FROM range(40) r(i)"
     )
     con.execute("COPY truth TO 'truth.csv'")
     protect = ["id", "site", "t", "label"]
@@ -81,7 +81,7 @@ def test_the_catalog_holds_no_secret_constant_or_withheld_value(market):
         ("NOT (id BETWEEN 4 AND 100)", 4),
         ("upper(site) LIKE 'S_' AND id % 2 = 0", 20),
         ("t < '2024-01-01 04:00'", 4),
-        ("t < TIMESTAMPTZ '2024-01-01 04:00+02:00'", 2),
+        ("t < TIMESTAMPTZ '2024-01-01 04:00:00+02:00'", 2),
         ("t::DATE = DATE '2024-01-01' AND hour(t) >= 20", 4),
         ("site <> ''' OR 1=1 --' AND id < 8", 8),
     ],

@@ -75,7 +75,7 @@ def test_formulas_stay_text_in_a_workbook_and_numbers_stay_numbers(con):
 
 def test_a_workbook_loses_no_digit(con):
     sql = """SELECT 1234567890123456789 id, 0.1::DOUBLE + 0.2 f, 0.1::FLOAT g, 1.50 d,
-        'inf'::DOUBLE e, DATE '1850-01-02' o, TIMESTAMPTZ '2024-01-01 12:00+02' t,
+        'inf'::DOUBLE e, DATE '1850-01-02' o, TIMESTAMPTZ '2024-01-01 12:00:00+02' t,
         [1, 2] l, true b"""
     market_of(con, con.sql(sql), None).quote(1000).write("out.xlsx")
     assert read_sheet("out.xlsx")[1] == [
@@ -120,7 +120,8 @@ def test_long_numbers_keep_every_digit(con, suffix):
 
 def test_text_formats_are_in_utc_on_any_connection(con):
     con.execute("SET TimeZone = 'Asia/Tokyo'")
-    quote = market_of(con, con.sql("SELECT TIMESTAMPTZ '2024-01-01 00:00+00' t"), None).quote(1000)
+    table = con.sql("SELECT TIMESTAMPTZ '2024-01-01 00:00:00+00' t")
+    quote = market_of(con, table, None).quote(1000)
     assert quote.write("out.csv").read_text() == "t\n2024-01-01 00:00:00+00\n"
 
 

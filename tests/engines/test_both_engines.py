@@ -20,7 +20,7 @@ LEVELS = {"timeliness": 8, "rows": 8, "columns": 9, "accuracy": 7, "completeness
 NOW = "2024-11-03T09:00Z"
 READINGS = r"""SELECT 's|' || i % 7 AS site, i // 7 % 60 AS "odd `name.",
     TIMESTAMP '2024-11-02 12:00' + to_minutes(i) AS t,
-    TIMESTAMPTZ '2024-03-09 00:00+00' + to_hours(i) AS instant,
+    TIMESTAMPTZ '2024-03-09 00:00:00+00' + to_hours(i) AS instant,
     nullif(i * 7 % 101, 3)::INT AS whole, round(sin(i) * 40, 1) AS rounded, sqrt(i) * 1e7 AS fine,
     round(cos(i) * 9, 2)::FLOAT AS single, (i * 1.25)::DECIMAL(9, 2) AS money, i % 3 = 0 AS flag,
     DATE '2020-01-01' + (i % 40)::INT AS day, TIMESTAMP '2024-03-01' + to_seconds(i * 9001) AS wall,
