@@ -11,7 +11,7 @@ from nyop_sql.compiler import nodes, ranks
 from nyop_sql.compiler.holdings import CONTENT
 from nyop_sql.compiler.nodes import Node
 from nyop_sql.compiler.outline import use_outline
-from nyop_sql.compiler.versions import version_steps
+from nyop_sql.compiler.versions import NEWEST, REVISED, version_steps
 from nyop_sql.data.profile import has_identical_rows
 from nyop_sql.sources.table import Rows
 
@@ -157,10 +157,13 @@ class Draft:
         has_time = clock.columns and self.columns.keys() >= clock.columns.keys()
         newest = clock.micros(exp.Max(this=clock.updated())) if has_time else exp.Null()
         filled = [exp.Count(this=nodes.column(name)) for name in self.columns]
-        query, stock = self.select([nodes.count_rows(), newest, *filled]), self.data.stock
-        sql = stock.workshop.engine.sql(query.copy())
-        ((rows, last, *cells),) = stock.remember(sql, lambda: self.measure(query, again=False))
+        rows, last, *cells = self._measured([nodes.count_rows(), newest, *filled], again=False)
         return Counts(rows, dict(zip(self.columns, cells, strict=True)), last)
+
+    def _measured(self, aggregates: Iterable[Node], *, again: bool) -> list[Any]:
+        query, stock = self.select(aggregates), self.data.stock
+        sql = stock.workshop.engine.sql(query.copy())
+        return stock.remember(sql, lambda: self.measure(query, again=again))[0]
 
     @property
     def filled(self) -> dict[str, int]:
@@ -173,10 +176,18 @@ class Draft:
             return earlier.rows
         if self._steps:
             return self.counts.rows
+        profile, steps = self.data.stock.profile, self._version_step_names
+        if not steps:
+            return profile.rows
+        if steps == [REVISED, NEWEST]:
+            return profile.records
         # Counting rows alone spares reading the values of a draft that is only a stage on the way.
-        if version_steps(self.data, self.delay, history=self.history, lasting=False):
-            return int(self.aggregate(nodes.count_rows())[0])
-        return self.data.stock.profile.rows
+        return int(self.aggregate(nodes.count_rows())[0])
+
+    @cached_property
+    def _version_step_names(self) -> list[str]:
+        steps = version_steps(self.data, self.delay, history=self.history, lasting=False)
+        return [name for name, _ in steps]
 
     @property
     def value_nulls(self) -> int:
@@ -206,6 +217,12 @@ class Draft:
         names = self.with_ranks().select(map(nodes.column, ranks.WORDS), where).distinct(copy=False)
         count = nodes.after(names, "records", nodes.select([nodes.count_rows()], "records"))
         return int(self.data.stock.fetch(count)[0][0])
+
+    def records_to_rank(self) -> int:
+        """Like `records`, when a search follows. The two then pick versions only once."""
+        if self.delay is None or NEWEST not in self._version_step_names:
+            return self.records()
+        return int(self.with_ranks()._measured([nodes.count_rows()], again=True)[0])
 
     def held_cells(self, names: Iterable[str]) -> int:
         """How many cells of these columns, or `ranks.WHOLE_ROWS`, an upgrade has to keep."""

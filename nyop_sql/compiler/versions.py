@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from nyop_sql.data.stock import Stock
 
 REVISED = "revised"
+NEWEST = "newest_per_key"
 
 
 def version_steps(data: "Dataset", delay: int | None, *, history: bool, lasting: bool) -> Steps:
@@ -70,4 +71,4 @@ def _newest_per_key(stock: "Stock", source: str) -> Steps:
     without = exp.Join(this=nodes.table(REVISED), kind="ANTI", on=nodes.all_of(is_superseded))
     current = nodes.select([exp.Star()], source)
     current.append("joins", without)
-    return [(REVISED, revised), ("newest_per_key", current)]
+    return [(REVISED, revised), (NEWEST, current)]

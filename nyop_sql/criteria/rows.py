@@ -44,7 +44,7 @@ def _kept(target: Target, records: int) -> int:
 
 def _counts(draft: Draft, target: Target) -> tuple[int, int]:
     """The records to keep, and the records there are."""
-    records = draft.records()
+    records = draft.records() if target.is_whole else draft.records_to_rank()
     return max(_kept(target, records), draft.held_cells([WHOLE_ROWS])), records
 
 

@@ -19,7 +19,12 @@ class Profile:
     rows: int
     keyless_rows: int
     newest: int | None
-    has_versions: bool
+    records: int
+    """The distinct keys, and the rows without a whole key."""
+
+    @property
+    def has_versions(self) -> bool:
+        return self.records < self.rows
 
 
 def measure(stock: "Stock") -> Profile:
@@ -35,14 +40,15 @@ def measure(stock: "Stock") -> Profile:
     )
     if not rows:
         raise InputError(f"The tables of {stock.spec.name} have no rows. Add data to sell.")
-    has_versions = bool(stock.key) and _repeats_a_key(stock, rows - keyless_rows)
-    if has_versions and (repeat := _first_repeat(stock)) is not None:
+    records = keyless_rows + (_distinct_keys(stock) if stock.key else 0)
+    profile = Profile(rows, keyless_rows, newest, records)
+    if profile.has_versions and (repeat := _first_repeat(stock)) is not None:
         raise _repeat_error(stock, repeat)
-    return Profile(rows, keyless_rows, newest, has_versions)
+    return profile
 
 
-def _repeats_a_key(stock: "Stock", keyed_rows: int) -> bool:
-    """Counts the distinct keys. Integers go 32 to a group, as bits, which makes dense ids cheap."""
+def _distinct_keys(stock: "Stock") -> int:
+    """Integers go 32 to a group, as bits, which makes dense ids cheap."""
     groups: dict[str, Node] = {name: nodes.column(name) for name in stock.key}
     distinct: Node = nodes.number(1)
     if packed := [name for name in stock.key if stock.columns[name] in ("INTEGER", "BIGINT")]:
@@ -51,7 +57,7 @@ def _repeats_a_key(stock: "Stock", keyed_rows: int) -> bool:
     counts = nodes.select([nodes.named(distinct, "keys")], "universal", _has_whole_key(stock))
     steps = [*stock.steps(), ("counts", counts.group_by(*groups.values(), copy=False))]
     total = nodes.select([exp.Sum(this=nodes.column("keys"))], "counts")
-    return bool((stock.fetch(nodes.chain(steps, total))[0][0] or 0) < keyed_rows)
+    return int(stock.fetch(nodes.chain(steps, total))[0][0] or 0)
 
 
 def _has_whole_key(stock: "Stock") -> Node:

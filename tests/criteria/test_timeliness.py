@@ -1,3 +1,5 @@
+import math
+import random
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
@@ -40,6 +42,24 @@ def test_rows_without_a_time_come_with_the_top_level_below_the_ask_too(con):
     con.execute("SET default_null_order = 'NULLS_FIRST'")
     assert values(quote_at(market, {"timeliness": 10, "columns": 1})) == [1, 2]
     assert values(quote_at(market, {"timeliness": 9, "columns": 1})) == [1]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_rows_offered_are_the_records_among_the_versions(con, seed):
+    pick = random.Random(seed)
+    keys = [None, *range(-40, 40, 3)]
+    ages = pick.sample([(key, age) for key in keys for age in (None, 0, 20, 50, 90)], 70)
+    market = aged(con, ages, criteria=["timeliness", "rows"])
+
+    def count(versions):
+        return len({key for key, _ in versions} - {None}) + sum(k is None for k, _ in versions)
+
+    assert market.score()["p"]["rows"] == len(records(market.quote(1000))) == count(ages)
+    quote = quote_at(market, {"timeliness": 8, "rows": 5})
+    released = [(key, age) for key, age in ages if age is not None and age >= 36]
+    promised = quote.to_dict()["terms"]["rows"]
+    assert promised["of"] == count(released)
+    assert promised["kept"] == len(records(quote)) == math.ceil(count(ages) / 4)
 
 
 def test_the_score_is_the_mean_freshness_of_the_current_relation(con):
