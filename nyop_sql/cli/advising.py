@@ -56,7 +56,7 @@ def report(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show revenue, what was bid, and what other prices would have earned.
+    """Show revenue, bids, and what other prices would have earned.
 
     It counts the bids made with `buy`, also the refused ones. It shows hidden prices, so keep the
     result from buyers.

@@ -29,7 +29,7 @@ def compile_(
         bool, Option("--json", help="Print the offer as JSON, with the script under `script`.")
     ] = False,
 ) -> None:
-    """Write a SQL script that creates a bid's product as the view `product`.
+    """Write a SQL script that creates the view `product`.
 
     The script runs without nyop-sql. It is for the seller alone: it reads the full data and holds
     secret constants.
