@@ -31,6 +31,11 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()[:32]
 
 
+def sha256(file: Path) -> str:
+    with file.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()
+
+
 def fingerprint(files: Iterable[Path]) -> str:
     """A text that changes whenever one of the files does."""
     return digest(*(_file_state(file) for file in files))
@@ -39,7 +44,7 @@ def fingerprint(files: Iterable[Path]) -> str:
 def _file_state(file: Path) -> tuple[object, ...]:
     status = file.stat()
     if status.st_size <= _HASH_FILES_UP_TO:
-        return str(file), hashlib.sha256(file.read_bytes()).hexdigest()
+        return str(file), sha256(file)
     age = time.time() - status.st_ctime
     if status.st_ctime_ns % 10**7 == 0 and 0 <= age < _SETTLE_SECONDS:
         time.sleep(_SETTLE_SECONDS - age)

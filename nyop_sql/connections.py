@@ -81,6 +81,10 @@ def limits(con: duckdb.DuckDBPyConnection) -> tuple[int, str | None]:
     return threads, memory if _SIZE.fullmatch(memory) else None
 
 
+def column_types(relation: duckdb.DuckDBPyRelation) -> dict[str, str]:
+    return dict(zip(relation.columns, map(str, relation.types), strict=True))
+
+
 def interrupt_all() -> None:
     """Stop whatever runs on our own connections. Any thread may call this."""
     for con in list(_OUR_CONNECTIONS):

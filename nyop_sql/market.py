@@ -212,10 +212,13 @@ class Market(Result, SalesDesk):
         request = parse_request(wishes)
         return Catalog(self._settings, self._stocks(), request)
 
+    def _workshop(self) -> Workshop:
+        return Workshop(self._engine, self._cache, self._base, self._state, self._file)
+
     def _stocks(self) -> list[Stock]:
         if not self._providers:
             raise InputError("The market has no provider. Call add_provider first.")
-        workshop = Workshop(self._engine, self._cache, self._base, self._state, self._file)
+        workshop = self._workshop()
         stocks = [
             _open_stock(spec, adopted, workshop) for spec, adopted in self._providers.values()
         ]

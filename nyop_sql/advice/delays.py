@@ -70,5 +70,4 @@ def _released(listing: Listing, delays: list[int]) -> list[int]:
         if not delay:
             released = nodes.any_of([released, nodes.is_null(time.copy())])
         counts.append(exp.CountIf(this=released))
-    (row,) = stock.fetch(nodes.chain(stock.steps(), nodes.select(counts, "universal")))
-    return [count or 0 for count in row]
+    return [count or 0 for count in stock.aggregate(*counts)]

@@ -66,8 +66,7 @@ def flippable_columns(listing: Listing) -> Iterator[Finding]:
     stock = listing.data.stock
     names = list(sample.extents(stock))
     distinct = [exp.Count(this=exp.Distinct(expressions=[nodes.column(n)])) for n in names]
-    query = nodes.chain(stock.steps(), nodes.select(distinct, "universal"))
-    counts = stock.fetch(query)[0] if names else []
+    counts = stock.aggregate(*distinct) if names else []
     if not (columns := [name for name, count in zip(names, counts, strict=True) if count == 2]):
         return
     cheap, flipped = offered[0], 1 - offered[0].target

@@ -6,7 +6,7 @@ from typing import Annotated
 from nyop_sql.cli.ledger_options import Now, Provider, open_ledger_market
 from nyop_sql.cli.opening import open_market
 from nyop_sql.cli.options import AsJson, FileOptions, MarketOptions
-from nyop_sql.cli.output import show, tell
+from nyop_sql.cli.output import show, show_or_save
 from nyop_sql.cli.parameters import Option
 from nyop_sql.cli.progress import progress
 
@@ -69,8 +69,4 @@ def report(
     market = open_ledger_market(place, data)
     with progress(market, "Replaying the bids"):
         result = market.report(provider, asks=asks or (), weights=weights or ())
-    if output:
-        result.save(output)
-        tell(f"Wrote {output}.")
-    if as_json or not output:
-        show(result, as_json)
+    show_or_save(result, as_json, output, result.save)

@@ -14,7 +14,7 @@ from nyop_sql.cli.options import (
     FileOptions,
     MarketOptions,
 )
-from nyop_sql.cli.output import show, tell
+from nyop_sql.cli.output import show, show_or_save, tell
 from nyop_sql.cli.parameters import Option
 from nyop_sql.cli.progress import progress
 
@@ -126,8 +126,4 @@ def curve(
     market = open_market(place, data)
     with progress(market, "Scoring"):
         points = market.curve(seller=seller, **buyer.wishes())
-    if output:
-        points.save(output)
-        tell(f"Wrote {output}.")
-    if as_json or not output:
-        show(points, as_json)
+    show_or_save(points, as_json, output, points.save)

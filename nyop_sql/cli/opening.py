@@ -3,17 +3,15 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from nyop_sql.cli.options import FileOptions, MarketOptions
+from nyop_sql.cli.options import NO_FILES, FileOptions, MarketOptions
 from nyop_sql.cli.output import tell
 from nyop_sql.errors import InputError, resolve
 
 if TYPE_CHECKING:
     from nyop_sql.market import Market
 
-_NO_FILES = FileOptions()
 
-
-def open_market(options: MarketOptions, data: FileOptions = _NO_FILES) -> "Market":
+def open_market(options: MarketOptions, data: FileOptions = NO_FILES) -> "Market":
     from nyop_sql.market import MARKET_FILE, Market
 
     sources = {"FILE": data.files, "--market": options.market, "--example": options.example}

@@ -70,6 +70,9 @@ class FileOptions:
     ] = None
 
 
+NO_FILES = FileOptions()
+
+
 @dataclass(frozen=True)
 class ScopeOptions:
     """Which data is looked at."""

@@ -2,8 +2,9 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -25,6 +26,17 @@ def show(result: "Result", as_json: bool = False, stream: IO[str] | None = None)
         print(result.to_json(), file=stream)
     else:
         terminal.show(result._blocks(), stream or sys.stdout)
+
+
+def show_or_save(
+    result: "Result", as_json: bool, output: Path | None, save: Callable[[Path], object]
+) -> None:
+    """A file takes the place of the text, but not of JSON."""
+    if output:
+        save(output)
+        tell(f"Wrote {output}.")
+    if as_json or not output:
+        show(result, as_json)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from nyop_sql.display.blocks import Block, Table
 from nyop_sql.engines.duckdb import to_sql
 from nyop_sql.market import Market
 from nyop_sql.results.quote import Quote
-from nyop_sql.sources.nodes import scan, select_all
+from nyop_sql.sources.nodes import parquet, select_all
 
 _PREVIEW_ROWS = 20
 _PREVIEW_CELL_WIDTH = 32
@@ -41,7 +41,7 @@ def print_product(
 
 def _preview(file: Path) -> list[Block]:
     with connect() as con:
-        product = con.sql(to_sql(select_all(scan("read_parquet", [file]))))
+        product = con.sql(to_sql(select_all(parquet(file))))
         total, names = len(product), product.columns
         first = product.limit(_PREVIEW_ROWS).project("CAST(COLUMNS(*) AS VARCHAR)").fetchall()
     rows = [[_shortened(cell) for cell in row] for row in [names, *first]]

@@ -15,7 +15,7 @@ from nyop_sql.cli.options import (
     FileOptions,
     MarketOptions,
 )
-from nyop_sql.cli.output import show, tell
+from nyop_sql.cli.output import show, show_or_save, tell
 from nyop_sql.cli.parameters import Argument, Option
 from nyop_sql.cli.progress import progress
 from nyop_sql.errors import InputError
@@ -87,11 +87,7 @@ def orders(
       nyop-sql orders --buyer buyer-1 -o orders.csv
     """
     found = open_ledger_market(place).orders(buyer)
-    if output:
-        found.write(output)
-        tell(f"Wrote {output}.")
-    if as_json or not output:
-        show(found, as_json)
+    show_or_save(found, as_json, output, found.write)
 
 
 def deliver(

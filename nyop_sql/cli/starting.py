@@ -25,16 +25,13 @@ def init(
     Example:
       nyop-sql init data.csv --ask 500
     """
-    from nyop_sql.pricing.money import amount
     from nyop_sql.sources.propose import propose_market
-    from nyop_sql.spec.values import parse_cents
 
     if market.suffix != ".toml" or not market.absolute().parent.is_dir():
         raise InputError(f"{market} can't be a market file. Name a .toml in an existing folder.")
     if market.exists() and not force:
         raise InputError(f"{market} already exists. Add --force to replace it.")
-    price = None if ask is None else str(amount(parse_cents(ask, "--ask"))).removesuffix(".00")
-    text = propose_market(files, market.absolute().parent, ask=price)
+    text = propose_market(files, market.absolute().parent, ask=ask)
     with replacing(market.absolute()) as draft:
         draft.write_text(text, encoding="utf-8")
     advice = "Settle each line marked CHECK THIS" if "CHECK THIS" in text else "Read it through"

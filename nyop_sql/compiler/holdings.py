@@ -12,7 +12,7 @@ from sqlglot import exp
 
 from nyop_sql.compiler import nodes, ranks, types
 from nyop_sql.compiler.nodes import Node
-from nyop_sql.sources.nodes import scan
+from nyop_sql.sources.nodes import parquet
 
 CONTENT = f"{ranks.HELPER_PREFIX}content"
 """In `Draft.holdings`: a digest of the record's true values in the delivered columns."""
@@ -39,25 +39,25 @@ class Holdings:
     def step(self, source: str, columns: Mapping[str, str], *, history: bool) -> exp.Select:
         """The ranked rows of `source`, with `flags`."""
 
-        def of(table: str, name: str) -> Node:
-            return exp.column(nodes.name(name), table=nodes.name(table))
-
         def same(table: str, names: Sequence[str]) -> Node:
-            return nodes.all_of(exp.EQ(this=of(source, n), expression=of(table, n)) for n in names)
+            return nodes.all_of(
+                exp.EQ(this=nodes.column(n, source), expression=nodes.column(n, table))
+                for n in names
+            )
 
         def is_held(name: str) -> Node:
             today, before = (
-                types.stable_text(of(t, name), columns[name]) for t in (source, "held")
+                types.stable_text(nodes.column(name, t), columns[name]) for t in (source, "held")
             )
             return exp.Coalesce(
                 this=exp.EQ(this=today, expression=before), expressions=[exp.false()]
             )
 
-        held = scan("read_parquet", [self.file])
+        held = parquet(self.file)
         records = exp.select(*map(nodes.column, ranks.WORDS)).distinct().from_(held.copy())
         selected = [
             exp.Column(this=exp.Star(), table=nodes.name(source)),
-            nodes.named(nodes.is_filled(of("held_records", ranks.WORDS[0])), _ROW_FLAG),
+            nodes.named(nodes.is_filled(nodes.column(ranks.WORDS[0], "held_records")), _ROW_FLAG),
             *(nodes.named(is_held(n), flag) for n in columns if (flag := self.flag(n))),
         ]
         return (

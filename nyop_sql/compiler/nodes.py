@@ -15,8 +15,8 @@ def name(text: str) -> exp.Identifier:
     return exp.Identifier(this=text, quoted=True)
 
 
-def column(text: str) -> exp.Column:
-    return exp.Column(this=name(text))
+def column(text: str, of_table: str | None = None) -> exp.Column:
+    return exp.Column(this=name(text), table=None if of_table is None else name(of_table))
 
 
 def named(value: Node, text: str) -> exp.Alias:
@@ -30,8 +30,9 @@ def table(*parts: str) -> exp.Table:
 
 def text(value: str) -> Node:
     # SQL text can't hold a NUL, though a value can.
-    first, *rest = (exp.Literal.string(part) for part in value.split("\0"))
-    return concat([first, *(node for part in rest for node in (exp.func("chr", 0), part))])
+    if "\0" not in value:
+        return exp.Literal.string(value)
+    return separated(map(text, value.split("\0")), exp.func("chr", 0))
 
 
 def number(value: int | Decimal) -> Node:
@@ -45,9 +46,10 @@ def _data_type(type_name: str) -> exp.DataType:
     return exp.DataType.build(type_name, dialect="duckdb", udt=True)
 
 
-def cast(value: Node, type_name: str) -> exp.Cast:
+def cast(value: Node, type_name: str, *, or_null: bool = False) -> exp.Cast:
     """A cast to a type as DuckDB names it."""
-    return exp.Cast(this=value, to=_data_type(type_name).copy())
+    kind = exp.TryCast if or_null else exp.Cast
+    return kind(this=value, to=_data_type(type_name).copy())
 
 
 def typed(value: object, type_name: str) -> exp.Cast:
@@ -102,6 +104,10 @@ def _balanced(parts: Sequence[Node], join: Callable[..., Node]) -> Node:
 
 def concat(parts: Sequence[Node]) -> Node:
     return _balanced(parts, exp.DPipe)
+
+
+def separated(parts: Iterable[Node], separator: Node) -> Node:
+    return concat([node for part in parts for node in (separator.copy(), part)][1:])
 
 
 def any_of(conditions: Iterable[Node]) -> Node:

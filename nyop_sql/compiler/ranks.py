@@ -63,7 +63,7 @@ def tiebreak(*, by_version: bool = True) -> Node:
 
 
 def joined(parts: Sequence[Node]) -> Node:
-    return nodes.concat([node for part in parts for node in (nodes.text("|"), part)][1:])
+    return nodes.separated(parts, nodes.text("|"))
 
 
 def _texts(columns: Mapping[str, str], names: Iterable[str]) -> list[Node]:

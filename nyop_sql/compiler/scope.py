@@ -79,8 +79,7 @@ def bind_scope(condition: Node, stock: Stock) -> Node:
 
 def _runs(condition: Node, stock: Stock) -> bool:
     def count(test: Node) -> int:
-        query = nodes.select([nodes.count_rows()], "universal", test)
-        return int(stock.fetch(nodes.chain(stock.steps(), query))[0][0])
+        return int(stock.aggregate(nodes.count_rows(), where=test)[0])
 
     try:
         fails = nodes.formula("fails", nodes.cast(condition.copy(), "BOOLEAN"))

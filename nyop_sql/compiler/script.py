@@ -1,6 +1,5 @@
 """A quote's view as a commented script that runs without this package."""
 
-import hashlib
 import os
 import re
 import tempfile
@@ -13,13 +12,14 @@ from sqlglot import exp
 
 from nyop_sql import __version__
 from nyop_sql.atomic import flush
+from nyop_sql.cache import sha256
 from nyop_sql.compiler import nodes
 from nyop_sql.data.stock import Stock
 from nyop_sql.display import words
 from nyop_sql.display.terminal import printable
 from nyop_sql.engines.duckdb import to_sql
 from nyop_sql.errors import InputError, resolve
-from nyop_sql.sources.nodes import scan
+from nyop_sql.sources.nodes import parquet
 from nyop_sql.sources.table import SourceTable
 
 if TYPE_CHECKING:
@@ -131,15 +131,13 @@ def _keep_copy(table: SourceTable, stock: Stock) -> Path:
         stock.workshop.engine.fetch(f"COPY ({to_sql(rows)}) TO {to_sql(nodes.text(str(draft)))}")
         stock.check_unchanged()
         flush(draft)
-        with draft.open("rb") as content:
-            digest = hashlib.file_digest(content, "sha256").hexdigest()
-        return draft.replace(folder / f"{digest[:24]}.parquet")
+        return draft.replace(folder / f"{sha256(draft)[:24]}.parquet")
 
 
 def _read_copy(table: SourceTable, copy: Path) -> exp.Select:
     """With the table's own types, of which Parquet forgets some."""
     cells = [nodes.named(nodes.cast(nodes.column(n), t), n) for n, t in table.columns.items()]
-    return exp.select(*cells).from_(scan("read_parquet", [copy]))
+    return exp.select(*cells).from_(parquet(copy))
 
 
 def _spell_out_returns(query: exp.Query) -> None:
@@ -147,9 +145,8 @@ def _spell_out_returns(query: exp.Query) -> None:
     for literal in list(query.find_all(exp.Literal)):
         is_field_name = isinstance(literal.parent, exp.PropertyEQ) and literal.arg_key == "this"
         if literal.is_string and "\r" in literal.this and not is_field_name:
-            first, *rest = map(nodes.text, literal.this.split("\r"))
-            parts = [first, *(node for part in rest for node in (exp.func("chr", 13), part))]
-            literal.replace(exp.Paren(this=nodes.concat(parts)))
+            parts = map(nodes.text, literal.this.split("\r"))
+            literal.replace(exp.Paren(this=nodes.separated(parts, exp.func("chr", 13))))
 
 
 def _header(quote: "Quote", notes: Sequence[str]) -> Iterator[str]:

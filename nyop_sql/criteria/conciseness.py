@@ -54,7 +54,7 @@ def _document(draft: Draft) -> Node:
 def _csv_text(draft: Draft) -> Node:
     def line(cells: list[Node]) -> Node:
         fields = [nodes.formula("csv_field", cell) for cell in cells]
-        return nodes.concat([node for field in fields for node in (nodes.text(","), field)][1:])
+        return nodes.separated(fields, nodes.text(","))
 
     header = line([nodes.text(name) for name in draft.columns])
     row = line([nodes.cast(_zone_free(*column), "VARCHAR") for column in draft.columns.items()])

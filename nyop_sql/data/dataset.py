@@ -36,6 +36,11 @@ class Dataset:
         """The newest version of each key that is not later than `now`."""
         return Draft.of(self, history=False)
 
+    @cached_property
+    def for_sale(self) -> Draft:
+        """What every product starts from: `current`, or with history all the versions."""
+        return Draft.of(self, history=True) if self.spec.history else self.current
+
     @property
     def rows(self) -> int:
         return self.current.rows
@@ -44,9 +49,8 @@ class Dataset:
     def oldest(self) -> int | None:
         """The time of the first version in scope."""
         clock = self.stock.clock
-        first = [clock.micros(exp.Min(this=clock.updated()))]
-        query = nodes.select(first, "universal", self.scope and self.scope.copy())
-        oldest: int | None = self.stock.fetch(nodes.chain(self.stock.steps(), query))[0][0]
+        first = clock.micros(exp.Min(this=clock.updated()))
+        oldest: int | None = self.stock.aggregate(first, where=self.scope and self.scope.copy())[0]
         return oldest
 
     def cutoff(self, delay: int) -> int:

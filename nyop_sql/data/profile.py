@@ -35,9 +35,7 @@ def measure(stock: "Stock") -> Profile:
         exp.CountIf(this=stock.keyless()) if stock.key else nodes.count_rows(),
         clock.micros(exp.Max(this=clock.updated())) if clock.columns else exp.Null(),
     ]
-    ((rows, keyless_rows, newest),) = stock.fetch(
-        nodes.chain(stock.steps(), nodes.select(facts, "universal"))
-    )
+    rows, keyless_rows, newest = stock.aggregate(*facts)
     if not rows:
         raise InputError(f"The tables of {stock.spec.name} have no rows. Add data to sell.")
     records = keyless_rows + (_distinct_keys(stock) if stock.key else 0)

@@ -52,7 +52,7 @@ def extents(stock: Stock) -> dict[str, Extent]:
         for name in names
         for aggregate in (exp.Count, exp.Min, exp.Max)
     ]
-    (row,) = stock.fetch(nodes.chain(stock.steps(), nodes.select(facts, "universal")))
+    row = stock.aggregate(*facts)
     found = {name: Extent(*row[3 * index : 3 * index + 3]) for index, name in enumerate(names)}
     return {name: extent for name, extent in found.items() if extent.lowest != extent.highest}
 

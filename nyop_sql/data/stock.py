@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from sqlglot import exp
 
@@ -143,6 +143,12 @@ class Stock:
         engine = self.workshop.engine
         sql = engine.sql(query)
         return self.remember(sql, lambda: engine.fetch(sql))
+
+    def aggregate(self, *aggregates: nodes.Node, where: nodes.Node | None = None) -> list[Any]:
+        """One row of aggregates over the universal relation."""
+        return self.fetch(nodes.chain(self.steps(), nodes.select(aggregates, "universal", where)))[
+            0
+        ]
 
     def remember(self, inputs: object, compute: Callable[[], T]) -> T:
         def checked() -> T:

@@ -17,11 +17,10 @@ def checked_target(
 ) -> Path:
     """The path to write to, once it is clear that doing so harms nothing."""
     workshop = stocks[0].workshop
-    tables = [t for s in stocks for t in (s.spec.ingested_from or s.spec.tables).values()]
     files = [file for stock in stocks for table in stock.tables for file in table.files]
     return guarded_target(
         path,
-        patterns=[table.path for table in tables if table.path],
+        patterns=[pattern for stock in stocks for pattern in stock.spec.source_paths],
         files=[*files, *filter(None, [workshop.market_file])],
         base=workshop.base,
         state=workshop.state.path,

@@ -9,8 +9,9 @@ from sqlglot import exp
 
 from nyop_sql.compiler import nodes, types
 from nyop_sql.compiler.nodes import Node
+from nyop_sql.connections import column_types
 from nyop_sql.engines.duckdb import to_sql
-from nyop_sql.sources.nodes import scan, select_all
+from nyop_sql.sources.nodes import parquet, select_all
 
 _FORMULA_START = r"^\s*[=+\-@]|^[\t\r]"
 _NUMBER = r"^[+\-]?[0-9]*[.,]?[0-9]+([eE][+\-]?[0-9]+)?$"
@@ -26,7 +27,7 @@ def write_query(
     sql = to_sql(query)
     relation = con.sql(sql)
     rows: Node = exp.Var(this=sql)  # Generating SQL uses a tree up, and is slow for wide tables.
-    columns = dict(zip(relation.columns, map(str, relation.types), strict=True))
+    columns = column_types(relation)
     suffix = path.suffix.lower()
     if suffix == ".arrow":
         _write_arrow(relation, path)
@@ -135,7 +136,7 @@ def _write_arrow(relation: duckdb.DuckDBPyRelation, path: Path) -> None:
 
 
 def load_product(con: duckdb.DuckDBPyConnection, file: Path) -> None:
-    con.sql(to_sql(select_all(scan("read_parquet", [file])))).create("product")
+    con.sql(to_sql(select_all(parquet(file)))).create("product")
 
 
 def _write_database(

@@ -20,7 +20,7 @@ def duration(micros: int, *, round_up: bool = False) -> str:
         return f"{Decimal(micros) / 1000:f} ms"
     if micros < 60 * SECOND:
         return f"{Decimal(rounded(Fraction(micros, 1000))) / 1000:f} s"
-    place = next(place for place, (size, _) in enumerate(_UNITS) if micros >= size)
+    place = next(place for place, (unit, _) in enumerate(_UNITS) if micros >= unit)
     (large, large_name), (small, small_name) = _UNITS[place : place + 2]
     count, rest = divmod(rounded(Fraction(micros, small)), large // small)
     return f"{count} {large_name}" + (f" {rest} {small_name}" if rest else "")
@@ -42,6 +42,10 @@ def percent(share: Fraction, digits: int = 3) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def size(rows: int, columns: int, nulls: int) -> str:
+    return f"{counted(rows, 'row')}, {counted(columns, 'column')}, {counted(nulls, 'NULL')}"
 
 
 def time(micros: int) -> str:

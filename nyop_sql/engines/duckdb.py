@@ -14,7 +14,7 @@ from nyop_sql.cache import Cache
 from nyop_sql.compiler import formulas, nodes
 from nyop_sql.compiler.layout import readable
 from nyop_sql.compiler.versions import REVISED
-from nyop_sql.connections import connect, explained, is_ours, limits
+from nyop_sql.connections import column_types, connect, explained, is_ours, limits
 from nyop_sql.engines.base import FORMATS, VIEW_MARK, Engine
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.sources.files import apply_options, read_table
@@ -111,7 +111,7 @@ class DuckDBEngine(Engine):
                 # Again each time: the frame may have been edited, or the view rolled back.
                 self._idle().register(handle.table.name, handle.frame)
             relation = self._idle().sql(to_sql(exp.select("*").from_(handle.table.copy())))
-        return dict(zip(relation.columns, map(str, relation.types), strict=True))
+        return column_types(relation)
 
     def open_adopted(self, name: str, handle: _Adopted, options: TableOptions) -> SourceTable:
         columns = self._columns(handle)

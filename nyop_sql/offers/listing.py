@@ -93,7 +93,7 @@ class Listing:
         return None
 
     def product(self, choice: Choice) -> Product:
-        draft = Draft.of(self.data, history=True) if self.spec.history else self.data.current
+        draft = self.data.for_sale
         outcomes = {}
         for name in sorted(self.criteria, key=lambda name: registry.get(name).order):
             if self.lacks(name):

@@ -211,8 +211,7 @@ class Quote(Result):
         ]
 
     def _size_text(self) -> str:
-        sizes = ((self.rows, "row"), (len(self.columns), "column"), (self.nulls, "NULL"))
-        text = f"You get {', '.join(words.counted(*size) for size in sizes)}."
+        text = f"You get {words.size(self.rows, len(self.columns), self.nulls)}."
         newest = self._draft.unshaped.newest
         return text if newest is None else f"{text} The newest is from {words.time(newest)}."
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from nyop_sql.atomic import replacing
+from nyop_sql.cache import sha256
 from nyop_sql.delivery.target import guarded_target
 from nyop_sql.engines.base import FORMATS, Engine
 from nyop_sql.errors import InputError
@@ -17,7 +18,6 @@ from nyop_sql.sales.ledger import products
 from nyop_sql.sales.ledger.records import OrderRecord, StoredProduct
 from nyop_sql.sales.proof.contract import contract_path, contract_text
 from nyop_sql.sources.paths import find_files
-from nyop_sql.spec.model import ProviderSpec
 
 if TYPE_CHECKING:
     from nyop_sql.market import Market
@@ -32,17 +32,13 @@ class Destination:
     escape_formulas: bool
 
 
-def source_paths(spec: ProviderSpec) -> list[str]:
-    return [table.path for table in (spec.ingested_from or spec.tables).values() if table.path]
-
-
 def safe_output(
     market: "Market", path: Output, formats: Sequence[str], sources: Iterable[str] = ()
 ) -> Path:
     """Checked without reading the sources, which may be gone or broken by now."""
     patterns = [
         *sources,
-        *(p for spec, _ in market._providers.values() for p in source_paths(spec)),
+        *(p for spec, _ in market._providers.values() for p in spec.source_paths),
     ]
     files = [market._file] if market._file else []
     for pattern in patterns:
@@ -90,7 +86,7 @@ def render(
 def hand_over(order: OrderRecord, rendered: Path | None, to: Destination | None) -> None:
     if rendered is None or to is None:
         return
-    text = contract_text(order, to.file.name, products.sha256(rendered), to.escape_formulas)
+    text = contract_text(order, to.file.name, sha256(rendered), to.escape_formulas)
     # The contract lands first, so that a new file is never without it.
     with replacing(to.file, durable=True) as file, replacing(to.contract, durable=True) as contract:
         shutil.move(rendered, file)

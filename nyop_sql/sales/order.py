@@ -92,11 +92,10 @@ class Order(Result):
             [name, words.figure(term["level"]), term["meaning"]]
             for name, term in offer["terms"].items()
         ]
-        sizes = ((self.rows, "row"), (len(self.columns), "column"), (offer["nulls"], "NULL"))
         return [
             Heading(f"{self.id}: {self.provider} to {self.buyer}"),
             Table(["Criterion", "Level", "What you get"], rows, numeric=["Level"]),
-            f"The product has {', '.join(words.counted(*size) for size in sizes)}.",
+            f"The product has {words.size(self.rows, len(self.columns), offer['nulls'])}.",
             self._money_text(),
             *(f"Warning: {warning}" for warning in offer["warnings"]),
         ]

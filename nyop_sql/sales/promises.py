@@ -11,7 +11,6 @@ from nyop_sql.offers.listing import Listing
 from nyop_sql.offers.request import Request
 from nyop_sql.offers.seller import Offer
 from nyop_sql.pricing.ladder import Level
-from nyop_sql.sales.handover import source_paths
 from nyop_sql.sales.ledger.records import Promise, SoldTerms, Wanted
 from nyop_sql.spec.values import SECOND, parse_time
 
@@ -59,7 +58,7 @@ def sold_terms(offer: Offer, request: Request) -> SoldTerms:
             is_whole=target.is_whole,
             measure=None if measured is None else str(measured),
         )
-    return SoldTerms(as_wanted(request), promises, source_paths(listing.spec))
+    return SoldTerms(as_wanted(request), promises, listing.spec.source_paths)
 
 
 def as_wanted(request: Request) -> Wanted:

@@ -28,6 +28,7 @@ from nyop_sql.sales.ledger.records import Promise
 from nyop_sql.sales.order import Order
 from nyop_sql.sales.promises import as_wanted, delay_micros
 from nyop_sql.sales.sequel import Sequel
+from nyop_sql.sources.nodes import parquet
 from nyop_sql.spec.model import Terms
 from nyop_sql.spec.values import from_micros
 
@@ -74,7 +75,7 @@ def _on_same_terms(sequel: Sequel, data: Dataset) -> tuple[Draft, dict[str, Any]
     """The product, and the order's offer with today's counts."""
     order, promises = sequel.order, sequel.order.terms.promises
     _check_terms_can_hold(sequel)
-    draft = Draft.of(data, history=True) if data.spec.history else data.current
+    draft = data.for_sale
     if len(sequel.columns) < len(draft.columns) and "columns" not in promises:
         draft = draft.keep_columns("kept_columns", sequel.columns)
     terms = dict(order.offer["terms"])
@@ -143,7 +144,7 @@ def _changed_rows(sequel: Sequel, today: Path) -> int:
     by_cells = sequel.retyped or not sequel.stock.key
     compared = sequel.columns if by_cells else [*ranks.WORDS, CONTENT]
     held, new = (
-        exp.select(*map(nodes.column, compared)).from_(products.scan(file))
+        exp.select(*map(nodes.column, compared)).from_(parquet(file))
         for file in (sequel.held.file, today)
     )
     unseen = exp.Except(this=new, expression=held, distinct=False)

@@ -17,6 +17,7 @@ from nyop_sql.offers.request import Request
 from nyop_sql.sales.counter import is_of_market
 from nyop_sql.sales.ledger import products
 from nyop_sql.sales.ledger.records import OrderRecord
+from nyop_sql.sources.nodes import parquet
 from nyop_sql.spec.values import to_micros
 from nyop_sql.state import secret_check
 
@@ -98,10 +99,10 @@ class Sequel:
         for name in (*self.columns, *ranks.HELPERS, CONTENT):
             value: nodes.Node = nodes.column(name)
             if name in self.retyped:
-                value = exp.TryCast(**nodes.cast(value, self.stock.columns[name]).args)
+                value = nodes.cast(value, self.stock.columns[name], or_null=True)
             selected.append(nodes.named(value, name))
         retyped = scratch / "held.parquet"
-        self._market._engine.write(exp.select(*selected).from_(products.scan(file)), retyped)
+        self._market._engine.write(exp.select(*selected).from_(parquet(file)), retyped)
         return retyped
 
 

@@ -5,12 +5,12 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
+from nyop_sql.cache import sha256
 from nyop_sql.connections import connect, first_line
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Heading, Result, Table
 from nyop_sql.engines.base import FORMATS
 from nyop_sql.errors import InputError
-from nyop_sql.sales.ledger.products import sha256
 from nyop_sql.sales.proof.checks import Check, Inspection, compared
 from nyop_sql.sales.proof.claims import Claims, read_claims
 from nyop_sql.sales.proof.contract import contract_path
@@ -69,7 +69,6 @@ def _content_checks(path: Path, claims: Claims) -> list[Check]:
         try:
             found = Reader(con, Path(scratch)).read(path, claims.shape)
             return list(Inspection(con, found, claims).checks())
-        except (
-            Exception
-        ) as error:  # Each format's library has its own, and any damage is a finding.
+        # Each format's library has its own, and any damage is a finding.
+        except Exception as error:
             return [Check("content", "failed", f"it can't be read: {first_line(error)}")]

@@ -51,7 +51,7 @@ def read_table(
     original = cast("exp.Query", serde.load(findings["query"]))
     return SourceTable(
         name,
-        nodes.select_all(nodes.scan("read_parquet", [copy])) if copy else original,
+        nodes.select_all(nodes.parquet(copy)) if copy else original,
         findings["columns"],
         files,
         notes=tuple(f"{name}: {line}" for line in findings["notes"]),

@@ -96,3 +96,7 @@ def scan(function: str, files: Iterable[Path], **settings: Value) -> exp.Table:
     for name, value in settings.items():
         reader.append("expressions", exp.EQ(this=exp.var(name), expression=node(value)))
     return exp.Table(this=reader)
+
+
+def parquet(file: Path) -> exp.Table:
+    return scan("read_parquet", [file])

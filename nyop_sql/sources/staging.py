@@ -42,7 +42,7 @@ def stage(
         query, direct_query = apply_options(table, work.options, work.fetch).query, None
     if not work.write_parquet(query, target):
         raise no_rows()
-    return work.describe(nodes.select_all(nodes.scan("read_parquet", [target]))), direct_query
+    return work.describe(nodes.select_all(nodes.parquet(target))), direct_query
 
 
 def _align_names(work: Workspace, parts: dict[Path, TextPart | TypedPart]) -> None:

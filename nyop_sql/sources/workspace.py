@@ -10,7 +10,7 @@ from pathlib import Path
 import duckdb
 from sqlglot import exp
 
-from nyop_sql.connections import connect, is_ours, limits, own
+from nyop_sql.connections import column_types, connect, is_ours, limits, own
 from nyop_sql.errors import InputError, NyopError, resolve
 from nyop_sql.sources import nodes
 from nyop_sql.sources.notes import AmbiguousError, Notes
@@ -43,8 +43,7 @@ class Workspace:
         self.con.execute(f"CREATE OR REPLACE TEMP VIEW {view} AS {_sql(query)}")
 
     def describe(self, query: exp.Query) -> dict[str, str]:
-        relation = self.con.sql(_sql(query))
-        return dict(zip(relation.columns, map(str, relation.types), strict=True))
+        return column_types(self.con.sql(_sql(query)))
 
     def write_parquet(self, query: exp.Query, target: Path) -> int:
         """Write the query's rows, and return their number."""

@@ -48,6 +48,11 @@ class ProviderSpec:
     def hides_ask(self) -> bool:
         return self.advertised != self.ask
 
+    @property
+    def source_paths(self) -> list[str]:
+        """The paths of the seller's own tables, as they were written."""
+        return [table.path for table in (self.ingested_from or self.tables).values() if table.path]
+
 
 @dataclass(frozen=True)
 class Settings:

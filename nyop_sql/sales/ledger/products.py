@@ -1,7 +1,5 @@
 """Sold products, one folder each, so that an order outlives the files and prices it came from."""
 
-import glob
-import hashlib
 import os
 import shutil
 import tempfile
@@ -13,10 +11,12 @@ from pathlib import Path
 from sqlglot import exp
 
 from nyop_sql.atomic import flush
+from nyop_sql.cache import sha256
 from nyop_sql.compiler import nodes, types
 from nyop_sql.compiler.draft import Draft
 from nyop_sql.errors import NyopError
 from nyop_sql.sales.ledger.records import Column, OrderRecord, Shape, StoredProduct
+from nyop_sql.sources.nodes import parquet
 from nyop_sql.state import ORDERS_FOLDER
 
 RECORDS = "records.parquet"
@@ -26,18 +26,6 @@ PACKED = "packed.parquet"
 PACKED_COLUMNS: dict[Shape, str] = {"documents": "document", "text": "text"}
 
 _ABANDONED_SECONDS = 86_400
-
-
-def sha256(file: Path) -> str:
-    with file.open("rb") as content:
-        return hashlib.file_digest(content, "sha256").hexdigest()
-
-
-def scan(file: Path) -> exp.Table:
-    # A folder named like `year=2024` above the file would otherwise add a column.
-    no_partitions = exp.EQ(this=exp.var("hive_partitioning"), expression=exp.false())
-    path = nodes.text(glob.escape(str(file)))
-    return exp.Table(this=exp.Anonymous(this="read_parquet", expressions=[path, no_partitions]))
 
 
 @contextmanager
@@ -66,7 +54,7 @@ def store(draft: Draft, folder: Path) -> StoredProduct:
         shape = next(shape for shape, name in PACKED_COLUMNS.items() if name in draft.columns)
     stock.check_unchanged()
     counts = [count for name, kind in table.columns.items() for count in _gaps(name, kind)]
-    query = exp.select(nodes.count_rows(), *counts).from_(scan(folder / RECORDS))
+    query = exp.select(nodes.count_rows(), *counts).from_(parquet(folder / RECORDS))
     ((rows, *gaps),) = engine.fetch(engine.sql(query))
     columns = [
         Column(name, kind, nulls or 0, empty or 0, name in stock.protected)
@@ -125,6 +113,8 @@ def kept_folder(order: OrderRecord, sales: Path) -> Path:
 def product_query(product: StoredProduct, folder: Path) -> exp.Select:
     """The cells that the buyer gets."""
     if product.shape != "columns":
-        return exp.select(nodes.column(PACKED_COLUMNS[product.shape])).from_(scan(folder / PACKED))
+        return exp.select(nodes.column(PACKED_COLUMNS[product.shape])).from_(
+            parquet(folder / PACKED)
+        )
     columns = [nodes.column(column.name) for column in product.columns]
-    return exp.select(*columns).from_(scan(folder / RECORDS))
+    return exp.select(*columns).from_(parquet(folder / RECORDS))

@@ -127,7 +127,7 @@ class Inspection:
             return unchecked("timeliness", term)
         clock = Clock(times, claims.timezone)
         typed = [
-            nodes.named(exp.TryCast(**nodes.cast(nodes.column(place), kind).args), place)
+            nodes.named(nodes.cast(nodes.column(place), kind, or_null=True), place)
             for place, kind in times.items()
         ]
         source = nodes.select(typed, self._found.table)

@@ -11,8 +11,9 @@ from sqlglot import exp
 
 from nyop_sql.compiler import nodes
 from nyop_sql.engines.duckdb import to_sql
-from nyop_sql.sales.ledger.products import PACKED_COLUMNS, scan
+from nyop_sql.sales.ledger.products import PACKED_COLUMNS
 from nyop_sql.sales.ledger.records import Shape
+from nyop_sql.sources.nodes import parquet
 
 _LEAST_BUFFER = 2**21
 
@@ -84,7 +85,7 @@ class Reader:
             if not self._con.execute(tables).fetchall():
                 raise ValueError("it has no table named product")
             return self._by_place(nodes.table("attached", "main", "product"))
-        return self._by_place(scan(file))
+        return self._by_place(parquet(file))
 
     def _by_place(self, source: exp.Table) -> Found:
         names = self._con.sql(to_sql(exp.select("*").from_(source.copy()))).columns

@@ -17,7 +17,7 @@ from nyop_sql.atomic import replacing
 from nyop_sql.compiler import nodes
 from nyop_sql.connections import connect, explained
 from nyop_sql.data.dataset import Dataset
-from nyop_sql.data.stock import Stock, Workshop
+from nyop_sql.data.stock import Stock
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Result, Table
 from nyop_sql.errors import InputError, NyopError, resolve
@@ -56,7 +56,7 @@ def ingest(market: "Market", provider: str | None, now: datetime | date | str | 
             "add ingest = true."
         )
     moment = market._settings.now if now is None else parse_time(now, "--now")
-    workshop = Workshop(market._engine, market._cache, market._base, market._state, market._file)
+    workshop = market._workshop()
     result = Ingested()
     for spec, adopted in entries:
         store = store_file(spec.name, workshop)

@@ -11,10 +11,11 @@ from sqlglot import exp
 from nyop_sql.compiler import nodes, types
 from nyop_sql.compiler.nodes import Node
 from nyop_sql.compiler.types import Kind
+from nyop_sql.connections import column_types
 from nyop_sql.engines.duckdb import to_sql
 from nyop_sql.errors import InputError
-from nyop_sql.sales.ledger.products import scan
 from nyop_sql.sales.versions.store import REMOVED, TIME
+from nyop_sql.sources.nodes import parquet
 
 _CHANGE = "_nyop_change"
 _NUMBERS = {Kind.INTEGER, Kind.DECIMAL, Kind.FLOAT}
@@ -29,18 +30,14 @@ class Stamp:
     """The time of the last ingest that changed it, in microseconds."""
 
 
-def _of(table: str, name: str) -> Node:
-    return exp.column(nodes.name(name), table=nodes.name(table))
-
-
 class Merge:
     """The snapshot has the provider's columns, and as `TIME` each record's own time or NULL."""
 
     def __init__(self, con: duckdb.DuckDBPyConnection, snapshot: Path, store: Path) -> None:
         self._con, self._store = con, store
-        self._define("snapshot", exp.select("*").from_(scan(snapshot)))
+        self._define("snapshot", exp.select("*").from_(parquet(snapshot)))
         if store.exists():
-            self._define("store", exp.select("*").from_(scan(store)))
+            self._define("store", exp.select("*").from_(parquet(store)))
         else:
             con.execute(
                 f"CREATE VIEW store AS SELECT * REPLACE (NULL::TIMESTAMPTZ AS {TIME}), "
@@ -53,9 +50,9 @@ class Merge:
     def stamp(self) -> Stamp | None:
         if not self._store.exists():
             return None
-        from pyarrow import parquet
+        from pyarrow.parquet import read_metadata
 
-        metadata = parquet.read_metadata(self._store).metadata or {}
+        metadata = read_metadata(self._store).metadata or {}
         if b"nyop" not in metadata:
             raise InputError(f"{self._store} wasn't written by ingest. Restore it from a backup.")
         return Stamp(**json.loads(metadata[b"nyop"]))
@@ -94,8 +91,7 @@ class Merge:
         self._con.execute(f"CREATE VIEW {view} AS {to_sql(query)}")
 
     def _columns(self, view: str) -> dict[str, str]:
-        relation = self._con.sql(f"FROM {view}")
-        found = zip(relation.columns, map(str, relation.types), strict=True)
+        found = column_types(self._con.sql(f"FROM {view}")).items()
         return {name: kind for name, kind in found if name not in (TIME, REMOVED)}
 
     def _shared_types(self, declared: Collection[str]) -> dict[str, str]:
@@ -142,24 +138,30 @@ def _is_harmless(old: str, new: str) -> bool:
 
 def _changes(columns: Sequence[str], key: Sequence[str], now: int) -> exp.Query:
     def same_key() -> Node:
-        return nodes.all_of(exp.EQ(this=_of("fresh", n), expression=_of("latest", n)) for n in key)
+        return nodes.all_of(
+            exp.EQ(this=nodes.column(n, "fresh"), expression=nodes.column(n, "latest")) for n in key
+        )
 
     def version(source: str, micros: Node, removed: bool, change: Node) -> exp.Select:
         time = exp.Anonymous(this="make_timestamptz", expressions=[nodes.cast(micros, "BIGINT")])
         added = {TIME: time, REMOVED: exp.Boolean(this=removed), _CHANGE: change}
-        values = [_of(source, name) for name in columns]
+        values = [nodes.column(name, source) for name in columns]
         return nodes.select([*values, *(nodes.named(v, n) for n, v in added.items())], source)
 
-    last = nodes.formula("instant_micros", _of("latest", TIME))
+    last = nodes.formula("instant_micros", nodes.column(TIME, "latest"))
     # A record's own time may lie ahead of the clock, and its versions must still be in order.
     seen = exp.Greatest(this=nodes.number(now), expressions=[last.copy() + 1], ignore_nulls=True)
-    own = _of("fresh", TIME)
+    own = nodes.column(TIME, "fresh")
     is_later = exp.GT(this=own.copy(), expression=last.copy())
     is_first = nodes.all_of([nodes.is_null(last.copy()), nodes.is_filled(own.copy())])
     time = nodes.when(nodes.any_of([is_later, is_first]), own, seen.copy())
-    is_new = exp.Coalesce(this=_of("latest", REMOVED), expressions=[exp.true()])
+    is_new = exp.Coalesce(this=nodes.column(REMOVED, "latest"), expressions=[exp.true()])
     differs = (
-        exp.Paren(this=exp.NullSafeNEQ(this=_of("fresh", name), expression=_of("latest", name)))
+        exp.Paren(
+            this=exp.NullSafeNEQ(
+                this=nodes.column(name, "fresh"), expression=nodes.column(name, "latest")
+            )
+        )
         for name in columns
     )
     kind = nodes.when(is_new.copy(), nodes.text("new"), nodes.text("changed"))
@@ -168,7 +170,7 @@ def _changes(columns: Sequence[str], key: Sequence[str], now: int) -> exp.Query:
     return exp.union(
         present.where(nodes.any_of([is_new, *differs])),
         gone.join("fresh", on=same_key(), join_type="anti").where(
-            exp.Not(this=_of("latest", REMOVED))
+            exp.Not(this=nodes.column(REMOVED, "latest"))
         ),
         distinct=False,
     )

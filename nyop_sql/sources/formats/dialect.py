@@ -78,7 +78,7 @@ def find_dialect(work: Workspace, head: str) -> Dialect:
 
 
 def _sample(delimiter: str, head: str) -> list[Row]:
-    rows = (row for row in Dialect(delimiter).rows(io.StringIO(head, newline="")))
+    rows = Dialect(delimiter).rows(io.StringIO(head, newline=""))
     return list(islice((row for row in rows if _counts(row)), _SAMPLE_ROWS))
 
 

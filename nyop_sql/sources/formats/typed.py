@@ -23,7 +23,7 @@ ORDER BY table_type, table_schema, table_name
 
 
 def read_parquet(work: Workspace, file: Path) -> TypedPart:
-    return _part(work, nodes.scan("read_parquet", [file]))
+    return _part(work, nodes.parquet(file))
 
 
 def read_arrow(work: Workspace, file: Path) -> TypedPart:
