@@ -9,7 +9,6 @@ from nyop_sql.advice.findings import Finding, price_text
 from nyop_sql.advice.ladders import level_facts, span, with_rows
 from nyop_sql.compiler import nodes
 from nyop_sql.criteria import registry
-from nyop_sql.data import sample
 from nyop_sql.display import words
 from nyop_sql.offers.listing import Listing
 from nyop_sql.pricing.ladder import Level
@@ -64,7 +63,7 @@ def flippable_columns(listing: Listing) -> Iterator[Finding]:
     if not offered or 2 * offered[0].target >= 1:
         return
     stock = listing.data.stock
-    names = list(sample.extents(stock))
+    names = list(stock.extents)
     distinct = [exp.Count(this=exp.Distinct(expressions=[nodes.column(n)])) for n in names]
     counts = stock.aggregate(*distinct) if names else []
     if not (columns := [name for name, count in zip(names, counts, strict=True) if count == 2]):

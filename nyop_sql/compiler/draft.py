@@ -12,7 +12,6 @@ from nyop_sql.compiler.holdings import CONTENT
 from nyop_sql.compiler.nodes import Node
 from nyop_sql.compiler.outline import use_outline
 from nyop_sql.compiler.versions import NEWEST, REVISED, version_steps
-from nyop_sql.data.profile import has_identical_rows
 from nyop_sql.sources.table import Rows
 
 if TYPE_CHECKING:
@@ -294,5 +293,5 @@ class Draft:
             stock.columns,
             stock.key,
             keyless_rows=stock.profile.keyless_rows > 0,
-            repeats=has_identical_rows(stock),
+            repeats=stock.has_identical_rows,
         )

@@ -78,5 +78,5 @@ def _stay_true(draft: Draft, cells: dict[str, int], target: Target) -> int:
 
 def _changeable(draft: Draft) -> dict[str, int]:
     """The non-null cells of each column that has another value to take."""
-    varied = sample.extents(draft.data.stock)
+    varied = draft.data.stock.extents
     return {name: count for name, count in draft.filled.items() if count and name in varied}

@@ -4,14 +4,16 @@ It is taken from the whole universal relation, so no level, scope or time change
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sqlglot import exp
 
 from nyop_sql.compiler import nodes, ranks, types
 from nyop_sql.compiler.nodes import Node
 from nyop_sql.compiler.types import Kind
-from nyop_sql.data.stock import Stock
+
+if TYPE_CHECKING:
+    from nyop_sql.data.stock import Stock
 
 SLOTS = 512
 """Rows fall into this many slots, and each slot gives each column one value."""
@@ -41,8 +43,7 @@ def _plain(name: str, type_name: str) -> Node:
     return nodes.cast(value, "VARCHAR")
 
 
-def extents(stock: Stock) -> dict[str, Extent]:
-    """The columns in which a cell has another value to take."""
+def find_extents(stock: "Stock") -> dict[str, Extent]:
     opaque = (Kind.BINARY, Kind.NESTED)
     names = [n for n in stock.values if types.kind_of(stock.columns[n]) not in opaque]
     if not names:
@@ -57,9 +58,9 @@ def extents(stock: Stock) -> dict[str, Extent]:
     return {name: extent for name, extent in found.items() if extent.lowest != extent.highest}
 
 
-def samples(stock: Stock) -> dict[str, list[Any]]:
-    """For each column of `extents`, some distinct values and both extremes, unordered."""
-    found = extents(stock)
+def samples(stock: "Stock") -> dict[str, list[Any]]:
+    """For each column of `Stock.extents`, some distinct values and both extremes, unordered."""
+    found = stock.extents
     slot, order_high, order_low = (nodes.column(word) for word in ranks.WORDS[:3])
     order = order_high * _WORD_LIMIT + order_low
     # Only rows that come early in the order can be first in their slot, so the rest are skipped.

@@ -12,7 +12,8 @@ from nyop_sql.cache import Cache, digest
 from nyop_sql.compiler import nodes, types
 from nyop_sql.compiler.clock import Clock
 from nyop_sql.compiler.ranks import HELPER_PREFIX, Ranks
-from nyop_sql.data.profile import Profile, has_nan, measure
+from nyop_sql.data.profile import Profile, has_identical_rows, has_nan, measure
+from nyop_sql.data.sample import Extent, find_extents
 from nyop_sql.engines.base import Engine
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.sources.table import Rows, SourceTable
@@ -119,6 +120,15 @@ class Stock:
     @cached_property
     def ranks(self) -> Ranks:
         return Ranks(self.workshop.state.secret())
+
+    @cached_property
+    def has_identical_rows(self) -> bool:
+        return has_identical_rows(self)
+
+    @cached_property
+    def extents(self) -> Mapping[str, Extent]:
+        """The columns in which a cell has another value to take."""
+        return find_extents(self)
 
     def steps(self, *, lasting: bool = False) -> nodes.Steps:
         """Fresh copies of the steps up to `universal`. `lasting` ones avoid our staged copies."""
