@@ -1,6 +1,5 @@
 """Benchmark delivery, as whole processes, beside a plain copy. Needs the `bench` extra."""
 
-import argparse
 import shutil
 import sys
 import tempfile
@@ -9,7 +8,8 @@ from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
 
-from processes import DOCS, NYOP, Job, Timing, machine, publish, python, run, side_by_side, table
+from processes import NYOP, Job, Timing, machine, python, run, side_by_side
+from reporting import DOCS, parser_with_modes, publish, table
 from tables import BID, EVERYTHING, MASKING, check_delivery, write_market, write_table
 
 POLARS_MASK = """
@@ -159,10 +159,7 @@ def draw(timings: dict[str, Timing], rows: int, path: Path) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """A wrong delivery ends the run. A missed target only shows in the report."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    extent = parser.add_mutually_exclusive_group()
-    extent.add_argument("--quick", action="store_true", help="a fiftieth of the rows, once")
-    extent.add_argument("--update-docs", action="store_true", help="put the figures into docs/")
+    parser = parser_with_modes(__doc__, quick="a fiftieth of the rows, once")
     options = parser.parse_args(argv)
     rows, rounds = (100_000, 1) if options.quick else (5_000_000, 5)
     with tempfile.TemporaryDirectory(prefix="nyop-benchmark-") as folder:

@@ -15,7 +15,6 @@ from pathlib import Path
 
 import psutil
 
-DOCS = Path(__file__).resolve().parents[1] / "docs"
 NYOP = [sys.executable, "-m", "nyop_sql"]
 
 
@@ -97,16 +96,3 @@ def machine(*packages: str) -> str:
         f"{os.cpu_count()} cores ({platform.machine()}), {memory:.0f} GB, {platform.system()}, "
         f"Python {platform.python_version()}, {versions}"
     )
-
-
-def table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [headers, ["---"] * len(headers), *rows])
-
-
-def publish(report: str, page: str, script: str, *, update_docs: bool) -> None:
-    """Print the report, and if asked put it at the end of a docs page in place of the last."""
-    print(report)
-    if update_docs:
-        marker = f"<!-- Written by benchmarks/{script} --update-docs from here on. -->\n"
-        prose = (DOCS / page).read_text(encoding="utf-8").partition(marker)[0]
-        (DOCS / page).write_text(f"{prose}{marker}\n{report}\n", encoding="utf-8")

@@ -1,6 +1,5 @@
 """Benchmark the knapsack solver beside HiGHS, CP-SAT and a dense DP. Needs the `bench` extra."""
 
-import argparse
 import sys
 from collections.abc import Sequence
 from itertools import product
@@ -8,13 +7,10 @@ from pathlib import Path
 from tempfile import gettempdir
 
 import solver_instances as instances
+from reporting import DOCS, parser_with_modes, publish
 from solver_peers import COMPARED, FRONTIER, ORDERED, OURS
 from solver_report import Results, Shape, markdown
 from solver_timing import Row, Stopwatch
-
-DOCS = Path(__file__).resolve().parents[1] / "docs"
-# With --update-docs, everything after this line of docs/solver.md is replaced.
-MARKER = "<!-- Written by benchmarks/solver.py --update-docs from here on. -->\n"
 
 
 def measure(cap: float, quick: bool) -> Results:
@@ -50,18 +46,13 @@ def _size(stopwatch: Stopwatch, shape: Shape) -> list[Row]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 1 if a proven answer of ours was wrong. A missed target only shows in the report."""
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_with_modes(__doc__, quick="a sample of the instances")
     parser.add_argument("--cap", type=float, help="seconds a peer may take (3, or 1 with --quick)")
     parser.add_argument(
         "--plot",
         type=Path,
         default=Path(gettempdir()) / "nyop-sql-solver.png",
         help="where the picture goes (%(default)s)",
-    )
-    extent = parser.add_mutually_exclusive_group()
-    extent.add_argument("--quick", action="store_true", help="a sample of the instances")
-    extent.add_argument(
-        "--update-docs", action="store_true", help="put the figures and the picture into docs/"
     )
     options = parser.parse_args(argv)
     if options.cap is not None and not options.cap > 0:
@@ -71,15 +62,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     from solver_plot import draw
 
     results = measure(options.cap or (1 if options.quick else 3), options.quick)
-    report = markdown(results)
-    print(report)
+    publish(markdown(results), "solver.md", "solver.py", update_docs=options.update_docs)
     picture = DOCS / "images" / "solver.png" if options.update_docs else options.plot
     draw(results, picture)
     print(f"Wrote {picture}", file=sys.stderr)
-    if options.update_docs:
-        page = DOCS / "solver.md"
-        prose = page.read_text(encoding="utf-8").partition(MARKER)[0]
-        page.write_text(f"{prose}{MARKER}\n{report}", encoding="utf-8")
     return 1 if results.our_errors() else 0
 
 

@@ -2,12 +2,12 @@
 
 import os
 import platform
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from statistics import geometric_mean
 
+from reporting import table
 from solver_peers import COMPARED, FRONTIER, ORDERED, OURS, RIVALS
 from solver_timing import Row
 
@@ -57,7 +57,7 @@ def lead(row: Row) -> float:
 
 def markdown(results: Results) -> str:
     sections = {"Targets": _verdicts(results), "Size": _sizes(results.sizes)}
-    sections["Peak memory"] = _table(
+    sections["Peak memory"] = table(
         ["Most on any instance", *COMPARED],
         (
             [title, *(_memory(rows, name) for name in COMPARED)]
@@ -65,12 +65,12 @@ def markdown(results: Results) -> str:
         ),
     )
     for title, rows in results.groups().items():
-        sections[f"{title} instances"] = _table(
+        sections[f"{title} instances"] = table(
             ["Instance", *COMPARED, "Lead"],
             ([row.name, *(_time(row, name) for name in COMPARED), _lead(row)] for row in rows),
         )
     parts = [_machine(results.cap), *(f"### {title}\n\n{body}" for title, body in sections.items())]
-    return "\n\n".join(parts) + "\n"
+    return "\n\n".join(parts)
 
 
 def _verdicts(results: Results) -> str:
@@ -109,7 +109,7 @@ def _verdicts(results: Results) -> str:
         else [optima, "no public instances in this run", "not measured"],
         verdict("No solver beats a proven answer", "; ".join(errors) or "none did", not errors, []),
     ]
-    return _table(["Target", "Measured", "Verdict"], verdicts)
+    return table(["Target", "Measured", "Verdict"], verdicts)
 
 
 def _sizes(sizes: dict[Shape, list[Row]]) -> str:
@@ -118,7 +118,7 @@ def _sizes(sizes: dict[Shape, list[Row]]) -> str:
             return "not run"
         return _time(max(rows, key=lambda row: row.timings[name].seconds), name)
 
-    return _table(
+    return table(
         ["Criteria x levels", "`solve`", "Peak memory", "`ordered=True`", "`frontier`"],
         (
             [
@@ -170,8 +170,3 @@ def _machine(cap: float) -> str:
         f"The load average was {os.getloadavg()[1]:.1f}, this run included. "
         f"Peers are stopped after {cap:g} s."
     )
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)

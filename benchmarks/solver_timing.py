@@ -36,7 +36,6 @@ class Row:
     """One instance's timings by solver. A solver that it is too large for has none."""
 
     name: str
-    items: int
     optimum: int | None
     timings: dict[str, Timing]
 
@@ -68,7 +67,7 @@ class Stopwatch(ExitStack):
             host = self._hosts[SOLVERS[name].module]
             if timing := host.submit(_in_a_fork, name, case, self._cap).result():
                 timings[name] = timing
-        return Row(case.name, sum(map(len, case.classes)), case.optimum, timings)
+        return Row(case.name, case.optimum, timings)
 
 
 def _in_a_fork(name: str, case: Case, cap: float) -> Timing | None:

@@ -1,6 +1,5 @@
 """Benchmark a sale on Spark with two executor processes. Needs the `bench` and `spark` extras."""
 
-import argparse
 import shlex
 import shutil
 import sys
@@ -9,7 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import duckdb
-from processes import NYOP, Job, Timing, machine, publish, python, side_by_side, table
+from processes import NYOP, Job, Timing, machine, python, side_by_side
+from reporting import parser_with_modes, publish, table
 from tables import BID, EVERYTHING, MASKING, check_delivery, write_market, write_table
 
 MASTER = "local-cluster[2,1,4096]"
@@ -76,10 +76,7 @@ def measure(folder: Path, rows: int) -> dict[str, Timing]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    extent = parser.add_mutually_exclusive_group()
-    extent.add_argument("--quick", action="store_true", help="a fiftieth of the rows")
-    extent.add_argument("--update-docs", action="store_true", help="put the figures into docs/")
+    parser = parser_with_modes(__doc__, quick="a fiftieth of the rows")
     options = parser.parse_args(argv)
     rows = 100_000 if options.quick else 5_000_000
     with tempfile.TemporaryDirectory(prefix="nyop-benchmark-") as folder:
