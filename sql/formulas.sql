@@ -66,6 +66,11 @@ CREATE OR REPLACE TEMP MACRO nyop_rank(word_1, word_2, factor_1, factor_2) AS
 CREATE OR REPLACE TEMP MACRO nyop_ranks_between(cell_rank, lowest, highest) AS
     string_agg(CASE WHEN cell_rank BETWEEN lowest AND highest THEN CAST(cell_rank AS VARCHAR) END);
 
+-- A row for each item of a list. And a rank's bucket of 2^bits from `lowest` on, or -1 below it.
+CREATE OR REPLACE TEMP MACRO nyop_each(items) AS unnest(items);
+CREATE OR REPLACE TEMP MACRO nyop_bucket(cell_rank, lowest, bits) AS
+    greatest(-1, (cell_rank - lowest) >> bits);
+
 -- Wrong values.
 
 -- A cell's secret number, from -2^47 to below 2^47. The xor keeps it from being linear in the

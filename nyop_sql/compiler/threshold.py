@@ -1,11 +1,5 @@
-"""Finding the rank below which exactly so many cells lie, without sorting them all.
+"""The lowest-ranked cells of a draft: the queries that find them, and the SQL that keeps them."""
 
-Ranks are uniform, so the threshold lies near its expected place. One pass counts the ranks below a
-narrow band around that place and collects those inside it. A band that misses, or that would hold
-too many ranks, narrows the range for another pass.
-"""
-
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,9 +10,8 @@ from nyop_sql.compiler import nodes, ranks
 from nyop_sql.compiler.draft import Draft
 from nyop_sql.compiler.nodes import Node
 from nyop_sql.compiler.ranks import WHOLE_ROWS
+from nyop_sql.compiler.search import find_threshold
 from nyop_sql.sources.table import Rows
-
-BAND_DEVIATIONS = 4.5
 
 
 @dataclass(frozen=True)
@@ -79,44 +72,37 @@ class Selection:
         return _Cut(*stock.remember((everything, self.keep), self._search))
 
     def _search(self) -> tuple[int, str | None, str | None]:
-        low, high = 0, ranks.RANK_LIMIT
-        below_low, below_high = self.draft.held_cells(self.cells), sum(self.cells.values())
-        deviations = BAND_DEVIATIONS
-        most_collected = self.draft.data.stock.workshop.engine.most_collected_ranks
-        while below_low < self.keep < below_high:
-            wanted, inside = self.keep - below_low, below_high - below_low
-            if high - low == 1:
-                return low, *self._last_of_tie(low, wanted)
-            start, stop = _band(low, high, wanted, inside, deviations, most_collected)
-            below, band = self._probe(start, stop)
-            place = self.keep - below
-            if place <= 0:
-                high, below_high = start, below
-            elif place >= len(band):
-                low, below_low = stop, below + len(band)
-            elif band[place - 1] < band[place]:
-                return band[place], None, None
-            else:
-                tie = band[place]
-                return tie, *self._last_of_tie(tie, place - band.index(tie))
-            if start < stop:
-                deviations *= 4  # Versions of a key share a rank, which spreads ranks unevenly.
-        return (low if self.keep <= below_low else high), None, None
+        found = find_threshold(
+            self,
+            self.keep,
+            total=sum(self.cells.values()),
+            held=self.draft.held_cells(self.cells),
+            most_collected=self.draft.data.stock.workshop.engine.most_collected_ranks,
+        )
+        if found.tied:
+            return found.rank, *self._last_of_tie(found.rank, found.tied)
+        return found.rank, None, None
 
-    def _probe(self, start: int, stop: int) -> tuple[int, list[int]]:
-        """How many ranks are below `start`, and those from there to before `stop`, sorted."""
+    def band(self, start: int, stop: int) -> tuple[int, list[int]]:
         cells = [nodes.column(self._alias(index)) for index in range(len(self._columns))]
         counts = [exp.CountIf(this=exp.LT(this=c, expression=nodes.number(start))) for c in cells]
-        bands = [
-            nodes.formula("ranks_between", cell.copy(), start, stop - 1)
-            for cell in cells
-            if start < stop
-        ]
+        bands = [nodes.formula("ranks_between", cell.copy(), start, stop - 1) for cell in cells]
         (row,) = self._fetch(self._query([*counts, *bands]))
         below = sum(count or 0 for count in row[: len(counts)])
         return below, sorted(
             int(r) for found in row[len(counts) :] if found for r in found.split(",")
         )
+
+    def buckets(self, start: int, stop: int, bits: int) -> dict[int, int]:
+        cells = [nodes.column(self._alias(index)) for index in range(len(self._columns))]
+        each = nodes.formula("each", exp.Array(expressions=cells))
+        rank = nodes.column("rank")
+        inside = exp.LT(this=rank, expression=nodes.number(stop))
+        bucket = nodes.named(nodes.formula("bucket", rank.copy(), start, bits), "bucket")
+        counts = nodes.select([bucket, nodes.count_rows()], "all_ranks", inside)
+        counts.group_by(nodes.column("bucket"), copy=False)
+        query = nodes.after(self._query([nodes.named(each, "rank")]), "all_ranks", counts)
+        return {row[0]: row[1] for row in self._fetch(query)}
 
     def _last_of_tie(self, rank: int, wanted: int) -> tuple[str, str]:
         """The column and tiebreak of the last of the `wanted` cells to keep at `rank`."""
@@ -155,15 +141,3 @@ class Selection:
     def _fetch(self, query: exp.Select) -> Rows:
         is_last_search = self.purpose == "completeness"
         return self.draft.counted.with_ranks().measure(query, again=not is_last_search)
-
-
-def _band(
-    low: int, high: int, wanted: int, inside: int, deviations: float, most: int
-) -> tuple[int, int]:
-    """Where the `wanted`-th of `inside` ranks should be. Too wide a band shrinks to its middle."""
-    middle = min(max(low + (high - low) * wanted // inside, low + 1), high - 1)
-    margin = math.ceil(deviations * (math.sqrt(wanted * (inside - wanted) / inside) + 4))
-    if min(2 * margin, inside) > most:
-        return middle, middle
-    reach = (high - low) * margin // inside + 1
-    return max(low, middle - reach), min(high, middle + reach)

@@ -9,24 +9,11 @@ from collections import Counter
 import numpy
 import pyarrow
 import pytest
-from driving import SECRET, cells, market_of, quote_at, records
+from driving import cells, market_of, quote_at, records
+from reference import reference_rank
 
-from nyop_sql.compiler import formulas, outline, threshold
+from nyop_sql.compiler import formulas, outline, search
 from nyop_sql.engines.duckdb import DuckDBEngine
-
-
-def reference_rank(record_name, purpose, column):
-    """docs/masking.md, with nothing but hashlib."""
-
-    def derived(purpose, column):
-        return hashlib.sha256(f"{SECRET}|{purpose}|{column.lower()}".encode()).hexdigest()
-
-    digest = hashlib.md5(f"{derived('record', '')[:24]}|{record_name}".encode()).digest()
-    words = [int.from_bytes(digest[i : i + 4], "little") % 2**31 for i in (0, 4, 8, 12)]
-    digits = derived(purpose, column)
-    factors = [int(digits[i : i + 8], 16) % 2**30 | 2**30 | 1 for i in (0, 8)]
-    pair = words[2:] if purpose == "accuracy" else words[:2]
-    return (pair[0] * factors[0] + pair[1] * factors[1]) % 2**40
 
 
 def numbers(rows, columns):
@@ -140,7 +127,7 @@ def test_a_band_that_misses_or_is_too_wide_still_finds_the_count(
     con, monkeypatch, deviations, band_cells
 ):
     expected = records(market_of(con, numbers(3000, 3), ["completeness"], key="id").quote(500))
-    monkeypatch.setattr(threshold, "BAND_DEVIATIONS", deviations)
+    monkeypatch.setattr(search, "BAND_DEVIATIONS", deviations)
     monkeypatch.setattr(DuckDBEngine, "most_collected_ranks", band_cells)
     market = market_of(con, numbers(3000, 3), ["completeness"], key="id")
     check_exact_and_nested(market, ["id"], 9000)
