@@ -3,31 +3,20 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from nyop_sql.errors import InputError, NoOfferError, NyopError
+from nyop_sql.errors import InputError as InputError
+from nyop_sql.errors import NoOfferError as NoOfferError
+from nyop_sql.errors import NyopError as NyopError
+from nyop_sql.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from nyop_sql.criteria.base import Criterion
-    from nyop_sql.criteria.registry import register_criterion
-    from nyop_sql.market import Market
-    from nyop_sql.notebook.macros import install
-    from nyop_sql.pricing.functions import register_pricing, register_utility
-    from nyop_sql.results.quote import Quote
-    from nyop_sql.sales.verification import verify
-
-__version__ = "0.1.0"
-__all__ = [
-    "Criterion",
-    "InputError",
-    "Market",
-    "NoOfferError",
-    "NyopError",
-    "Quote",
-    "install",
-    "register_criterion",
-    "register_pricing",
-    "register_utility",
-    "verify",
-]
+    from nyop_sql.criteria.base import Criterion as Criterion
+    from nyop_sql.criteria.registry import register_criterion as register_criterion
+    from nyop_sql.market import Market as Market
+    from nyop_sql.notebook.macros import install as install
+    from nyop_sql.pricing.functions import register_pricing as register_pricing
+    from nyop_sql.pricing.functions import register_utility as register_utility
+    from nyop_sql.results.quote import Quote as Quote
+    from nyop_sql.sales.verification import verify as verify
 
 # Imported on first use, so that `--help` and the knapsack solver don't wait for DuckDB.
 _MODULES = {
@@ -42,6 +31,7 @@ _MODULES = {
 }
 
 if not TYPE_CHECKING:
+    __all__ = ["InputError", "NoOfferError", "NyopError", *_MODULES]
 
     def __getattr__(name: str) -> object:
         if name not in _MODULES:

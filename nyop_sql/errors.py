@@ -1,5 +1,6 @@
 """The exceptions that nyop-sql raises on purpose. Each message names the cause and the fix."""
 
+import difflib
 from collections.abc import Iterable
 from decimal import Decimal
 
@@ -38,8 +39,6 @@ def unknown(kind: str, name: str, known: Iterable[str], where: str = "") -> Inpu
     >>> str(unknown("column", "Temprature", ["Humidity", "Temperature"]))
     "Unknown column 'Temprature'. Did you mean 'Temperature'?"
     """
-    import difflib
-
     by_folded = {candidate.casefold(): candidate for candidate in known}
     nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1)
     names = list(by_folded.values())

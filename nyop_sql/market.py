@@ -1,43 +1,53 @@
 """The public face: a market of one kind of data, with one or more competing providers."""
 
-import logging
 import os
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
-from nyop_sql.cache import Cache
-from nyop_sql.data.stock import Stock, Workshop
+from nyop_sql.delivery.target import Output
 from nyop_sql.display import words
-from nyop_sql.display.blocks import Block, Heading, Result, Table
+from nyop_sql.display.blocks import Block, Heading, Table
+from nyop_sql.display.result import Result
 from nyop_sql.engines import open_engine
 from nyop_sql.errors import InputError, resolve
+from nyop_sql.market_file.providers import Tables, from_arguments, from_entry
+from nyop_sql.market_file.reading import read_market_file
+from nyop_sql.market_file.validate import validate_settings
 from nyop_sql.offers.auction import Auction
-from nyop_sql.offers.catalog import Catalog
+from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.request import Amount, Number, Wishes, parse_request
 from nyop_sql.pricing.money import amount
+from nyop_sql.providers.context import MarketContext
 from nyop_sql.results.comparison import Comparison
 from nyop_sql.results.curve import Curve
 from nyop_sql.results.explanation import Explanation
 from nyop_sql.results.quote import Quote
 from nyop_sql.results.tables import PriceLists, Scores
-from nyop_sql.sales.desk import SalesDesk
-from nyop_sql.spec.file import read_market_file
-from nyop_sql.spec.model import ProviderSpec
-from nyop_sql.spec.validate import validate_provider, validate_settings
+from nyop_sql.sales.ledger.database import recorded_secret_check
 from nyop_sql.spec.values import parse_cents
-from nyop_sql.state import State
+from nyop_sql.support.cache import Cache
+from nyop_sql.support.state import State, secret_check
+
+# What a quote doesn't need is imported when it is called, for a quick start.
+if TYPE_CHECKING:
+    from nyop_sql.advice.findings import Findings
+    from nyop_sql.advice.report import Report
+    from nyop_sql.providers.ingest import Ingested
+    from nyop_sql.sales.order import Order, Orders
+    from nyop_sql.sales.verification import Verification
 
 EXAMPLES = ("weather", "weather-market")
 MARKET_FILE = "nyop.toml"
 # The examples' data is public, and a fixed secret gives everyone the same product.
 _EXAMPLE_SECRET = "the public secret of the examples"
 
-_log = logging.getLogger("nyop_sql")
+_Time = datetime | date | str
 
 
-class Market(Result, SalesDesk):
+class Market(Result):
     """Prices tables and lowers them to a bid. Each request sees the sources as they are then.
 
     >>> quote = Market.example().quote(1000)
@@ -52,7 +62,7 @@ class Market(Result, SalesDesk):
         currency: str = "USD",
         levels: int = 10,
         utility: str = "sqrt",
-        now: datetime | date | str | None = None,
+        now: _Time | None = None,
         preferences: Mapping[str, Number] | None = None,
         secret: str | None = None,
         state: str | os.PathLike[str] | None = None,
@@ -63,14 +73,10 @@ class Market(Result, SalesDesk):
         `./.nyop`, except the cache, which then ends with the process.
         """
         settings = {"currency": currency, "levels": levels, "utility": utility, "now": now}
-        self._settings = validate_settings({**settings, "preferences": preferences})
-        self._engine = open_engine(con)
-        self._state = State(Path(state or ".nyop"), secret)
-        self._cache = Cache(None if state is None else lambda: self._state.folder() / "cache")
-        self._base = Path.cwd()
-        self._file: Path | None = None
-        self._providers: dict[str, tuple[ProviderSpec, dict[str, object]]] = {}
-        self._told: set[str] = set()
+        checked = validate_settings({**settings, "preferences": preferences})
+        kept = State(Path(state or ".nyop"), recorded_secret_check, secret)
+        cache = Cache(None if state is None else lambda: kept.folder() / "cache")
+        self._context = MarketContext(checked, open_engine(con), kept, cache, Path.cwd())
 
     @classmethod
     def load(
@@ -89,37 +95,26 @@ class Market(Result, SalesDesk):
     def example(cls, name: str = "weather", con: Any = None) -> Self:
         """The paper's weather forecasts: one provider, or two in `weather-market`."""
         file = Path(__file__).parent / "examples" / f"{resolve('example', name, EXAMPLES)}.toml"
-        market = cls._from_file(file, con)
-        market._state = State(market._state.path, fallback=_EXAMPLE_SECRET)
-        return market
+        return cls._from_file(file, con, public_secret=_EXAMPLE_SECRET)
 
     @classmethod
-    def _from_file(cls, file: Path, con: Any, **options: Any) -> Self:
+    def _from_file(
+        cls, file: Path, con: Any, public_secret: str | None = None, **options: Any
+    ) -> Self:
         settings, providers = read_market_file(file)
-        market = cls(con, **settings, **options)
-        market._base, market._file = file.parent, file
-        for name, raw in providers.items():
-            spec = validate_provider(name, raw)
-            adopted = {
-                table_name: market._adopt_named(table.table or table_name)
-                for table_name, table in spec.tables.items()
-                if table.path is None
-            }
-            market._providers[name] = spec, adopted
+        market: Self = cls(con, **settings, **options)
+        context = market._context
+        context.base, context.file = file.parent, file
+        if public_secret:
+            context.state = State(context.state.path, recorded_secret_check, None, public_secret)
+        for name, entry in providers.items():
+            context.providers[name] = from_entry(context.engine, name, entry)
         return market
-
-    def _adopt_named(self, name: str) -> object:
-        handle = self._engine.adopt(name)
-        if handle is None:
-            raise InputError(
-                f'Table {name!r} has no path and is not in the connection. Add path = "...".'
-            )
-        return handle
 
     def add_provider(
         self,
         name: str,
-        tables: Mapping[str, object] | Sequence[str] | str,
+        tables: Tables,
         ask: Amount,
         *,
         on: Mapping[str, object] | None = None,
@@ -130,45 +125,29 @@ class Market(Result, SalesDesk):
         A table is a path, the name of a table or view, a relation, an Arrow table or a frame, or a
         dict with one of those as `source` and the table's options. `on` has joins by table name.
         """
-        if not isinstance(tables, Mapping):
-            listed = tables if isinstance(tables, list | tuple) else [tables]
-            tables = {_table_name(table, place): table for place, table in enumerate(listed, 1)}
-        joins = {resolve("table", table, tables, "on"): join for table, join in (on or {}).items()}
-        adopted: dict[str, object] = {}
-        raw_tables = {}
-        for table_name, table in tables.items():
-            raw = dict(table) if isinstance(table, Mapping) else {"source": table}
-            if table_name in joins:
-                raw["on"] = joins[table_name]
-            source = raw.pop("source", None)
-            if source is not None and (handle := self._engine.adopt(source)) is not None:
-                adopted[table_name] = handle
-            elif (path := raw.get("path", source)) is not None:
-                raw["path"] = str(path)
-            raw_tables[table_name] = raw
-        spec = validate_provider(name, {**options, "ask": ask, "tables": raw_tables})
-        self._providers[name] = spec, adopted
+        context, keys = self._context, {**options, "ask": ask}
+        context.providers[name] = from_arguments(context.engine, name, tables, on or {}, keys)
         return self
 
     @property
     def con(self) -> Any:
         """The connection that products are computed on, and views are created in."""
-        return self._engine.connection
+        return self._context.engine.connection
 
     @property
     def providers(self) -> list[str]:
-        return list(self._providers)
+        return list(self._context.providers)
 
     def quote(self, bid: Amount, **wishes: Unpack[Wishes]) -> Quote:
         """The best offer for a bid. Raises `NoOfferError` if the bid buys nothing."""
         cents = parse_cents(bid, "The bid")
-        auction = self._auction(wishes)
-        return Quote(auction, auction.offers(cents)[0][0])
+        auction = Auction(self._competition(wishes))
+        return Quote(auction, auction.best(cents))
 
     def compare(self, bid: Amount, **wishes: Unpack[Wishes]) -> Comparison:
         """Each provider's best offer, the best first."""
         cents = parse_cents(bid, "The bid")
-        return Comparison(self._auction(wishes), cents)
+        return Comparison(Auction(self._competition(wishes)), cents)
 
     def explain(
         self, bid: Amount, *, seller: bool = False, **wishes: Unpack[Wishes]
@@ -183,54 +162,147 @@ class Market(Result, SalesDesk):
 
     def score(self, **wishes: Unpack[Wishes]) -> Scores:
         """The quality of each provider's current relation."""
-        return Scores(self._catalog(wishes))
+        return Scores(self._competition(wishes))
 
     def levels(self, *, seller: bool = False, **wishes: Unpack[Wishes]) -> PriceLists:
         """The benefit and price of every level. Only `seller` shows those of a hidden ask."""
-        return PriceLists(self._catalog(wishes), seller=seller)
+        return PriceLists(self._competition(wishes), seller=seller)
 
     def widget(self, bid: Amount | None = None, **wishes: Unpack[Wishes]) -> Any:
         """Sliders for the bid and the weights, with the offer and a preview that follow them."""
-        from nyop_sql.notebook.widget import build_widget
+        if not find_spec("ipywidgets"):
+            raise InputError(
+                "The widget needs ipywidgets. Run `pip install ipywidgets`, and restart Jupyter."
+            )
+        from nyop_sql.notebook.sliders import Sliders
 
-        return build_widget(self, bid, wishes)
+        return Sliders(self._context, bid, wishes)
 
-    def _auction(self, wishes: Wishes) -> Auction:
-        return Auction(self._catalog(wishes))
+    def buy(
+        self,
+        bid: Amount,
+        buyer: str,
+        output: Output | None = None,
+        *,
+        idempotency_key: str | None = None,
+        escape_formulas: bool = False,
+        **wishes: Unpack[Wishes],
+    ) -> "Order":
+        """Record an order for what `quote` offers, and write it to `output` with a contract.
+
+        A call with the `idempotency_key` of an earlier one delivers that order and charges nothing.
+        """
+        from nyop_sql.sales.purchase import buy
+
+        return buy(self._context, bid, buyer, (output, escape_formulas), idempotency_key, wishes)
+
+    def orders(self, buyer: str | None = None) -> "Orders":
+        """The ledger's orders as a list, which also has a `relation()`."""
+        from nyop_sql.sales.ledger.book import Ledger
+        from nyop_sql.sales.order import Orders
+
+        records = Ledger(self._context.state).orders()
+        wanted = [record for record in records if buyer is None or record.buyer == buyer.strip()]
+        return Orders(wanted, self._context)
+
+    def deliver(
+        self,
+        order: "Order | str | int",
+        output: Output | None = None,
+        *,
+        refresh: bool = False,
+        now: _Time | None = None,
+        idempotency_key: str | None = None,
+        escape_formulas: bool = False,
+    ) -> "Order":
+        """The same cells again, free of charge.
+
+        With `refresh`, a new order for today's data on the same terms, charged by the share of
+        rows that are new or changed since the buyer's last one.
+        """
+        from nyop_sql.sales.purchase import deliver
+        from nyop_sql.sales.refresh import refresh as sell_anew
+
+        to = output, escape_formulas
+        if refresh:
+            return sell_anew(self._context, _id(order), to, idempotency_key, {"now": now})
+        if now is not None or idempotency_key is not None:
+            raise InputError("--now and --idempotency-key go with --refresh. Add it, or drop them.")
+        return deliver(self._context, _id(order), to)
+
+    def upgrade(
+        self,
+        order: "Order | str | int",
+        bid: Amount,
+        output: Output | None = None,
+        *,
+        idempotency_key: str | None = None,
+        escape_formulas: bool = False,
+        **wishes: Unpack[Wishes],
+    ) -> "Order":
+        """A better product for the new total `bid`, charging only what isn't paid yet."""
+        from nyop_sql.sales.upgrade import upgrade
+
+        to = output, escape_formulas
+        return upgrade(self._context, _id(order), bid, to, idempotency_key, wishes)
+
+    @staticmethod
+    def verify(file: Output, contract: Output | None = None) -> "Verification":
+        """Check a delivered file against its contract. The same as `nyop_sql.verify`."""
+        from nyop_sql.sales.verification import verify
+
+        return verify(file, contract)
+
+    def ingest(self, provider: str | None = None, *, now: _Time | None = None) -> "Ingested":
+        """Store what has changed in the tables of each provider that has `ingest = true`."""
+        from nyop_sql.providers.ingest import ingest
+
+        return ingest(self._context, provider, now)
+
+    def check(self, provider: str | None = None, *, now: _Time | None = None) -> "Findings":
+        """Where the price list leaks. It shows hidden prices, so it is for the seller alone."""
+        from nyop_sql.advice.check import check
+
+        return check(self._context, provider, now)
+
+    def report(
+        self,
+        provider: str | None = None,
+        *,
+        asks: Sequence[Amount] = (),
+        weights: Sequence[Mapping[str, Number] | str] = (),
+    ) -> "Report":
+        """What the recorded bids reveal. `asks` and `weights` add price lists to try on them."""
+        from nyop_sql.advice.report import Report
+
+        return Report(self._context, provider, asks, weights)
+
+    def rekey(self) -> bool:
+        """Give up the secret of earlier orders, for the one in force or else a new one.
+
+        Purchases from before and after can then be combined. Returns whether anything changed.
+        """
+        from nyop_sql.sales.ledger.book import Ledger
+
+        state = self._context.state
+        return Ledger(state).accept_secret(secret_check(state.any_secret()))
 
     def _priced_auction(self, wishes: Wishes, seller: bool) -> Auction:
-        auction = self._auction(wishes)
+        auction = Auction(self._competition(wishes))
         for name, entry in auction.sellers.items():
-            if entry.listing.spec.hides_ask and not seller:
+            if entry.price_list.spec.hides_ask and not seller:
                 raise InputError(
                     f"This would reveal the hidden prices of {name}. If you are the seller, "
                     "add --seller (in Python, seller=True), and keep the result to yourself."
                 )
         return auction
 
-    def _catalog(self, wishes: Wishes) -> Catalog:
-        request = parse_request(wishes)
-        return Catalog(self._settings, self._stocks(), request)
-
-    def _workshop(self) -> Workshop:
-        return Workshop(self._engine, self._cache, self._base, self._state, self._file)
-
-    def _stocks(self) -> list[Stock]:
-        if not self._providers:
-            raise InputError("The market has no provider. Call add_provider first.")
-        workshop = self._workshop()
-        stocks = [
-            _open_stock(spec, adopted, workshop) for spec, adopted in self._providers.values()
-        ]
-        for note in (note for stock in stocks for note in stock.notes):
-            if note not in self._told:
-                self._told.add(note)
-                _log.warning("%s", note)
-        return stocks
+    def _competition(self, wishes: Wishes) -> Competition:
+        return Competition(self._context, parse_request(wishes))
 
     def close(self) -> None:
         """Unregister the market's frames, and close the connection if the market opened it."""
-        self._engine.close()
+        self._context.engine.close()
 
     def __enter__(self) -> Self:
         return self
@@ -246,34 +318,24 @@ class Market(Result, SalesDesk):
                 "tables": list(spec.tables),
                 "criteria": list(spec.criteria),
             }
-            for spec, _ in self._providers.values()
+            for spec in (provider.spec for provider in self._context.providers.values())
         ]
 
     def _blocks(self) -> list[Block]:
+        entries, currency = self._data(), self._context.settings.currency
         rows = [
             [
                 p["provider"],
                 p["advertised"] or "hidden",
                 *map(", ".join, (p["tables"], p["criteria"])),
             ]
-            for p in self._data()
+            for p in entries
         ]
         return [
-            Heading(
-                f"A market of {words.counted(len(rows), 'provider')} ({self._settings.currency})"
-            ),
+            Heading(f"A market of {words.counted(len(rows), 'provider')} ({currency})"),
             Table(["Provider", "Price", "Tables", "Criteria"], rows, numeric=["Price"]),
         ]
 
 
-def _open_stock(spec: ProviderSpec, adopted: Mapping[str, object], workshop: Workshop) -> Stock:
-    if not spec.ingest:
-        return Stock(spec, adopted, workshop)
-    from nyop_sql.sales.versions.store import stored_spec
-
-    return Stock(stored_spec(spec, workshop), {}, workshop)
-
-
-def _table_name(source: object, place: int) -> str:
-    stem = Path(source).name.partition(".")[0] if isinstance(source, str | Path) else ""
-    return stem if stem.isidentifier() and place == 1 else f"{stem or 'table'}_{place}"
+def _id(order: "Order | str | int") -> str:
+    return str(getattr(order, "id", order))

@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from nyop_sql.adaptation.scope import MAX_LENGTH
 from nyop_sql.advice.findings import Finding, price_text
 from nyop_sql.advice.ladders import kept, span, with_rows
-from nyop_sql.compiler.scope import MAX_LENGTH
 from nyop_sql.criteria import registry
 from nyop_sql.display import words
-from nyop_sql.offers.listing import Listing
+from nyop_sql.offers.price_list import PriceList
 from nyop_sql.pricing.ladder import Level
 from nyop_sql.pricing.money import amount
 
@@ -61,21 +61,21 @@ class _Bundle:
         }
 
 
-def by_columns(listing: Listing) -> Iterator[Finding]:
+def by_columns(prices: PriceList) -> Iterator[Finding]:
     def needed(level: Level, columns: int) -> int:
-        return math.ceil(columns / kept(listing, "columns", level))
+        return math.ceil(columns / kept(prices, "columns", level))
 
-    if listing.data.stock.values:
+    if prices.universal.values:
         fix = (
             "Move weight to other criteria, which each purchase pays for again. Or make every "
             'column cost the same: utility = "root:1", no floor, and as many levels as columns.'
         )
-        yield from _findings(listing, "columns", needed, "each with other --columns", "column", fix)
+        yield from _findings(prices, "columns", needed, "each with other --columns", "column", fix)
 
 
-def by_scopes(listing: Listing) -> Iterator[Finding]:
+def by_scopes(prices: PriceList) -> Iterator[Finding]:
     """A scope that leaves out the records already held gets the level's share of the rest."""
-    stock, records = listing.data.stock, listing.data.rows
+    universal, records = prices.universal, prices.data.rows
 
     def needed(level: Level, wanted: int) -> int | None:
         held = purchases = 0
@@ -84,33 +84,34 @@ def by_scopes(listing: Listing) -> Iterator[Finding]:
             purchases += 1
         return purchases if held >= wanted else None
 
-    if stock.key and stock.protected >= set(stock.key):
+    if universal.key and universal.protected >= set(universal.key):
         how = "each with a --where that leaves out the keys it already has"
         fix = 'Give rows pricing = "utility" and no floor, or move weight to other criteria.'
-        yield from _findings(listing, "rows", needed, how, "record", fix)
+        yield from _findings(prices, "rows", needed, how, "record", fix)
 
 
 def _findings(
-    listing: Listing, name: str, needed: Needed, how: str, noun: str, fix: str
+    prices: PriceList, name: str, needed: Needed, how: str, noun: str, fix: str
 ) -> Iterator[Finding]:
-    ladders = {other: with_rows(listing, other) for other in listing.spec.criteria}
+    ladders = {other: with_rows(prices, other) for other in prices.spec.criteria}
     if name not in ladders or not all(ladders.values()):
         return
     levels = ladders.pop(name)
     least = {other: ladder[0] for other, ladder in ladders.items()}
     full = {n: least[n] if registry.get(n).is_service else ladders[n][-1] for n in ladders}
     for others, quality in ((full, "full"), (least, "the lowest")):
-        bundle = _best_bundle(listing, name, levels, needed, others)
+        bundle = _best_bundle(prices, name, levels, needed, others)
         if bundle is None:
             continue
-        size = words.counted(kept(listing, name, bundle.dear), noun)
+        size = words.counted(kept(prices, name, bundle.dear), noun)
         otherwise = f", at {quality} quality otherwise" if full != least else ""
+        dear = price_text(prices, bundle.bid(bundle.dear))
         yield Finding(
-            listing.spec.name,
+            prices.spec.name,
             "cheaper_in_parts",
             f"{bundle.purchases:,} purchases at {name} {span([bundle.cheap])}, {how}, cost "
-            f"{price_text(listing, bundle.cost)} and give the {size} that cost "
-            f"{price_text(listing, bundle.bid(bundle.dear))} at {span([bundle.dear])}{otherwise}.",
+            f"{price_text(prices, bundle.cost)} and give the {size} that cost "
+            f"{dear} at {span([bundle.dear])}{otherwise}.",
             fix,
             bundle.facts(),
         )
@@ -118,10 +119,10 @@ def _findings(
 
 
 def _best_bundle(
-    listing: Listing, name: str, levels: Sequence[Level], needed: Needed, others: dict[str, Level]
+    prices: PriceList, name: str, levels: Sequence[Level], needed: Needed, others: dict[str, Level]
 ) -> _Bundle | None:
     # Only the cheapest level of each size counts: the others are a finding of their own.
-    by_size = {kept(listing, name, level): level for level in reversed(levels)}
+    by_size = {kept(prices, name, level): level for level in reversed(levels)}
     # With very many levels, some spread evenly are enough to show the leak.
     sizes = sorted(by_size, reverse=True)[:: math.ceil(len(by_size) / 25)]
     bundles = (

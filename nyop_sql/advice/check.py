@@ -1,15 +1,14 @@
 """Every search for leaks, on each provider's price list and data."""
 
 from datetime import date, datetime
-from typing import TYPE_CHECKING
 
 from nyop_sql.advice import bundles, copies, delays, levels
 from nyop_sql.advice.findings import Findings
 from nyop_sql.errors import InputError
-from nyop_sql.offers.listing import Listing
-
-if TYPE_CHECKING:
-    from nyop_sql.market import Market
+from nyop_sql.offers.competition import Competition
+from nyop_sql.offers.price_list import PriceList
+from nyop_sql.offers.request import parse_request
+from nyop_sql.providers.context import MarketContext
 
 _SEARCHES = (
     bundles.by_columns,
@@ -22,13 +21,15 @@ _SEARCHES = (
 )
 
 
-def check(market: "Market", provider: str | None, now: datetime | date | str | None) -> Findings:
-    market._engine.require("check a price list. Open the market on DuckDB")
-    catalog = market._catalog({"provider": provider, "now": now})
-    for name in catalog.wanted:
-        if name in catalog.absent:
-            raise InputError(catalog.absent[name])
-    listings = [Listing(catalog, name) for name in catalog.wanted]
+def check(
+    market: MarketContext, provider: str | None, now: datetime | date | str | None
+) -> Findings:
+    market.engine.require("check a price list. Open the market on DuckDB")
+    competition = Competition(market, parse_request({"provider": provider, "now": now}))
+    for name in competition.wanted:
+        if name in competition.absent:
+            raise InputError(competition.absent[name])
+    price_lists = [PriceList(competition, spec) for spec in competition.offering]
     return Findings(
-        finding for listing in listings for search in _SEARCHES for finding in search(listing)
+        finding for prices in price_lists for search in _SEARCHES for finding in search(prices)
     )

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from nyop_sql.display import words
-from nyop_sql.display.blocks import Block, Heading, Result
-from nyop_sql.offers.listing import Listing
+from nyop_sql.display.blocks import Block, Heading
+from nyop_sql.display.result import Result
+from nyop_sql.offers.price_list import PriceList
 from nyop_sql.pricing.money import amount
 
 _TITLES = {
@@ -55,5 +56,5 @@ class Findings(Result, list[Finding]):
         return blocks
 
 
-def price_text(listing: Listing, cents: int) -> str:
-    return words.money(amount(cents), listing.catalog.settings.currency)
+def price_text(prices: PriceList, cents: int) -> str:
+    return words.money(amount(cents), prices.competition.settings.currency)

@@ -5,21 +5,20 @@ from typing import Any
 
 from nyop_sql.criteria import registry
 from nyop_sql.display import words
-from nyop_sql.offers.listing import Listing
+from nyop_sql.offers.price_list import PriceList
 from nyop_sql.pricing.ladder import Level, plain
 from nyop_sql.pricing.money import amount
 
 
-def with_rows(listing: Listing, name: str) -> list[Level]:
+def with_rows(prices: PriceList, name: str) -> list[Level]:
     """The levels on offer that leave something to deliver."""
     criterion = registry.get(name)
-    return [lv for lv in listing.offered[name] if not criterion.why_empty(listing.target(name, lv))]
+    return [lv for lv in prices.offered[name] if not criterion.why_empty(prices.target(name, lv))]
 
 
-def kept(listing: Listing, name: str, level: Level) -> int:
+def kept(prices: PriceList, name: str, level: Level) -> int:
     """The columns, records or values that a level keeps of the current relation."""
-    outcome = registry.get(name).outcome(listing.data.current, listing.target(name, level))
-    return int(outcome.facts["kept"])
+    return int(prices.outcome(name, level).facts["kept"])
 
 
 def span(levels: Sequence[Level]) -> str:

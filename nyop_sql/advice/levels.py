@@ -7,39 +7,34 @@ from sqlglot import exp
 
 from nyop_sql.advice.findings import Finding, price_text
 from nyop_sql.advice.ladders import level_facts, span, with_rows
-from nyop_sql.compiler import nodes
 from nyop_sql.criteria import registry
 from nyop_sql.display import words
-from nyop_sql.offers.listing import Listing
-from nyop_sql.pricing.ladder import Level
+from nyop_sql.offers.price_list import PriceList
 from nyop_sql.pricing.money import amount
+from nyop_sql.support import nodes
 
 
-def _meaning(listing: Listing, name: str, level: Level) -> str:
-    return registry.get(name).outcome(listing.data.current, listing.target(name, level)).meaning
-
-
-def same_products(listing: Listing) -> Iterator[Finding]:
-    for name in listing.spec.criteria:
+def same_products(prices: PriceList) -> Iterator[Finding]:
+    for name in prices.spec.criteria:
         if name == "timeliness":  # Its words differ even where its rows don't: see `delays`.
             continue
-        described = [(_meaning(listing, name, level), level) for level in listing.offered[name]]
+        described = [(prices.outcome(name, level).meaning, level) for level in prices.offered[name]]
         for meaning, group in groupby(described, key=lambda pair: pair[0]):
             levels = [level for _, level in group]
             low, high = levels[0].price, levels[-1].price
             if low < high:
                 yield Finding(
-                    listing.spec.name,
+                    prices.spec.name,
                     "same_product",
                     f"{name} {span(levels)} each give {meaning}, for "
-                    f"{price_text(listing, low)} to {price_text(listing, high)}.",
+                    f"{price_text(prices, low)} to {price_text(prices, high)}.",
                     "Use fewer levels, or move weight to a criterion with finer steps.",
                     level_facts(name, levels),
                 )
 
 
-def free_levels(listing: Listing) -> Iterator[Finding]:
-    priced = {name: with_rows(listing, name) for name in listing.spec.criteria}
+def free_levels(prices: PriceList) -> Iterator[Finding]:
+    priced = {name: with_rows(prices, name) for name in prices.spec.criteria}
     if not all(priced.values()):
         return
     least = sum(levels[0].price for levels in priced.values())
@@ -47,36 +42,37 @@ def free_levels(listing: Listing) -> Iterator[Finding]:
         free = [level for level in levels if not level.price]
         if free and not registry.get(name).is_service:
             yield Finding(
-                listing.spec.name,
+                prices.spec.name,
                 "free_level",
-                f"{name} {span(free[-1:])} costs 0 and gives {_meaning(listing, name, free[-1])}. "
-                f"The cheapest product with rows costs {price_text(listing, least)}.",
+                f"{name} {span(free[-1:])} costs 0 and gives "
+                f"{prices.outcome(name, free[-1]).meaning}. "
+                f"The cheapest product with rows costs {price_text(prices, least)}.",
                 "If that is too cheap, move weight to criteria whose lowest level has a price, "
                 'or give those pricing = "utility".',
                 {**level_facts(name, free), "least_bid": str(amount(least))},
             )
 
 
-def flippable_columns(listing: Listing) -> Iterator[Finding]:
+def flippable_columns(prices: PriceList) -> Iterator[Finding]:
     """With two values, the wrong one is always the other, so mostly wrong is mostly known."""
-    offered = listing.offered["accuracy"] if "accuracy" in listing.spec.criteria else []
+    offered = prices.offered["accuracy"] if "accuracy" in prices.spec.criteria else []
     if not offered or 2 * offered[0].target >= 1:
         return
-    stock = listing.data.stock
-    names = list(stock.extents)
+    snapshot = prices.data.snapshot
+    names = list(snapshot.extents)
     distinct = [exp.Count(this=exp.Distinct(expressions=[nodes.column(n)])) for n in names]
-    counts = stock.aggregate(*distinct) if names else []
+    counts = snapshot.aggregate(*distinct) if names else []
     if not (columns := [name for name, count in zip(names, counts, strict=True) if count == 2]):
         return
     cheap, flipped = offered[0], 1 - offered[0].target
     dear = [level for level in offered if level.target <= flipped][-1]
     yield Finding(
-        listing.spec.name,
+        prices.spec.name,
         "flippable",
         f"Only two values occur in {', '.join(columns)}. At accuracy {span([cheap])} "
-        f"({price_text(listing, cheap.price)}), swapping them makes about "
+        f"({price_text(prices, cheap.price)}), swapping them makes about "
         f"{words.percent(flipped)} true, no less than {span([dear])} gives for "
-        f"{price_text(listing, dear.price)}.",
+        f"{price_text(prices, dear.price)}.",
         "Give accuracy a floor of 0.5 or more.",
         {**level_facts("accuracy", [cheap, dear]), "columns": columns, "share": float(flipped)},
     )

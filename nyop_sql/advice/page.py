@@ -6,8 +6,6 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from importlib.resources import files
 
-import jinja2
-
 from nyop_sql.advice.tables import Figures, Section, bin_label, cash, sections
 
 _MOST_AXIS_LABELS = 6
@@ -36,6 +34,8 @@ class Chart:
 
 
 def page(figures: Figures) -> str:
+    import jinja2
+
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )

@@ -1,26 +1,23 @@
 """Recorded bids, answered again under other price lists."""
 
-import copy
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 import msgspec
 
-from nyop_sql.data.stock import Stock
 from nyop_sql.errors import InputError
-from nyop_sql.offers.catalog import Catalog
-from nyop_sql.offers.listing import Listing
+from nyop_sql.offers.auction import standing
+from nyop_sql.offers.competition import Competition
+from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.seller import Seller
+from nyop_sql.pricing.choice import Choice
 from nyop_sql.pricing.money import round_half_up
+from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales.ledger.records import BidRecord
 from nyop_sql.sales.promises import as_request
 from nyop_sql.spec.model import ProviderSpec
-
-if TYPE_CHECKING:
-    from nyop_sql.market import Market
 
 _ASK_PERCENTS = (50, 75, 125, 150, 200)
 
@@ -42,9 +39,8 @@ class Scenario:
 
 @dataclass(frozen=True)
 class _Answer:
-    provider: str
-    benefit: Fraction
-    charge: int
+    price_list: PriceList
+    choice: Choice
 
 
 def scenarios(
@@ -92,83 +88,55 @@ def _weightings(
         yield f"Double {name}", {**today, name: 2 * weight}
 
 
-def replay(
-    market: "Market", stocks: Sequence[Stock], bids: Sequence[BidRecord], tried: Sequence[Scenario]
-) -> int:
+def replay(market: MarketContext, bids: Sequence[BidRecord], tried: Sequence[Scenario]) -> int:
     """Add each bid's outcome to the scenarios. Returns how many bids still fit the market."""
     by_wishes: dict[bytes, list[BidRecord]] = {}
     for bid in bids:
         # Which columns a buyer likes changes neither a price nor a benefit.
         wishes = msgspec.structs.replace(bid.wishes, columns=[])
         by_wishes.setdefault(msgspec.json.encode(wishes), []).append(bid)
-    replayed, listings = 0, _Listings()
+    replayed, snapshots = 0, market.snapshots()
     for alike in by_wishes.values():
         request = replace(as_request(alike[0].wishes), columns=())
         try:
-            catalog = Catalog(market._settings, stocks, request)
+            competition = Competition(market, request, snapshots)
         except InputError:
             continue  # Its provider or scope is gone.
-        _replay_alike(catalog, Counter(bid.bid_cents for bid in alike), tried, listings)
+        _replay_alike(competition, Counter(bid.bid_cents for bid in alike), tried)
         replayed += len(alike)
     return replayed
 
 
-def _replay_alike(
-    catalog: Catalog, bids: Counter[int], tried: Sequence[Scenario], listings: "_Listings"
-) -> None:
-    names = [name for name in catalog.wanted if name in catalog.datasets]
+def _replay_alike(competition: Competition, bids: Counter[int], tried: Sequence[Scenario]) -> None:
     today = {
-        name: _answers(listings.get(catalog, catalog.datasets[name].spec), bids) for name in names
+        spec.name: _answers(PriceList(competition, spec), bids) for spec in competition.offering
     }
-    winners = {bid: _winner([answers[bid] for answers in today.values()]) for bid in bids}
-    for scenario in tried:
+    winners = {bid: _winner(bid, today.values()) for bid in bids}
+    for scenario in (scenario for scenario in tried if scenario.spec.name in today):
         name = scenario.spec.name
-        if name not in today:
-            continue
         own = (
-            _answers(listings.get(catalog, scenario.spec), bids)
+            _answers(PriceList(competition, scenario.spec), bids)
             if scenario.changes
             else today[name]
         )
         for bid, count in bids.items():
-            winner = _winner([answers[bid] for answers in {**today, name: own}.values()])
-            if winner is None or winner.provider != name:
+            winner = _winner(bid, {**today, name: own}.values())
+            if winner is None or winner.price_list.spec.name != name:
                 continue
+            charge, benefit = winner.price_list.charge(bid, winner.choice), winner.choice.benefit
             scenario.sold += count
-            scenario.revenue += count * winner.charge
-            scenario.benefit += count * winner.benefit
-            if (before := winners[bid]) is None or winner.benefit >= before.benefit:
-                scenario.revenue_if_choosy += count * winner.charge
+            scenario.revenue += count * charge
+            scenario.benefit += count * benefit
+            if (before := winners[bid]) is None or benefit >= before.choice.benefit:
+                scenario.revenue_if_choosy += count * charge
 
 
-class _Listings:
-    """Building the ladders takes longer than solving, and a buyer's weights don't change them."""
-
-    def __init__(self) -> None:
-        self._built: dict[object, Listing] = {}
-
-    def get(self, catalog: Catalog, spec: ProviderSpec) -> Listing:
-        key = id(spec), catalog.request.where, catalog.request.now, tuple(catalog.criteria)
-        if key not in self._built:
-            self._built[key] = Listing(catalog, spec.name, spec)
-        listing = copy.copy(self._built[key])
-        listing.catalog = catalog
-        return listing
+def _answers(price_list: PriceList, bids: Counter[int]) -> dict[int, _Answer | None]:
+    seller = Seller(price_list)
+    choices = {bid: seller.choice(bid) for bid in bids}
+    return {bid: _Answer(price_list, choice) if choice else None for bid, choice in choices.items()}
 
 
-def _answers(listing: Listing, bids: Counter[int]) -> dict[int, _Answer | None]:
-    """The levels alone: building each product would cost passes over the data."""
-    seller = Seller(listing)
-    answers: dict[int, _Answer | None] = dict.fromkeys(bids)
-    for bid in bids:
-        if not seller._unmet and bid >= seller.chooser.least_bid:
-            choice = seller.chooser.choose(bid, listing.catalog.request.solver)
-            if not listing.why_empty(choice):
-                answers[bid] = _Answer(
-                    listing.spec.name, choice.benefit, listing.charge(bid, choice)
-                )
-    return answers
-
-
-def _winner(answers: Sequence[_Answer | None]) -> _Answer | None:
-    return min(filter(None, answers), key=lambda a: (-a.benefit, a.charge), default=None)
+def _winner(bid: int, answers: Iterable[Mapping[int, _Answer | None]]) -> _Answer | None:
+    offers = filter(None, (by_bid[bid] for by_bid in answers))
+    return min(offers, key=lambda a: standing(a.price_list, bid, a.choice), default=None)

@@ -4,23 +4,21 @@ import os
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from nyop_sql.advice import figures
+from nyop_sql.advice.page import page
 from nyop_sql.advice.replay import Scenario, replay, scenarios
 from nyop_sql.advice.tables import sections
-from nyop_sql.atomic import replacing
-from nyop_sql.display.blocks import Block, Heading, Result
+from nyop_sql.display.blocks import Block, Heading
+from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.offers.request import Amount, Number, parse_request
-from nyop_sql.sales.counter import is_of_market
-from nyop_sql.sales.handover import safe_output
+from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales.ledger.book import Ledger
 from nyop_sql.sales.ledger.records import BidRecord, OrderRecord
 from nyop_sql.spec.values import parse_cents
-
-if TYPE_CHECKING:
-    from nyop_sql.market import Market
+from nyop_sql.support.atomic import replacing
 
 MOST_REPLAYED = 500
 ASSUMPTION = (
@@ -35,7 +33,7 @@ class Report(Result):
 
     def __init__(
         self,
-        market: "Market",
+        market: MarketContext,
         provider: str | None,
         asks: Sequence[Amount],
         weights: Sequence[Mapping[str, Number] | str],
@@ -43,21 +41,21 @@ class Report(Result):
         self._market = market
         self._asks = [_ask(ask) for ask in _listed(asks)]
         self._weights = [parse_request({"prefer": given}).weights for given in _listed(weights)]
-        ledger = Ledger(market._state)
+        ledger = Ledger(market.state)
         # Bids first, so that a sale made meanwhile can't show as a bid without its order.
-        all_bids = [bid for bid in ledger.bids() if is_of_market(bid.market, market)]
-        all_orders = [order for order in ledger.orders() if is_of_market(order.market, market)]
+        all_bids = [bid for bid in ledger.bids() if market.is_named(bid.market)]
+        all_orders = [order for order in ledger.orders() if market.is_named(order.market)]
         self._sources = {path for order in all_orders for path in order.terms.sources}
-        currency = market._settings.currency
+        currency = market.settings.currency
         orders = [order for order in all_orders if order.currency == currency]
         self._notes = _other_currencies(all_orders, currency)
         bids = [bid for bid in all_bids if bid.kind == "buy" and bid.currency == currency]
-        names = market.providers
+        names = list(market.providers)
         if provider:
             provider = resolve("provider", provider, {*names, *(o.provider for o in orders)})
             names = [name for name in names if name == provider]
             orders = [order for order in orders if order.provider == provider]
-        self._specs = [market._providers[name][0] for name in names]
+        self._specs = [market.providers[name].spec for name in names]
         priced = list(dict.fromkeys(name for spec in self._specs for name in spec.criteria))
         for name in (name for given in self._weights for name in given if self._specs):
             resolve("criterion", name, priced, "--try-weights")
@@ -84,7 +82,7 @@ class Report(Result):
             self._notes.append("To try other prices, name the data and its ask as for `buy`.")
         elif bids:
             try:
-                replayed = replay(self._market, self._market._stocks(), bids, tried)
+                replayed = replay(self._market, bids, tried)
             except InputError as error:  # The ledger's own figures don't need the data.
                 self._notes.append(f"Other prices weren't tried. {error}")
         shown = list(map(_scenario_data, tried)) if replayed else []
@@ -95,19 +93,16 @@ class Report(Result):
 
     def html(self) -> str:
         """A page with charts that needs no other file and no network."""
-        from nyop_sql.advice.page import page
-
         return page(self._figures)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write `html()` to an .html file."""
-        target = safe_output(self._market, path, (".html", ".htm"), self._sources)
+        target = self._market.output(path, (".html", ".htm"), self._sources)
         with replacing(target) as draft:
             draft.write_text(self.html(), encoding="utf-8")
         return target
 
-    def _data(self) -> object:
-        return self._figures
+    _data = to_dict
 
     def _blocks(self) -> list[Block]:
         blocks: list[Block] = []

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlglot import exp
 
-from nyop_sql.compiler import nodes, types
-from nyop_sql.compiler.nodes import Node
-from nyop_sql.compiler.types import Kind
-from nyop_sql.data.dataset import Dataset
+from nyop_sql.providers.data import ScopedData
+from nyop_sql.support import nodes, types
+from nyop_sql.support.nodes import Node
 
 Relation = Literal["equal", "linear", "relabelled"]
 
@@ -19,34 +18,37 @@ LEAST_SHARE = 0.9
 LEAST_CORRELATION = 0.999
 LEAST_ROWS = 5
 _SAMPLE_ROWS = 2000
-_NUMBERS = (Kind.INTEGER, Kind.DECIMAL, Kind.FLOAT)
 
 
 def as_text(name: str, type_name: str) -> Node:
     return exp.Lower(this=exp.Trim(this=types.stable_text(nodes.column(name), type_name)))
 
 
-def suspects(data: Dataset) -> Iterator[tuple[str, str, Relation]]:
-    stock = data.stock
-    names = list(stock.columns)
+def suspects(data: ScopedData) -> Iterator[tuple[str, str, Relation]]:
+    universal = data.universal
+    names = list(universal.columns)
     texts = [
         nodes.named(as_text(n, kind), f"text_{i}")
-        for i, (n, kind) in enumerate(stock.columns.items())
+        for i, (n, kind) in enumerate(universal.columns.items())
     ]
-    scatter = exp.Anonymous(this="hash", expressions=list(map(nodes.column, stock.key or names)))
-    rows = stock.fetch(data.current.select(texts).order_by(scatter).limit(_SAMPLE_ROWS))
+    scatter = exp.Anonymous(
+        this="hash", expressions=list(map(nodes.column, universal.key or names))
+    )
+    rows = data.snapshot.fetch(
+        data.current.plan.select(texts).order_by(scatter).limit(_SAMPLE_ROWS)
+    )
     columns: list[Sequence[str | None]] = list(zip(*rows, strict=True))
     numbering: dict[str | None, int] = {None: -1}
     codes = np.array([[numbering.setdefault(v, len(numbering)) for v in c] for c in columns])
     numbers = {
         place: np.array([float("nan" if v is None else v) for v in columns[place]])
         for place, name in enumerate(names)
-        if types.kind_of(stock.columns[name]) in _NUMBERS
+        if types.is_number(universal.columns[name])
     }
     sizes = [len(set(column) - {None}) for column in columns]
     for first in range(len(names)):
         for second in range(first + 1, len(names)):
-            if min(sizes[first], sizes[second]) < 2 or stock.protected >= {
+            if min(sizes[first], sizes[second]) < 2 or universal.protected >= {
                 names[first],
                 names[second],
             }:

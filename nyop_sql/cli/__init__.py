@@ -6,8 +6,6 @@ import logging
 import sys
 from typing import NoReturn
 
-import click
-
 from nyop_sql.cli.output import tell
 from nyop_sql.cli.signals import stop_cleanly_on_signals
 from nyop_sql.errors import NyopError, check_text
@@ -24,15 +22,15 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # For names that the locale lacks.
     logging.getLogger("nyop_sql").addHandler(_Notes())
     try:
-        from nyop_sql.cli.app import app
+        from nyop_sql.cli.app import COMMANDS, build_app
 
         for argument in sys.argv[1:]:
             check_text(argument, f"The argument {argument!r}")
-        sys.exit(app(prog_name="nyop-sql", standalone_mode=False) or 0)
-    except click.ClickException as error:
-        error.show()
-        sys.exit(error.exit_code)
-    except (KeyboardInterrupt, click.Abort):
+        called = [name for name in sys.argv[1:2] if name in COMMANDS]
+        build_app(called or COMMANDS)(prog_name="nyop-sql")
+    except (KeyboardInterrupt, SystemExit) as end:
+        if isinstance(end, SystemExit) and end.code != _INTERRUPTED:  # Typer exits so on Ctrl-C.
+            raise
         _fail("Interrupted.", _INTERRUPTED)
     except NyopError as error:
         _fail(f"Error: {error}", error.exit_status)

@@ -1,37 +1,54 @@
 """The list of commands."""
 
-import click
+from collections.abc import Iterable
+from typing import Annotated
 
-from nyop_sql import __version__
-from nyop_sql.cli import buying, compiling, inspecting, selling, starting
-from nyop_sql.cli.parameters import as_command
+import typer
 
-COMMANDS = (
-    buying.query,
-    buying.quote,
-    buying.compare,
-    buying.curve,
-    inspecting.score,
-    inspecting.levels,
-    inspecting.explain,
-    starting.init,
-    *compiling.COMMANDS,
-    *selling.COMMANDS,
-)
+from nyop_sql.cli import advising, buying, compiling, inspecting, selling, starting
+from nyop_sql.cli.groups import with_groups
+from nyop_sql.cli.output import stopping_quietly
+from nyop_sql.support.version import __version__
 
-
-class _InOrder(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)
+COMMANDS = {
+    command.__name__.rstrip("_"): command
+    for command in (
+        *(buying.query, buying.quote, buying.compare, buying.curve),
+        *(inspecting.score, inspecting.levels, inspecting.explain),
+        *(starting.init, compiling.compile_, compiling.scripts),
+        *(selling.buy, selling.orders, selling.deliver, selling.upgrade, selling.verify),
+        *(selling.ingest, advising.check, advising.report, selling.rekey),
+    )
+}
 
 
-@click.group(
-    cls=_InOrder,
-    commands=[as_command(command) for command in COMMANDS],
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-@click.version_option(__version__, message="nyop-sql %(version)s", help="Show the version.")
-def app() -> None:
+def build_app(names: Iterable[str] = COMMANDS) -> typer.Typer:
+    """Building a command takes time, so a run builds only the one that it calls."""
+    app = typer.Typer(
+        callback=_overview,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for name in names:
+        app.command(name)(with_groups(stopping_quietly()(COMMANDS[name])))
+    return app
+
+
+def _show_version(is_wanted: bool) -> None:
+    if is_wanted:
+        print(f"nyop-sql {__version__}")
+        raise typer.Exit
+
+
+def _overview(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
     """Name your own price for tabular data: bid less than the ask, and get the quality it buys.
 
     \b

@@ -4,18 +4,12 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from nyop_sql.cli.opening import open_market
-from nyop_sql.cli.options import (
-    AsJson,
-    AsSeller,
-    Bid,
-    BuyerOptions,
-    EscapeFormulas,
-    FileOptions,
-    MarketOptions,
-)
+from typer import Option
+
+from nyop_sql.cli import options
+from nyop_sql.cli.opening import working
+from nyop_sql.cli.options import AsJson, Bid, BuyerOptions, FileOptions, MarketOptions, option
 from nyop_sql.cli.output import show, show_or_save, tell
-from nyop_sql.cli.parameters import Option
 from nyop_sql.cli.progress import progress
 
 
@@ -24,19 +18,11 @@ def query(
     buyer: BuyerOptions,
     place: MarketOptions,
     data: FileOptions,
-    output: Annotated[
-        str | None,
-        Option(
-            "--output",
-            "-o",
-            metavar="FILE",
-            help="Write to .csv, .tsv, .parquet, .json, .jsonl, .arrow, .duckdb or .xlsx.",
-        ),
-    ] = None,
+    output: Annotated[str | None, options.output(f"Write to {options.FORMATS}.")] = None,
     sql: Annotated[
-        str | None, Option("--sql", metavar="SELECT", help="Query the product, named `product`.")
+        str | None, option("Query the product, named `product`.", "SELECT", "--sql")
     ] = None,
-    escape_formulas: EscapeFormulas = False,
+    escape_formulas: options.EscapeFormulas = False,
     as_json: Annotated[
         bool, Option("--json", help="Print the rows as JSON, or with -o the offer.")
     ] = False,
@@ -55,19 +41,13 @@ def query(
     """
     from nyop_sql.cli.printing import print_product
 
-    market = open_market(place, data)
-    with progress(market, "Scoring"):
+    with working("Scoring", place, data) as market:
         offer = market.quote(bid, **buyer.wishes())
     if output is None or output == "-":
         print_product(market, offer, sql, as_json=as_json, escape_formulas=escape_formulas)
         return
-    with progress(market, "Delivering"):
-        if "://" in output and market._engine.dialect == "spark" and sql is None:
-            from nyop_sql.engines.spark import write_to_cluster
-
-            write_to_cluster(offer, output)
-        else:
-            offer.write(output, sql=sql, escape_formulas=escape_formulas)
+    with progress(market.con, "Delivering"):
+        offer.write(output, sql=sql, escape_formulas=escape_formulas)
     show(offer, stream=sys.stderr)
     tell(f"Wrote {output}.")
     if as_json:
@@ -84,8 +64,7 @@ def quote(
       nyop-sql quote --bid 1000 --json
       nyop-sql quote --bid 700 --rank timeliness,columns --min support=tier:1
     """
-    market = open_market(place, data)
-    with progress(market, "Scoring"):
+    with working("Scoring", place, data) as market:
         offer = market.quote(bid, **buyer.wishes())
     show(offer, as_json)
 
@@ -97,8 +76,7 @@ def compare(bid: Bid, buyer: BuyerOptions, place: MarketOptions, as_json: AsJson
     Example:
       nyop-sql compare --example weather-market --bid 1000
     """
-    market = open_market(place)
-    with progress(market, "Scoring"):
+    with working("Scoring", place) as market:
         comparison = market.compare(bid, **buyer.wishes())
     show(comparison, as_json)
     for provider, reason in comparison.refusals.items() if as_json else ():
@@ -109,11 +87,8 @@ def curve(
     buyer: BuyerOptions,
     place: MarketOptions,
     data: FileOptions,
-    output: Annotated[
-        Path | None,
-        Option("--output", "-o", metavar="FILE", help="Draw it in a .png, .svg or .pdf file."),
-    ] = None,
-    seller: AsSeller = False,
+    output: Annotated[Path | None, options.output("Draw it in a .png, .svg or .pdf file.")] = None,
+    seller: options.AsSeller = False,
     as_json: AsJson = False,
 ) -> None:
     """List every bid at which the offer changes.
@@ -123,7 +98,6 @@ def curve(
       nyop-sql curve --prefer timeliness=2,columns=1
       nyop-sql curve --example weather-market -o curve.png
     """
-    market = open_market(place, data)
-    with progress(market, "Scoring"):
+    with working("Scoring", place, data) as market:
         points = market.curve(seller=seller, **buyer.wishes())
     show_or_save(points, as_json, output, points.save)

@@ -5,13 +5,14 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from nyop_sql.atomic import replacing
-from nyop_sql.cli.opening import open_market
-from nyop_sql.cli.options import Bid, BuyerOptions, FileOptions, MarketOptions
+from typer import Argument, Option
+
+from nyop_sql.cli import options
+from nyop_sql.cli.opening import working
+from nyop_sql.cli.options import Bid, BuyerOptions, FileOptions, MarketOptions, option
 from nyop_sql.cli.output import show, tell
-from nyop_sql.cli.parameters import Argument, Option
-from nyop_sql.cli.progress import progress
 from nyop_sql.errors import InputError, resolve
+from nyop_sql.support.atomic import replacing
 
 
 def compile_(
@@ -20,11 +21,9 @@ def compile_(
     place: MarketOptions,
     data: FileOptions,
     dialect: Annotated[
-        str, Option("--dialect", metavar="duckdb|spark", help="The engine that will run it.")
+        str, option("The engine that will run it.", "duckdb|spark", "--dialect")
     ] = "duckdb",
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="Write to a .sql file.")
-    ] = None,
+    output: Annotated[Path | None, options.output("Write to a .sql file.")] = None,
     as_json: Annotated[
         bool, Option("--json", help="Print the offer as JSON, with the script under `script`.")
     ] = False,
@@ -39,23 +38,16 @@ def compile_(
       nyop-sql compile --bid 1000 -o product.sql
       duckdb -c ".read product.sql" -c "FROM product"
     """
-    from nyop_sql.compiler.script import DIALECTS, WARNING
-    from nyop_sql.delivery.target import checked_target
+    from nyop_sql.results.script import DIALECTS, WARNING
 
     dialect = resolve("dialect", dialect, DIALECTS)
-    market = open_market(place, data)
-    with progress(market, "Scoring"):
+    with working("Scoring", place, data) as market:
         offer = market.quote(bid, **buyer.wishes())
-        target = None
-        if output is not None and str(output) != "-":
-            target = checked_target(output, offer._auction.catalog.stocks, [".sql"])
-        script = offer.script(dialect)
+        target = None if str(output) == "-" else output
+        script = offer.script(dialect, output=target)
     show(offer, stream=sys.stderr)
     tell(f"Warning: {WARNING}")
     if target:
-        with replacing(target) as draft:
-            draft.touch(mode=0o600)
-            draft.write_bytes(script.encode())
         tell(f"Wrote {output}.")
     if as_json:
         print(json.dumps({**offer.to_dict(), "dialect": dialect, "script": script}, indent=2))
@@ -66,7 +58,7 @@ def compile_(
 
 def scripts(
     folder: Annotated[
-        Path, Argument(metavar="[FOLDER]", help="The folder to make sql/ in.")
+        Path, Argument(metavar="FOLDER", help="The folder to make sql/ in.")
     ] = Path(),
     force: Annotated[
         bool, Option("--force", help="Replace scripts that differ, such as edited ones.")
@@ -79,7 +71,7 @@ def scripts(
       nyop-sql scripts
       duckdb < sql/paper_example.sql
     """
-    from nyop_sql.compiler.formulas import sql_folder
+    from nyop_sql.engines.formulas import sql_folder
 
     target = folder.expanduser() / "sql"
     if blocker := next((p for p in (target, *target.parents) if p.is_file()), None):
@@ -98,6 +90,3 @@ def scripts(
                 draft.write_bytes(content)
     where = "" if folder == Path() else f" in {folder}"
     tell(f"{target} has {len(wanted)} scripts. Try `duckdb < sql/paper_example.sql`{where}.")
-
-
-COMMANDS = (compile_, scripts)

@@ -2,23 +2,14 @@
 
 from dataclasses import replace
 
-from nyop_sql.cli.opening import open_market
-from nyop_sql.cli.options import (
-    AsJson,
-    AsSeller,
-    Bid,
-    BuyerOptions,
-    FileOptions,
-    MarketOptions,
-    ScopeOptions,
-    WeightOptions,
-)
+from nyop_sql.cli import options
+from nyop_sql.cli.opening import working
+from nyop_sql.cli.options import AsJson, Bid, BuyerOptions, FileOptions, MarketOptions
 from nyop_sql.cli.output import show
-from nyop_sql.cli.progress import progress
 
 
 def score(
-    scope: ScopeOptions, place: MarketOptions, data: FileOptions, as_json: AsJson = False
+    scope: options.ScopeOptions, place: MarketOptions, data: FileOptions, as_json: AsJson = False
 ) -> None:
     """Score the quality of each provider's data.
 
@@ -28,17 +19,17 @@ def score(
       nyop-sql score data.csv --json
     """
     # Scores don't depend on the ask, so files need none.
-    market = open_market(place, replace(data, ask=data.ask or "1") if data.files else data)
-    with progress(market, "Scoring"):
+    data = replace(data, ask=data.ask or "1") if data.files else data
+    with working("Scoring", place, data) as market:
         scores = market.score(**scope.wishes())
     show(scores, as_json)
 
 
 def levels(
-    buyer: WeightOptions,
+    buyer: options.WeightOptions,
     place: MarketOptions,
     data: FileOptions,
-    seller: AsSeller = False,
+    seller: options.AsSeller = False,
     as_json: AsJson = False,
 ) -> None:
     """List every level with its meaning, benefit and price.
@@ -47,8 +38,7 @@ def levels(
     Example:
       nyop-sql levels --prefer timeliness=2,columns=1
     """
-    market = open_market(place, data)
-    with progress(market, "Scoring"):
+    with working("Scoring", place, data) as market:
         price_lists = market.levels(seller=seller, **buyer.wishes())
     show(price_lists, as_json)
 
@@ -58,7 +48,7 @@ def explain(
     buyer: BuyerOptions,
     place: MarketOptions,
     data: FileOptions,
-    seller: AsSeller = False,
+    seller: options.AsSeller = False,
     as_json: AsJson = False,
 ) -> None:
     """Show the paper's greedy steps beside the exact answer.
@@ -67,7 +57,6 @@ def explain(
     Example:
       nyop-sql explain --bid 1000
     """
-    market = open_market(place, data)
-    with progress(market, "Scoring"):
+    with working("Scoring", place, data) as market:
         explanation = market.explain(bid, seller=seller, **buyer.wishes())
     show(explanation, as_json)

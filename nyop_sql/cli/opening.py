@@ -1,17 +1,32 @@
 """From the options to a market."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import nyop_sql
 from nyop_sql.cli.options import NO_FILES, FileOptions, MarketOptions
 from nyop_sql.cli.output import tell
+from nyop_sql.cli.progress import progress
 from nyop_sql.errors import InputError, resolve
-
-if TYPE_CHECKING:
-    from nyop_sql.market import Market
+from nyop_sql.sales.ledger.database import LEDGER_FILE
 
 
-def open_market(options: MarketOptions, data: FileOptions = NO_FILES) -> "Market":
+@contextmanager
+def working(
+    activity: str, place: MarketOptions, data: FileOptions = NO_FILES, *, has_orders: bool = False
+) -> Iterator["nyop_sql.Market"]:
+    """The market, with a line of progress for as long as the block lasts."""
+    market = open_market(place, data, has_orders=has_orders)
+    with progress(market.con, activity):
+        yield market
+
+
+def open_market(
+    options: MarketOptions, data: FileOptions = NO_FILES, *, has_orders: bool = False
+) -> "nyop_sql.Market":
+    """With `has_orders`, the ledger of data sold without a market file beats the example's."""
     from nyop_sql.market import MARKET_FILE, Market
 
     sources = {"FILE": data.files, "--market": options.market, "--example": options.example}
@@ -26,6 +41,8 @@ def open_market(options: MarketOptions, data: FileOptions = NO_FILES) -> "Market
         return _sell_files(Market(con, state=".nyop"), data.files, data)
     if options.market or (not options.example and Path(MARKET_FILE).exists()):
         return Market.load(options.market or MARKET_FILE, con)
+    if has_orders and not options.example and Path(".nyop", LEDGER_FILE).exists():
+        return Market(con, state=".nyop")
     if not options.example:
         tell(f"No {MARKET_FILE} here, so this is the bundled weather example.")
     return Market.example(options.example or "weather", con)
@@ -33,7 +50,7 @@ def open_market(options: MarketOptions, data: FileOptions = NO_FILES) -> "Market
 
 def open_connection(options: MarketOptions) -> object:
     if resolve("engine", options.engine, ["duckdb", "spark"]) == "duckdb":
-        from nyop_sql.connections import connect
+        from nyop_sql.support.connections import connect
 
         return connect(options.threads, options.memory_limit)
     if options.threads or options.memory_limit:
@@ -43,9 +60,11 @@ def open_connection(options: MarketOptions) -> object:
     return configured_session()
 
 
-def _sell_files(market: "Market", files: list[str], data: FileOptions) -> "Market":
+def _sell_files(
+    market: "nyop_sql.Market", files: list[str], data: FileOptions
+) -> "nyop_sql.Market":
+    from nyop_sql.market_file.validate import DEFAULT_CRITERIA
     from nyop_sql.offers.request import items
-    from nyop_sql.spec.validate import DEFAULT_CRITERIA
 
     if data.ask is None:
         is_market_file = files[0].endswith(".toml")

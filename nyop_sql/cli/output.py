@@ -5,31 +5,27 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO
 
-if TYPE_CHECKING:
-    from nyop_sql.display.blocks import Result
+from nyop_sql.display.result import Result
+from nyop_sql.display.terminal import printable
 
 CLEAR_LINE = "\r\x1b[K"
 
 
 def tell(message: str) -> None:
-    from nyop_sql.display.terminal import printable
-
     print(CLEAR_LINE * sys.stderr.isatty() + printable(message), file=sys.stderr)
 
 
-def show(result: "Result", as_json: bool = False, stream: IO[str] | None = None) -> None:
-    from nyop_sql.display import terminal
-
+def show(result: Result, as_json: bool = False, stream: IO[str] | None = None) -> None:
     if as_json:
         print(result.to_json(), file=stream)
     else:
-        terminal.show(result._blocks(), stream or sys.stdout)
+        result.show(stream)
 
 
 def show_or_save(
-    result: "Result", as_json: bool, output: Path | None, save: Callable[[Path], object]
+    result: Result, as_json: bool, output: Path | None, save: Callable[[Path], object]
 ) -> None:
     """A file takes the place of the text, but not of JSON."""
     if output:

@@ -5,15 +5,18 @@ import sys
 import tempfile
 from pathlib import Path
 
+import duckdb
+
 from nyop_sql.cli.output import show
 from nyop_sql.cli.progress import progress
-from nyop_sql.connections import connect
 from nyop_sql.display import terminal, words
 from nyop_sql.display.blocks import Block, Table
 from nyop_sql.engines.duckdb import to_sql
+from nyop_sql.engines.spark_sql import unsupported
 from nyop_sql.market import Market
 from nyop_sql.results.quote import Quote
-from nyop_sql.sources.nodes import parquet, select_all
+from nyop_sql.support.connections import connect
+from nyop_sql.support.nodes import parquet, select_all
 
 _PREVIEW_ROWS = 20
 _PREVIEW_CELL_WIDTH = 32
@@ -23,11 +26,12 @@ def print_product(
     market: Market, offer: Quote, sql: str | None, *, as_json: bool, escape_formulas: bool
 ) -> None:
     """Goes through a file, so that nothing is printed unless all of it can be."""
-    offer._engine.require("print a product. Add -o FOLDER.parquet")
+    if not isinstance(market.con, duckdb.DuckDBPyConnection):
+        raise unsupported("print a product. Add -o FOLDER.parquet")
     is_preview = sys.stdout.isatty() and not as_json
     suffix = ".parquet" if is_preview else ".json" if as_json else ".csv"
     with tempfile.TemporaryDirectory(prefix="nyop-") as folder:
-        with progress(market, "Delivering"):
+        with progress(market.con, "Delivering"):
             file = offer.write(
                 Path(folder, "product" + suffix), sql=sql, escape_formulas=escape_formulas
             )
@@ -44,10 +48,10 @@ def _preview(file: Path) -> list[Block]:
         product = con.sql(to_sql(select_all(parquet(file))))
         total, names = len(product), product.columns
         first = product.limit(_PREVIEW_ROWS).project("CAST(COLUMNS(*) AS VARCHAR)").fetchall()
-    rows = [[_shortened(cell) for cell in row] for row in [names, *first]]
+    rows = [[words.cell(cell, _PREVIEW_CELL_WIDTH) for cell in row] for row in [names, *first]]
     room, shown = shutil.get_terminal_size().columns, 0
     for column in zip(*rows, strict=True):
-        room -= max(map(terminal.width, column)) + 2
+        room -= max(terminal.width(terminal.one_line(cell)) for cell in column) + 2
         shown += room >= 0 or not shown
     blocks: list[Block] = ["", Table(rows[0][:shown], [row[:shown] for row in rows[1:]])]
     if total > len(first) or shown < len(names):
@@ -56,8 +60,3 @@ def _preview(file: Path) -> list[Block]:
             f"{words.counted(len(names), 'column')}. Use -o FILE or a pipe to get them all."
         )
     return blocks
-
-
-def _shortened(cell: str | None) -> str:
-    text = "NULL" if cell is None else terminal.printable(cell).replace("\n", "\\n")
-    return text if len(text) <= _PREVIEW_CELL_WIDTH else text[: _PREVIEW_CELL_WIDTH - 3] + "..."

@@ -5,12 +5,9 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
+from typing import Any
 
 from nyop_sql.cli.output import CLEAR_LINE
-
-if TYPE_CHECKING:
-    from nyop_sql.market import Market
 
 _QUIET_SECONDS = 0.7
 _REFRESH_SECONDS = 0.2
@@ -18,12 +15,12 @@ _BAR_WIDTH = 24
 
 
 @contextmanager
-def progress(market: "Market", activity: str) -> Iterator[None]:
+def progress(con: Any, activity: str) -> Iterator[None]:
     if not sys.stderr.isatty():
         yield
         return
     done = threading.Event()
-    reporter = threading.Thread(target=_report, args=(market, activity, done), daemon=True)
+    reporter = threading.Thread(target=_report, args=(con, activity, done), daemon=True)
     reporter.start()
     try:
         yield
@@ -32,22 +29,22 @@ def progress(market: "Market", activity: str) -> Iterator[None]:
         reporter.join()
 
 
-def _report(market: "Market", activity: str, done: threading.Event) -> None:
+def _report(con: Any, activity: str, done: threading.Event) -> None:
     start = time.monotonic()
     if done.wait(_QUIET_SECONDS):
         return
     while True:
-        line = f"{activity}, {time.monotonic() - start:.0f} s {_bar(market)}"
+        line = f"{activity}, {time.monotonic() - start:.0f} s {_bar(con)}"
         print(CLEAR_LINE + line, end="", file=sys.stderr, flush=True)
         if done.wait(_REFRESH_SECONDS):
             print(CLEAR_LINE, end="", file=sys.stderr, flush=True)
             return
 
 
-def _bar(market: "Market") -> str:
+def _bar(con: Any) -> str:
     """How far the running query is, where the engine can tell."""
     with suppress(Exception):
-        if (percent := market.con.query_progress()) >= 0:
+        if (percent := con.query_progress()) >= 0:
             done = "#" * round(percent / 100 * _BAR_WIDTH)
             return f"[{done:<{_BAR_WIDTH}}] {percent:.0f}% of this pass"
     return ""

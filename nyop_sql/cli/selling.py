@@ -1,49 +1,43 @@
 """The commands that sell."""
 
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from nyop_sql.cli import advising
-from nyop_sql.cli.ledger_options import IdempotencyKey, Now, Provider, open_ledger_market
-from nyop_sql.cli.opening import open_market
-from nyop_sql.cli.options import (
-    AsJson,
-    Bid,
-    BuyerOptions,
-    EscapeFormulas,
-    FileOptions,
-    MarketOptions,
-)
+from typer import Argument, Option
+
+import nyop_sql
+from nyop_sql.cli import options
+from nyop_sql.cli.opening import open_market, working
+from nyop_sql.cli.options import AsJson, Bid, BuyerOptions, FileOptions, MarketOptions, option
 from nyop_sql.cli.output import show, show_or_save, tell
-from nyop_sql.cli.parameters import Argument, Option
-from nyop_sql.cli.progress import progress
 from nyop_sql.errors import InputError
 
 if TYPE_CHECKING:
     from nyop_sql.sales.order import Order
 
 OrderId = Annotated[str, Argument(metavar="ORDER", help="An order's id, such as order-1.")]
-Output = Annotated[
-    Path,
-    Option(
-        "--output",
-        "-o",
-        metavar="FILE",
-        help="Deliver to .csv, .tsv, .parquet, .json, .jsonl, .arrow, .duckdb or .xlsx.",
-    ),
-]
+
+
+@dataclass(frozen=True)
+class SaleOptions:
+    """Where an order goes."""
+
+    output: Annotated[Path, options.output(f"Deliver to {options.FORMATS}.")]
+    idempotency_key: Annotated[
+        str | None, option("A retry with this key is the same order.", "KEY", "--idempotency-key")
+    ] = None
+    escape_formulas: options.EscapeFormulas = False
 
 
 def buy(
     bid: Bid,
-    name: Annotated[str, Option("--buyer", metavar="NAME", help="Who is charged.")],
-    output: Output,
+    name: Annotated[str, option("Who is charged.", "NAME", "--buyer")],
+    to: SaleOptions,
     buyer: BuyerOptions,
     place: MarketOptions,
     data: FileOptions,
-    idempotency_key: IdempotencyKey = None,
-    escape_formulas: EscapeFormulas = False,
     as_json: AsJson = False,
 ) -> None:
     """Record an order, and deliver it with a contract.
@@ -55,27 +49,16 @@ def buy(
       nyop-sql buy --buyer buyer-1 --bid 600 -o product.parquet
       nyop-sql buy --buyer buyer-1 --bid 600 -o product.csv --idempotency-key invoice-17 --json
     """
-    market = open_market(place, data)
-    with progress(market, "Selling"):
-        order = market.buy(
-            bid,
-            name,
-            output,
-            idempotency_key=idempotency_key,
-            escape_formulas=escape_formulas,
-            **buyer.wishes(),
-        )
-    _show_delivery(order, output, as_json)
+    with working("Selling", place, data) as market:
+        order = market.buy(bid, name, **vars(to), **buyer.wishes())
+    _show_delivery(order, to.output, as_json)
 
 
 def orders(
     place: MarketOptions,
-    buyer: Annotated[
-        str | None, Option("--buyer", metavar="NAME", help="Only this buyer's orders.")
-    ] = None,
+    buyer: Annotated[str | None, option("Only this buyer's orders.", "NAME", "--buyer")] = None,
     output: Annotated[
-        Path | None,
-        Option("--output", "-o", metavar="FILE", help="Write to .csv, .parquet, .xlsx and so on."),
+        Path | None, options.output("Write to .csv, .parquet, .xlsx and so on.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -86,22 +69,20 @@ def orders(
       nyop-sql orders
       nyop-sql orders --buyer buyer-1 -o orders.csv
     """
-    found = open_ledger_market(place).orders(buyer)
+    found = open_market(place, has_orders=True).orders(buyer)
     show_or_save(found, as_json, output, found.write)
 
 
 def deliver(
     order: OrderId,
-    output: Output,
+    to: SaleOptions,
     place: MarketOptions,
     data: FileOptions,
     refresh: Annotated[
         bool,
         Option("--refresh", help="Sell today's data on the same terms, charged by what changed."),
     ] = False,
-    now: Now = None,
-    idempotency_key: IdempotencyKey = None,
-    escape_formulas: EscapeFormulas = False,
+    now: options.Now = None,
     as_json: AsJson = False,
 ) -> None:
     """Deliver an order again, or sell an update of it.
@@ -114,30 +95,18 @@ def deliver(
       nyop-sql deliver order-1 -o again.csv
       nyop-sql deliver order-1 --refresh -o today.parquet
     """
-    market = open_ledger_market(place, data)
-    with progress(market, "Delivering"):
-        delivered = market.deliver(
-            order,
-            output,
-            refresh=refresh,
-            now=now,
-            idempotency_key=idempotency_key,
-            escape_formulas=escape_formulas,
-        )
-    _show_delivery(delivered, output, as_json)
+    with working("Delivering", place, data, has_orders=True) as market:
+        delivered = market.deliver(order, refresh=refresh, now=now, **vars(to))
+    _show_delivery(delivered, to.output, as_json)
 
 
 def upgrade(
     order: OrderId,
-    bid: Annotated[
-        str, Option("--bid", metavar="AMOUNT", help="The new total, with what is paid already.")
-    ],
-    output: Output,
+    bid: Annotated[str, option("The new total, with what is paid already.", "AMOUNT", "--bid")],
+    to: SaleOptions,
     buyer: BuyerOptions,
     place: MarketOptions,
     data: FileOptions,
-    idempotency_key: IdempotencyKey = None,
-    escape_formulas: EscapeFormulas = False,
     as_json: AsJson = False,
 ) -> None:
     """Sell a better product for the difference in price.
@@ -149,17 +118,9 @@ def upgrade(
     Example:
       nyop-sql upgrade order-1 --bid 1000 -o better.parquet
     """
-    market = open_ledger_market(place, data)
-    with progress(market, "Selling"):
-        upgraded = market.upgrade(
-            order,
-            bid,
-            output,
-            idempotency_key=idempotency_key,
-            escape_formulas=escape_formulas,
-            **buyer.wishes(),
-        )
-    _show_delivery(upgraded, output, as_json)
+    with working("Selling", place, data, has_orders=True) as market:
+        upgraded = market.upgrade(order, bid, **vars(to), **buyer.wishes())
+    _show_delivery(upgraded, to.output, as_json)
 
 
 def _show_delivery(order: "Order", output: Path, as_json: bool) -> None:
@@ -172,7 +133,7 @@ def verify(
     file: Annotated[Path, Argument(metavar="FILE", help="The delivered file.")],
     contract: Annotated[
         Path | None,
-        Argument(metavar="[CONTRACT]", help="Its contract. Default: FILE.contract.yaml."),
+        Argument(metavar="CONTRACT", help="Its contract. Default: FILE.contract.yaml."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -184,16 +145,17 @@ def verify(
     Example:
       nyop-sql verify product.parquet product.parquet.contract.yaml
     """
-    from nyop_sql.sales.verification import verify as verify_file
-
-    verification = verify_file(file, contract)
+    verification = nyop_sql.verify(file, contract)
     show(verification, as_json)
     if not verification.ok:
         raise SystemExit(1)
 
 
 def ingest(
-    place: MarketOptions, provider: Provider = None, now: Now = None, as_json: AsJson = False
+    place: MarketOptions,
+    provider: options.Provider = None,
+    now: options.Now = None,
+    as_json: AsJson = False,
 ) -> None:
     """Keep the history of a file that is overwritten.
 
@@ -205,8 +167,7 @@ def ingest(
       nyop-sql ingest
       nyop-sql ingest --now 2024-05-07T06:00Z
     """
-    market = open_market(place)
-    with progress(market, "Ingesting"):
+    with working("Ingesting", place) as market:
         ingested = market.ingest(provider, now=now)
     show(ingested, as_json)
 
@@ -229,10 +190,7 @@ def rekey(
             "was paid for. Earlier orders can still be delivered, but not upgraded or refreshed. "
             "If the old secret can't be restored, add --yes."
         )
-    if open_ledger_market(place).rekey():
+    if open_market(place, has_orders=True).rekey():
         tell("The ledger now expects the new secret. Back it up.")
     else:
         tell("Nothing to do: no order was made with another secret than the one in force.")
-
-
-COMMANDS = (buy, orders, deliver, upgrade, verify, ingest, advising.check, advising.report, rekey)

@@ -19,5 +19,5 @@ def stop_cleanly_on_signals() -> None:
 
 def _interrupt_queries(received: int) -> None:
     while os.read(received, 1):
-        if connections := sys.modules.get("nyop_sql.connections"):
+        if connections := sys.modules.get("nyop_sql.support.connections"):
             connections.interrupt_all()

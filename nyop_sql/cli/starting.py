@@ -3,15 +3,17 @@
 from pathlib import Path
 from typing import Annotated
 
-from nyop_sql.atomic import replacing
+from typer import Argument, Option
+
+from nyop_sql.cli.options import option
 from nyop_sql.cli.output import tell
-from nyop_sql.cli.parameters import Argument, Option
 from nyop_sql.errors import InputError
+from nyop_sql.support.atomic import replacing
 
 
 def init(
-    files: Annotated[list[str], Argument(metavar="FILE...", help="The data to sell.")],
-    ask: Annotated[str | None, Option("--ask", metavar="AMOUNT", help="The full price.")] = None,
+    files: Annotated[list[str], Argument(metavar="FILE", help="The data to sell.")],
+    ask: Annotated[str | None, option("The full price.", "AMOUNT", "--ask")] = None,
     market: Annotated[
         Path, Option("--market", "-o", metavar="FILE", help="The market file to write.")
     ] = Path("nyop.toml"),
@@ -25,7 +27,7 @@ def init(
     Example:
       nyop-sql init data.csv --ask 500
     """
-    from nyop_sql.sources.propose import propose_market
+    from nyop_sql.advice.proposal.market import propose_market
 
     if market.suffix != ".toml" or not market.absolute().parent.is_dir():
         raise InputError(f"{market} can't be a market file. Name a .toml in an existing folder.")

@@ -3,15 +3,14 @@
 import math
 from functools import cache
 
-from nyop_sql.compiler import nodes
-from nyop_sql.compiler.draft import Draft
-from nyop_sql.compiler.nodes import Node
-from nyop_sql.compiler.ranks import HELPER_PREFIX
-from nyop_sql.compiler.threshold import Selection
-from nyop_sql.compiler.wrong_values import WrongValue, wrong_value
+from nyop_sql.adaptation.ranks import HELPER_PREFIX
+from nyop_sql.adaptation.wrong_values import WrongValue, wrong_value
 from nyop_sql.criteria.base import Criterion, Outcome, Target
-from nyop_sql.data import sample
 from nyop_sql.display import words
+from nyop_sql.providers.draft import Draft
+from nyop_sql.providers.selection import Selection
+from nyop_sql.support import nodes
+from nyop_sql.support.nodes import Node
 
 
 class Accuracy(Criterion):
@@ -28,19 +27,18 @@ class Accuracy(Criterion):
         cells = {} if _is_true(target) else _changeable(draft)
         if not cells:
             return draft
-        stock = draft.data.stock
         selection = Selection(draft, self.name, cells, _stay_true(draft, cells, target))
         helpers = {name: f"{HELPER_PREFIX}noise_{place}" for place, name in enumerate(cells, 1)}
 
         @cache
         def wrong_values() -> dict[str, WrongValue]:
-            samples = sample.samples(stock)
+            samples = draft.snapshot.samples(draft.ranks)
             return {
                 name: wrong_value(
                     name,
                     draft.columns[name],
                     samples[name],
-                    stock.ranks.draw(name),
+                    draft.ranks.draw(name),
                     nodes.column(helpers[name]),
                 )
                 for name in cells
@@ -50,11 +48,16 @@ class Accuracy(Criterion):
             stays = nodes.any_of([selection.includes(name), nodes.is_null(nodes.column(name))])
             return nodes.when(stays, nodes.column(name), wrong_values()[name].value.copy())
 
-        drawn = draft.with_ranks().with_helpers(
+        drawn = draft.plan.with_ranks().with_helpers(
             "drawn", lambda: {helpers[name]: wrong_values()[name].helper.copy() for name in cells}
         )
-        return drawn.change_later(
-            "falsified", cells, lambda: {name: true_or_wrong(name) for name in cells}, added_nulls=0
+        return draft.then(
+            drawn.change(
+                "falsified",
+                cells,
+                lambda: {name: true_or_wrong(name) for name in cells},
+                added_nulls=0,
+            )
         )
 
     def outcome(self, draft: Draft, target: Target) -> Outcome:
@@ -73,10 +76,10 @@ def _is_true(target: Target) -> bool:
 
 
 def _stay_true(draft: Draft, cells: dict[str, int], target: Target) -> int:
-    return max(math.floor(target.share * sum(cells.values())), draft.held_cells(cells))
+    return max(math.floor(target.share * sum(cells.values())), draft.counts.held_cells(cells))
 
 
 def _changeable(draft: Draft) -> dict[str, int]:
     """The non-null cells of each column that has another value to take."""
-    varied = draft.data.stock.extents
+    varied = draft.snapshot.extents
     return {name: count for name, count in draft.filled.items() if count and name in varied}

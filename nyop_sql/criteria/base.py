@@ -3,16 +3,14 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from nyop_sql.display import words
 from nyop_sql.errors import InputError
+from nyop_sql.providers.data import ScopedData
+from nyop_sql.providers.draft import Draft
 from nyop_sql.spec.model import ProviderSpec, Terms
 from nyop_sql.spec.values import parse_number
-
-if TYPE_CHECKING:
-    from nyop_sql.compiler.draft import Draft
-    from nyop_sql.data.dataset import Dataset
 
 
 @dataclass(frozen=True)
@@ -23,7 +21,7 @@ class Target:
     """The share of the market's best score to deliver."""
     tier: int
     terms: Terms
-    data: "Dataset"
+    data: ScopedData
     reach: Fraction
     """The provider's own score as a share of the market's best."""
     best_score: Callable[[], Fraction]
@@ -59,7 +57,7 @@ class Criterion:
     def check(self, terms: Terms, provider: ProviderSpec) -> None:
         """Raise `InputError` if the provider can't sell the criterion on these terms."""
 
-    def score(self, data: "Dataset") -> Fraction:
+    def score(self, data: ScopedData) -> Fraction:
         """How good the data is. Take it from `data.current.aggregate(...)`."""
         return Fraction(1)
 
@@ -67,11 +65,11 @@ class Criterion:
         """What a level means, for someone who never saw the model."""
         return "as it is" if target.is_whole else f"{words.percent(target.share)} of the best"
 
-    def lower(self, draft: "Draft", target: Target) -> "Draft":
+    def lower(self, draft: Draft, target: Target) -> Draft:
         """The draft, lowered to the target. It isn't called where `target.is_whole`."""
         return draft
 
-    def outcome(self, draft: "Draft", target: Target) -> Outcome:
+    def outcome(self, draft: Draft, target: Target) -> Outcome:
         """What `lower` makes of this draft."""
         return Outcome(self.describe(target))
 
@@ -93,6 +91,6 @@ class Criterion:
             )
         return share
 
-    def misses_minimum(self, product: "Draft", text: str) -> bool:
+    def misses_minimum(self, product: Draft, text: str) -> bool:
         """Whether the finished product falls short, although its level passed `minimum`."""
         return False

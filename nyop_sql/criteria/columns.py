@@ -3,10 +3,10 @@
 import math
 from fractions import Fraction
 
-from nyop_sql.compiler.draft import Draft
 from nyop_sql.criteria.base import Criterion, Outcome, Target
-from nyop_sql.data.dataset import Dataset
 from nyop_sql.display import words
+from nyop_sql.providers.data import ScopedData
+from nyop_sql.providers.draft import Draft
 
 
 class Columns(Criterion):
@@ -15,14 +15,14 @@ class Columns(Criterion):
     is_count = True
     offers_level_zero = False
 
-    def score(self, data: Dataset) -> Fraction:
-        return Fraction(len(data.stock.values))
+    def score(self, data: ScopedData) -> Fraction:
+        return Fraction(len(data.universal.values))
 
     def describe(self, target: Target) -> str:
-        stock = target.data.stock
-        meaning = f"{len(_kept(target))} of {words.counted(len(stock.values), 'column')}"
-        if stock.protected:
-            meaning += f", and {len(stock.protected)} always included"
+        universal = target.data.universal
+        meaning = f"{len(_kept(target))} of {words.counted(len(universal.values), 'column')}"
+        if universal.protected:
+            meaning += f", and {len(universal.protected)} always included"
         return meaning
 
     def lower(self, draft: Draft, target: Target) -> Draft:
@@ -34,7 +34,7 @@ class Columns(Criterion):
 
 
 def _kept(target: Target) -> list[str]:
-    values = target.data.stock.values
+    values = target.data.universal.values
     if target.is_whole:
         return values
     liked = [name for name in target.data.liked_columns if name in values]

@@ -5,13 +5,13 @@ import re
 from collections.abc import Callable
 from fractions import Fraction
 
-from nyop_sql.compiler import nodes
-from nyop_sql.compiler.draft import Draft
-from nyop_sql.compiler.nodes import Node
-from nyop_sql.compiler.threshold import Selection
 from nyop_sql.criteria.base import Criterion, Outcome, Target
-from nyop_sql.data.dataset import Dataset
 from nyop_sql.display import words
+from nyop_sql.providers.data import ScopedData
+from nyop_sql.providers.draft import Draft
+from nyop_sql.providers.selection import Selection
+from nyop_sql.support import nodes
+from nyop_sql.support.nodes import Node
 
 
 class Completeness(Criterion):
@@ -19,7 +19,7 @@ class Completeness(Criterion):
     order = 50
     offers_level_zero = False
 
-    def score(self, data: Dataset) -> Fraction:
+    def score(self, data: ScopedData) -> Fraction:
         return _filled_share(data.current)
 
     def describe(self, target: Target) -> str:
@@ -35,9 +35,8 @@ class Completeness(Criterion):
         def masked() -> dict[str, Node]:
             return {n: _only_if(selection.includes(n), n, draft.columns[n]) for n in draft.values}
 
-        return draft.with_ranks().change_later(
-            "masked", draft.values, masked, added_nulls=filled - keep
-        )
+        ranked = draft.plan.with_ranks()
+        return draft.then(ranked.change("masked", draft.values, masked, added_nulls=filled - keep))
 
     def outcome(self, draft: Draft, target: Target) -> Outcome:
         keep, filled = _kept(draft, target)
@@ -66,7 +65,7 @@ def _only_if(condition: Node, name: str, type_name: str) -> Node:
 def _filled_share(draft: Draft) -> Fraction:
     """Eq. 1."""
     cells = draft.rows * len(draft.values)
-    return Fraction(cells - draft.value_nulls, cells) if cells else Fraction(1)
+    return Fraction(cells - draft.counts.nulls(draft.values), cells) if cells else Fraction(1)
 
 
 def _kept_share(target: Target) -> Fraction:
@@ -76,4 +75,5 @@ def _kept_share(target: Target) -> Fraction:
 def _kept(draft: Draft, target: Target) -> tuple[int, int]:
     """Eq. 7, as the values to keep and the values there are."""
     filled = sum(draft.filled.values())
-    return max(math.floor(_kept_share(target) * filled), draft.held_cells(draft.values)), filled
+    held = draft.counts.held_cells(draft.values)
+    return max(math.floor(_kept_share(target) * filled), held), filled

@@ -2,13 +2,13 @@
 
 from sqlglot import exp
 
-from nyop_sql.compiler import nodes, types
-from nyop_sql.compiler.draft import Draft
-from nyop_sql.compiler.nodes import Node
 from nyop_sql.criteria.base import Target
 from nyop_sql.criteria.tiers import Tiered
 from nyop_sql.errors import InputError
+from nyop_sql.providers.draft import Draft
 from nyop_sql.spec.model import ProviderSpec, Terms
+from nyop_sql.support import nodes, types
+from nyop_sql.support.nodes import Node
 
 _BLOB, _DOCUMENTS = 1, 2
 
@@ -27,11 +27,12 @@ class Conciseness(Tiered):
             )
 
     def lower(self, draft: Draft, target: Target) -> Draft:
+        plan = draft.plan
         if target.tier == _BLOB:
-            return draft.reshape("as_text", "text", lambda: _csv_text(draft), as_one=True)
-        if target.tier == _DOCUMENTS:
-            return draft.reshape("as_json", "document", lambda: _document(draft), as_one=False)
-        return draft
+            plan = plan.reshape("as_text", "text", lambda: _csv_text(draft), as_one=True)
+        elif target.tier == _DOCUMENTS:
+            plan = plan.reshape("as_json", "document", lambda: _document(draft), as_one=False)
+        return draft.then(plan)
 
 
 def _zone_free(name: str, type_name: str) -> Node:

@@ -3,12 +3,12 @@
 import math
 from fractions import Fraction
 
-from nyop_sql.compiler.draft import Draft
-from nyop_sql.compiler.ranks import WHOLE_ROWS
-from nyop_sql.compiler.threshold import Selection
+from nyop_sql.adaptation.ranks import WHOLE_ROWS
 from nyop_sql.criteria.base import Criterion, Outcome, Target
-from nyop_sql.data.dataset import Dataset
 from nyop_sql.display import words
+from nyop_sql.providers.data import ScopedData
+from nyop_sql.providers.draft import Draft
+from nyop_sql.providers.selection import Selection
 
 
 class Rows(Criterion):
@@ -17,7 +17,7 @@ class Rows(Criterion):
     is_count = True
     offers_level_zero = False
 
-    def score(self, data: Dataset) -> Fraction:
+    def score(self, data: ScopedData) -> Fraction:
         return Fraction(data.rows)
 
     def describe(self, target: Target) -> str:
@@ -29,7 +29,7 @@ class Rows(Criterion):
         if keep == records:
             return draft
         selection = Selection(draft, self.name, {WHOLE_ROWS: records}, keep)
-        return draft.with_ranks().keep_rows("kept_rows", selection.includes)
+        return draft.then(draft.plan.with_ranks().keep_rows("kept_rows", selection.includes))
 
     def outcome(self, draft: Draft, target: Target) -> Outcome:
         keep, records = _counts(draft, target)
@@ -44,8 +44,9 @@ def _kept(target: Target, records: int) -> int:
 
 def _counts(draft: Draft, target: Target) -> tuple[int, int]:
     """The records to keep, and the records there are."""
-    records = draft.records() if target.is_whole else draft.records_to_rank()
-    return max(_kept(target, records), draft.held_cells([WHOLE_ROWS])), records
+    counts = draft.counts
+    records = counts.records() if target.is_whole else counts.records_to_rank()
+    return max(_kept(target, records), counts.held_cells([WHOLE_ROWS])), records
 
 
 def _meaning(keep: int, records: int) -> str:

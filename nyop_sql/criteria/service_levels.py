@@ -6,10 +6,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from fractions import Fraction
 
-from nyop_sql.compiler.draft import Draft
 from nyop_sql.criteria.base import Criterion, Outcome, Target
 from nyop_sql.display import words
 from nyop_sql.errors import InputError
+from nyop_sql.providers.draft import Draft
 from nyop_sql.spec.model import ProviderSpec, Terms
 from nyop_sql.spec.values import parse_duration, parse_number
 

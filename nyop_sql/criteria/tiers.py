@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from nyop_sql.compiler.draft import Draft
 from nyop_sql.criteria.base import Criterion, Outcome, Target
 from nyop_sql.errors import InputError
+from nyop_sql.providers.draft import Draft
 
 
 class Tiered(Criterion):

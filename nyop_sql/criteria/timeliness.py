@@ -7,14 +7,15 @@ from fractions import Fraction
 
 from sqlglot import exp
 
-from nyop_sql.compiler import nodes
-from nyop_sql.compiler.draft import Draft
 from nyop_sql.criteria.base import Criterion, Outcome, Target
-from nyop_sql.data.dataset import Dataset
 from nyop_sql.display import words
 from nyop_sql.errors import InputError
+from nyop_sql.providers.data import ScopedData
+from nyop_sql.providers.draft import Draft
 from nyop_sql.spec.model import ProviderSpec, Terms
-from nyop_sql.spec.values import from_micros, parse_duration
+from nyop_sql.spec.values import parse_duration
+from nyop_sql.support import nodes
+from nyop_sql.support.times import from_micros
 
 
 class Timeliness(Criterion):
@@ -29,8 +30,8 @@ class Timeliness(Criterion):
                 '(how long data stays useful, such as "24h").'
             )
 
-    def score(self, data: Dataset) -> Fraction:
-        clock, volatility = data.stock.clock, data.spec.volatility
+    def score(self, data: ScopedData) -> Fraction:
+        clock, volatility = data.universal.clock, data.spec.volatility
         if not clock.columns or not volatility:
             return Fraction(0)
         age = exp.Sub(this=nodes.number(data.now), expression=clock.micros(clock.updated()))
@@ -44,7 +45,7 @@ class Timeliness(Criterion):
 
     def lower(self, draft: Draft, target: Target) -> Draft:
         delay = _delay(target)
-        return draft.delayed(delay) if delay else draft
+        return draft.then(draft.plan.delayed(delay, target.data.cutoff(delay))) if delay else draft
 
     def outcome(self, draft: Draft, target: Target) -> Outcome:
         delay = _delay(target)

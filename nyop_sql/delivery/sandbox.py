@@ -10,10 +10,10 @@ from pathlib import Path
 import duckdb
 from sqlglot import exp
 
-from nyop_sql.connections import connect, explained, first_line
 from nyop_sql.delivery.writers import load_product, write_query
 from nyop_sql.engines.base import Engine
 from nyop_sql.errors import InputError
+from nyop_sql.support.connections import connect, explained, first_line
 
 _LOCK = (
     "SET autoload_known_extensions = false; SET enable_external_access = false; "

@@ -1,15 +1,20 @@
 """A product as a stream of Arrow batches."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import duckdb
-import pyarrow
 
 from nyop_sql.errors import NyopError
 
+if TYPE_CHECKING:
+    import pyarrow
 
-def whole_stream(relation: duckdb.DuckDBPyRelation, rows: int) -> pyarrow.RecordBatchReader:
+
+def whole_stream(relation: duckdb.DuckDBPyRelation, rows: int) -> "pyarrow.RecordBatchReader":
     """DuckDB 1 ends a stream without a word once its connection runs another query."""
+    import pyarrow
+
     source = pyarrow.RecordBatchReader.from_stream(relation)
 
     def batches() -> Iterator[pyarrow.RecordBatch]:

@@ -1,43 +1,31 @@
 """Where output may go: never over anything of the seller's."""
 
 import os
+import tempfile
 from collections.abc import Sequence
 from fnmatch import fnmatch
 from pathlib import Path
 
 import duckdb
 
-from nyop_sql.data.stock import Stock
-from nyop_sql.engines.base import FORMATS
 from nyop_sql.errors import InputError
+
+Output = str | os.PathLike[str]
 
 
 def checked_target(
-    path: str | os.PathLike[str], stocks: Sequence[Stock], formats: Sequence[str] = FORMATS
-) -> Path:
-    """The path to write to, once it is clear that doing so harms nothing."""
-    workshop = stocks[0].workshop
-    files = [file for stock in stocks for table in stock.tables for file in table.files]
-    return guarded_target(
-        path,
-        patterns=[pattern for stock in stocks for pattern in stock.spec.source_paths],
-        files=[*files, *filter(None, [workshop.market_file])],
-        base=workshop.base,
-        state=workshop.state.path,
-        formats=formats,
-    )
-
-
-def guarded_target(
-    path: str | os.PathLike[str],
+    path: Output,
+    formats: Sequence[str],
     *,
     patterns: Sequence[str],
     files: Sequence[Path],
     base: Path,
     state: Path,
-    formats: Sequence[str] = FORMATS,
 ) -> Path:
-    """`checked_target` for sources that needn't be readable. `patterns` are the tables' paths."""
+    """The path to write to, once it is clear that doing so harms nothing.
+
+    `patterns` are the tables' paths, relative to `base`, and `files` what they match today.
+    """
     if "://" in str(path):
         raise InputError(f"{path} is not a local path. Write here, and upload the result.")
     given = Path(path).expanduser()
@@ -54,6 +42,12 @@ def guarded_target(
         raise InputError(f"The folder {given.parent} doesn't exist. Make it first.")
     if target.suffix.lower() == ".duckdb" and target.exists():
         _check_holds_only_a_product(target)
+    try:
+        tempfile.TemporaryFile(dir=target.parent).close()
+    except OSError as error:
+        raise InputError(
+            f"Can't write in {target.parent}: {error.strerror}. Write somewhere else."
+        ) from None
     return target
 
 

@@ -2,19 +2,19 @@
 
 import math
 import re
+from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import duckdb
-from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
 
-from nyop_sql.compiler import nodes, types
-from nyop_sql.compiler.nodes import Node
-from nyop_sql.compiler.types import Kind
 from nyop_sql.errors import InputError
+from nyop_sql.support import nodes, types
+from nyop_sql.support.nodes import Node
+from nyop_sql.support.types import Kind
 
 MAX_ROWS = 1_048_575
 MAX_TEXT = 32_767
@@ -36,26 +36,30 @@ def for_workbook(column: Node, type_name: str) -> Node | None:
 
 
 def write_workbook(con: duckdb.DuckDBPyConnection, sql: str, path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
     relation = con.sql(sql)
     if len(relation.limit(MAX_ROWS + 1)) > MAX_ROWS:
         raise InputError(f"A sheet holds at most {MAX_ROWS:,} rows. Write .parquet or .csv.")
     workbook = Workbook(write_only=True)
     sheet = workbook.create_sheet("product")
+    new_cell = partial(WriteOnlyCell, sheet)
     try:
-        sheet.append([_cell(sheet, name) for name in relation.columns])
+        sheet.append([_cell(new_cell, name) for name in relation.columns])
         result = con.execute(sql)
         while batch := result.fetchmany(10_000):
             for row in batch:
-                sheet.append([_cell(sheet, value) for value in row])
+                sheet.append([_cell(new_cell, value) for value in row])
     except BaseException:
         sheet.close()
         raise
     workbook.save(path)
 
 
-def _cell(sheet: Any, value: object) -> object:
+def _cell(new_cell: Callable[[str], Any], value: object) -> object:
     if isinstance(value, float) and math.isfinite(value):
-        number = WriteOnlyCell(sheet, repr(value))  # openpyxl would keep only 16 digits.
+        number = new_cell(repr(value))  # openpyxl would keep only 16 digits.
         number.data_type = "n"
         return number
     if not _needs_text(value):
@@ -63,7 +67,7 @@ def _cell(sheet: Any, value: object) -> object:
     text = _NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value))
     if len(text) > MAX_TEXT:
         raise InputError(f"A cell holds at most {MAX_TEXT:,} characters. Write .parquet or .csv.")
-    cell = WriteOnlyCell(sheet, text)
+    cell = new_cell(text)
     cell.data_type = "s"  # openpyxl would take "=..." for a formula and "#N/A" for an error.
     return cell
 

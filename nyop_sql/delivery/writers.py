@@ -3,15 +3,18 @@
 import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import duckdb
 from sqlglot import exp
 
-from nyop_sql.compiler import nodes, types
-from nyop_sql.compiler.nodes import Node
-from nyop_sql.connections import column_types
-from nyop_sql.engines.duckdb import to_sql
-from nyop_sql.sources.nodes import parquet, select_all
+from nyop_sql.delivery.workbook import for_workbook, write_workbook
+from nyop_sql.engines.duckdb import DuckDBEngine, to_sql
+from nyop_sql.support import nodes, types
+from nyop_sql.support.connections import column_types
+from nyop_sql.support.nodes import Node, parquet, select_all
+
+FORMATS = (".csv", ".tsv", ".parquet", ".json", ".jsonl", ".arrow", ".duckdb", ".xlsx")
 
 _FORMULA_START = r"^\s*[=+\-@]|^[\t\r]"
 _NUMBER = r"^[+\-]?[0-9]*[.,]?[0-9]+([eE][+\-]?[0-9]+)?$"
@@ -19,6 +22,22 @@ _OLDEST_READER = "v1.4.0"
 
 Convert = Callable[[Node, str], Node | None]
 """From a column and its type to what is written in its place, or None to write it as it is."""
+
+
+def formats(engine: object) -> tuple[str, ...]:
+    """The suffixes that `write` knows on an engine."""
+    return FORMATS if isinstance(engine, DuckDBEngine) else (".parquet",)
+
+
+def write(
+    engine: Any, query: exp.Query, path: Path | str, *, escape_formulas: bool = False
+) -> None:
+    """Write a query's rows to a new path, in the format of its suffix, or to a cluster's URI."""
+    if not isinstance(engine, DuckDBEngine):
+        engine.write_parquet(query, path if isinstance(path, str) else f"file:{path.as_posix()}")
+        return
+    with engine.connected() as con:
+        write_query(con, query, Path(path), escape_formulas=escape_formulas)
 
 
 def write_query(
@@ -36,29 +55,16 @@ def write_query(
     elif suffix == ".parquet":
         _write_parquet(con, rows, path, columns)
     elif suffix == ".xlsx":
-        from nyop_sql.delivery.workbook import for_workbook, write_workbook
-
         write_workbook(con, to_sql(_converted(rows, columns, for_workbook)), path)
     else:
         if con.execute("SELECT current_setting('TimeZone')").fetchall() != [("UTC",)]:
             rows = _converted(rows, columns, _in_utc)
         if suffix in (".json", ".jsonl"):
-            _copy(con, rows, path, format="json", array=str(suffix == ".json"))
+            con.execute(
+                to_sql(nodes.copy_to(rows, path, format="json", array=str(suffix == ".json")))
+            )
         else:
             _write_text(con, _escaped(rows, columns) if escape_formulas else rows, path, columns)
-
-
-def _copy(con: duckdb.DuckDBPyConnection, rows: Node, path: Path, **options: str) -> None:
-    copy = exp.Copy(
-        this=exp.Subquery(this=rows),
-        kind=False,
-        files=[nodes.text(str(path))],
-        params=[
-            exp.CopyParameter(this=exp.var(option.upper()), expression=nodes.text(value))
-            for option, value in options.items()
-        ],
-    )
-    con.execute(to_sql(copy))
 
 
 def _converted(rows: Node, columns: dict[str, str], convert: Convert) -> Node:
@@ -66,13 +72,15 @@ def _converted(rows: Node, columns: dict[str, str], convert: Convert) -> Node:
     if not any(values.values()):
         return rows
     selected = [nodes.named(value or nodes.column(name), name) for name, value in values.items()]
-    return exp.Select(expressions=selected).from_(exp.Subquery(this=rows), copy=False)
+    return nodes.select(selected, exp.Subquery(this=rows))
 
 
 def _write_parquet(
     con: duckdb.DuckDBPyConnection, rows: Node, path: Path, columns: dict[str, str]
 ) -> None:
-    _copy(con, _converted(rows, columns, _for_parquet), path, format="parquet")
+    con.execute(
+        to_sql(nodes.copy_to(_converted(rows, columns, _for_parquet), path, format="parquet"))
+    )
 
 
 def _for_parquet(column: Node, type_name: str) -> Node | None:
@@ -89,7 +97,7 @@ def _write_text(
     con: duckdb.DuckDBPyConnection, rows: Node, path: Path, columns: dict[str, str]
 ) -> None:
     delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
-    _copy(con, rows, path, format="csv", header="true", delimiter=delimiter)
+    con.execute(to_sql(nodes.copy_to(rows, path, format="csv", header="true", delimiter=delimiter)))
     if len(columns) == 1:
         _mark_blank_lines(path)
 
@@ -123,7 +131,7 @@ def _escaped(rows: Node, columns: dict[str, str]) -> Node:
         nodes.named(cell(name, kind), f"'{name}" if re.search(_FORMULA_START, name) else name)
         for name, kind in columns.items()
     ]
-    return exp.Select(expressions=selected).from_(exp.Subquery(this=rows), copy=False)
+    return nodes.select(selected, exp.Subquery(this=rows))
 
 
 def _write_arrow(relation: duckdb.DuckDBPyRelation, path: Path) -> None:

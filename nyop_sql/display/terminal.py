@@ -21,6 +21,10 @@ def printable(text: str) -> str:
     return _CONTROLS.sub(lambda control: repr(control[0])[1:-1], text)
 
 
+def one_line(text: str) -> str:
+    return printable(text).replace("\n", "\\n")
+
+
 def width(text: str) -> int:
     if text.isascii():
         return len(text)
@@ -58,10 +62,7 @@ def _wrapped(text: str, room: int | None) -> list[str]:
 
 def _table_lines(table: Table, room: int | None, stream: IO[str]) -> list[str]:
     """rich takes a second for every 600 rows, so it lays out only the tables that must wrap."""
-    rows = [
-        [printable(cell).replace("\n", "\\n") for cell in row]
-        for row in (table.headers, *table.rows)
-    ]
+    rows = [list(map(one_line, row)) for row in (table.headers, *table.rows)]
     widths = [max(map(width, column)) for column in zip(*rows, strict=True)]
     is_numeric = [header in table.numeric for header in table.headers]
     total = sum(widths) + 2 * len(widths)

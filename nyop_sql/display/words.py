@@ -4,7 +4,7 @@ import math
 from decimal import Decimal
 from fractions import Fraction
 
-from nyop_sql.spec.values import SECOND, from_micros
+from nyop_sql.support.times import SECOND, from_micros
 
 _UNITS = ((86_400 * SECOND, "d"), (3600 * SECOND, "h"), (60 * SECOND, "min"), (SECOND, "s"))
 
@@ -59,3 +59,9 @@ def money(amount: Decimal | None, currency: str = "") -> str:
 def figure(number: float) -> str:
     """A level, weight or benefit, with up to four decimals."""
     return f"{number:.4f}".rstrip("0").rstrip(".")
+
+
+def cell(value: str | None, width: int) -> str:
+    if value is None:
+        return "NULL"
+    return value if len(value) <= width else value[: width - 1] + "…"

@@ -1,162 +1,129 @@
 """DuckDB, on a connection of our own or on the user's."""
 
+import threading
 import uuid
-from contextlib import suppress
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 
 import duckdb
-import sqlglot
 from sqlglot import exp
 
-from nyop_sql.cache import Cache
-from nyop_sql.compiler import formulas, nodes
-from nyop_sql.compiler.layout import readable
-from nyop_sql.compiler.versions import REVISED
-from nyop_sql.connections import column_types, connect, explained, is_ours, limits
-from nyop_sql.engines.base import FORMATS, VIEW_MARK, Engine
+from nyop_sql.engines import formulas
+from nyop_sql.engines.base import VIEW_MARK, Engine, Rows
+from nyop_sql.engines.layout import readable
 from nyop_sql.errors import InputError, NyopError
-from nyop_sql.sources.files import apply_options, read_table
-from nyop_sql.sources.options import TableOptions
-from nyop_sql.sources.table import Rows, SourceTable
+from nyop_sql.support import nodes
+from nyop_sql.support.connections import connect, cursor, explained, is_ours, limits
 
 
 def to_sql(tree: exp.Expr, *, pretty: bool = False) -> str:
     formulas.expand(tree)
     steps = list(tree.find_all(exp.CTE))
-    names = [step.alias for step in steps]
-    # The steps before this one are read twice, for which DuckDB would keep their rows in memory.
-    for step in steps[: names.index(REVISED)] if REVISED in names else ():
-        step.set("materialized", False)
+    for place, step in enumerate(steps):
+        # DuckDB would keep the rows of a step that is read twice in memory.
+        for earlier in steps[:place] if step.this.meta_get(nodes.REREADS) else ():
+            earlier.set("materialized", False)
     return readable(tree, "duckdb") if pretty else tree.sql("duckdb", copy=False)
 
 
-@dataclass(frozen=True)
-class _Adopted:
-    table: exp.Table
-    frame: object | None = None
+@dataclass
+class _Session:
+    """A connection, with the temporary objects that only it can see."""
+
+    con: duckdb.DuckDBPyConnection
+    lock: threading.RLock = field(default_factory=threading.RLock)
+    frames: set[str] = field(default_factory=set)
+    scratch_identity: str | None = None
 
 
 class DuckDBEngine(Engine):
+    """On a database of ours, each thread has its own connection. On the user's, they take turns."""
+
     dialect = "duckdb"
-    formats = FORMATS
+    sql = staticmethod(to_sql)
     most_collected_ranks = 200_000
 
     def __init__(self, con: duckdb.DuckDBPyConnection | None) -> None:
-        self._con = connect() if con is None else con
+        self._first = _Session(connect() if con is None else con)
         self._opened_it = con is None
-        self._registered: list[str] = []
+        self._only = None if is_ours(self._first.con) else self._first
+        self._of_thread = threading.local()
+        self._of_thread.session = self._first
+        self._frames: dict[str, object] = {}
         self._scratch = nodes.table(f"nyop_{uuid.uuid4().hex}")
-        self._scratch_identity: str | None = None
+
+    @property
+    def _session(self) -> _Session:
+        if not self._only and not hasattr(self._of_thread, "session"):
+            self._of_thread.session = _Session(cursor(self._first.con))
+        return self._only or self._of_thread.session
 
     @property
     def connection(self) -> duckdb.DuckDBPyConnection:
-        return self._con
+        return self._session.con
 
-    def _idle(self) -> duckdb.DuckDBPyConnection:
-        """DuckDB 2 registers nothing while a result is half read, and only a query ends one."""
-        self.fetch("SELECT 1")
-        return self._con
+    @contextmanager
+    def connected(self) -> Iterator[duckdb.DuckDBPyConnection]:
+        """The connection, with every frame on it and no other thread."""
+        session = self._session
+        with session.lock, explained():
+            for name in self._frames.keys() - session.frames:
+                self.register(name, self._frames[name])
+            yield session.con
 
-    def sql(self, tree: exp.Expr, *, pretty: bool = False) -> str:
-        return to_sql(tree, pretty=pretty)
+    def register(self, name: str, frame: object) -> None:
+        """Make a frame a view for every thread, or show this one the frame's latest edits."""
+        session = self._session
+        with session.lock:
+            # DuckDB 2 registers nothing while a result is half read, and only a query ends one.
+            session.con.execute("SELECT 1").fetchall()
+            session.con.register(name, frame)
+            session.frames.add(name)
+            self._frames[name] = frame
+            if isinstance(frame, duckdb.DuckDBPyRelation):
+                self._only = session  # A relation belongs to its connection.
 
-    def adopt(self, source: object) -> _Adopted | None:
-        if isinstance(source, Path):
-            return None
-        if isinstance(source, str):
-            table = self._find_table(source)
-            return None if table is None else _Adopted(table)
-        name = f"nyop_{uuid.uuid4().hex}"
-        adopted = _Adopted(nodes.table(name), self._registrable(name, source))
-        self._registered.append(name)
-        return adopted
-
-    def _registrable(self, name: str, source: Any) -> object:
-        if hasattr(source, "read_all"):  # A stream can be read only once.
-            source = source.read_all()
-        with suppress(duckdb.Error):
-            self._idle().register(name, source)
-            return source
-        if not hasattr(source, "__arrow_c_stream__"):
-            raise InputError(
-                f"A {type(source).__name__} can't be a table. Pass a path, a table's name, "
-                "a DuckDB relation, an Arrow table, or a pandas or Polars frame."
-            )
-        import pyarrow
-
-        return pyarrow.table(source)  # Such as a relation of another connection.
-
-    def _find_table(self, text: str) -> exp.Table | None:
-        """The table or view of that name, in full, so that no step of ours can shadow it."""
-        spellings = [[text.casefold()]]
-        with suppress(sqlglot.errors.SqlglotError, ValueError):
-            spellings.append([part.name.casefold() for part in exp.to_table(text, "duckdb").parts])
-        known = self.fetch(
-            "SELECT table_catalog, table_schema, table_name FROM information_schema.tables "
-            "ORDER BY table_catalog <> 'temp', table_catalog <> current_database(), "
-            "table_schema <> current_schema()"
-        )
-        for wanted in spellings:
-            for parts in known:
-                catalog, schema, name = (part.casefold() for part in parts)
-                if wanted in ([name], [schema, name], [catalog, name], [catalog, schema, name]):
-                    return nodes.table(*parts)
-        return None
-
-    def _columns(self, handle: _Adopted) -> dict[str, str]:
-        with explained():
-            if handle.frame is not None:
-                # Again each time: the frame may have been edited, or the view rolled back.
-                self._idle().register(handle.table.name, handle.frame)
-            relation = self._idle().sql(to_sql(exp.select("*").from_(handle.table.copy())))
-        return column_types(relation)
-
-    def open_adopted(self, name: str, handle: _Adopted, options: TableOptions) -> SourceTable:
-        columns = self._columns(handle)
-        query = exp.select(*map(nodes.column, columns)).from_(handle.table.copy())
-        is_temporary = handle.frame is not None or handle.table.catalog == "temp"
-        table = SourceTable(name, query, columns, is_staged=is_temporary)
-        return apply_options(table, options, lambda query: self.fetch(to_sql(query.copy())))
-
-    def adopted_state(self, handle: _Adopted) -> str:
-        columns = self._columns(handle)
-        row_hash = exp.Anonymous(this="hash", expressions=list(map(nodes.column, columns)))
-        checksum = exp.select(nodes.count_rows(), exp.Sum(this=row_hash)).from_(handle.table.copy())
-        return repr((columns, self.fetch(to_sql(checksum))))
-
-    def open_files(self, name: str, options: TableOptions, base: Path, cache: Cache) -> SourceTable:
-        with explained():
-            return read_table(self._con, name, options, base, cache)
+    def share(self, table: exp.Table) -> None:
+        """Let every thread read a table. If it is temporary, they must all use this connection."""
+        if not self._only:
+            try:
+                with cursor(self._first.con) as other:
+                    other.sql(to_sql(nodes.select_all(table.copy())))
+            except duckdb.Error:
+                self._only = self._session
 
     def fetch(self, sql: str) -> Rows:
-        with explained():
-            return [list(row) for row in self._con.execute(sql).fetchall()]
+        with self.connected() as con:
+            return [list(row) for row in con.execute(sql).fetchall()]
 
-    def scratch(self, identity: str, query: exp.Query, *, build: bool) -> exp.Table | None:
-        if not is_ours(self._con) or (identity != self._scratch_identity and not build):
-            return None
-        if identity != self._scratch_identity:
-            temporary = exp.Properties(expressions=[exp.TemporaryProperty()])
-            create = exp.Create(this=self._scratch.copy(), kind="TABLE", expression=query)
-            create.args.update(replace=True, properties=temporary)
-            self._scratch_identity = None
-            self.fetch(to_sql(create))
-            self._scratch_identity = identity
-        return self._scratch.copy()
+    @contextmanager
+    def scratch(
+        self, identity: str, query: exp.Query, *, build: bool
+    ) -> Iterator[exp.Table | None]:
+        session = self._session
+        with session.lock:
+            if build and identity != session.scratch_identity and is_ours(session.con):
+                temporary = exp.Properties(expressions=[exp.TemporaryProperty()])
+                create = exp.Create(this=self._scratch.copy(), kind="TABLE", expression=query)
+                create.args.update(replace=True, properties=temporary)
+                session.scratch_identity = None
+                self.run(create)
+                session.scratch_identity = identity
+            yield self._scratch.copy() if identity == session.scratch_identity else None
 
     def relation(self, query: exp.Query) -> duckdb.DuckDBPyRelation:
-        with explained():
-            return self._idle().sql(to_sql(query))
+        with self.connected() as con:
+            con.execute("SELECT 1").fetchall()  # Ends a result that is half read.
+            return con.sql(to_sql(query))
 
     def create_view(self, name: str, query: exp.Query, *, temporary: bool) -> None:
         view = self._replaceable_view(name, temporary)
         create = exp.Create(this=view, kind="VIEW", replace=True, expression=query)
         if view.catalog == "temp":
             create.set("properties", exp.Properties(expressions=[exp.TemporaryProperty()]))
-        self.fetch(to_sql(create))
-        self.fetch(to_sql(exp.Comment(this=view, kind="VIEW", expression=nodes.text(VIEW_MARK))))
+        self.run(create)
+        self.run(exp.Comment(this=view, kind="VIEW", expression=nodes.text(VIEW_MARK)))
 
     def _replaceable_view(self, name: str, temporary: bool) -> exp.Table:
         existing = self.fetch(
@@ -176,18 +143,15 @@ class DuckDBEngine(Engine):
             return nodes.table("temp", "main", name)
         return nodes.table(name)
 
-    def write(self, query: exp.Query, path: Path, *, escape_formulas: bool = False) -> None:
-        from nyop_sql.delivery.writers import write_query
-
-        with explained():
-            write_query(self._idle(), query, path, escape_formulas=escape_formulas)
-
     def limits(self) -> tuple[int | None, str | None]:
-        return limits(self._con)
+        with self.connected() as con:
+            return limits(con)
 
     def close(self) -> None:
+        self._frames.clear()
         with suppress(duckdb.Error, NyopError):
-            while self._registered:
-                self._idle().unregister(self._registered.pop())
+            self.fetch("SELECT 1")
+            while self._session.frames:
+                self.connection.unregister(self._session.frames.pop())
         if self._opened_it:
-            self._con.close()
+            self._first.con.close()

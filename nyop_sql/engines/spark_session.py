@@ -2,18 +2,15 @@
 
 import os
 import shutil
-from typing import TYPE_CHECKING
+from typing import Any
 
 from nyop_sql.errors import InputError, NyopError
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
 
 # INT96, the default, loses the difference between times with and without a zone.
 _DEFAULTS = {"spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS"}
 
 
-def configured_session() -> "SparkSession":
+def configured_session() -> Any:
     try:
         from pyspark.errors import PySparkException
         from pyspark.sql import SparkSession

@@ -1,23 +1,16 @@
-"""The compiler's trees in Spark's dialect: only what sqlglot can't translate. Needs no Spark."""
+"""Our trees in Spark's dialect: only what sqlglot can't translate. Needs no Spark."""
 
-import os
 import re
-from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
 from sqlglot import ErrorLevel, UnsupportedError, exp
 
-from nyop_sql.compiler import formulas, nodes, types
-from nyop_sql.compiler.layout import readable
-from nyop_sql.compiler.nodes import Node
-from nyop_sql.compiler.types import Kind
+from nyop_sql.engines import formulas
+from nyop_sql.engines.layout import readable
 from nyop_sql.errors import InputError
-from nyop_sql.sources.paths import find_files
-
-if TYPE_CHECKING:
-    from nyop_sql.data.stock import Stock
-    from nyop_sql.results.quote import Quote
+from nyop_sql.support import nodes, types
+from nyop_sql.support.nodes import Node
+from nyop_sql.support.types import Kind
 
 _EPOCH = "CAST('1970-01-01 00:00:00' AS TIMESTAMP_NTZ)"
 _WORD = ", ".join(f"substr(digest, shift / 4 + {place}, 2)" for place in (7, 5, 3, 1))
@@ -104,63 +97,11 @@ def _keep_text_from_substitution(tree: Node) -> None:
         node.replace(exp.Paren(this=nodes.concat(parts)))
 
 
-def check_key(stock: "Stock") -> None:
+def check_key(key_types: Mapping[str, str]) -> None:
     """Such keys print differently in the two engines, so one secret would give two masks."""
-    for name in stock.key:
-        if types.kind_of(stock.columns[name]) in (Kind.FLOAT, Kind.NESTED):
+    for name, type_name in key_types.items():
+        if types.kind_of(type_name) in (Kind.FLOAT, Kind.NESTED):
             raise unsupported(
-                f"rank records by the key column {name!r} of type {stock.columns[name]}. "
+                f"rank records by the key column {name!r} of type {type_name}. "
                 "Store it as an integer, a decimal or text"
             )
-
-
-def parquet_table(paths: Sequence[str]) -> exp.Table:
-    """Parquet files as plain SQL names them, which is by a single pattern."""
-    if len(paths) == 1:
-        return nodes.table("parquet", paths[0])
-    folder = os.path.commonpath(paths)
-    names = ",".join(os.path.relpath(path, folder) for path in paths)
-    return nodes.table("parquet", f"{folder}/{{{names}}}")
-
-
-def local_paths(written: str, base: Path) -> list[str]:
-    """A table's files, or its folder, in which Spark then finds the partition columns."""
-    folder = base / Path(written).expanduser()
-    paths = [folder] if folder.is_dir() else find_files(written, base)
-    return [hadoop_path(path) for path in paths]
-
-
-def hadoop_path(path: Path) -> str:
-    """Hadoop would take some characters for a pattern, and a bare path for one on the cluster."""
-    return "file:" + re.sub(r"([\\*?\[\]{},])", r"\\\1", path.as_posix())
-
-
-def view_statements(quote: "Quote", name: str) -> list[str]:
-    """SQL that creates the product's view in a Spark console."""
-    stock = quote._stock
-    query = quote._draft.query(lasting=True)
-    if quote._engine.dialect == "spark":
-        if any(table.is_staged and not table.direct_query for table in stock.tables):
-            raise unsupported("script a source that ends with the session. Save it as a table")
-    else:
-        _read_sources_with_spark(query, stock)
-    create = exp.Create(this=nodes.table(name), kind="VIEW", replace=True, expression=query)
-    return [to_spark_sql(create, pretty=True)]
-
-
-def _read_sources_with_spark(query: exp.Select, stock: "Stock") -> None:
-    """For a quote that DuckDB made, whose thresholds must then hold on Spark."""
-    check_key(stock)
-    kinds = {types.kind_of(type_name) for type_name in stock.columns.values()}
-    is_ranked = any(step.alias == "ranked" for step in query.ctes)
-    if is_ranked and stock.profile.keyless_rows and kinds & {Kind.FLOAT, Kind.NESTED}:
-        raise unsupported("repeat DuckDB's ranks of rows without a key. Add --engine spark")
-    for table, step in zip(stock.tables, query.ctes, strict=False):
-        options = stock.spec.tables[table.name]
-        if table.is_staged or not table.files or options.types or options.null_values:
-            raise unsupported(
-                f"read the table {table.name!r} as DuckDB does. "
-                "Save it as Parquet that needs neither types nor null_values"
-            )
-        for scan in list(step.this.find_all(exp.Table)):
-            scan.replace(parquet_table(local_paths(options.path or "", stock.workshop.base)))

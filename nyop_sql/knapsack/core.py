@@ -1,9 +1,8 @@
 """The core: the items that can still be part of a better choice, measured from the base."""
 
-from functools import cached_property
-
 from nyop_sql.knapsack.instance import Item
 from nyop_sql.knapsack.relaxation import Relaxation, steepest_first
+from nyop_sql.support.lazy import lazy
 
 Goal = tuple[int, int]  # at most this weight and at least this profit, measured from the base
 
@@ -36,7 +35,7 @@ class Core:
         rise, run = self.rise, self.run
         return [item for item in self.classes[number] if item[0] * rise - item[1] * run <= budget]
 
-    @cached_property
+    @lazy
     def steps(self) -> list[tuple[int, int, int]]:
         """The (weight, profit, class number) steps up from the lightest items, steepest first."""
         numbers = list(self.classes)

@@ -4,9 +4,9 @@ import re
 
 import duckdb
 
-from nyop_sql.compiler.formulas import sql_folder
-from nyop_sql.connections import explained
+from nyop_sql.engines.formulas import sql_folder
 from nyop_sql.errors import InputError
+from nyop_sql.support.connections import explained
 
 _INCLUDE = re.compile(r"^\.read sql/(\S+)$", re.MULTILINE)
 

@@ -4,21 +4,21 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import partial
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ipywidgets import HTML, Box, FloatSlider, FloatText, HBox, IntSlider, VBox
 
 from nyop_sql.display.html import as_html, as_notice
 from nyop_sql.errors import NoOfferError, NyopError
 from nyop_sql.notebook.preview import preview
-from nyop_sql.offers.catalog import Catalog
-from nyop_sql.offers.request import Amount, Wishes
+from nyop_sql.offers.auction import Auction
+from nyop_sql.offers.competition import Competition
+from nyop_sql.offers.request import Amount, Wishes, parse_request
 from nyop_sql.pricing.money import amount
+from nyop_sql.providers.context import MarketContext
+from nyop_sql.providers.draft import Draft
 from nyop_sql.results.quote import Quote
 from nyop_sql.spec.values import MAX_CENTS, parse_cents
-
-if TYPE_CHECKING:
-    from nyop_sql.market import Market
 
 _RANGE_WITHOUT_A_PRICE = 1000
 _LABEL = {"description_width": "105px"}
@@ -31,13 +31,15 @@ class Sliders(VBox):  # type: ignore[misc]
     Setting `bid.value` or `weights[criterion].value` does what moving a slider does.
     """
 
-    def __init__(self, market: "Market", bid: Amount | None, wishes: Wishes) -> None:
-        catalog = market._catalog(wishes)
+    def __init__(self, market: MarketContext, bid: Amount | None, wishes: Wishes) -> None:
+        competition = Competition(market, parse_request(wishes))
         self._market, self._wishes = market, wishes
         # A weight such as 1/3 stays exact until its slider is moved.
-        self._percents = {name: 100 * catalog.weights.get(name, 0) for name in catalog.criteria}
+        self._percents = {
+            name: 100 * competition.weights.get(name, 0) for name in competition.criteria
+        }
         given = None if bid is None else float(amount(parse_cents(bid, "The bid")))
-        top = _highest_bid(catalog, given)
+        top = _highest_bid(competition, given)
         start = self._opening_bid(top) if given is None else given
 
         self.quote: Quote | None = None
@@ -56,7 +58,7 @@ class Sliders(VBox):  # type: ignore[misc]
         }
         self._offer = HTML(layout={"flex": "1 1 380px", "min_width": "0"})
         self._preview = HTML()
-        super().__init__([self._top_row(catalog.settings.currency), self._preview])
+        super().__init__([self._top_row(competition.settings.currency), self._preview])
 
         self._bid_slider.observe(self._slide_bid, "value")
         self.bid.observe(self._follow_bid, "value")
@@ -84,10 +86,16 @@ class Sliders(VBox):  # type: ignore[misc]
     def _opening_bid(self, top: float) -> float:
         half = round(top / 2, 2)
         try:
-            self._market.quote(half, **self._wishes)
+            self._best(half, self._wishes)
         except NoOfferError as refusal:
             return float(refusal.least_bid or half)
         return half
+
+    def _best(self, bid: float, wishes: Wishes) -> tuple[Quote, Draft]:
+        cents = parse_cents(bid, "The bid")
+        auction = Auction(Competition(self._market, parse_request(wishes)))
+        offer = auction.best(cents)
+        return Quote(auction, offer), offer.product.draft
 
     def _nearest_stop(self) -> float:
         step = self._bid_slider.step
@@ -120,8 +128,8 @@ class Sliders(VBox):  # type: ignore[misc]
             return
         wishes: Wishes = {**self._wishes, "rank": None, "prefer": self._percents}
         try:
-            quote = self._market.quote(self.bid.value, **wishes)
-            self._show(quote._repr_html_(), as_html(preview(quote), wrap=False))
+            quote, product = self._best(self.bid.value, wishes)
+            self._show(quote.to_html(), as_html(preview(product), wrap=False))
         except NyopError as error:
             self._show(as_notice(str(error)))
         else:
@@ -131,10 +139,12 @@ class Sliders(VBox):  # type: ignore[misc]
         self._offer.value, self._preview.value = offer, rows
 
 
-def _highest_bid(catalog: Catalog, bid: float | None) -> float:
+def _highest_bid(competition: Competition, bid: float | None) -> float:
     """The slider's end. It comes from advertised prices only, or it would give an ask away."""
     prices = [
-        stock.spec.advertised for stock in catalog.stocks if stock.spec.name in catalog.wanted
+        snapshot.spec.advertised
+        for snapshot in competition.snapshots
+        if snapshot.spec.name in competition.wanted
     ]
     guess = 2 * bid if bid else _RANGE_WITHOUT_A_PRICE
     return max(guess if cents is None else float(amount(cents)) for cents in prices)

@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import groupby
 
 from nyop_sql.display import words
 from nyop_sql.errors import NoOfferError
-from nyop_sql.offers.catalog import Catalog
-from nyop_sql.offers.listing import Listing
+from nyop_sql.offers.competition import Competition
+from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.seller import Declined, Offer, Seller
 from nyop_sql.pricing.choice import Choice
 from nyop_sql.pricing.money import amount
@@ -23,13 +22,9 @@ class Refusal:
 
 
 class Auction:
-    def __init__(self, catalog: Catalog) -> None:
-        self.catalog = catalog
-        self.sellers = {
-            name: Seller(Listing(catalog, name))
-            for name in catalog.wanted
-            if name in catalog.datasets
-        }
+    def __init__(self, competition: Competition) -> None:
+        self.competition = competition
+        self.sellers = {s.name: Seller(PriceList(competition, s)) for s in competition.offering}
 
     def offers(self, bid: int) -> tuple[list[Offer], dict[str, Declined]]:
         """The offers, best first, and who declined. Raises if nobody makes one."""
@@ -38,13 +33,16 @@ class Auction:
         declined = {n: answer for n, answer in answers.items() if isinstance(answer, Declined)}
         if not offers:
             raise self._no_offer(bid, self.refusals(bid, declined))
-        return sorted(offers, key=lambda o: _standing(o.listing, bid, o.choice)), declined
+        return sorted(offers, key=lambda o: standing(o.price_list, bid, o.choice)), declined
+
+    def best(self, bid: int) -> Offer:
+        return self.offers(bid)[0][0]
 
     def refusals(self, bid: int, declined: dict[str, Declined]) -> list[Refusal]:
-        absent = [name for name in self.catalog.wanted if name in self.catalog.absent]
+        absent = [name for name in self.competition.wanted if name in self.competition.absent]
         return [
             *(self._refusal(name, bid, answer) for name, answer in declined.items()),
-            *(Refusal(name, self.catalog.absent[name]) for name in absent),
+            *(Refusal(name, self.competition.absent[name]) for name in absent),
         ]
 
     def _refusal(self, name: str, bid: int, declined: Declined) -> Refusal:
@@ -52,14 +50,14 @@ class Auction:
         least = seller.least_served_bid(bid, declined)
         if least is None:
             return Refusal(name, f"{declined.reason}. Lower or drop --min.")
-        if seller.listing.spec.hides_ask:
+        if seller.price_list.spec.hides_ask:
             return Refusal(name, f"{declined.reason}. A higher bid {declined.goal}.")
         lowest = "next" if declined.goal == "gets rows" else "lowest"
         fix = f"The {lowest} bid that {declined.goal} is {self._money(least)}"
         return Refusal(name, f"{declined.reason}. {fix}.", least)
 
     def _money(self, cents: int) -> str:
-        return f"{amount(cents)} {self.catalog.settings.currency}".strip()
+        return f"{amount(cents)} {self.competition.settings.currency}".strip()
 
     def _no_offer(self, bid: int, refusals: list[Refusal]) -> NoOfferError:
         refusals = sorted(refusals, key=lambda r: (r.least_bid is None, r.least_bid))
@@ -77,55 +75,51 @@ class Auction:
 
     def next_bid(self, offer: Offer, *, from_anyone: bool) -> int | None:
         """What the next better offer costs, of those whose prices are public."""
-        own = self.sellers[offer.listing.spec.name]
-        if offer.listing.spec.hides_ask:
+        own = self.sellers[offer.price_list.spec.name]
+        if offer.price_list.spec.hides_ask:
             return None
-        if self.catalog.request.solver == "greedy" and not offer.choice.untouched:
+        if self.competition.request.solver == "greedy" and not offer.choice.untouched:
             upgrades = own.chooser.greedy_trace(offer.bid).upgrades
             costs = (offer.bid - upgrade.left for upgrade in upgrades if upgrade.left < 0)
-            return min(next(costs, offer.listing.spec.ask), offer.listing.spec.ask)
-        rivals = [s for s in self.sellers.values() if from_anyone and not s.listing.spec.hides_ask]
+            return min(next(costs, offer.price_list.spec.ask), offer.price_list.spec.ask)
+        rivals = [
+            s for s in self.sellers.values() if from_anyone and not s.price_list.spec.hides_ask
+        ]
         bids = [seller.least_bid_above(offer.choice.benefit) for seller in rivals or [own]]
         higher = [bid for bid in bids if bid is not None and bid > offer.bid]
         return min(higher) if higher else own.chooser.least_bid_for_extras(offer.choice)
 
-    def curve(self) -> Iterator[tuple[int, Listing | None, Choice | None]]:
+    def curve(self) -> Iterator[tuple[int, PriceList | None, Choice | None]]:
         """Every bid at which the winning offer changes. A None means that no offer has rows."""
-        changes: list[tuple[int, str, Choice | None]] = [
-            (bid, name, choice)
-            for name, seller in self.sellers.items()
-            for bid, choice in seller.curve()
-        ]
-        by_bid = {bid: list(group) for bid, group in groupby(sorted(changes, key=_bid), key=_bid)}
+        by_bid: dict[int, dict[str, Choice | None]] = {}
+        for name, seller in self.sellers.items():
+            for bid, choice in seller.curve():
+                by_bid.setdefault(bid, {})[name] = choice
         # A tie in benefit goes to the lower charge, which can flip a cent above any price.
-        prices = {*by_bid, *(s.listing.spec.advertised or 0 for s in self.sellers.values())}
-        standing: dict[str, Choice | None] = dict.fromkeys(self.sellers)
+        prices = {*by_bid, *(s.price_list.spec.advertised or 0 for s in self.sellers.values())}
+        choices: dict[str, Choice | None] = dict.fromkeys(self.sellers)
         previous: object = (None, None)
         for bid in sorted(prices | {price + 1 for price in prices}):
-            standing.update({name: choice for _, name, choice in by_bid.get(bid, ())})
+            choices.update(by_bid.get(bid, {}))
             entries = [
-                (self.sellers[n].listing, choice) for n, choice in standing.items() if choice
+                (self.sellers[n].price_list, choice) for n, choice in choices.items() if choice
             ]
-            winner = min(entries, key=lambda e: _standing(e[0], bid, e[1]), default=(None, None))
+            winner = min(entries, key=lambda e: standing(e[0], bid, e[1]), default=(None, None))
             if _identity(*winner) != previous:
                 yield bid, winner[0], winner[1]
             previous = _identity(*winner)
 
 
-def _bid(change: tuple[int, str, Choice | None]) -> int:
-    return change[0]
-
-
-def _identity(listing: Listing | None, choice: Choice | None) -> object:
-    if listing is None or choice is None:
+def _identity(price_list: PriceList | None, choice: Choice | None) -> object:
+    if price_list is None or choice is None:
         return None, None
     lowers_nothing = all(
-        level.target == 1 or name not in listing.spec.criteria
+        level.target == 1 or name not in price_list.spec.criteria
         for name, level in choice.levels.items()
     )
-    return listing.spec.name, choice.levels, choice.untouched or lowers_nothing
+    return price_list.spec.name, choice.levels, choice.untouched or lowers_nothing
 
 
-def _standing(listing: Listing, bid: int, choice: Choice) -> tuple[Fraction, int]:
+def standing(price_list: PriceList, bid: int, choice: Choice) -> tuple[Fraction, int]:
     """Lower is better. Sorting is stable, so a full tie goes to the provider listed first."""
-    return -choice.benefit, listing.charge(bid, choice)
+    return -choice.benefit, price_list.charge(bid, choice)

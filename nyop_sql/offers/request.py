@@ -9,11 +9,11 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import TypedDict
 
-from nyop_sql.compiler.holdings import Holdings
+from nyop_sql.adaptation.holdings import Holdings
 from nyop_sql.criteria import registry
 from nyop_sql.errors import InputError, resolve, unknown
+from nyop_sql.market_file.validate import validate_weights
 from nyop_sql.spec.keys import known_keys
-from nyop_sql.spec.validate import validate_weights
 from nyop_sql.spec.values import parse_time
 
 Number = int | float | Decimal | Fraction | str

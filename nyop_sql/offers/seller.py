@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from nyop_sql.criteria import registry
-from nyop_sql.offers.listing import Listing, Product
+from nyop_sql.offers.price_list import PriceList
+from nyop_sql.offers.product import Product
 from nyop_sql.pricing.choice import Choice, Chooser
 from nyop_sql.pricing.ladder import Level
 from nyop_sql.spec.values import parse_number
@@ -17,14 +18,14 @@ _TOO_LOW = "it is too low"
 
 @dataclass(frozen=True)
 class Offer:
-    listing: Listing
+    price_list: PriceList
     bid: int
     choice: Choice
     product: Product
 
     @property
     def charge(self) -> int:
-        return self.listing.charge(self.bid, self.choice)
+        return self.price_list.charge(self.bid, self.choice)
 
 
 @dataclass(frozen=True)
@@ -37,29 +38,31 @@ class Declined:
 
 
 class Seller:
-    def __init__(self, listing: Listing) -> None:
-        self.listing = listing
-        self._request = listing.catalog.request
-        self._options = dict(listing.offered)
+    def __init__(self, price_list: PriceList) -> None:
+        self.price_list = price_list
+        self._request = price_list.competition.request
+        self._options = dict(price_list.offered)
         self._unmet: list[str] = []
         for name, text in self._request.minimums.items():
             meets = self._minimum(name, text)
             self._options[name] = [lv for lv in self._options[name] if meets(lv, False)]
-            if not meets(listing.whole[name], True):
+            if not meets(price_list.whole[name], True):
                 self._unmet.append(f"{name}={text}")
         self.chooser = self._chooser(self._options)
 
     def _chooser(self, options: Mapping[str, list[Level]]) -> Chooser:
-        listing = self.listing
-        return Chooser(options, listing.whole, listing.catalog.weights, listing.spec.ask)
+        price_list = self.price_list
+        return Chooser(
+            options, price_list.whole, price_list.competition.weights, price_list.spec.ask
+        )
 
     def _minimum(self, name: str, text: str) -> Callable[[Level, bool], bool]:
         if (number := _level_number(text)) is not None:
             return lambda level, _: level.number >= number
         meets = registry.get(name).minimum(text)
         return lambda level, untouched: (
-            not self.listing.lacks(name)
-            and meets(self.listing.target(name, level, untouched=untouched))
+            not self.price_list.lacks(name)
+            and meets(self.price_list.target(name, level, untouched=untouched))
         )
 
     def answer(self, bid: int) -> Offer | Declined:
@@ -70,10 +73,10 @@ class Seller:
             choice = chooser.choose(bid, self._request.solver)
             product = self._product(choice)
             if isinstance(product, str):
-                return Declined(f"at that price {product}", "gets rows", self.listing.spec.ask)
+                return Declined(f"at that price {product}", "gets rows", self.price_list.spec.ask)
             short = self._falls_short(product)
             if short is None:
-                return Offer(self.listing, bid, choice, product)
+                return Offer(self.price_list, bid, choice, product)
             if choice.untouched:
                 return Declined(f"even its full product misses the minimum for {short}")
             # Rounding or a sparse choice of columns cost the level its promise: aim higher.
@@ -83,17 +86,24 @@ class Seller:
             return Declined(f"{_TOO_LOW} for {minimums}", "reaches it", chooser.least_bid)
         return Declined(_TOO_LOW, retry_at=chooser.least_bid)
 
+    def choice(self, bid: int) -> Choice | None:
+        """The levels alone, which unlike `answer` takes no pass over the data."""
+        if self._unmet or bid < self.chooser.least_bid:
+            return None
+        choice = self.chooser.choose(bid, self._request.solver)
+        return None if self.price_list.why_empty(choice) else choice
+
     def _product(self, choice: Choice) -> Product | str:
         """The product, or why it has no rows."""
-        if reason := self.listing.why_empty(choice):
+        if reason := self.price_list.why_empty(choice):
             return reason
-        product = self.listing.product(choice)
-        return product if product.draft.unshaped.rows else "its levels leave no rows"
+        product = self.price_list.product(choice)
+        return product if product.table.rows else "its levels leave no rows"
 
     def _falls_short(self, product: Product) -> str | None:
         for name, text in self._request.minimums.items():
             is_share = _level_number(text) is None
-            if is_share and registry.get(name).misses_minimum(product.draft.unshaped, text):
+            if is_share and registry.get(name).misses_minimum(product.table, text):
                 return name
         return None
 
@@ -101,7 +111,8 @@ class Seller:
         """The lowest bid above a declined one that gets an offer."""
         if declined.retry_at is None:
             return None
-        if declined.retry_at == self.chooser.least_bid and self._serves(declined.retry_at):
+        is_least = declined.retry_at == self.chooser.least_bid
+        if is_least and isinstance(self.answer(declined.retry_at), Offer):
             return declined.retry_at
         waiting = [bid for bid, _ in self.curve() if bid > declined_bid] + [declined.retry_at]
         heapq.heapify(waiting)
@@ -118,20 +129,17 @@ class Seller:
                 heapq.heappush(waiting, answer.retry_at)
         return None
 
-    def _serves(self, bid: int) -> bool:
-        return isinstance(self.answer(bid), Offer)
-
     def curve(self) -> Iterator[tuple[int, Choice | None]]:
         """Every bid at which the choice changes. None stands for a product without rows."""
         if not self._unmet:
             for bid, choice in self.chooser.curve():
-                yield bid, None if self.listing.why_empty(choice) else choice
+                yield bid, None if self.price_list.why_empty(choice) else choice
 
     def least_bid_above(self, benefit: Fraction) -> int | None:
         """The lowest bid that buys rows with more than `benefit`."""
         while not self._unmet and (bid := self.chooser.least_bid_above(benefit)) is not None:
             choice = self.chooser.choose(bid)
-            if not self.listing.why_empty(choice):
+            if not self.price_list.why_empty(choice):
                 return bid
             benefit = choice.benefit
         return None

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from nyop_sql import knapsack
 from nyop_sql.knapsack.greedy import Trace, greedy
-from nyop_sql.pricing.ladder import Level
+from nyop_sql.pricing.ladder import Level, plain
 
 Levels = Mapping[str, Level]
 
@@ -23,6 +23,10 @@ class Choice:
     @property
     def value(self) -> int:
         return sum(level.price for level in self.levels.values())
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        return {name: plain(level.number) for name, level in self.levels.items()}
 
 
 class _Group:

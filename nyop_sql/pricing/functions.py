@@ -1,8 +1,9 @@
 """Utility and pricing functions, ours and the user's."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal, localcontext
 from fractions import Fraction
+from functools import cache, lru_cache
 
 from nyop_sql.errors import InputError, resolve, unknown
 from nyop_sql.spec.keys import fold
@@ -24,6 +25,7 @@ def _inverse_log(position: Fraction) -> Decimal:
     return (_decimal(10 * position).exp() - 1) / (Decimal(10).exp() - 1)
 
 
+@cache
 def _inverse_root(degree: Fraction) -> Shape:
     if degree.denominator == 1:
         return lambda position: position**degree.numerator
@@ -70,10 +72,11 @@ def pricing_name(name: str, where: str) -> str:
 def pricing(name: str, utility: str) -> Shape:
     if name == "score":
         return inverse_utility(utility)
-    return _PRICINGS.get(name, lambda position: position)
+    return _PRICINGS.get(name, _inverse_root(Fraction(1)))
 
 
-def shares(shape: Shape, steps: int, name: str) -> list[Fraction]:
+@lru_cache
+def shares(shape: Shape, steps: int, name: str) -> Sequence[Fraction]:
     """`shape` at 0, 1/steps, ..., 1, as exact fractions."""
     with localcontext(prec=_DIGITS):
         results = [shape(Fraction(step, steps)) for step in range(steps + 1)]

@@ -1,38 +1,26 @@
 """Each provider's best offer for one bid."""
 
-from collections.abc import Sequence
-from typing import overload
-
 from nyop_sql.display import words
-from nyop_sql.display.blocks import Block, Heading, Result, Table
+from nyop_sql.display.blocks import Block, Heading, Table
+from nyop_sql.display.result import Result
 from nyop_sql.offers.auction import Auction
-from nyop_sql.offers.listing import Listing
+from nyop_sql.offers.price_list import PriceList
 from nyop_sql.pricing.ladder import plain
 from nyop_sql.results.quote import Quote
 
 
-class Comparison(Result, Sequence[Quote]):
+class Comparison(Result, list[Quote]):
     """The quotes, best first."""
 
     def __init__(self, auction: Auction, bid: int) -> None:
         self._auction = auction
         self._offers, declined = auction.offers(bid)
-        self._quotes = [Quote(auction, o, is_winner=o is self._offers[0]) for o in self._offers]
-        self.winner: Quote = self._quotes[0]
+        self.extend(Quote(auction, o, is_winner=o is self._offers[0]) for o in self._offers)
+        self.winner: Quote = self[0]
         self.refusals: dict[str, str] = {
             refusal.provider: refusal.reason for refusal in auction.refusals(bid, declined)
         }
         """Why each of the other providers makes no offer."""
-
-    @overload
-    def __getitem__(self, index: int) -> Quote: ...
-    @overload
-    def __getitem__(self, index: slice) -> Sequence[Quote]: ...
-    def __getitem__(self, index: int | slice) -> Quote | Sequence[Quote]:
-        return self._quotes[index]
-
-    def __len__(self) -> int:
-        return len(self._quotes)
 
     @property
     def verdict(self) -> str:
@@ -63,15 +51,15 @@ class Comparison(Result, Sequence[Quote]):
                 **quote.to_dict(),
                 "reachable": {
                     name: [plain(level.number) for level in levels]
-                    for name, levels in offer.listing.offered.items()
+                    for name, levels in offer.price_list.offered.items()
                 },
                 "verdict": self.verdict if quote is self.winner else None,
             }
-            for quote, offer in zip(self._quotes, self._offers, strict=True)
+            for quote, offer in zip(self, self._offers, strict=True)
         ]
 
     def _blocks(self) -> list[Block]:
-        criteria = self._auction.catalog.criteria
+        criteria = self._auction.competition.criteria
         names = [quote.provider for quote in self]
         offers = [
             *(
@@ -82,22 +70,24 @@ class Comparison(Result, Sequence[Quote]):
             ["Value", *(words.money(None if q.hides_ask else q.value) for q in self)],
             ["You pay", *(words.money(quote.charged) for quote in self)],
         ]
-        listings = [seller.listing for seller in self._auction.sellers.values()]
-        reach = [[name, *(_reach(listing, name) for listing in listings)] for name in criteria]
+        price_lists = [seller.price_list for seller in self._auction.sellers.values()]
+        reach = [
+            [name, *(_reach(price_list, name) for price_list in price_lists)] for name in criteria
+        ]
         return [
             Heading(f"Offers for a bid of {words.money(self.winner.bid, self.winner.currency)}"),
             Table(["", *names], offers),
             *(f"No offer from {name}: {reason}" for name, reason in self.refusals.items()),
             Heading("Levels that each provider can reach"),
-            Table(["", *(listing.spec.name for listing in listings)], reach),
+            Table(["", *(price_list.spec.name for price_list in price_lists)], reach),
             Heading(self.verdict),
         ]
 
 
-def _reach(listing: Listing, name: str) -> str:
-    numbers = [words.figure(float(level.number)) for level in listing.offered[name]]
-    if listing.lacks(name) or not numbers:
+def _reach(price_list: PriceList, name: str) -> str:
+    numbers = [words.figure(float(level.number)) for level in price_list.offered[name]]
+    if price_list.lacks(name) or not numbers:
         return "none"
-    if name not in listing.spec.criteria:
+    if name not in price_list.spec.criteria:
         return f"{numbers[0]}, always"
     return ", ".join(numbers) if len(numbers) <= 4 else f"{numbers[0]} to {numbers[-1]}"

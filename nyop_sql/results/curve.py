@@ -3,19 +3,20 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from decimal import Decimal
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING
 
-from nyop_sql.display import html, plot, words
-from nyop_sql.display.blocks import Block, Heading, Result, Table
+from nyop_sql.display import html, words
+from nyop_sql.display.blocks import Block, Heading, Table
+from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError, NoOfferError
 from nyop_sql.offers.auction import Auction
-from nyop_sql.offers.listing import Listing
+from nyop_sql.offers.price_list import PriceList
 from nyop_sql.pricing.choice import Choice
-from nyop_sql.pricing.ladder import plain
 from nyop_sql.pricing.money import amount
+from nyop_sql.results import plot
+from nyop_sql.results.plot import CurvePoint
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,57 +24,32 @@ if TYPE_CHECKING:
 _MOST_HTML_ROWS = 200
 
 
-@dataclass(frozen=True)
-class CurvePoint:
-    """The offer from this bid up to the next point's."""
-
-    bid: Decimal
-    provider: str | None
-    """None where the bid is refused because its delay leaves no rows."""
-    benefit: float
-    value: Decimal
-    levels: dict[str, float]
-    untouched: bool
-
-
-class Curve(Result, Sequence[CurvePoint]):
+class Curve(Result, list[CurvePoint]):
     """The points, by rising bid."""
 
     def __init__(self, auction: Auction) -> None:
-        if auction.catalog.request.solver != "dp":
+        if auction.competition.request.solver != "dp":
             raise InputError("The curve comes from the exact solver. Leave out --solver.")
-        self._catalog = auction.catalog
-        self._points = [_point(*change) for change in auction.curve()]
-        if not self._points:
+        self._competition = auction.competition
+        self.extend(_point(*change) for change in auction.curve())
+        if not self:
             raise NoOfferError("No bid reaches the minimum. Lower or drop --min.")
-        self.currency: str = auction.catalog.settings.currency
-
-    @overload
-    def __getitem__(self, index: int) -> CurvePoint: ...
-    @overload
-    def __getitem__(self, index: slice) -> Sequence[CurvePoint]: ...
-    def __getitem__(self, index: int | slice) -> CurvePoint | Sequence[CurvePoint]:
-        return self._points[index]
-
-    def __len__(self) -> int:
-        return len(self._points)
+        self.currency: str = auction.competition.settings.currency
 
     def plot(self) -> "Figure":
         """A matplotlib figure."""
-        return plot.curve_figure(self)
+        return plot.curve_figure(self, self.currency)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the picture as .png, .svg or .pdf."""
-        from nyop_sql.delivery.target import checked_target
-
-        target = checked_target(path, self._catalog.stocks, plot.PICTURE_FORMATS)
+        target = self._competition.market.output(path, plot.PICTURE_FORMATS)
         plot.save_figure(self.plot(), target)
         return target
 
-    def _repr_html_(self) -> str:
+    def to_html(self) -> str:
         """The picture, or without matplotlib only the table."""
         step = math.ceil(len(self) / (_MOST_HTML_ROWS - 1))
-        shown = [*self._points[:-1:step], self._points[-1]]
+        shown = [*self[:-1:step], self[-1]]
         blocks = self._table(shown)
         if len(shown) < len(self):
             blocks.append(f"These are {len(shown):,} of {len(self):,} offers. print() lists all.")
@@ -84,13 +60,13 @@ class Curve(Result, Sequence[CurvePoint]):
         return html.as_picture(plot.as_png(self.plot()), plot.TITLE, table, summary)
 
     def _data(self) -> object:
-        return [{**asdict(p), "bid": str(p.bid), "value": str(p.value)} for p in self._points]
+        return [{**asdict(p), "bid": str(p.bid), "value": str(p.value)} for p in self]
 
     def _blocks(self) -> list[Block]:
-        return self._table(self._points)
+        return self._table(self)
 
     def _table(self, points: Sequence[CurvePoint]) -> list[Block]:
-        criteria = self._catalog.criteria
+        criteria = self._competition.criteria
         rows = [
             [
                 words.money(point.bid),
@@ -107,14 +83,8 @@ class Curve(Result, Sequence[CurvePoint]):
         ]
 
 
-def _point(bid: int, listing: Listing | None, choice: Choice | None) -> CurvePoint:
-    if listing is None or choice is None:
+def _point(bid: int, price_list: PriceList | None, choice: Choice | None) -> CurvePoint:
+    if price_list is None or choice is None:
         return CurvePoint(amount(bid), None, 0.0, amount(0), {}, untouched=False)
-    return CurvePoint(
-        bid=amount(bid),
-        provider=listing.spec.name,
-        benefit=float(choice.benefit),
-        value=amount(choice.value),
-        levels={name: plain(level.number) for name, level in choice.levels.items()},
-        untouched=choice.untouched,
-    )
+    name, benefit, value = price_list.spec.name, float(choice.benefit), amount(choice.value)
+    return CurvePoint(amount(bid), name, benefit, value, choice.numbers, choice.untouched)

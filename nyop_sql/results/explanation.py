@@ -5,7 +5,8 @@ from decimal import Decimal
 from typing import Any
 
 from nyop_sql.display import words
-from nyop_sql.display.blocks import Block, Heading, Result, Table
+from nyop_sql.display.blocks import Block, Heading, Table
+from nyop_sql.display.result import Result
 from nyop_sql.offers.auction import Auction
 from nyop_sql.pricing.choice import Choice
 from nyop_sql.pricing.ladder import plain
@@ -26,11 +27,11 @@ class GreedyStep:
 
 class Explanation(Result):
     def __init__(self, auction: Auction, bid: int) -> None:
-        listing = auction.offers(bid)[0][0].listing
-        chooser = auction.sellers[listing.spec.name].chooser
+        price_list = auction.best(bid).price_list
+        chooser = auction.sellers[price_list.spec.name].chooser
         trace = chooser.greedy_trace(bid)
         ladders = list(chooser.weighted_options.items())
-        self.provider: str = listing.spec.name
+        self.provider: str = price_list.spec.name
         self.bid: Decimal = amount(bid)
         self.start: dict[str, float] = {
             name: plain(levels[start].number)
@@ -42,7 +43,7 @@ class Explanation(Result):
             name, levels = ladders[upgrade.class_index]
             lower, level = levels[upgrade.item_index - 1 : upgrade.item_index + 1]
             cost = level.price - lower.price
-            gain = listing.catalog.weights[name] * (level.number - lower.number)
+            gain = price_list.competition.weights[name] * (level.number - lower.number)
             efficiency = float(100 * gain / cost) if cost else None
             left = amount(upgrade.left)
             self.steps.append(
@@ -97,8 +98,5 @@ class Explanation(Result):
 
 
 def _summary(choice: Choice) -> dict[str, Any]:
-    return {
-        "levels": {name: plain(level.number) for name, level in choice.levels.items()},
-        "benefit": float(choice.benefit),
-        "value": str(amount(choice.value)),
-    }
+    value = str(amount(choice.value))
+    return {"levels": choice.numbers, "benefit": float(choice.benefit), "value": value}

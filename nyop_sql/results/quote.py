@@ -1,25 +1,31 @@
 """An offer, and the ways to take delivery of it."""
 
-import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from nyop_sql.atomic import replacing
+import duckdb
+
+from nyop_sql.delivery import writers
+from nyop_sql.delivery.sandbox import Sandbox
+from nyop_sql.delivery.stream import whole_stream
+from nyop_sql.delivery.target import Output
 from nyop_sql.display import words
-from nyop_sql.display.blocks import Block, Heading, Result, Table
+from nyop_sql.display.blocks import Block, Heading, Table
+from nyop_sql.display.result import Result
 from nyop_sql.offers.auction import Auction
 from nyop_sql.offers.seller import Offer
 from nyop_sql.pricing.ladder import plain
 from nyop_sql.pricing.money import amount
-from nyop_sql.spec.values import from_micros
+from nyop_sql.results.script import standalone_script
+from nyop_sql.support.atomic import replacing
+from nyop_sql.support.lazy import lazy
+from nyop_sql.support.times import from_micros
 
 if TYPE_CHECKING:
-    import duckdb
     import pyarrow
 
 
@@ -43,12 +49,12 @@ class Quote(Result):
 
     def __init__(self, auction: Auction, offer: Offer, *, is_winner: bool = True) -> None:
         self._auction, self._offer, self._is_winner = auction, offer, is_winner
-        self._draft = offer.product.draft
-        self._stock = offer.listing.data.stock
-        self._engine = self._stock.workshop.engine
-        spec, choice, table = offer.listing.spec, offer.choice, self._draft.unshaped
+        self._plan, self._table = offer.product.draft.plan, offer.product.table
+        self._snapshot = offer.price_list.data.snapshot
+        self._engine = self._snapshot.engine
+        spec, choice, table = offer.price_list.spec, offer.choice, self._table
         self.provider: str = spec.name
-        self.currency: str = auction.catalog.settings.currency
+        self.currency: str = auction.competition.settings.currency
         self.bid: Decimal = amount(offer.bid)
         self.charged: Decimal = amount(offer.charge)
         self.value: Decimal = amount(choice.value)
@@ -57,30 +63,31 @@ class Quote(Result):
         self.benefit: float = float(choice.benefit)
         self.optimal: bool = choice.optimal
         self.untouched: bool = choice.untouched
-        self.levels: dict[str, float] = {n: plain(lv.number) for n, lv in choice.levels.items()}
+        self.levels: dict[str, float] = choice.numbers
         self.terms: dict[str, Term] = {name: self._term(name) for name in self.levels}
-        self.now: datetime = from_micros(offer.listing.data.now)
+        self.now: datetime = from_micros(offer.price_list.data.now)
         self.rows: int = table.rows
         """Like `columns` and `nulls`, counted before conciseness packs the table into text."""
         self.columns: list[str] = list(table.columns)
-        self.nulls: int = table.nulls
-        self.newest: datetime | None = None if table.newest is None else from_micros(table.newest)
+        self.nulls: int = table.counts.nulls(table.columns)
+        newest = table.counts.newest
+        self.newest: datetime | None = None if newest is None else from_micros(newest)
 
     def _term(self, name: str) -> Term:
-        listing, level = self._offer.listing, self._offer.choice.levels[name]
-        outcome = self._offer.product.outcomes[name]
+        price_list, level = self._offer.price_list, self._offer.choice.levels[name]
+        outcome = self._offer.product.outcome(name)
         return Term(
             criterion=name,
             level=plain(level.number),
-            top_level=plain(listing.ladders[name][-1].number),
-            weight=float(listing.catalog.weights.get(name, 0)),
-            target=float(listing.target(name, level, untouched=self.untouched).share),
+            top_level=plain(price_list.ladders[name][-1].number),
+            weight=float(price_list.competition.weights.get(name, 0)),
+            target=float(price_list.target(name, level, untouched=self.untouched).share),
             meaning=outcome.meaning,
             price=None if self.hides_ask else amount(level.price),
             facts=outcome.facts,
         )
 
-    @cached_property
+    @lazy
     def next_bid(self) -> Decimal | None:
         """What the next better offer costs. None if there is none, or the ask is hidden."""
         cents = self._auction.next_bid(self._offer, from_anyone=self._is_winner)
@@ -89,9 +96,9 @@ class Quote(Result):
     @property
     def warnings(self) -> list[str]:
         """What the buyer should know before paying."""
-        table, request = self._draft.unshaped, self._auction.catalog.request
+        table, request = self._table, self._auction.competition.request
         found = []
-        if table.values and table.value_nulls == table.rows * len(table.values):
+        if table.values and table.counts.nulls(table.values) == table.rows * len(table.values):
             found.append("At this bid every value is NULL. Bid more to get some.")
         elif "accuracy" in self.terms and self.terms["accuracy"].facts.get("kept") == 0:
             found.append("At this bid no value is true. Bid more, or add --min accuracy=0.5.")
@@ -104,18 +111,16 @@ class Quote(Result):
             found.append("The solver stopped at its limit: a slightly better offer may exist.")
         return found
 
-    def relation(self) -> "duckdb.DuckDBPyRelation":
+    def relation(self) -> duckdb.DuckDBPyRelation:
         """The product, lazily, on the market's connection."""
-        self._stock.check_unchanged()
-        relation: duckdb.DuckDBPyRelation = self._engine.relation(self._draft.query())
+        self._snapshot.check_unchanged()
+        relation: duckdb.DuckDBPyRelation = self._engine.relation(self._plan.query())
         return relation
 
     def arrow(self) -> "pyarrow.RecordBatchReader":
         """The product as a stream of Arrow batches."""
-        from nyop_sql.delivery.stream import whole_stream
-
         self._engine.require("stream a product through the driver. Use relation()")
-        return whole_stream(self.relation(), 1 if self._draft.is_one_text else self.rows)
+        return whole_stream(self.relation(), 1 if self._plan.is_one_text else self.rows)
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         stream: Any = self.arrow()
@@ -123,38 +128,46 @@ class Quote(Result):
 
     def sql(self) -> str:
         """The compiled view. It holds secret constants, so it is for the seller alone."""
-        self._stock.check_unchanged()
-        return self._engine.sql(self._draft.query(lasting=True), pretty=True)
+        self._snapshot.check_unchanged()
+        return self._engine.sql(self._plan.query(lasting=True), pretty=True)
 
-    def script(self, dialect: str | None = None) -> str:
-        """`sql()` as a commented script that creates the view `product` without this package."""
-        from nyop_sql.compiler.script import standalone_script
+    def script(self, dialect: str | None = None, *, output: Output | None = None) -> str:
+        """`sql()` as a commented script that creates the view `product` without this package.
 
-        return standalone_script(self, dialect or self._engine.dialect)
+        With `output` it is also saved, in a .sql file that only its owner can read.
+        """
+        target = None if output is None else self._output(output, [".sql"])
+        text = standalone_script(self._offer, dialect or self._engine.dialect)
+        if target:
+            with replacing(target) as draft:
+                draft.touch(mode=0o600)
+                draft.write_bytes(text.encode())
+        return text
 
     def create_view(self, name: str = "product", *, temporary: bool = False) -> None:
         """Save `sql()` on the market's connection. It replaces an earlier product, nothing else.
 
         The view is temporary anyway if the database is read-only or a source ends with the session.
         """
-        self._stock.check_unchanged()
-        temporary |= any(t.is_staged and not t.direct_query for t in self._stock.tables)
-        self._engine.create_view(name, self._draft.query(lasting=True), temporary=temporary)
+        self._snapshot.check_unchanged()
+        temporary |= any(t.is_staged and not t.direct_query for t in self._snapshot.tables)
+        self._engine.create_view(name, self._plan.query(lasting=True), temporary=temporary)
 
-    def query(self, sql: str) -> "duckdb.DuckDBPyRelation":
+    def query(self, sql: str) -> duckdb.DuckDBPyRelation:
         """Run a buyer's SELECT on `product`, in a database that holds nothing else."""
-        from nyop_sql.delivery.sandbox import Sandbox
-
         return Sandbox(sql, self._write_product, self._engine).result()
 
     def write(
-        self, path: str | os.PathLike[str], *, sql: str | None = None, escape_formulas: bool = False
-    ) -> Path:
-        """Write the product, or the result of `sql` on it, in the format of the path's suffix."""
-        from nyop_sql.delivery.sandbox import Sandbox
-        from nyop_sql.delivery.target import checked_target
+        self, path: Output, *, sql: str | None = None, escape_formulas: bool = False
+    ) -> Path | Any:
+        """Write the product, or the result of `sql` on it, in the format of the path's suffix.
 
-        target = checked_target(path, self._auction.catalog.stocks, self._engine.formats)
+        On Spark, `path` may be a URI of the cluster's storage, which is returned as it is.
+        """
+        if "://" in str(path) and sql is None and self._engine.dialect == "spark":
+            self._write_product(str(path))
+            return path
+        target = self._output(path, writers.formats(self._engine))
         with replacing(target) as draft:
             if sql is None:
                 self._write_product(draft, escape_formulas=escape_formulas)
@@ -162,14 +175,18 @@ class Quote(Result):
                 Sandbox(sql, self._write_product, self._engine).write(draft, escape_formulas)
         return target
 
-    def _write_product(self, path: Path, *, escape_formulas: bool = False) -> None:
-        self._stock.check_unchanged()
-        self._engine.write(self._draft.query(), path, escape_formulas=escape_formulas)
-        self._stock.check_unchanged()
+    def _output(self, path: Output, formats: Sequence[str]) -> Path:
+        market = self._auction.competition.market
+        return market.output(path, formats, self._snapshot.spec.source_paths)
+
+    def _write_product(self, path: Path | str, *, escape_formulas: bool = False) -> None:
+        self._snapshot.check_unchanged()
+        writers.write(self._engine, self._plan.query(), path, escape_formulas=escape_formulas)
+        self._snapshot.check_unchanged()
 
     def to_dict(self) -> dict[str, Any]:
         """The offer as the buyer may see it."""
-        advertised = self._offer.listing.spec.advertised
+        advertised = self._offer.price_list.spec.advertised
         return {
             "provider": self.provider,
             "currency": self.currency,
@@ -182,17 +199,12 @@ class Quote(Result):
             "untouched": self.untouched,
             "levels": dict(self.levels),
             "terms": {name: _term_data(term) for name, term in self.terms.items()},
-            "rows": self.rows,
-            "columns": list(self.columns),
-            "nulls": self.nulls,
-            "newest": self.newest and self.newest.isoformat(),
-            "now": self.now.isoformat(),
+            **self._offer.product.contents(),
             "next_bid": None if self.next_bid is None else str(self.next_bid),
             "warnings": self.warnings,
         }
 
-    def _data(self) -> object:
-        return self.to_dict()
+    _data = to_dict
 
     def _blocks(self) -> list[Block]:
         bid = words.money(self.bid, self.currency)
@@ -212,7 +224,7 @@ class Quote(Result):
 
     def _size_text(self) -> str:
         text = f"You get {words.size(self.rows, len(self.columns), self.nulls)}."
-        newest = self._draft.unshaped.newest
+        newest = self._table.counts.newest
         return text if newest is None else f"{text} The newest is from {words.time(newest)}."
 
     def _money_text(self) -> str:
@@ -235,12 +247,5 @@ def _level_text(term: Term) -> str:
 
 
 def _term_data(term: Term) -> dict[str, Any]:
-    return {
-        "level": term.level,
-        "top_level": term.top_level,
-        "weight": term.weight,
-        "target": term.target,
-        "meaning": term.meaning,
-        "price": None if term.price is None else str(term.price),
-        **term.facts,
-    }
+    stated = {key: value for key, value in vars(term).items() if key not in ("criterion", "facts")}
+    return {**stated, "price": None if term.price is None else str(term.price), **term.facts}

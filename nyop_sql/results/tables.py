@@ -5,9 +5,10 @@ from typing import Any
 
 from nyop_sql.criteria import registry
 from nyop_sql.display import words
-from nyop_sql.display.blocks import Block, Heading, Result, Table
-from nyop_sql.offers.catalog import Catalog
-from nyop_sql.offers.listing import Listing
+from nyop_sql.display.blocks import Block, Heading, Table
+from nyop_sql.display.result import Result
+from nyop_sql.offers.competition import Competition
+from nyop_sql.offers.price_list import PriceList
 from nyop_sql.pricing.ladder import Level, plain
 from nyop_sql.pricing.money import amount
 
@@ -15,36 +16,38 @@ _ALWAYS_SCORED = ("completeness", "timeliness", "columns", "rows", "accuracy")
 
 
 class _ByProvider(Result, dict[str, dict[str, Any]]):
-    def __init__(self, catalog: Catalog) -> None:
-        self._catalog = catalog
-        self._providers = [name for name in catalog.wanted if name in catalog.datasets]
-
-    def _data(self) -> object:
-        return dict(self)
+    def __init__(self, competition: Competition) -> None:
+        self._competition = competition
 
     def _absences(self) -> list[Block]:
-        return [text for name, text in self._catalog.absent.items() if name in self._catalog.wanted]
+        return [
+            text
+            for name, text in self._competition.absent.items()
+            if name in self._competition.wanted
+        ]
 
 
 class Scores(_ByProvider):
     """Each provider's `rows`, `columns` and `scores`, taken on its current relation."""
 
-    def __init__(self, catalog: Catalog) -> None:
-        super().__init__(catalog)
-        for provider in self._providers:
-            data = catalog.datasets[provider]
-            has_time = bool(data.stock.clock.columns and data.spec.volatility)
+    def __init__(self, competition: Competition) -> None:
+        super().__init__(competition)
+        for spec in competition.offering:
+            provider, data = spec.name, competition.data[spec.name]
+            has_time = bool(data.universal.clock.columns and data.spec.volatility)
             scores = {
                 name: float(self._score(name, provider))
-                for name in dict.fromkeys([*_ALWAYS_SCORED, *catalog.criteria])
+                for name in dict.fromkeys([*_ALWAYS_SCORED, *competition.criteria])
                 if not (registry.get(name).is_service or registry.get(name).is_tiered)
                 and (name != "timeliness" or has_time)
             }
-            sizes = {"rows": data.rows, "columns": len(data.stock.columns)}
+            sizes = {"rows": data.rows, "columns": len(data.universal.columns)}
             self[provider] = {**sizes, "scores": scores}
 
     def _score(self, name: str, provider: str) -> Fraction:
-        measure = self._catalog.reach if registry.get(name).is_count else self._catalog.score
+        measure = (
+            self._competition.reach if registry.get(name).is_count else self._competition.score
+        )
         return measure(name, provider)
 
     def _blocks(self) -> list[Block]:
@@ -67,13 +70,13 @@ class Scores(_ByProvider):
 class PriceLists(_ByProvider):
     """For each provider and criterion, the levels on offer with their benefit and price."""
 
-    def __init__(self, catalog: Catalog, *, seller: bool) -> None:
-        super().__init__(catalog)
-        for provider in self._providers:
-            listing = Listing(catalog, provider)
-            self[provider] = {
-                name: [_level_data(listing, name, level, seller) for level in levels]
-                for name, levels in listing.offered.items()
+    def __init__(self, competition: Competition, *, seller: bool) -> None:
+        super().__init__(competition)
+        for spec in competition.offering:
+            price_list = PriceList(competition, spec)
+            self[spec.name] = {
+                name: [_level_data(price_list, name, level, seller) for level in levels]
+                for name, levels in price_list.offered.items()
             }
 
     def _blocks(self) -> list[Block]:
@@ -91,16 +94,16 @@ class PriceLists(_ByProvider):
                 for name, levels in criteria.items()
                 for place, level in enumerate(levels)
             ]
-            blocks.append(Heading(f"Levels of {provider} ({self._catalog.settings.currency})"))
+            blocks.append(Heading(f"Levels of {provider} ({self._competition.settings.currency})"))
             blocks.append(Table(headers, rows, numeric=["Level", "Benefit", "Price"]))
         return blocks + self._absences()
 
 
-def _level_data(listing: Listing, name: str, level: Level, seller: bool) -> dict[str, Any]:
+def _level_data(price_list: PriceList, name: str, level: Level, seller: bool) -> dict[str, Any]:
     return {
         "level": plain(level.number),
         "target": float(level.target),
-        "meaning": listing.describe(name, level),
-        "benefit": float(listing.catalog.weights.get(name, 0) * level.number),
-        "price": str(amount(level.price)) if seller or not listing.spec.hides_ask else None,
+        "meaning": price_list.describe(name, level),
+        "benefit": float(price_list.competition.weights.get(name, 0) * level.number),
+        "price": str(amount(level.price)) if seller or not price_list.spec.hides_ask else None,
     }

@@ -1,1 +1,1 @@
-"""Orders, their delivery and proof, and advice for the seller."""
+"""Orders, their delivery and their proof."""

@@ -1,30 +1,29 @@
 """Orders as results: one with its terms, or all of them as a list."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import duckdb
 from sqlglot import exp
 
-from nyop_sql.atomic import replacing
-from nyop_sql.connections import connect, explained
-from nyop_sql.delivery.writers import write_query
+from nyop_sql.delivery.writers import FORMATS, write_query
 from nyop_sql.display import words
-from nyop_sql.display.blocks import Block, Heading, Result, Table
-from nyop_sql.engines.base import FORMATS
+from nyop_sql.display.blocks import Block, Heading, Table
+from nyop_sql.display.result import Result
 from nyop_sql.pricing.money import amount
-from nyop_sql.sales.handover import Destination, safe_output
+from nyop_sql.providers.context import MarketContext
+from nyop_sql.sales.handover import Destination
 from nyop_sql.sales.ledger import products
 from nyop_sql.sales.ledger.records import OrderRecord, order_id
+from nyop_sql.support.atomic import replacing
+from nyop_sql.support.connections import connect, explained
 
 if TYPE_CHECKING:
-    import duckdb
     import pyarrow
-
-    from nyop_sql.market import Market
 
 
 class Order(Result):
@@ -33,7 +32,7 @@ class Order(Result):
     def __init__(
         self,
         record: OrderRecord,
-        market: "Market",
+        market: MarketContext,
         delivered: Destination | None = None,
         *,
         is_new: bool = False,
@@ -60,11 +59,11 @@ class Order(Result):
         self.file: Path | None = None if delivered is None else delivered.file
         self.contract: Path | None = None if delivered is None else delivered.contract
 
-    def relation(self) -> "duckdb.DuckDBPyRelation":
+    def relation(self) -> duckdb.DuckDBPyRelation:
         """The cells that were sold, on the market's connection."""
-        folder = products.kept_folder(self._record, self._market._state.sales)
+        folder = products.kept_folder(self._record, self._market.state.sales)
         query = products.product_query(self._record.product, folder)
-        relation: duckdb.DuckDBPyRelation = self._market._engine.relation(query)
+        relation: duckdb.DuckDBPyRelation = self._market.engine.relation(query)
         return relation
 
     def to_dict(self) -> dict[str, Any]:
@@ -83,8 +82,7 @@ class Order(Result):
             data |= {"new": self.is_new, "file": self.file.name, "contract": self.contract.name}
         return data
 
-    def _data(self) -> object:
-        return self.to_dict()
+    _data = to_dict
 
     def _blocks(self) -> list[Block]:
         offer = self._record.offer
@@ -119,20 +117,20 @@ class Order(Result):
 class Orders(Result, list[Order]):
     """Orders, the oldest first."""
 
-    def __init__(self, records: Iterable[OrderRecord], market: "Market") -> None:
+    def __init__(self, records: Sequence[OrderRecord], market: MarketContext) -> None:
         list.__init__(self, (Order(record, market) for record in records))
         self._market = market
+        self._sources = {source for record in records for source in record.terms.sources}
 
-    def relation(self) -> "duckdb.DuckDBPyRelation":
+    def relation(self) -> duckdb.DuckDBPyRelation:
         """One row for each order, on the market's connection."""
-        self._market._engine.require("make a relation of orders. Use write()")
-        relation: duckdb.DuckDBPyRelation = self._market.con.from_arrow(self._table())
+        self._market.engine.require("make a relation of orders. Use write()")
+        relation: duckdb.DuckDBPyRelation = self._market.engine.connection.from_arrow(self._table())
         return relation
 
     def write(self, path: str | os.PathLike[str]) -> Path:
         """`relation()` in the format of the path's suffix. No name can run as a formula."""
-        sources = {source for order in self for source in order._record.terms.sources}
-        target = safe_output(self._market, path, FORMATS, sources)
+        target = self._market.output(path, FORMATS, self._sources)
         with connect() as con, explained(), replacing(target) as draft:
             con.register("orders", self._table())
             write_query(con, exp.select("*").from_("orders"), draft, escape_formulas=True)

@@ -7,12 +7,13 @@ the volatility, or a competitor moves the top of the scale.
 from fractions import Fraction
 
 from nyop_sql.criteria import registry
-from nyop_sql.offers.listing import Listing
+from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.request import Request
 from nyop_sql.offers.seller import Offer
 from nyop_sql.pricing.ladder import Level
 from nyop_sql.sales.ledger.records import Promise, SoldTerms, Wanted
-from nyop_sql.spec.values import SECOND, parse_time
+from nyop_sql.spec.values import parse_time
+from nyop_sql.support.times import SECOND
 
 # The fact of a criterion's outcome that measures it, and what makes it higher for better.
 _FACTS = {
@@ -25,15 +26,15 @@ _FACTS = {
 
 
 def measure(
-    listing: Listing, name: str, level: Level, *, untouched: bool = False
+    price_list: PriceList, name: str, level: Level, *, untouched: bool = False
 ) -> Fraction | None:
     """A delay, a count of columns, a service's term, a tier, or a share of the provider's own."""
-    if listing.lacks(name):
+    if price_list.lacks(name):
         return None
-    criterion, target = registry.get(name), listing.target(name, level, untouched=untouched)
+    criterion, target = registry.get(name), price_list.target(name, level, untouched=untouched)
     if name in _FACTS:
         fact, sign = _FACTS[name]
-        return sign * Fraction(repr(criterion.outcome(listing.data.current, target).facts[fact]))
+        return sign * Fraction(repr(criterion.outcome(price_list.data.current, target).facts[fact]))
     if criterion.is_tiered:
         return Fraction(target.tier) if target.tier else None
     if target.is_whole or not target.reach:
@@ -46,11 +47,11 @@ def delay_micros(promise: Promise) -> int:
 
 
 def sold_terms(offer: Offer, request: Request) -> SoldTerms:
-    listing, untouched = offer.listing, offer.choice.untouched
+    price_list, untouched = offer.price_list, offer.choice.untouched
     promises = {}
     for name, level in offer.choice.levels.items():
-        target = listing.target(name, level, untouched=untouched)
-        measured = measure(listing, name, level, untouched=untouched)
+        target = price_list.target(name, level, untouched=untouched)
+        measured = measure(price_list, name, level, untouched=untouched)
         promises[name] = Promise(
             level=str(level.number),
             target=str(target.share),
@@ -58,7 +59,7 @@ def sold_terms(offer: Offer, request: Request) -> SoldTerms:
             is_whole=target.is_whole,
             measure=None if measured is None else str(measured),
         )
-    return SoldTerms(as_wanted(request), promises, listing.spec.source_paths)
+    return SoldTerms(as_wanted(request), promises, price_list.spec.source_paths)
 
 
 def as_wanted(request: Request) -> Wanted:

@@ -3,124 +3,105 @@
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from nyop_sql.criteria import registry
 from nyop_sql.display import words
 from nyop_sql.errors import InputError, NoOfferError
 from nyop_sql.offers.auction import Auction
-from nyop_sql.offers.listing import Listing
+from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.request import Amount, Request, Wishes, parse_request
 from nyop_sql.offers.seller import Offer, Seller
 from nyop_sql.pricing.choice import Choice
 from nyop_sql.pricing.ladder import Level
 from nyop_sql.pricing.money import amount
+from nyop_sql.providers.context import MarketContext
 from nyop_sql.results.quote import Quote
-from nyop_sql.sales.counter import Counter, Deal
-from nyop_sql.sales.handover import Output, destination
+from nyop_sql.sales.handover import Delivery, destination
 from nyop_sql.sales.ledger import products
 from nyop_sql.sales.ledger.book import Ledger
+from nyop_sql.sales.ledger.records import OrderRecord
 from nyop_sql.sales.order import Order
+from nyop_sql.sales.parent import ParentOrder
 from nyop_sql.sales.promises import as_request, as_wanted, measure, sold_terms
-from nyop_sql.sales.purchase import bid_record
-from nyop_sql.sales.sequel import Sequel
+from nyop_sql.sales.sale import Sale
 from nyop_sql.spec.values import parse_cents
-
-if TYPE_CHECKING:
-    from nyop_sql.market import Market
 
 
 def upgrade(
-    market: "Market",
-    order: str,
-    bid: Amount,
-    output: Output | None,
-    idempotency_key: str | None,
-    escape_formulas: bool,
-    wishes: Wishes,
+    market: MarketContext, name: str, bid: Amount, to: Delivery, key: str | None, wishes: Wishes
 ) -> Order:
     cents, asked = parse_cents(bid, "The bid"), parse_request(wishes)
-    named = Ledger(market._state).order(order)
+    named = Ledger(market.state).order(name)
     same_provider = (asked.provider or named.provider).casefold() == named.provider.casefold()
     if not same_provider or asked.where not in (None, named.terms.wanted.where):
         raise InputError("An upgrade keeps the order's provider and scope. For others, buy anew.")
-    to = destination(market, output, escape_formulas, named.terms.sources)
-    retried = ("upgrade", named.number, cents, as_wanted(asked))
-    counter = Counter(market, to, idempotency_key, retried)
+    target = destination(market, to, named.terms.sources)
+    sale = Sale(market, target, key, "upgrade", named.number, cents, as_wanted(asked))
 
-    def prepare(folder: Path) -> Deal:
-        sequel = Sequel(market, counter.ledger.latest(named), folder.parent)
-        parent = sequel.order
-        if parent.currency != market._settings.currency:
-            raise sequel.impossible(f"it was paid in {parent.currency}, and the currency changed")
-        weights = asked.weights or as_request(parent.terms.wanted).weights
-        request = replace(asked, weights=weights)
-        noted = bid_record(market, "upgrade", parent.buyer, cents, request)
-        ladder = _Ladder(sequel, request)
-        with counter.noting_refusal(noted):
+    def prepare(folder: Path) -> OrderRecord:
+        parent = ParentOrder(market, sale.ledger.latest(named), folder.parent)
+        old = parent.order
+        if old.currency != market.settings.currency:
+            raise parent.impossible(f"it was paid in {old.currency}, and the currency changed")
+        request = replace(asked, weights=asked.weights or as_request(old.terms.wanted).weights)
+        ladder = _Ladder(parent, request)
+        with sale.bidding(old.buyer, cents, request):
             offer = ladder.better_offer(cents)
         shown = Quote(ladder.auction, offer).to_dict()
-        if sequel.lost_columns:
-            shown["warnings"].append(f"No longer sold: {', '.join(sequel.lost_columns)}.")
-        price = max(offer.charge, parent.price_cents)
-        return Deal(
-            kind="upgrade",
-            buyer=parent.buyer,
-            offer=shown,
-            terms=sold_terms(offer, ladder.auction.catalog.request),
-            product=products.store(offer.product.draft, folder),
-            charged=price - parent.price_cents,
-            price=price,
-            parent=parent,
-            bid=noted,
-        )
+        if parent.lost_columns:
+            shown["warnings"].append(f"No longer sold: {', '.join(parent.lost_columns)}.")
+        terms = sold_terms(offer, ladder.auction.competition.request)
+        product = products.store(offer.product, folder)
+        price = max(offer.charge, old.price_cents)
+        due = price - old.price_cents
+        return sale.order(old.buyer, shown, terms, product, charged=due, price=price, parent=old)
 
-    return counter.sell(prepare)
+    return sale.sell(prepare)
 
 
 class _Ladder:
     """Today's price list, without the levels that would give the buyer less than they have."""
 
-    def __init__(self, sequel: Sequel, request: Request) -> None:
-        self._sequel, self._order = sequel, sequel.order
-        self.auction = Auction(sequel.catalog(request))
-        self._listing: Listing = self.auction.sellers[self._order.provider].listing
+    def __init__(self, parent: ParentOrder, request: Request) -> None:
+        self._parent, self._order = parent, parent.order
+        self.auction = Auction(parent.competition(request))
+        self._price_list: PriceList = self.auction.sellers[self._order.provider].price_list
         for name, promise in self._order.terms.promises.items():
-            is_dropped = name not in self._listing.criteria and (
+            is_dropped = name not in self._price_list.criteria and (
                 name not in registry.names() or registry.get(name).is_service
             )
             if is_dropped and promise.measure is not None:
-                raise sequel.impossible(f"the provider no longer offers its {name}")
-        self._held = {name: self._held_measure(name) for name in self._listing.criteria}
+                raise parent.impossible(f"the provider no longer offers its {name}")
+        self._held = {name: self._held_measure(name) for name in self._price_list.criteria}
         for name in self._held:
-            if self._gain(name, self._listing.whole[name], untouched=True) < 0:
-                raise sequel.impossible(f"the provider no longer offers its {name}")
-            self._listing.offered[name] = self._no_worse(name)
-        self._seller = self.auction.sellers[self._order.provider] = Seller(self._listing)
+            if self._gain(name, self._price_list.whole[name], untouched=True) < 0:
+                raise parent.impossible(f"the provider no longer offers its {name}")
+            self._price_list.offered[name] = self._no_worse(name)
+        self._seller = self.auction.sellers[self._order.provider] = Seller(self._price_list)
 
     def _held_measure(self, name: str) -> Fraction | None:
-        listing, promise = self._listing, self._order.terms.promises.get(name)
+        price_list, promise = self._price_list, self._order.terms.promises.get(name)
         if name == "columns":
-            return Fraction(len(set(self._sequel.columns) & set(self._sequel.stock.values)))
+            return Fraction(len(set(self._parent.columns) & set(self._parent.universal.values)))
         if promise is None:  # It had no price then: data came as it was, and a service not at all.
             if registry.get(name).is_service:
                 return None
-            return measure(listing, name, listing.whole[name], untouched=True)
-        if registry.get(name).is_tiered and name in listing.spec.criteria:
-            tiers, text = listing.spec.criteria[name].tiers, self._order.offer["terms"][name]
+            return measure(price_list, name, price_list.whole[name], untouched=True)
+        if registry.get(name).is_tiered and name in price_list.spec.criteria:
+            tiers, text = price_list.spec.criteria[name].tiers, self._order.offer["terms"][name]
             if tiers.count(text["meaning"]) == 1:  # Tiers may have been added below it.
                 return Fraction(tiers.index(text["meaning"]) + 1)
         return None if promise.measure is None else Fraction(promise.measure)
 
     def _gain(self, name: str, level: Level, *, untouched: bool = False) -> Fraction:
         """Above 0 if the level is better than what the buyer has, and below 0 if it is worse."""
-        held, new = self._held[name], measure(self._listing, name, level, untouched=untouched)
+        held, new = self._held[name], measure(self._price_list, name, level, untouched=untouched)
         if held is None or new is None:
             return Fraction((new is not None) - (held is not None))
         return new - held
 
     def _no_worse(self, name: str) -> list[Level]:
-        levels = [level for level in self._listing.offered[name] if self._gain(name, level) >= 0]
+        levels = [level for level in self._price_list.offered[name] if self._gain(name, level) >= 0]
         promise = self._order.terms.promises.get(name)
         for place, level in enumerate(levels):
             # Of levels that give the same, none below the buyer's own.
@@ -144,13 +125,13 @@ class _Ladder:
         opening = f"A bid of {words.money(amount(bid), order.currency)} buys no upgrade"
         least = self._least_bid(bid)
         if least is None:
-            wanted = " that meets --min" if self.auction.catalog.request.minimums else ""
+            wanted = " that meets --min" if self.auction.competition.request.minimums else ""
             return NoOfferError(
                 f"{opening}: {order.provider} has nothing better than {order.id}{wanted}. "
                 f"For newer data, run `nyop-sql deliver {order.id} --refresh`."
             )
         opening += f" of {order.id}. The bid is the new total, of which {paid} is paid already."
-        if self._listing.spec.hides_ask:
+        if self._price_list.spec.hides_ask:
             return NoOfferError(f"{opening} A higher bid buys one.")
         error = NoOfferError(
             f"{opening} The lowest that buys one is {words.money(amount(least), order.currency)}."

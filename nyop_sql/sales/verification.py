@@ -5,16 +5,17 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
-from nyop_sql.cache import sha256
-from nyop_sql.connections import connect, first_line
+from nyop_sql.delivery.writers import FORMATS
 from nyop_sql.display import words
-from nyop_sql.display.blocks import Block, Heading, Result, Table
-from nyop_sql.engines.base import FORMATS
+from nyop_sql.display.blocks import Block, Heading, Table
+from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError
 from nyop_sql.sales.proof.checks import Check, Inspection, compared
 from nyop_sql.sales.proof.claims import Claims, read_claims
 from nyop_sql.sales.proof.contract import contract_path
 from nyop_sql.sales.proof.readback import Reader
+from nyop_sql.support.cache import sha256
+from nyop_sql.support.connections import connect, first_line
 
 _LIMITS = (
     "Not checked, as that takes the seller's data: whether the values are accurate, and whether "

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 from sqlglot import exp
 
+from nyop_sql.engines.base import Fetch
 from nyop_sql.sources.casts import Typed, check_conversions, convert
-from nyop_sql.sources.nodes import Node, cast, column, null_if, select, when
 from nyop_sql.sources.option_values import by_column, checked, new_names, null_texts
-from nyop_sql.sources.options import TableOptions
-from nyop_sql.sources.sql_types import FLOATS, TEXT, ZONED, is_number, is_text, is_time
-from nyop_sql.sources.table import Fetch, SourceTable
+from nyop_sql.sources.table import SourceTable
+from nyop_sql.spec.table_options import TableOptions
+from nyop_sql.support.nodes import Node, cast, column, null_if, select, when
+from nyop_sql.support.types import FLOATS, TEXT, ZONED, is_number, is_text, is_time
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf", re.ASCII | re.IGNORECASE)
 

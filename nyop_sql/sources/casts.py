@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from sqlglot import exp
 
+from nyop_sql.engines.base import Fetch
 from nyop_sql.errors import InputError
-from nyop_sql.sources.nodes import Node, call, cast, node, when
 from nyop_sql.sources.notes import excerpt
 from nyop_sql.sources.option_values import COUNTED_TIMES
-from nyop_sql.sources.sql_types import TEXT, ZONED, is_number, is_time
-from nyop_sql.sources.table import Fetch
+from nyop_sql.support.nodes import Node, call, cast, node, when
+from nyop_sql.support.types import TEXT, ZONED, is_number, is_time
 
 _COMPACT_TIMES = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _ENDS_IN_ZONE = r":\d\d(\.\d+)? ?([A-Za-z]|[+-]\d)"

@@ -1,5 +1,6 @@
 """A seller's files into one typed table."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TypedDict, cast
 
@@ -7,18 +8,38 @@ import duckdb
 import msgspec
 from sqlglot import exp, serde
 
-from nyop_sql.cache import Cache, fingerprint
+from nyop_sql.engines.duckdb import DuckDBEngine
 from nyop_sql.errors import InputError
-from nyop_sql.sources import nodes
-from nyop_sql.sources.adjust import apply_options
-from nyop_sql.sources.formats.detect import is_parquet, is_plain, write_ahead_logs
+from nyop_sql.sources import staging
+from nyop_sql.sources.formats.parquet import read_in_place
+from nyop_sql.sources.formats.signatures import is_parquet, is_plain, write_ahead_logs
 from nyop_sql.sources.option_values import checked
-from nyop_sql.sources.options import TableOptions
 from nyop_sql.sources.paths import find_files
-from nyop_sql.sources.table import SourceTable
+from nyop_sql.sources.table import Source, SourceTable
 from nyop_sql.sources.workspace import Host, Workspace, blaming
+from nyop_sql.spec.table_options import TableOptions
+from nyop_sql.support import nodes
+from nyop_sql.support.cache import Cache, fingerprint
 
-__all__ = ["apply_options", "find_files", "read_table"]
+
+@dataclass(frozen=True)
+class Files(Source):
+    engine: DuckDBEngine
+    path: str
+    base: Path
+    cache: Cache
+    is_cheap_to_check = True
+
+    def state(self) -> str:
+        return fingerprint(find_files(self.path, self.base))
+
+    def stamp(self) -> str:
+        files = find_files(self.path, self.base)
+        return fingerprint([*files, *write_ahead_logs(files)])
+
+    def open(self, name: str, options: TableOptions) -> SourceTable:
+        with self.engine.connected() as con:
+            return read_table(con, name, options, self.base, self.cache)
 
 
 class _Findings(TypedDict):
@@ -31,11 +52,7 @@ class _Findings(TypedDict):
 
 
 def read_table(
-    con: duckdb.DuckDBPyConnection,
-    name: str,
-    options: TableOptions,
-    base: Path,
-    cache: Cache,
+    con: duckdb.DuckDBPyConnection, name: str, options: TableOptions, base: Path, cache: Cache
 ) -> SourceTable:
     """The table at `options.path`. Of a user's `con`, only its limits are read."""
     if options.path is None:
@@ -57,6 +74,7 @@ def read_table(
         notes=tuple(f"{name}: {line}" for line in findings["notes"]),
         direct_query=original if copy else None,
         is_staged=copy is not None,
+        copy=copy,
     )
 
 
@@ -64,8 +82,6 @@ def _inspect_parquet(
     host: Host, files: tuple[Path, ...], options: TableOptions, cache: Cache
 ) -> _Findings:
     def inspect() -> _Findings:
-        from nyop_sql.sources.formats.parquet import read_in_place
-
         with host.workspace(options) as work:
             table = read_in_place(work, files)
             return _findings(work, table.columns, table.query)
@@ -83,10 +99,8 @@ def _stage(
     fresh: list[_Findings] = []
 
     def build(target: Path | None = None) -> _Findings:
-        from nyop_sql.sources.staging import stage
-
         with host.workspace(options) as work:
-            columns, direct_query = stage(work, files, target or work.new_file())
+            columns, direct_query = staging.stage(work, files, target or work.new_file())
             # Text is read several times, so a change in between could mix two versions.
             # A database in use gives one consistent version by itself.
             if not logs and fingerprint(files) != state:

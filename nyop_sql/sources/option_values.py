@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from nyop_sql.errors import InputError, resolve, unknown
 from nyop_sql.sources.names import tidy
-from nyop_sql.sources.options import TableOptions
+from nyop_sql.spec.table_options import TableOptions
 
 T = TypeVar("T")
 

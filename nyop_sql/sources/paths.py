@@ -1,5 +1,6 @@
 """A path, glob or folder into the files it names."""
 
+import difflib
 import glob
 from pathlib import Path
 
@@ -68,8 +69,6 @@ def _parquet_parts(folder: Path) -> tuple[Path, ...]:
 
 
 def _missing(target: Path) -> InputError:
-    import difflib
-
     if any(mark in str(target) for mark in "*?"):
         return InputError(f"No file matches {target}. Check the folder and the pattern.")
     if not target.parent.is_dir():

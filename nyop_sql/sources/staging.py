@@ -7,13 +7,14 @@ from pathlib import Path
 from sqlglot import exp
 
 from nyop_sql.errors import InputError
-from nyop_sql.sources import limits, nodes
+from nyop_sql.sources import limits
 from nyop_sql.sources.adjust import apply_options
 from nyop_sql.sources.cells.inference import type_cells
 from nyop_sql.sources.formats.detect import read_file
-from nyop_sql.sources.formats.parts import TextPart, TypedPart, no_rows, warn_of_absent_columns
+from nyop_sql.sources.parts import TextPart, TypedPart, no_rows, warn_of_absent_columns
 from nyop_sql.sources.table import SourceTable
 from nyop_sql.sources.workspace import Workspace, blaming
+from nyop_sql.support import nodes
 
 
 def stage(

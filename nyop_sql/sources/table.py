@@ -1,15 +1,12 @@
 """What the readers hand to the rest of the engine."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from sqlglot import exp
 
-Rows = list[list[Any]]
-Fetch = Callable[[exp.Query], Rows]
-"""Runs an aggregate query whose cells are integers, floats, text, booleans or NULL."""
+from nyop_sql.spec.table_options import TableOptions
 
 
 @dataclass(frozen=True)
@@ -26,14 +23,38 @@ class SourceTable:
     direct_query: exp.Query | None = None
     """The same rows straight from the seller's file, where `query` reads a staged copy."""
     is_staged: bool = False
+    """`query` reads something that may end with the session."""
+    copy: Path | None = None
+    """The staged copy, if there is one."""
+
+
+class Source(ABC):
+    """Where a table comes from."""
+
+    is_cheap_to_check = False
+    """`state` reads no rows, so it can be taken after every query."""
+
+    @abstractmethod
+    def state(self) -> str:
+        """A text that changes whenever the rows of an opened table may have."""
+
+    def stamp(self) -> str:
+        """A text that changes whenever opening the table again may give other rows."""
+        return self.state()
+
+    @abstractmethod
+    def open(self, name: str, options: TableOptions) -> SourceTable:
+        """The table as it is now."""
 
 
 @dataclass(frozen=True)
-class Universal:
+class Joined:
     """A provider's tables, full-outer-joined."""
 
     steps: tuple[tuple[str, exp.Query], ...]
     """Named queries for a WITH clause: `source_<table>` for each table, and last `universal`."""
+    lasting_steps: tuple[tuple[str, exp.Query], ...]
+    """The same for a saved view: from the seller's own files, and right for any values in them."""
     columns: dict[str, str]
     origins: dict[str, tuple[str, str]]
     """For each column, the table it came from and its name there."""

@@ -1,18 +1,20 @@
 """A provider's tables into its universal relation, by full outer joins that lose no row."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import cast
+from dataclasses import replace
 
 from sqlglot import exp
 
 from nyop_sql.display.words import counted
+from nyop_sql.engines.base import Fetch
 from nyop_sql.errors import InputError
 from nyop_sql.sources.joins.counts import JoinCounts, count_join
 from nyop_sql.sources.joins.keys import check_types, describe, given_pairs, on_setting, shared_pairs
 from nyop_sql.sources.joins.relation import Pairs, Relation, with_steps
 from nyop_sql.sources.notes import listed
-from nyop_sql.sources.options import On
-from nyop_sql.sources.table import Fetch, SourceTable, Universal
+from nyop_sql.sources.table import Joined, SourceTable
+from nyop_sql.spec.table_options import On
+from nyop_sql.support import nodes
 
 _MOST_KEYS_TO_DOUBT = 6
 
@@ -23,11 +25,13 @@ def join_tables(
     fetch: Fetch,
     *,
     never_join_on: Collection[str] = (),
-) -> Universal:
+    may_hold_nan: bool = True,
+) -> Joined:
     """Join each table to those before it. `on` is by table name; `fetch` runs the counts."""
     _check_tables(tables, on)
     relation = Relation.of(tables[0])
     notes: list[str] = []
+    joins: list[Pairs] = []
     for table in tables[1:]:
         other = Relation.of(table)
         given = given_pairs(relation, other, on.get(table.name))
@@ -48,26 +52,25 @@ def join_tables(
                 f"{table.name}: renamed columns whose names were taken: {listed(prefixed)}."
             )
         relation = joined
+        joins.append(pairs)
+    direct = [replace(table, query=table.direct_query or table.query) for table in tables]
+    return Joined(
+        _steps(tables, joins, may_hold_nan=may_hold_nan),
+        _steps(direct, joins, may_hold_nan=True),
+        {name: value.type for name, value in relation.values.items()},
+        relation.origins,
+        tuple(notes),
+    )
+
+
+def _steps(
+    tables: Sequence[SourceTable], joins: Sequence[Pairs], *, may_hold_nan: bool
+) -> tuple[tuple[str, exp.Query], ...]:
+    relation, *others = (Relation.of(table, may_hold_nan=may_hold_nan) for table in tables)
+    for other, pairs in zip(others, joins, strict=True):
+        relation = relation.joined(other, pairs)
     query = relation.select({name: value.cell for name, value in relation.values.items()})
-    columns = {name: value.type for name, value in relation.values.items()}
-    steps = (*relation.steps, ("universal", query))
-    return Universal(steps, columns, relation.origins, tuple(notes))
-
-
-def without_nan_checks(steps: Sequence[tuple[str, exp.Query]]) -> list[tuple[str, exp.Query]]:
-    """The steps of a `Universal`, for tables that hold no NaN."""
-
-    def unchecked(node: exp.Expr) -> exp.Expr:
-        is_check = isinstance(node, exp.Nullif) and node.expression.name == "NaN"
-        return node.this if is_check else node
-
-    return [
-        (
-            name,
-            query if name.startswith("source_") else cast("exp.Query", query.transform(unchecked)),
-        )
-        for name, query in steps
-    ]
+    return *relation.steps, ("universal", query)
 
 
 def _check_tables(tables: Sequence[SourceTable], on: Mapping[str, On]) -> None:
@@ -85,7 +88,7 @@ def _check_tables(tables: Sequence[SourceTable], on: Mapping[str, On]) -> None:
 
 def _nothing_to_join_on(left: Relation, right: Relation, fetch: Fetch) -> InputError:
     left_rows, right_rows = (
-        fetch(with_steps(side.select({"size": exp.Count(this=exp.Star())}), side))[0][0]
+        fetch(with_steps(side.select({"size": nodes.count_rows()}), side))[0][0]
         for side in (left, right)
     )
     return InputError(

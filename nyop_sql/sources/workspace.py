@@ -10,12 +10,12 @@ from pathlib import Path
 import duckdb
 from sqlglot import exp
 
-from nyop_sql.connections import column_types, connect, is_ours, limits, own
+from nyop_sql.engines.base import Rows
 from nyop_sql.errors import InputError, NyopError, resolve
-from nyop_sql.sources import nodes
 from nyop_sql.sources.notes import AmbiguousError, Notes
-from nyop_sql.sources.options import TableOptions
-from nyop_sql.sources.table import Rows
+from nyop_sql.spec.table_options import TableOptions
+from nyop_sql.support import nodes
+from nyop_sql.support.connections import column_types, connect, cursor, is_ours, limits
 
 
 def _sql(query: exp.Expr) -> str:
@@ -47,9 +47,7 @@ class Workspace:
 
     def write_parquet(self, query: exp.Query, target: Path) -> int:
         """Write the query's rows, and return their number."""
-        path = nodes.node(str(target)).sql("duckdb")
-        copy = f"COPY ({_sql(query)}) TO {path} (FORMAT parquet)"
-        return int(self.con.execute(copy).fetchall()[0][0])
+        return int(self.fetch(nodes.copy_to(query, target, format="parquet"))[0][0])
 
     def examples(self, source: nodes.Node, cells: Sequence[nodes.Node]) -> list[str | None]:
         """For each expression, one of its values that isn't NULL. All share one scan."""
@@ -73,7 +71,7 @@ class Host:
         may_share = self.is_plain and is_ours(self.con)  # A new database takes some 25 ms.
         with (
             tempfile.TemporaryDirectory(prefix=".nyop-partial-", dir=self.folder) as folder,
-            own(self.con.cursor()) if may_share else connect(*limits(self.con)) as con,
+            cursor(self.con) if may_share else connect(*limits(self.con)) as con,
         ):
             con.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
             yield Workspace(con, Path(folder), options)

@@ -1,1 +1,1 @@
-"""The validated market file."""
+"""What a market file says, and values as people type them."""

@@ -6,7 +6,7 @@ from datetime import datetime
 from fractions import Fraction
 from typing import Any
 
-from nyop_sql.sources.options import TableOptions
+from nyop_sql.spec.table_options import TableOptions
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,15 @@
 """Amounts, shares, durations and times, as people type them."""
 
 import re
-from datetime import UTC, date, datetime, timedelta, tzinfo
+from datetime import date, datetime, timedelta
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import available_timezones
 
 from nyop_sql.errors import InputError, resolve
+from nyop_sql.support.times import SECOND
 
 MAX_CENTS = 10**17
-SECOND = 10**6
-EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 _CURRENCY_MARK = r"(?:[$€£¥₹]|[A-Z]{3}|(?i:usd|eur|gbp|chf|us\$))"
 _UNITS = {
@@ -170,23 +169,3 @@ def parse_zone(name: str) -> str:
     if name.strip().upper() in ("UTC", "Z", "GMT", "ETC/UTC"):
         return "UTC"
     return resolve("time zone", name, sorted(available_timezones() - {"localtime"}))
-
-
-def zone_info(name: str) -> tzinfo:
-    return UTC if name == "UTC" else ZoneInfo(name)
-
-
-def to_micros(moment: datetime, zone: str) -> int:
-    """Microseconds since 1970. A time without an offset is read in `zone`."""
-    if moment.tzinfo is None:
-        # A wall time that occurs twice is the later one, as DuckDB has it.
-        moment = max(
-            moment.replace(tzinfo=zone_info(zone), fold=fold).astimezone(UTC) for fold in (0, 1)
-        )
-    return (moment - EPOCH) // timedelta(microseconds=1)
-
-
-def from_micros(micros: int) -> datetime:
-    """The time in UTC, held within the years that Python can express."""
-    lowest, highest = -62_135_596_800 * SECOND, 253_402_300_799 * SECOND
-    return EPOCH + timedelta(microseconds=min(max(micros, lowest), highest))

@@ -80,7 +80,7 @@ def test_an_empty_product_is_refused_with_its_delay_and_a_bid_that_gets_rows(con
 def test_without_a_fixed_now_the_clock_decides(con):
     ages = [(1, 1), (1, 40), (2, -1)]
     market = aged(con, ages, now=datetime.now(UTC))
-    market._settings = Market(con)._settings
+    market._context.settings = Market(con)._context.settings
     quote = quote_at(market, {"timeliness": 8})
     quote.create_view()
     assert values(quote) == values(con.view("product")) == [1]

@@ -4,11 +4,13 @@ import os
 import re
 from pathlib import Path
 
-from nyop_sql.cli.app import app
+from typer.main import get_command
+
+from nyop_sql.cli.app import build_app
 
 PAGE = Path(__file__).parents[2] / "docs" / "commands.md"
 MARKER = "<!-- Written from the commands' help from here on. -->\n"
-COMMANDS = app.commands
+COMMANDS = get_command(build_app()).commands
 
 
 def row(parameter):

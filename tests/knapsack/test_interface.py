@@ -89,7 +89,8 @@ def test_a_frontier_past_the_limit_names_the_fix(unit):
 def test_thirteen_criteria_by_eleven_levels_need_no_numpy():
     script = """
 import sys
-from nyop_sql.knapsack import frontier, solve
+from nyop_sql.knapsack import frontier
+from nyop_sql.knapsack import solve
 classes = [[(round((n + 3) * 9.7 * j**2), (20 - n) * j) for j in range(11)] for n in range(13)]
 assert solve(classes, 44_400, ordered=True) == frontier(classes, 44_400)[-1]
 print("numpy" in sys.modules)

@@ -7,8 +7,9 @@ import duckdb
 import pytest
 from driving import cli, records
 
-from nyop_sql import InputError, Market, cache
+from nyop_sql import InputError, Market
 from nyop_sql.engines.duckdb import DuckDBEngine
+from nyop_sql.support import cache
 
 
 def write_data(con, nulls_every):

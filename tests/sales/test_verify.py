@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from nyop_sql import InputError, Market, verify
-from nyop_sql.engines.base import FORMATS
+from nyop_sql.delivery.writers import FORMATS
 
 AWKWARD = r"""
 CREATE TABLE t AS SELECT

@@ -3,13 +3,13 @@ from dataclasses import dataclass
 import duckdb
 import pytest
 
-from nyop_sql.cache import Cache
-from nyop_sql.connections import own
 from nyop_sql.errors import InputError
 from nyop_sql.sources.cells import profile
 from nyop_sql.sources.files import read_table
-from nyop_sql.sources.options import TableOptions
 from nyop_sql.sources.table import SourceTable
+from nyop_sql.spec.table_options import TableOptions
+from nyop_sql.support.cache import Cache
+from nyop_sql.support.connections import own
 
 
 @dataclass

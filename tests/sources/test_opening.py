@@ -9,12 +9,14 @@ import duckdb
 import pytest
 from sqlglot import exp
 
-from nyop_sql.cache import Cache
 from nyop_sql.errors import InputError
 from nyop_sql.sources import limits, staging
-from nyop_sql.sources.files import apply_options, find_files, read_table
-from nyop_sql.sources.options import TableOptions
+from nyop_sql.sources.adjust import apply_options
+from nyop_sql.sources.files import read_table
+from nyop_sql.sources.paths import find_files
 from nyop_sql.sources.table import SourceTable
+from nyop_sql.spec.table_options import TableOptions
+from nyop_sql.support.cache import Cache
 
 
 def test_find_files(tmp_path, monkeypatch):
@@ -120,7 +122,9 @@ def test_reading_csv_imports_no_heavy_module(tmp_path):
     (tmp_path / "d.csv").write_text("a,b\n1,2024-01-31\n")
     script = """if True:
         import sys, duckdb, pathlib
-        from nyop_sql.sources.files import Cache, TableOptions, read_table
+        from nyop_sql.sources.files import Cache
+        from nyop_sql.sources.files import TableOptions
+        from nyop_sql.sources.files import read_table
         base = pathlib.Path(sys.argv[1])
         read_table(duckdb.connect(), "t", TableOptions(path="d.csv"), base, Cache())
         print(sorted({"pandas", "pyarrow", "numpy", "openpyxl"} & sys.modules.keys()))"""

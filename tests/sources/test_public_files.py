@@ -7,11 +7,11 @@ import pytest
 from public_data import nycflights_file, shared_file
 from sqlglot import exp
 
-from nyop_sql.cache import Cache
 from nyop_sql.errors import InputError
 from nyop_sql.sources.files import read_table
-from nyop_sql.sources.options import TableOptions
 from nyop_sql.sources.universal import join_tables
+from nyop_sql.spec.table_options import TableOptions
+from nyop_sql.support.cache import Cache
 
 
 def manifest(part):

@@ -110,6 +110,6 @@ def test_all_zero_weights_are_refused():
 
 
 def test_too_many_criteria_are_refused(monkeypatch):
-    monkeypatch.setattr("nyop_sql.spec.validate.MAX_CRITERIA", 3)
+    monkeypatch.setattr("nyop_sql.market_file.validate.MAX_CRITERIA", 3)
     with pytest.raises(InputError, match="Price at most 3"):
         offer(MARKET)

@@ -23,11 +23,8 @@ context.set_forkserver_preload(
         "pandas",
         "pyarrow.parquet",
         "nyop_sql.market",
-        *(f"nyop_sql.sales.{name}" for name in ("upgrade", "refresh", "versions.ingest")),
-        *(
-            f"nyop_sql.sources.{name}"
-            for name in ("staging", "formats.parquet", "formats.delimited")
-        ),
+        *(f"nyop_sql.sales.{name}" for name in ("upgrade", "refresh")),
+        "nyop_sql.providers.ingest",
     ]
 )
 

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.sales.ledger import database
 from nyop_sql.sales.ledger.records import BidRecord, OrderRecord
-from nyop_sql.state import LEDGER_FILE, State
+from nyop_sql.support.state import State
 
 R = TypeVar("R", OrderRecord, BidRecord)
 
@@ -110,7 +110,7 @@ class Ledger:
             ]
         except (ValueError, TypeError) as error:
             raise NyopError(
-                f"The ledger {self.folder / LEDGER_FILE} has a damaged entry: {error}. "
+                f"The ledger {self.folder / database.LEDGER_FILE} has a damaged entry: {error}. "
                 "Restore it from a backup."
             ) from None
 

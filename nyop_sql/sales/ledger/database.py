@@ -10,9 +10,10 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from nyop_sql.errors import NyopError
-from nyop_sql.state import LEDGER_FILE, ORDERS_FOLDER
 
 FORMAT = 1
+LEDGER_FILE = "ledger.sqlite"
+ORDERS_FOLDER = "orders"
 _APPLICATION_ID = int.from_bytes(b"NYOP")
 _WAIT_SECONDS = 120
 

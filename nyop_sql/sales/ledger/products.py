@@ -10,17 +10,17 @@ from pathlib import Path
 
 from sqlglot import exp
 
-from nyop_sql.atomic import flush
-from nyop_sql.cache import sha256
-from nyop_sql.compiler import nodes, types
-from nyop_sql.compiler.draft import Draft
+from nyop_sql.delivery.writers import write
 from nyop_sql.errors import NyopError
+from nyop_sql.offers.product import Product
+from nyop_sql.sales.ledger.database import ORDERS_FOLDER
 from nyop_sql.sales.ledger.records import Column, OrderRecord, Shape, StoredProduct
-from nyop_sql.sources.nodes import parquet
-from nyop_sql.state import ORDERS_FOLDER
+from nyop_sql.support import nodes, types
+from nyop_sql.support.atomic import flush
+from nyop_sql.support.cache import sha256
 
 RECORDS = "records.parquet"
-"""`Draft.holdings`: the table, with secret helper columns that no buyer may see."""
+"""`Plan.holdings`: the table, with secret helper columns that no buyer may see."""
 PACKED = "packed.parquet"
 """Only where conciseness packs the table into text."""
 PACKED_COLUMNS: dict[Shape, str] = {"documents": "document", "text": "text"}
@@ -41,28 +41,31 @@ def scratch_folder(sales: Path) -> Iterator[Path]:
         yield Path(scratch)
 
 
-def store(draft: Draft, folder: Path) -> StoredProduct:
+def store(product: Product, folder: Path) -> StoredProduct:
     """Write the product into a new folder, and count it from what was written."""
-    stock, table = draft.data.stock, draft.unshaped
-    engine = stock.workshop.engine
+    draft, table, snapshot = product.draft, product.table, product.draft.snapshot
+    engine = snapshot.engine
     folder.mkdir(mode=0o700)
-    stock.check_unchanged()
-    engine.write(draft.holdings(), folder / RECORDS)
+    snapshot.check_unchanged()
+    write(engine, draft.plan.holdings(), folder / RECORDS)
     shape: Shape = "columns"
-    if draft is not table:
-        engine.write(draft.query(), folder / PACKED)
+    if draft.plan.packed:
+        write(engine, draft.plan.query(), folder / PACKED)
         shape = next(shape for shape, name in PACKED_COLUMNS.items() if name in draft.columns)
-    stock.check_unchanged()
+    snapshot.check_unchanged()
     counts = [count for name, kind in table.columns.items() for count in _gaps(name, kind)]
-    query = exp.select(nodes.count_rows(), *counts).from_(parquet(folder / RECORDS))
-    ((rows, *gaps),) = engine.fetch(engine.sql(query))
+    query = exp.select(nodes.count_rows(), *counts).from_(nodes.parquet(folder / RECORDS))
+    ((rows, *gaps),) = engine.run(query)
     columns = [
-        Column(name, kind, nulls or 0, empty or 0, name in stock.protected)
+        Column(name, kind, nulls or 0, empty or 0, name in snapshot.universal.protected)
         for (name, kind), nulls, empty in zip(
             table.columns.items(), gaps[::2], gaps[1::2], strict=True
         )
     ]
-    if (rows, sum(column.nulls for column in columns)) != (table.rows, table.nulls):
+    if (rows, sum(column.nulls for column in columns)) != (
+        table.rows,
+        table.counts.nulls(table.columns),
+    ):
         raise NyopError("The product came out differently from the offer. Nothing was charged.")
     files = sorted(folder.iterdir())
     for path in (*files, folder):
@@ -71,10 +74,10 @@ def store(draft: Draft, folder: Path) -> StoredProduct:
         rows=rows,
         columns=columns,
         shape=shape,
-        key=stock.key,
-        has_history=draft.history,
-        time_columns=list(stock.clock.columns),
-        timezone=stock.clock.zone,
+        key=snapshot.universal.key,
+        has_history=draft.plan.versions.history,
+        time_columns=list(snapshot.universal.clock.columns),
+        timezone=snapshot.universal.clock.zone,
         checksums={file.name: sha256(file) for file in files},
     )
 
@@ -113,8 +116,6 @@ def kept_folder(order: OrderRecord, sales: Path) -> Path:
 def product_query(product: StoredProduct, folder: Path) -> exp.Select:
     """The cells that the buyer gets."""
     if product.shape != "columns":
-        return exp.select(nodes.column(PACKED_COLUMNS[product.shape])).from_(
-            parquet(folder / PACKED)
-        )
+        return nodes.select_all(nodes.parquet(folder / PACKED))
     columns = [nodes.column(column.name) for column in product.columns]
-    return exp.select(*columns).from_(parquet(folder / RECORDS))
+    return nodes.select(columns, nodes.parquet(folder / RECORDS))

@@ -7,14 +7,14 @@ from typing import Any, Literal
 import duckdb
 from sqlglot import exp
 
-from nyop_sql.compiler import nodes, types
-from nyop_sql.compiler.clock import Clock
-from nyop_sql.compiler.nodes import Node
+from nyop_sql.adaptation.clock import Clock
 from nyop_sql.display import words
 from nyop_sql.engines.duckdb import to_sql
 from nyop_sql.sales.proof.claims import Claims, Term
 from nyop_sql.sales.proof.readback import Found, place_name
-from nyop_sql.spec.values import to_micros
+from nyop_sql.support import nodes, types
+from nyop_sql.support.nodes import Node
+from nyop_sql.support.times import to_micros
 
 _UNCHECKABLE = {
     "accuracy": "only the seller's true values can tell a wrong one from a right one",

@@ -8,9 +8,9 @@ from typing import Any
 
 import yaml
 
-from nyop_sql.compiler.types import Kind, kind_of
 from nyop_sql.criteria import registry
 from nyop_sql.sales.ledger.records import Column, OrderRecord, order_id
+from nyop_sql.support.types import Kind, kind_of
 
 FORMAT = 1
 PROPERTY = "nyop"

@@ -9,11 +9,10 @@ from pathlib import Path
 import duckdb
 from sqlglot import exp
 
-from nyop_sql.compiler import nodes
 from nyop_sql.engines.duckdb import to_sql
 from nyop_sql.sales.ledger.products import PACKED_COLUMNS
 from nyop_sql.sales.ledger.records import Shape
-from nyop_sql.sources.nodes import parquet
+from nyop_sql.support import nodes
 
 _LEAST_BUFFER = 2**21
 
@@ -85,10 +84,10 @@ class Reader:
             if not self._con.execute(tables).fetchall():
                 raise ValueError("it has no table named product")
             return self._by_place(nodes.table("attached", "main", "product"))
-        return self._by_place(parquet(file))
+        return self._by_place(nodes.parquet(file))
 
     def _by_place(self, source: exp.Table) -> Found:
-        names = self._con.sql(to_sql(exp.select("*").from_(source.copy()))).columns
+        names = self._con.sql(to_sql(nodes.select_all(source.copy()))).columns
         selected = [nodes.named(nodes.column(n), place_name(i)) for i, n in enumerate(names)]
         self._con.sql(to_sql(exp.select(*selected).from_(source))).create_view("delivered")
         return Found("delivered", names)

@@ -7,7 +7,6 @@ from pathlib import Path
 from sqlglot import exp
 
 from nyop_sql.display.words import counted
-from nyop_sql.sources import nodes
 from nyop_sql.sources.casts import Typed, check_conversions, convert
 from nyop_sql.sources.cells.hints import explain_text, hint_at_times
 from nyop_sql.sources.cells.markers import NEVER_VALUES
@@ -15,11 +14,12 @@ from nyop_sql.sources.cells.number_forms import form_of
 from nyop_sql.sources.cells.numbers import read_numbers
 from nyop_sql.sources.cells.profile import Column, is_blank_row, profile
 from nyop_sql.sources.cells.times import read_times
-from nyop_sql.sources.formats.parts import Stored, TextPart, no_rows
 from nyop_sql.sources.notes import listed
 from nyop_sql.sources.option_values import by_column, new_names, null_texts
-from nyop_sql.sources.sql_types import TEXT, is_number
+from nyop_sql.sources.parts import Stored, TextPart, no_rows
 from nyop_sql.sources.workspace import Workspace
+from nyop_sql.support import nodes
+from nyop_sql.support.types import TEXT, is_number
 
 
 def type_cells(work: Workspace, parts: Sequence[TextPart]) -> tuple[exp.Query, exp.Query | None]:

@@ -8,11 +8,11 @@ from nyop_sql.sources.casts import Typed
 from nyop_sql.sources.cells.hints import warn_of_sentinels
 from nyop_sql.sources.cells.number_forms import MINUSES, SPACES, NumberForm, form_of
 from nyop_sql.sources.cells.profile import Column
-from nyop_sql.sources.formats.parts import Stored
-from nyop_sql.sources.nodes import Node, call, cast, node, when
 from nyop_sql.sources.notes import AmbiguousError, excerpt
-from nyop_sql.sources.sql_types import TEXT
+from nyop_sql.sources.parts import Stored
 from nyop_sql.sources.workspace import Workspace
+from nyop_sql.support.nodes import Node, call, cast, node, when
+from nyop_sql.support.types import TEXT
 
 _DOUBLE_DIGITS = 15
 _DECIMAL_DIGITS = 38

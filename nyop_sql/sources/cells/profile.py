@@ -17,9 +17,9 @@ from sqlglot import exp
 from nyop_sql.sources.cells import markers
 from nyop_sql.sources.cells.number_forms import LONGEST_VALUE
 from nyop_sql.sources.cells.time_formats import WORDS
-from nyop_sql.sources.formats.parts import Stored
-from nyop_sql.sources.nodes import Node, call, column, node, null_if, select, when
+from nyop_sql.sources.parts import Stored
 from nyop_sql.sources.workspace import Workspace
+from nyop_sql.support.nodes import Node, call, column, node, null_if, select, when
 
 WITH_UNIT = r"[-+]?(?:[$€£¥] ?-?\d[\d.,]*|\d[\d.,]* ?[%$€£°][CF]?|\d[\d.,]* [A-Za-zµ°/²³]{1,5})"
 TINY_BYTES = 3_000

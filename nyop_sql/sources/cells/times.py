@@ -17,11 +17,11 @@ from nyop_sql.sources.cells.time_formats import (
     YEAR_FIRST,
     formats_of,
 )
-from nyop_sql.sources.nodes import Node, call, cast, when
 from nyop_sql.sources.notes import AmbiguousError, excerpt, types_setting
 from nyop_sql.sources.option_values import COUNTED_TIMES
-from nyop_sql.sources.sql_types import ZONED
 from nyop_sql.sources.workspace import Workspace
+from nyop_sql.support.nodes import Node, call, cast, when
+from nyop_sql.support.types import ZONED
 
 _GIVEN = "given"
 _ISO = re.compile(r"%Y-%m-%d([T ]%H:%M(:%S(\.%[fn])?(%z)?)?)?")

@@ -3,6 +3,7 @@
 import io
 import mmap
 import re
+import shutil
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -15,10 +16,10 @@ from nyop_sql.sources import limits
 from nyop_sql.sources.formats.dialect import Dialect, find_dialect
 from nyop_sql.sources.formats.footer import find_footer
 from nyop_sql.sources.formats.header import Header, find_header
-from nyop_sql.sources.formats.parts import TextPart, csv_settings
 from nyop_sql.sources.formats.repair import bounded_lines, open_text, repaired
 from nyop_sql.sources.formats.rows import HEAD_ROWS, TAIL_ROWS, Row
 from nyop_sql.sources.names import column_names
+from nyop_sql.sources.parts import TextPart, csv_settings
 from nyop_sql.sources.workspace import Workspace
 
 _TAIL_BYTES = 2**18
@@ -79,8 +80,6 @@ def _tail(file: Path) -> str:
 
 
 def _without_end(work: Workspace, file: Path, size: int) -> Path:
-    import shutil
-
     copy = shutil.copyfile(file, work.new_file())
     with copy.open("r+b") as stream:
         stream.truncate(copy.stat().st_size - size)

@@ -1,11 +1,18 @@
 """Which reader a file needs. Its first bytes decide, since extensions often lie."""
 
 import re
-from collections.abc import Iterable
 from pathlib import Path
 
 from nyop_sql.errors import InputError
-from nyop_sql.sources.formats.parts import TextPart, TypedPart
+from nyop_sql.sources.formats.delimited import read_delimited
+from nyop_sql.sources.formats.encoding import as_utf8
+from nyop_sql.sources.formats.json_records import read_json
+from nyop_sql.sources.formats.packed import is_workbook, unpack
+from nyop_sql.sources.formats.signatures import first_bytes, starts_duckdb, starts_parquet
+from nyop_sql.sources.formats.sqlite import read_sqlite
+from nyop_sql.sources.formats.typed import read_arrow, read_duckdb, read_parquet
+from nyop_sql.sources.formats.workbook import read_workbook
+from nyop_sql.sources.parts import TextPart, TypedPart
 from nyop_sql.sources.workspace import Workspace
 
 _SQLITE = b"SQLite format 3\0"
@@ -21,81 +28,33 @@ _UNREADABLE = {
 }
 
 
-def first_bytes(file: Path, count: int = 512) -> bytes:
-    with file.open("rb") as stream:
-        return stream.read(count)
-
-
-def is_parquet(file: Path) -> bool:
-    return _starts_parquet(first_bytes(file, 8))
-
-
-def is_plain(file: Path) -> bool:
-    """Whether the file is Parquet or text, and so needs no database attached to read it."""
-    head = first_bytes(file, 32)
-    return _starts_parquet(head) or min(head, default=0) >= ord("\t")
-
-
-def _starts_parquet(head: bytes) -> bool:
-    # A CSV file may well start with the name PAR1, but then no control byte follows.
-    return head.startswith(b"PAR1") and head[4:5] not in (b",", b";", b"\t", b"\r", b"\n", b"0")
-
-
-def _starts_duckdb(head: bytes) -> bool:
-    return head[8:12] == b"DUCK" and b"\0" in head[12:20]
-
-
-def write_ahead_logs(files: Iterable[Path]) -> list[Path]:
-    """The side files in which databases keep committed rows that the main file lacks."""
-    logs = [Path(f"{file.resolve()}{ending}") for file in files for ending in ("-wal", ".wal")]
-    return [log for log in logs if log.is_file() and log.stat().st_size]
-
-
 def read_file(work: Workspace, original: Path) -> TextPart | TypedPart | None:
-    """The file's table, or None if the file is empty. Readers are imported as they are needed."""
-    from nyop_sql.sources.formats.packed import is_workbook, unpack
-
+    """The file's table, or None if the file is empty."""
     file, suffix, is_direct = unpack(work, original)
     head = first_bytes(file)
     if not head:
         return None
     if head.startswith(_SQLITE):
-        from nyop_sql.sources.formats.sqlite import read_sqlite
-
         return read_sqlite(work, file)
     if is_workbook(file, head):
-        from nyop_sql.sources.formats.workbook import read_workbook
-
         return read_workbook(work, file)
-    if _starts_parquet(head):
-        from nyop_sql.sources.formats.typed import read_parquet
-
+    if starts_parquet(head):
         return read_parquet(work, file)
-    if _starts_duckdb(head):
-        from nyop_sql.sources.formats.typed import read_duckdb
-
+    if starts_duckdb(head):
         return read_duckdb(work, file)
     if head.startswith((b"ARROW1\0", b"\xff\xff\xff\xff")):
-        from nyop_sql.sources.formats.typed import read_arrow
-
         return read_arrow(work, file)
     _refuse_other_formats(head, suffix)
     return _read_text(work, file, suffix, original if is_direct else None)
 
 
 def _read_text(work: Workspace, file: Path, suffix: str, original: Path | None) -> TextPart | None:
-    from nyop_sql.sources.formats.encoding import as_utf8
-
     text = as_utf8(work, file)
     if text != file:
         original = None
     head = first_bytes(text).removeprefix(b"\xef\xbb\xbf")
     if suffix in (".json", ".geojson", *_JSON_LINES) or re.match(rb'\s*(\[\s*)?\{\s*"', head):
-        from nyop_sql.sources.formats.json_records import read_json
-
         return read_json(work, text, original, is_lines=suffix in _JSON_LINES)
-    from nyop_sql.sources.formats.delimited import read_delimited
-
     return read_delimited(work, text, original)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from nyop_sql.errors import InputError
-from nyop_sql.sources.formats.detect import first_bytes
+from nyop_sql.sources.formats.signatures import first_bytes
 from nyop_sql.sources.limits import MEGABYTE
 from nyop_sql.sources.notes import AmbiguousError, excerpt
 from nyop_sql.sources.workspace import Workspace

@@ -10,9 +10,9 @@ import msgspec
 
 from nyop_sql.errors import InputError
 from nyop_sql.sources import limits
-from nyop_sql.sources.formats.parts import Stored, TextPart
 from nyop_sql.sources.formats.records import write_records
 from nyop_sql.sources.notes import excerpt
+from nyop_sql.sources.parts import Stored, TextPart
 from nyop_sql.sources.workspace import Workspace, choose
 
 # Between values: commas, comments and the fence of a code block, none of which holds data.

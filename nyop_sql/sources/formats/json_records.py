@@ -7,13 +7,14 @@ from pathlib import Path
 
 import duckdb
 
-from nyop_sql.sources import limits, nodes
+from nyop_sql.sources import limits
 from nyop_sql.sources.cells.numbers import loses_digits
-from nyop_sql.sources.formats.detect import first_bytes
 from nyop_sql.sources.formats.json_document import read_document
-from nyop_sql.sources.formats.parts import Stored, TextPart
+from nyop_sql.sources.formats.signatures import first_bytes
 from nyop_sql.sources.names import column_names
+from nyop_sql.sources.parts import Stored, TextPart
 from nyop_sql.sources.workspace import Workspace
+from nyop_sql.support import nodes
 
 _STORED = {
     **dict.fromkeys(("BIGINT", "UBIGINT", "DOUBLE"), Stored.NUMBER),

@@ -1,12 +1,14 @@
 """Compressed files and zip archives into the plain file inside."""
 
+import importlib
 import re
+import zipfile
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple, Protocol
 
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.sources import limits
-from nyop_sql.sources.formats.detect import first_bytes
+from nyop_sql.sources.formats.signatures import first_bytes
 from nyop_sql.sources.workspace import Workspace, choose
 
 _ZIP = b"PK\x03\x04"
@@ -33,8 +35,6 @@ class _Readable(Protocol):
 def is_workbook(file: Path, head: bytes) -> bool:
     if not head.startswith(_ZIP):
         return False
-    import zipfile
-
     try:
         with zipfile.ZipFile(file) as archive:
             return any(name.startswith("xl/workbook") for name in archive.namelist())
@@ -69,16 +69,12 @@ def _decompress(work: Workspace, file: Path, codec: str) -> Path:
 
         with pyarrow.input_stream(file, compression="zstd") as frames:
             return _copy(work, frames, file)
-    import importlib
-
     module = importlib.import_module({".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}[codec])
     with module.open(file) as stream:
         return _copy(work, stream, file)
 
 
 def _unzip(work: Workspace, file: Path) -> Unpacked:
-    import zipfile
-
     with zipfile.ZipFile(file) as archive:
         names = archive.namelist()
         if "mimetype" in names or "[Content_Types].xml" in names:

@@ -9,12 +9,12 @@ import duckdb
 from sqlglot import exp
 
 from nyop_sql.errors import InputError
-from nyop_sql.sources import nodes
 from nyop_sql.sources.adjust import apply_options
-from nyop_sql.sources.formats.parts import no_rows, warn_of_absent_columns
 from nyop_sql.sources.names import column_names
+from nyop_sql.sources.parts import no_rows, warn_of_absent_columns
 from nyop_sql.sources.table import SourceTable
 from nyop_sql.sources.workspace import Workspace
+from nyop_sql.support import nodes
 
 
 def read_in_place(work: Workspace, files: Sequence[Path]) -> SourceTable:

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from nyop_sql.sources.formats.parts import Stored, TextPart, write_rows
 from nyop_sql.sources.names import column_names
+from nyop_sql.sources.parts import Stored, TextPart, write_rows
 from nyop_sql.sources.workspace import Workspace
 
 Spell = Callable[[object], tuple[str, Stored]]

@@ -12,8 +12,8 @@ from nyop_sql.errors import InputError
 from nyop_sql.sources import limits
 from nyop_sql.sources.formats.dialect import Dialect, QuoteError
 from nyop_sql.sources.formats.header import Header
-from nyop_sql.sources.formats.parts import TextPart, write_rows
 from nyop_sql.sources.notes import excerpt
+from nyop_sql.sources.parts import TextPart, write_rows
 from nyop_sql.sources.workspace import Workspace
 
 

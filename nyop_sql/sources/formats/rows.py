@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
-from functools import cached_property
 
 from nyop_sql.sources.cells.markers import is_marker
 from nyop_sql.sources.cells.time_formats import formats_of
+from nyop_sql.support.lazy import lazy
 
 HEAD_ROWS = 1_000
 TAIL_ROWS = 200
@@ -43,7 +43,7 @@ class Row:
     """Where the row starts, counted from 1."""
     cells: list[str]
 
-    @cached_property
+    @lazy
     def filled(self) -> dict[int, str]:
         """The cells that aren't blank, unpadded, by position."""
         return {at: text for at, cell in enumerate(self.cells) if (text := cell.strip())}

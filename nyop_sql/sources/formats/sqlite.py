@@ -7,10 +7,10 @@ from pathlib import Path
 from sqlglot import exp
 
 from nyop_sql.errors import InputError
-from nyop_sql.sources.formats.parts import Stored, TextPart
 from nyop_sql.sources.formats.records import write_records
-from nyop_sql.sources.nodes import select_all
+from nyop_sql.sources.parts import Stored, TextPart
 from nyop_sql.sources.workspace import Workspace, choose
+from nyop_sql.support.nodes import select_all
 
 _TABLES = """
 SELECT name FROM sqlite_master

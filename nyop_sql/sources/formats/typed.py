@@ -7,12 +7,12 @@ import duckdb
 from sqlglot import exp
 
 from nyop_sql.errors import InputError
-from nyop_sql.sources import nodes
-from nyop_sql.sources.formats.detect import first_bytes
-from nyop_sql.sources.formats.parts import TypedPart
+from nyop_sql.sources.formats.signatures import first_bytes
 from nyop_sql.sources.names import column_names
-from nyop_sql.sources.sql_types import TEXT
+from nyop_sql.sources.parts import TypedPart
 from nyop_sql.sources.workspace import Workspace, choose
+from nyop_sql.support import nodes
+from nyop_sql.support.types import TEXT
 
 # Parquet would round these or drop a part of them.
 _NOT_IN_PARQUET = re.compile(r"\b(U?HUGEINT|BIGNUM|INTERVAL|TIME WITH TIME ZONE|BIT|UNION)\b")

@@ -11,8 +11,6 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import openpyxl
-
 from nyop_sql.display.words import counted
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.sources import limits
@@ -20,9 +18,9 @@ from nyop_sql.sources.cells.markers import is_marker
 from nyop_sql.sources.formats.dialect import Dialect
 from nyop_sql.sources.formats.footer import find_footer
 from nyop_sql.sources.formats.header import find_header
-from nyop_sql.sources.formats.parts import Stored, TextPart, write_rows
 from nyop_sql.sources.formats.rows import HEAD_ROWS, TAIL_ROWS, Row
 from nyop_sql.sources.names import column_names
+from nyop_sql.sources.parts import Stored, TextPart, write_rows
 from nyop_sql.sources.workspace import Workspace, choose
 
 _NOTES_SHEET = re.compile(r"notes?|read ?me|about|info|meta ?data|legend|cover|contents", re.I)
@@ -30,6 +28,8 @@ _UNCOMPUTED = re.compile(rb"(</f>|<f [^>]*/>)(<v ?/>|<v></v>)?</c>")
 
 
 def read_workbook(work: Workspace, file: Path) -> TextPart | None:
+    import openpyxl
+
     try:
         with zipfile.ZipFile(file) as archive:
             size = sum(member.file_size for member in archive.infolist())

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from sqlglot import exp
 
+from nyop_sql.engines.base import Fetch
 from nyop_sql.sources.joins.relation import Pairs, Relation, with_steps
-from nyop_sql.sources.nodes import Node, cast, column, node, select, when
-from nyop_sql.sources.table import Fetch
+from nyop_sql.support.nodes import Node, call, cast, column, select, when
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def count_join(left: Relation, right: Relation, pairs: Pairs, fetch: Fetch) -> J
         "repeated_keys": when(exp.and_(own > 1, theirs > 1), 1),
     }
     sums = {
-        name: cast(exp.Coalesce(this=exp.Sum(this=node(cell)), expressions=[node(0)]), "BIGINT")
+        name: cast(call("coalesce", call("sum", cell), 0), "BIGINT")
         for name, cell in totals.items()
     }
     same_key = exp.and_(*(column(name, "lefts").eq(column(name, "rights")) for name in names))

@@ -6,8 +6,8 @@ from nyop_sql.errors import InputError, resolve
 from nyop_sql.sources.joins.relation import Pairs, Relation
 from nyop_sql.sources.names import tidy
 from nyop_sql.sources.notes import listed, toml_value, types_setting
-from nyop_sql.sources.options import On
-from nyop_sql.sources.sql_types import ZONED, common_type, is_time
+from nyop_sql.spec.table_options import On
+from nyop_sql.support.types import ZONED, common_type, is_time
 
 
 def given_pairs(left: Relation, right: Relation, on: On) -> Pairs:

@@ -7,9 +7,9 @@ from sqlglot import exp
 
 from nyop_sql.sources.casts import Typed
 from nyop_sql.sources.names import unused
-from nyop_sql.sources.nodes import Node, cast, column, select
-from nyop_sql.sources.sql_types import FLOATS, common_type
 from nyop_sql.sources.table import SourceTable
+from nyop_sql.support.nodes import Node, cast, chain, column, select
+from nyop_sql.support.types import FLOATS, common_type
 
 Pairs = Mapping[str, str]
 """For each key column so far, the column of the next table that must equal it."""
@@ -30,11 +30,12 @@ class Relation:
     """The key column that each later table's key column became part of."""
 
     @classmethod
-    def of(cls, table: SourceTable) -> "Relation":
+    def of(cls, table: SourceTable, *, may_hold_nan: bool = True) -> "Relation":
+        """NaN counts as NULL. That slows every pass, so it is left out where there is none."""
         step, values = step_name(table), {}
         for name, type_name in table.columns.items():
             cell = column(name, step)
-            if type_name in FLOATS:  # NaN equals NaN in both DuckDB and Spark.
+            if may_hold_nan and type_name in FLOATS:  # NaN equals NaN in both DuckDB and Spark.
                 cell = exp.Nullif(this=cell, expression=cast("NaN", type_name))
             values[name] = Typed(cell, type_name)
         return cls((table,), values, {name: (table.name, name) for name in values})
@@ -97,7 +98,6 @@ class Relation:
 
 def with_steps(query: exp.Select, *relations: Relation) -> exp.Select:
     """`query`, able to run by itself."""
-    for relation in relations:
-        for name, step in relation.steps:
-            query = query.with_(exp.to_identifier(name, quoted=True), as_=step.copy(), copy=False)
-    return query
+    return chain(
+        ((name, step.copy()) for one in relations for name, step in one.steps), query.copy()
+    )

@@ -1,0 +1,87 @@
+"""A buyer's `--where`: checked node by node, since it runs on the seller's true data."""
+
+import sqlglot
+from sqlglot import exp
+
+from nyop_sql.adaptation.universal import UniversalRelation
+from nyop_sql.errors import InputError, resolve
+from nyop_sql.spec.values import parse_time
+from nyop_sql.support import nodes, types
+from nyop_sql.support.nodes import Node
+from nyop_sql.support.times import to_micros
+
+MAX_LENGTH = 100_000
+_MAX_DEPTH = 200
+_COMPARISONS = (exp.EQ, exp.NEQ, exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between, exp.In)
+_ALLOWED = (
+    *_COMPARISONS,
+    *(exp.And, exp.Or, exp.Not, exp.Paren, exp.Is, exp.NullSafeEQ, exp.NullSafeNEQ, exp.Tuple),
+    *(exp.Like, exp.ILike, exp.Escape, exp.StartsWith, exp.EndsWith, exp.Contains),
+    *(exp.Column, exp.Identifier, exp.Literal, exp.Boolean, exp.Null),
+    *(exp.Neg, exp.Add, exp.Sub, exp.Mul, exp.Div, exp.IntDiv, exp.Mod, exp.Abs),
+    *(exp.Cast, exp.DataType, exp.DataTypeParam),
+    *(exp.Lower, exp.Upper, exp.Trim, exp.Length, exp.Left, exp.Right, exp.Substring),
+    *(exp.Year, exp.Month, exp.Day, exp.Hour, exp.Quarter, exp.Extract, exp.Var),
+)
+_CONDITIONS = (exp.Predicate, exp.Connector, exp.Not, exp.Escape, exp.Column, exp.Boolean)
+_TEXT_TESTS = (exp.StartsWith, exp.EndsWith, exp.Contains)
+_EXAMPLE = "such as \"Station = 'FRA'\""
+
+
+def parse_scope(text: str) -> Node:
+    """The condition, if it is made of nothing but comparisons of columns and constants."""
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"--where is too long. Use at most {MAX_LENGTH:,} characters.")
+    try:
+        statements = [s for s in sqlglot.parse(text, dialect="duckdb") if s is not None]
+    except (sqlglot.errors.SqlglotError, RecursionError):
+        statements = []
+    if len(statements) != 1 or not isinstance(statements[0].unnest(), _CONDITIONS + _TEXT_TESTS):
+        raise InputError(f"--where must be one SQL condition, {_EXAMPLE}, not {text[:200]!r}.")
+    condition = statements[0]
+    for node in condition.walk():
+        node.comments = None
+        if type(node) not in _ALLOWED or (isinstance(node, exp.In) and not node.expressions):
+            part = "a subquery" if node.find(exp.Query) else repr(node.sql("duckdb")[:60])
+            raise InputError(
+                f"--where can't use {part}. Compare key columns with constants, {_EXAMPLE}."
+            )
+        if node.depth > _MAX_DEPTH:
+            raise InputError("--where is nested too deeply. Use IN (...) for a list of values.")
+    return condition
+
+
+def bind_scope(condition: Node, universal: UniversalRelation) -> Node:
+    """A copy of the condition on one provider's columns, which must be protected keys."""
+    columns, zone = universal.columns, universal.clock.zone
+    allowed = [name for name in universal.key if name in universal.protected]
+    bound = exp.Paren(this=condition.copy())
+    for reference in list(bound.find_all(exp.Column)):
+        name = resolve("column", ".".join(p.name for p in reference.parts), columns, "--where")
+        if name not in allowed:
+            fix = f"Use {', '.join(allowed)}." if allowed else "This provider has none: drop it."
+            raise InputError(
+                f"--where can't use {name!r}: a filter on it would reveal true values, "
+                f"so only protected key columns are allowed. {fix}"
+            )
+        column: Node = nodes.column(name)
+        is_instant = types.kind_of(columns[name]) is types.Kind.INSTANT
+        if is_instant and not _fix_instants(reference, zone):
+            column = nodes.formula("wall_time", column, nodes.text(zone))
+        reference.replace(column)
+    return bound
+
+
+def _fix_instants(reference: exp.Column, zone: str) -> bool:
+    """Pin the times that a zoned column is compared with, or the session's zone would decide."""
+    comparison = reference.parent
+    if comparison is None or type(comparison) not in _COMPARISONS:
+        return False
+    others = [side for side in comparison.iter_expressions() if side is not reference]
+    literals = [side.this if isinstance(side, exp.Cast) else side for side in others]
+    if not all(literal.is_string for literal in literals):
+        return False
+    for side, literal in zip(others, literals, strict=True):
+        micros = to_micros(parse_time(literal.name, "A time in --where"), zone)
+        side.replace(types.literal(micros, "TIMESTAMPTZ"))
+    return True

@@ -1,0 +1,83 @@
+"""The first steps of every product: which rows are in scope, released, and not superseded."""
+
+from dataclasses import dataclass
+
+from sqlglot import exp
+
+from nyop_sql.adaptation.ranks import VERSION
+from nyop_sql.adaptation.universal import Profile, UniversalRelation
+from nyop_sql.support import nodes
+from nyop_sql.support.nodes import Node, Steps
+
+REVISED = "revised"
+NEWEST = "newest_per_key"
+
+
+@dataclass(frozen=True)
+class Versions:
+    universal: UniversalRelation
+    profile: Profile
+    scope: Node | None
+    history: bool
+    now: int
+    follows_clock: bool
+    cutoff: int
+    """The latest time that is released."""
+    delay: int | None = None
+    """None also lets rows without a time through."""
+
+    def steps(self, *, lasting: bool = False) -> Steps:
+        """The steps after `universal`.
+
+        `lasting` steps are for a saved view, and keep the checks that today's data doesn't need.
+        """
+        universal, profile = self.universal, self.profile
+        has_time = bool(universal.clock.columns)
+        steps: Steps = []
+
+        def last() -> str:
+            return steps[-1][0] if steps else "universal"
+
+        def keep(step: str, condition: Node) -> None:
+            steps.append((step, nodes.select_all(last(), condition)))
+
+        if self.scope is not None:
+            keep("in_scope", self.scope.copy())
+        has_future = profile.newest is not None and profile.newest > self.now
+        if has_time and (lasting or has_future or self.delay is not None):
+            keep("released", self._is_released(lasting))
+        if not self.history and (profile.has_versions or (lasting and universal.key and has_time)):
+            steps += _newest_per_key(universal, last())
+        if universal.removed:
+            marked = exp.Coalesce(this=nodes.column(universal.removed), expressions=[exp.false()])
+            keep("not_removed", exp.Not(this=marked))
+        return steps
+
+    def _is_released(self, lasting: bool) -> Node:
+        clock = self.universal.clock
+        is_moving = lasting and self.follows_clock
+        cutoff = clock.ago(self.delay or 0) if is_moving else clock.at(self.cutoff)
+        released = exp.LTE(this=clock.updated(), expression=cutoff)
+        if self.delay is None:
+            return nodes.any_of([released, nodes.is_null(clock.updated())])
+        return released
+
+
+def _newest_per_key(universal: UniversalRelation, source: str) -> Steps:
+    """A window would hold whole rows in memory. This holds the revised keys, and streams the rows.
+
+    A NULL in the key matches nothing, so such rows all stay.
+    """
+    aliases = {name: f"{VERSION}_key_{place}" for place, name in enumerate(universal.key, 1)}
+    key = [nodes.named(nodes.column(name), alias) for name, alias in aliases.items()]
+    newest = nodes.named(exp.Max(this=universal.clock.version()), VERSION)
+    revised = nodes.repeated(nodes.select([*key, newest], source), map(nodes.column, universal.key))
+    revised.meta[nodes.REREADS] = True
+    is_superseded = [
+        *(exp.EQ(this=nodes.column(n), expression=nodes.column(a)) for n, a in aliases.items()),
+        exp.LT(this=universal.clock.version(), expression=nodes.column(VERSION)),
+    ]
+    without = exp.Join(this=nodes.table(REVISED), kind="ANTI", on=nodes.all_of(is_superseded))
+    current = nodes.select_all(source)
+    current.append("joins", without)
+    return [(REVISED, revised), (NEWEST, current)]

@@ -1,1 +1,0 @@
-"""A provider's data as it is, before anything is lowered."""

@@ -1,0 +1,1 @@
+"""From a market file, or from Python arguments, to checked providers."""

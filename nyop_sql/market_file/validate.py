@@ -1,0 +1,187 @@
+"""From the plain values of a market file, or of Python arguments, to a checked spec."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import msgspec
+
+from nyop_sql.criteria import registry
+from nyop_sql.errors import InputError, resolve
+from nyop_sql.pricing import functions
+from nyop_sql.spec import values
+from nyop_sql.spec.keys import known_keys, structured
+from nyop_sql.spec.model import ProviderSpec, Settings, Terms
+from nyop_sql.spec.table_options import TableOptions
+
+MAX_LEVELS = 1000
+MAX_CRITERIA = 100
+DEFAULT_CRITERIA = {"columns": {"weight": 1}, "completeness": {"weight": 1}}
+
+_log = logging.getLogger("nyop_sql")
+
+
+class RawSettings(msgspec.Struct):
+    currency: str = "USD"
+    levels: int = 10
+    utility: str = "sqrt"
+    now: Any = None
+    preferences: Any = None
+
+
+class _RawProvider(msgspec.Struct):
+    ask: Any = None
+    advertised: Any = True
+    charge: str = "bid"
+    key: list[str] | str | None = None
+    last_updated: list[str] | str | None = None
+    volatility: Any = None
+    removed: str | None = None
+    protect: list[str] | str | None = None
+    history: bool = False
+    ingest: bool = False
+    timezone: str = "UTC"
+    tables: dict[str, Any] | None = None
+    criteria: Any = None
+
+
+def validate_settings(raw: Mapping[str, Any]) -> Settings:
+    given = structured(raw, RawSettings, "the market")
+    if not 1 <= given.levels <= MAX_LEVELS:
+        raise InputError(f"levels is {given.levels}. Use a number from 1 to {MAX_LEVELS}.")
+    functions.inverse_utility(given.utility)
+    currency = given.currency.strip()
+    return Settings(
+        currency=currency.upper() if len(currency) == 3 else currency,
+        levels=given.levels,
+        utility=given.utility,
+        now=None if given.now is None else values.parse_time(given.now, "now"),
+        preferences=validate_weights(given.preferences, "preferences") if given.preferences else {},
+    )
+
+
+def validate_weights(raw: object, where: str) -> dict[str, Fraction]:
+    """A buyer's weights, normalised to sum to 1."""
+    named = known_keys(raw, registry.names(), where, "criterion")
+    weights = {
+        name: values.parse_number(weight, f"The weight of {name} in {where}")
+        for name, weight in named.items()
+    }
+    return _normalised(weights, where)
+
+
+def _normalised(weights: Mapping[str, Fraction], where: str) -> dict[str, Fraction]:
+    total = sum(weights.values())
+    if not total:
+        raise InputError(f"All weights in {where} are zero. Give a criterion a weight above 0.")
+    return {name: weight / total for name, weight in weights.items()}
+
+
+def validate_provider(name: str, raw: object) -> ProviderSpec:
+    where = f"providers.{name}"
+    given = structured(raw, _RawProvider, where)
+    if given.ask is None:
+        raise InputError(f"{where} has no ask. Add its full price, such as ask = 1200.")
+    ask = values.parse_cents(given.ask, f"{where}.ask")
+    if not ask:
+        raise InputError(f"{where}.ask is 0, which would give the data away. Ask at least 0.01.")
+    if not given.tables:
+        raise InputError(f'{where} has no tables. Add [{where}.tables.data] with path = "...".')
+    advertised = _advertised(given.advertised, ask, where)
+    charges_value = resolve("charge", given.charge, ["bid", "value"], where) == "value"
+    if charges_value and advertised != ask:
+        _log.warning('%s: the bid is charged, as charge = "value" would reveal the ask.', where)
+    spec = ProviderSpec(
+        name=name,
+        ask=ask,
+        advertised=advertised,
+        charges_value=charges_value and advertised == ask,
+        key=_names(given.key),
+        last_updated=_names(given.last_updated),
+        volatility=_volatility(given.volatility, where),
+        removed=given.removed,
+        protect=None if given.protect is None else _names(given.protect),
+        history=given.history,
+        ingest=given.ingest,
+        timezone=values.parse_zone(given.timezone),
+        tables={
+            table: _table(options, f"{where}.tables.{table}")
+            for table, options in given.tables.items()
+        },
+        criteria=_criteria(given.criteria, f"{where}.criteria"),
+    )
+    for criterion, terms in spec.criteria.items():
+        registry.get(criterion).check(terms, spec)
+    return spec
+
+
+def _names(given: list[str] | str | None) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given or ())
+
+
+def _table(raw: object, where: str) -> TableOptions:
+    return structured({"path": raw} if isinstance(raw, str) else raw, TableOptions, where)
+
+
+def _advertised(given: object, ask: int, where: str) -> int | None:
+    switch = str(given).strip().lower()
+    if switch in ("true", "false"):
+        return ask if switch == "true" else None
+    advertised = values.parse_cents(given, f"{where}.advertised")
+    if advertised < ask:
+        raise InputError(
+            f"{where}.advertised is below its ask. Use at least the ask, or false for no price."
+        )
+    return advertised
+
+
+def _volatility(given: object, where: str) -> int | None:
+    if given is None:
+        return None
+    volatility = values.parse_duration(given, f"{where}.volatility")
+    if not volatility:
+        raise InputError(f'{where}.volatility is 0. Say how long data stays useful, such as "24h".')
+    return volatility
+
+
+def _criteria(raw: object, where: str) -> dict[str, Terms]:
+    if isinstance(raw, list | tuple):
+        raw = {name: {} for name in raw}
+    named = known_keys(raw or DEFAULT_CRITERIA, registry.names(), where, "criterion")
+    if len(named) > MAX_CRITERIA:
+        raise InputError(f"{where} has {len(named)} criteria. Price at most {MAX_CRITERIA}.")
+    criteria = {name: _terms(name, terms, f"{where}.{name}") for name, terms in named.items()}
+    weights = _normalised({name: terms.weight for name, terms in criteria.items()}, where)
+    return {name: replace(terms, weight=weights[name]) for name, terms in criteria.items()}
+
+
+def _terms(name: str, raw: object, where: str) -> Terms:
+    criterion = registry.get(name)
+    shape_key = "tiers" if criterion.is_tiered else "floor"
+    given = known_keys(
+        raw if isinstance(raw, Mapping) else {"weight": raw},
+        ["weight", "pricing", shape_key, *criterion.options],
+        where,
+    )
+    floor = values.parse_number(given.pop("floor", 0), f"{where}.floor")
+    if floor >= 1:
+        raise InputError(f"{where}.floor must be below 1, such as 0.3 or 30%.")
+    tiers = given.pop("tiers", criterion.default_tiers)
+    if criterion.is_tiered and not (
+        isinstance(tiers, list | tuple)
+        and 1 <= len(tiers) <= MAX_LEVELS
+        and all(isinstance(tier, str) for tier in tiers)
+    ):
+        raise InputError(
+            f"{where} needs tiers: 1 to {MAX_LEVELS} texts, the lowest first, "
+            'such as tiers = ["Basic", "Standard", "Premium"].'
+        )
+    return Terms(
+        weight=values.parse_number(given.pop("weight", 1), f"{where}.weight"),
+        pricing=functions.pricing_name(str(given.pop("pricing", "score")), where),
+        floor=floor,
+        tiers=tuple(tiers),
+        options=given,
+    )

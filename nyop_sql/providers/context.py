@@ -1,0 +1,111 @@
+"""What a market is made of: its settings, providers, engine and folders."""
+
+import logging
+import threading
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from nyop_sql.delivery.target import Output, checked_target
+from nyop_sql.engines.base import Engine
+from nyop_sql.errors import InputError
+from nyop_sql.providers.kept.store import store_file, stored_spec
+from nyop_sql.providers.snapshot import Snapshot
+from nyop_sql.sources.opening import at_path
+from nyop_sql.sources.paths import find_files
+from nyop_sql.sources.table import Source
+from nyop_sql.spec.model import ProviderSpec, Settings
+from nyop_sql.support.cache import Cache
+from nyop_sql.support.state import State
+
+
+@dataclass
+class Provider:
+    spec: ProviderSpec
+    adopted: Mapping[str, Source]
+    """The tables that have no path."""
+    latest: tuple[list[str], Snapshot] | None = None
+    """A snapshot, and the stamps of its sources."""
+    opening: threading.Lock = field(default_factory=threading.Lock)
+
+
+@dataclass
+class MarketContext:
+    settings: Settings
+    engine: Engine
+    state: State
+    cache: Cache
+    base: Path
+    """The folder that paths are relative to."""
+    file: Path | None = None
+    providers: dict[str, Provider] = field(default_factory=dict)
+    _told: set[str] = field(default_factory=set)
+
+    @property
+    def name(self) -> str:
+        """What the ledger calls the market."""
+        return self.file.name if self.file else ""
+
+    def is_named(self, name: str) -> bool:
+        """Whether a ledger entry is this market's. One whose file is gone may have been renamed."""
+        return name == self.name or not (self.base / name).is_file()
+
+    def snapshots(self) -> list[Snapshot]:
+        """Each provider's data for sale. A snapshot is reused until one of its sources changes."""
+        if not self.providers:
+            raise InputError("The market has no provider. Call add_provider first.")
+        return [self._snapshot(provider) for provider in list(self.providers.values())]
+
+    def _snapshot(self, provider: Provider) -> Snapshot:
+        spec, adopted = provider.spec, provider.adopted
+        if spec.ingest:
+            spec, adopted = stored_spec(spec, self.versions_file(spec.name)), {}
+        sources = self._sources(spec, adopted)
+        stamps = [source.stamp() for source in sources.values()]
+        with provider.opening:
+            latest = provider.latest
+            if latest is None or latest[0] != stamps or not latest[1].is_readable:
+                provider.latest = None
+                latest = stamps, self.open(spec, adopted)
+                # After a change meanwhile, these stamps could return with other rows behind them.
+                if stamps == [source.stamp() for source in sources.values()]:
+                    provider.latest = latest
+        return latest[1]
+
+    def open(self, spec: ProviderSpec, adopted: Mapping[str, Source]) -> Snapshot:
+        """A new snapshot. What was guessed or skipped in its files is said once."""
+        snapshot = Snapshot(spec, self._sources(spec, adopted), self.engine, self.cache)
+        for note in snapshot.notes:
+            if note not in self._told:
+                self._told.add(note)
+                logging.getLogger("nyop_sql").warning("%s", note)
+        return snapshot
+
+    def _sources(self, spec: ProviderSpec, adopted: Mapping[str, Source]) -> dict[str, Source]:
+        def source(name: str, path: str | None) -> Source:
+            if path is None:
+                raise InputError(f'Table {name!r} of {spec.name} has no path. Add path = "...".')
+            return at_path(self.engine, path, self.base, self.cache)
+
+        return {n: adopted.get(n) or source(n, table.path) for n, table in spec.tables.items()}
+
+    def versions_file(self, provider: str) -> Path:
+        return store_file(self.state.path, self.file, provider)
+
+    def output(self, path: Output, formats: Sequence[str], sources: Iterable[str] = ()) -> Path:
+        """A path that is safe to write to. `sources` are paths that earlier orders came from.
+
+        No source is read, as one may be gone or broken by now.
+        """
+        patterns = [
+            *sources,
+            *(p for one in self.providers.values() for p in one.spec.source_paths),
+        ]
+        files = [self.file] if self.file else []
+        for pattern in patterns:
+            with suppress(InputError):
+                files += find_files(pattern, self.base)
+        return checked_target(
+            path, formats, patterns=patterns, files=files, base=self.base, state=self.state.path
+        )

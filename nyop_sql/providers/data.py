@@ -1,0 +1,112 @@
+"""A provider's data at one time and in one scope: what scores are taken on."""
+
+from dataclasses import dataclass, field
+
+from sqlglot import exp
+
+from nyop_sql.adaptation.holdings import Holdings
+from nyop_sql.adaptation.plan import Plan
+from nyop_sql.adaptation.ranks import Ranks
+from nyop_sql.adaptation.scope import bind_scope
+from nyop_sql.adaptation.universal import UniversalRelation
+from nyop_sql.adaptation.versions import Versions
+from nyop_sql.errors import InputError
+from nyop_sql.providers.counts import Counts
+from nyop_sql.providers.draft import Draft
+from nyop_sql.providers.snapshot import Snapshot
+from nyop_sql.spec.model import ProviderSpec
+from nyop_sql.support import nodes
+from nyop_sql.support.lazy import lazy
+from nyop_sql.support.nodes import Node
+
+
+@dataclass(frozen=True, eq=False)
+class ScopedData:
+    snapshot: Snapshot
+    ranks: Ranks
+    now: int
+    """In microseconds since 1970."""
+    follows_clock: bool
+    """No `now` was fixed."""
+    scope: Node | None = None
+    liked_columns: tuple[str, ...] = ()
+    """The buyer's columns, the most wanted first."""
+    held: Holdings | None = None
+    """What the buyer has from the order that is being continued."""
+    _cutoffs: dict[int, int] = field(default_factory=dict)
+
+    @property
+    def spec(self) -> ProviderSpec:
+        return self.snapshot.spec
+
+    @property
+    def universal(self) -> UniversalRelation:
+        return self.snapshot.universal
+
+    @lazy
+    def current(self) -> Draft:
+        """The newest version of each key that is not later than `now`."""
+        return self._draft(history=False)
+
+    @lazy
+    def for_sale(self) -> Draft:
+        """What every product starts from: `current`, or with history all the versions."""
+        return self._draft(history=True) if self.spec.history else self.current
+
+    def _draft(self, *, history: bool) -> Draft:
+        snapshot, universal, ranks = self.snapshot, self.universal, self.ranks
+        when = self.now, self.follows_clock, self.cutoff(0)
+        plan = Plan(
+            Versions(universal, snapshot.profile, self.scope, history, *when),
+            universal.columns,
+            lambda: ranks.digest("record", snapshot.record_name()),
+            self.held,
+        )
+        return Draft(snapshot, ranks, plan, Counts(snapshot, plan))
+
+    @property
+    def rows(self) -> int:
+        return self.current.rows
+
+    @lazy
+    def oldest(self) -> int | None:
+        """The time of the first version in scope."""
+        clock = self.universal.clock
+        first = clock.micros(exp.Min(this=clock.updated()))
+        scope = self.scope and self.scope.copy()
+        oldest: int | None = self.snapshot.aggregate(first, where=scope)[0]
+        return oldest
+
+    def cutoff(self, delay: int) -> int:
+        """A time that selects the same versions as `now - delay`.
+
+        With a running clock it is that of the last version selected. Quotes made moments apart
+        then run the same SQL, whose results are remembered.
+        """
+        cutoff = self.now - delay
+        if not self.follows_clock:
+            return cutoff
+        if delay not in self._cutoffs:
+            last, clock = self.snapshot.profile.newest, self.universal.clock
+            if last is not None and last > cutoff:
+                early = exp.LTE(this=clock.updated(), expression=clock.at(cutoff))
+                latest = clock.micros(exp.Max(this=clock.updated()))
+                ((last,),) = self.snapshot.engine.run(self.universal.select([latest], early))
+            self._cutoffs[delay] = cutoff if last is None else last
+        return self._cutoffs[delay]
+
+
+def checked_scope(condition: Node, snapshot: Snapshot) -> Node:
+    """The condition on the provider's columns, once it is known to run on every row."""
+    scope = bind_scope(condition, snapshot.universal)
+    fails = nodes.formula("fails", nodes.cast(scope.copy(), "BOOLEAN"))
+    try:
+        if not snapshot.aggregate(nodes.count_rows(), where=fails)[0]:
+            snapshot.aggregate(nodes.count_rows(), where=scope.copy())
+            return scope
+    except InputError:
+        pass  # The engine's own message may quote a value that the buyer hasn't paid for.
+    raise InputError(
+        f"--where doesn't fit the types of {snapshot.spec.name}'s key columns. "
+        "Compare text with 'text', numbers with numbers and dates with '2024-05-07'."
+    )

@@ -1,0 +1,43 @@
+"""Where a provider's ingested versions are, and how the market reads them."""
+
+from dataclasses import replace
+from pathlib import Path
+from urllib.parse import quote
+
+from nyop_sql.errors import InputError, NyopError
+from nyop_sql.spec.model import ProviderSpec
+from nyop_sql.spec.table_options import TableOptions
+
+TIME = "version_time"
+REMOVED = "version_removed"
+# The format is in the name, so that a quote can check it without opening the file.
+_FILE = "format-1.parquet"
+
+
+def store_file(state: Path, market_file: Path | None, provider: str) -> Path:
+    """Market files in one folder share their state, so each has its own stores."""
+    market = market_file.stem if market_file else "python"
+    folder = state / "versions" / quote(f"{market}.{provider}", safe="")
+    if others := [file for file in folder.glob("format-*") if file.name != _FILE]:
+        raise NyopError(
+            f"This release can't read the versions in {others[0]}. "
+            "Run `pip install --upgrade nyop-sql`."
+        )
+    return folder / _FILE
+
+
+def stored_spec(spec: ProviderSpec, file: Path) -> ProviderSpec:
+    """The provider, selling its stored versions in place of its tables."""
+    if not file.exists():
+        raise InputError(
+            f"{spec.name} has ingest = true, but there are no versions in {file.parent} yet. "
+            "Run `nyop-sql ingest`."
+        )
+    return replace(
+        spec,
+        tables={"versions": TableOptions(path=str(file))},
+        ingested_from=spec.tables,
+        last_updated=(*spec.last_updated, TIME),
+        removed=REMOVED,
+        protect=None if spec.protect is None else (*spec.protect, TIME),
+    )

@@ -1,0 +1,86 @@
+"""Measuring the facts about a universal relation that decide which steps a product needs."""
+
+from sqlglot import exp
+
+from nyop_sql.adaptation import ranks
+from nyop_sql.adaptation.universal import Profile, UniversalRelation
+from nyop_sql.engines.base import Fetch
+from nyop_sql.errors import InputError
+from nyop_sql.sources.table import SourceTable
+from nyop_sql.support import nodes
+from nyop_sql.support.nodes import Node
+from nyop_sql.support.types import FLOATS
+
+
+def measure(universal: UniversalRelation, fetch: Fetch) -> Profile:
+    """Also refuses a table without rows, and a key and time that occur twice."""
+    clock = universal.clock
+    facts = [
+        nodes.count_rows(),
+        exp.CountIf(this=universal.keyless()) if universal.key else nodes.count_rows(),
+        clock.micros(exp.Max(this=clock.updated())) if clock.columns else exp.Null(),
+    ]
+    ((rows, keyless_rows, newest),) = fetch(universal.select(facts))
+    if not rows:
+        raise InputError(f"The tables of {universal.provider} have no rows. Add data to sell.")
+    records = keyless_rows + (_distinct_keys(universal, fetch) if universal.key else 0)
+    profile = Profile(rows, keyless_rows, newest, records)
+    if profile.has_versions and (repeat := _first_repeat(universal, fetch)) is not None:
+        raise _repeat_error(universal, repeat)
+    return profile
+
+
+def _distinct_keys(universal: UniversalRelation, fetch: Fetch) -> int:
+    """Integers go 32 to a group, as bits, which makes dense ids cheap."""
+    groups: dict[str, Node] = {name: nodes.column(name) for name in universal.key}
+    distinct: Node = nodes.number(1)
+    if packed := [
+        name for name in universal.key if universal.columns[name] in ("INTEGER", "BIGINT")
+    ]:
+        groups[packed[-1]] = nodes.formula("bit_group", nodes.column(packed[-1]))
+        distinct = nodes.formula("distinct_in_bit_group", nodes.column(packed[-1]))
+    counts = nodes.select([nodes.named(distinct, "keys")], "universal", _has_whole_key(universal))
+    steps = [*universal.steps(), ("counts", counts.group_by(*groups.values(), copy=False))]
+    total = nodes.select([exp.Sum(this=nodes.column("keys"))], "counts")
+    return int(fetch(nodes.chain(steps, total))[0][0] or 0)
+
+
+def _has_whole_key(universal: UniversalRelation) -> Node:
+    return exp.Not(this=exp.Paren(this=universal.keyless()))
+
+
+def _first_repeat(universal: UniversalRelation, fetch: Fetch) -> list[str] | None:
+    identity: list[Node] = [nodes.column(name) for name in universal.key]
+    if universal.clock.columns:
+        identity.append(universal.clock.updated())
+    shown = [nodes.cast(part.copy(), "VARCHAR") for part in identity]
+    repeats = nodes.repeated(universal.select(shown, _has_whole_key(universal)), identity)
+    found = fetch(repeats.limit(1, copy=False))
+    return found[0] if found else None
+
+
+def _repeat_error(universal: UniversalRelation, values: list[str]) -> InputError:
+    names = [*universal.key, *list(universal.clock.columns)[:1]]
+    example = ", ".join(f"{n} = {v}" for n, v in dict(zip(names, values, strict=True)).items())
+    if universal.clock.columns:
+        problem, fix = "key and time", "add a column to key"
+    else:
+        problem, fix = "key", "add a column to key, or name a last_updated column"
+    return InputError(
+        f"{universal.provider} has a repeated {problem}: {example}. Remove the repeats, or {fix}."
+    )
+
+
+def has_identical_rows(universal: UniversalRelation, fetch: Fetch) -> bool:
+    """Whether rows without a whole key need numbering to be told apart."""
+    content = nodes.formula("digest", ranks.joined(ranks.content_texts(universal.columns)))
+    keyless = universal.select([nodes.number(1)], universal.keyless() if universal.key else None)
+    return bool(fetch(nodes.repeated(keyless, [content]).limit(1, copy=False)))
+
+
+def holds_nan(table: SourceTable, fetch: Fetch) -> bool:
+    floats = [nodes.column(name) for name, kind in table.columns.items() if kind in FLOATS]
+    if not floats:
+        return False
+    found = exp.CountIf(this=nodes.any_of(exp.IsNan(this=column) for column in floats))
+    return bool(fetch(nodes.select([found], table.query.subquery("source")))[0][0])

@@ -1,0 +1,116 @@
+"""The lowest-ranked cells of a draft: the queries that find them, and the SQL that keeps them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from sqlglot import exp
+
+from nyop_sql.adaptation import ranks
+from nyop_sql.adaptation.ranks import WHOLE_ROWS
+from nyop_sql.engines.base import Rows
+from nyop_sql.providers.counts import measure
+from nyop_sql.providers.draft import Draft
+from nyop_sql.providers.search import find_threshold
+from nyop_sql.support import nodes
+from nyop_sql.support.lazy import lazy
+from nyop_sql.support.nodes import Node
+
+_Cut = tuple[int, str | None, str]
+"""Keeps the ranks below the first, and of those equal to it, all up to a column and tiebreak."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The `keep` lowest-ranked of a draft's non-null cells. `cells` counts them by column.
+
+    Cells that the buyer holds rank below 0, and `keep` must cover them.
+    """
+
+    draft: Draft
+    purpose: str
+    cells: Mapping[str, int]
+    keep: int
+
+    def includes(self, column: str = WHOLE_ROWS) -> Node:
+        """SQL that tells whether a row's cell in `column` is selected."""
+        rank, last, tiebreak = self._cut
+        below: Node = self._rank(column) < rank + (column.lower() < (last or "").lower())
+        if column == last:
+            tied = nodes.all_of([self._rank(column).eq(rank), self._tiebreak() <= tiebreak])
+            below = nodes.any_of([below, exp.Paren(this=tied)])
+        return below
+
+    def _rank(self, column: str) -> Node:
+        rank, held = self.draft.ranks.rank(self.purpose, column), self.draft.plan.held
+        if held and (flag := held.flag(column)):
+            return rank - nodes.when(nodes.column(flag), ranks.RANK_LIMIT, 0)
+        return rank
+
+    def _tiebreak(self) -> Node:
+        return ranks.tiebreak(by_version=WHOLE_ROWS not in self.cells)
+
+    @lazy
+    def _columns(self) -> list[str]:
+        return sorted((name for name, count in self.cells.items() if count), key=str.lower)
+
+    @lazy
+    def _cut(self) -> _Cut:
+        if not self.keep:
+            return 0, None, ""
+        snapshot = self.draft.snapshot
+        everything = snapshot.engine.sql(self._query([exp.Star()]))
+        return snapshot.remember((everything, self.keep), self._search)
+
+    def _search(self) -> _Cut:
+        total, held = sum(self.cells.values()), self.draft.counts.held_cells(self.cells)
+        most_collected = self.draft.snapshot.engine.most_collected_ranks
+        found = find_threshold(self, self.keep, total, held, most_collected)
+        return self._through_tie(found.rank, found.tied) if found.tied else (found.rank, None, "")
+
+    def band(self, start: int, stop: int) -> tuple[int, list[int]]:
+        counts = [exp.CountIf(this=cell < start) for cell in self._ranks()]
+        bands = [nodes.formula("ranks_between", cell, start, stop - 1) for cell in self._ranks()]
+        (row,) = self._fetch(self._query([*counts, *bands]))
+        inside = (int(rank) for found in row[len(counts) :] if found for rank in found.split(","))
+        return sum(count or 0 for count in row[: len(counts)]), sorted(inside)
+
+    def buckets(self, start: int, stop: int, bits: int) -> dict[int, int]:
+        each, rank = nodes.formula("each", nodes.node(self._ranks())), nodes.column("rank")
+        bucket = nodes.named(nodes.formula("bucket", rank, start, bits), "bucket")
+        counts = nodes.select([bucket, nodes.count_rows()], "all_ranks", rank < stop)
+        counts.group_by(nodes.column("bucket"), copy=False)
+        query = nodes.after(self._query([nodes.named(each, "rank")]), "all_ranks", counts)
+        return {row[0]: row[1] for row in self._fetch(query)}
+
+    def _through_tie(self, rank: int, wanted: int) -> _Cut:
+        """The cut after the first `wanted` cells of this rank."""
+        tied = [cell.eq(rank) for cell in self._ranks()]
+        query = self._query([self._tiebreak(), *tied], nodes.any_of(t.copy() for t in tied))
+        rows = self._fetch(query)
+        order = sorted((i, row[0]) for row in rows for i, is_tied in enumerate(row[1:]) if is_tied)
+        index, tiebreak = order[wanted - 1]
+        return rank, self._columns[index], tiebreak
+
+    def _ranks(self) -> list[Node]:
+        return [nodes.column(f"rank_{place}") for place, _ in enumerate(self._columns, 1)]
+
+    def _query(self, values: list[Node], where: Node | None = None) -> exp.Select:
+        """A query on the ranks, which has one column of them for each of the draft's."""
+        plan = self.draft.plan.counted.with_ranks()
+        selected: list[Node] = [nodes.column(word) for word in ranks.WORDS]
+        for alias, column in zip(self._ranks(), self._columns, strict=True):
+            rank = self._rank(column)
+            if column != WHOLE_ROWS and self.cells[column] < self.draft.rows:
+                rank = nodes.when(nodes.is_filled(nodes.column(column)), rank)
+            selected.append(nodes.named(rank, alias.name))
+        if WHOLE_ROWS not in self.cells:
+            selected.append(nodes.column(ranks.VERSION))
+        ranked = plan.select(selected)
+        if WHOLE_ROWS in self.cells and plan.versions.history:
+            ranked.distinct(copy=False)
+        return nodes.after(ranked, "cell_ranks", nodes.select(values, "cell_ranks", where))
+
+    def _fetch(self, query: exp.Select) -> Rows:
+        is_last_search = self.purpose == "completeness"
+        plan = self.draft.plan.counted.with_ranks()
+        return measure(self.draft.snapshot, plan, query, again=not is_last_search)

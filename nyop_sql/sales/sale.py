@@ -1,0 +1,173 @@
+"""The one way that a sale comes about, whether bought, upgraded or refreshed.
+
+The product is stored, then the charge is committed, then the file is handed over. A crash before
+the commit leaves neither a charge nor a file, and one after it an order that `deliver` can serve.
+"""
+
+import logging
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from nyop_sql.errors import InputError, NoOfferError, NyopError
+from nyop_sql.offers.request import Request
+from nyop_sql.pricing.money import amount
+from nyop_sql.providers.context import MarketContext
+from nyop_sql.sales.handover import Destination, hand_over, render
+from nyop_sql.sales.ledger import products
+from nyop_sql.sales.ledger.book import Ledger, OvertakenError
+from nyop_sql.sales.ledger.records import BidRecord, OrderRecord, SoldTerms, StoredProduct
+from nyop_sql.sales.order import Order
+from nyop_sql.sales.promises import as_wanted
+from nyop_sql.support.cache import digest
+from nyop_sql.support.state import secret_check
+
+_MAX_NAME_LENGTH = 1000
+
+
+def checked_name(text: object, option: str) -> str:
+    name = str(text).strip() if isinstance(text, str | int | uuid.UUID) else ""
+    is_text = name.encode(errors="replace").decode() == name and "\0" not in name
+    if not 0 < len(name) <= _MAX_NAME_LENGTH or not is_text:
+        raise InputError(f"{option} must be text of 1 to {_MAX_NAME_LENGTH:,} characters.")
+    return name
+
+
+class Sale:
+    """One request for an order. `request` starts with its kind, and a retry must repeat it."""
+
+    def __init__(
+        self, market: MarketContext, to: Destination | None, key: str | None, *request: Any
+    ) -> None:
+        market.engine.require("keep orders. Open the market on DuckDB")
+        self._market, self._destination, self._kind = market, to, request[0]
+        self._key = None if key is None else checked_name(key, "--idempotency-key")
+        self._digest = digest(market.name, msgspec.to_builtins(request))
+        self._bid: BidRecord | None = None
+        self.ledger = Ledger(market.state)
+
+    def sell(self, prepare: Callable[[Path], OrderRecord]) -> Order:
+        """`prepare` stores the product in the folder that it is given, which doesn't exist yet."""
+        while (earlier := self._earlier_order()) is None:
+            try:
+                return self._attempt(prepare)
+            except OvertakenError:
+                continue
+            except OSError as error:
+                raise NyopError(
+                    f"The sale failed: {error.strerror or error}. Nothing was charged. Check that "
+                    f"{self.ledger.folder} has room and can be written to, and try again."
+                ) from None
+            except NoOfferError:
+                # An upgrade finds nothing left to buy if its twin finished just before it.
+                if self._earlier_order() is None:
+                    raise
+        return redeliver(self._market, earlier, self._destination)
+
+    @contextmanager
+    def bidding(self, buyer: str, cents: int, request: Request) -> Iterator[None]:
+        """The bid is recorded with its order, or as refused if the block makes no offer."""
+        bid = self._bid = BidRecord(
+            created=datetime.now(UTC),
+            kind=self._kind,
+            market=self._market.name,
+            buyer=buyer,
+            currency=self._market.settings.currency,
+            bid_cents=cents,
+            wishes=as_wanted(request),
+        )
+        try:
+            yield
+        except NoOfferError:
+            if self._earlier_order() is None:
+                attempt = self._key and digest(self._key, self._digest)
+                self.ledger.add_refusal(msgspec.structs.replace(bid, attempt=attempt))
+            raise
+
+    def _earlier_order(self) -> OrderRecord | None:
+        order = None if self._key is None else self.ledger.keyed(self._key)
+        if order is not None and order.request_digest != self._digest:
+            raise InputError(
+                f"The idempotency key {self._key!r} belongs to {order.id}, which was another "
+                "request. Repeat that request exactly, or use a new key."
+            )
+        return order
+
+    def _attempt(self, prepare: Callable[[Path], OrderRecord]) -> Order:
+        market, sales = self._market, self.ledger.folder
+        self._secret_check = secret_check(market.state.secret())
+        self.ledger.prepare()
+        with products.scratch_folder(sales) as scratch:
+            folder = scratch / "product"
+            order = prepare(folder)
+            _warn_of_shortened_delay(order.offer)
+            # Before the charge, so that a format that can't hold the product costs nothing.
+            file = render(market.engine, order.product, folder, self._destination, scratch)
+            keep = partial(products.keep, folder, sales, order.uuid)
+            order = self.ledger.add_order(order, self._bid, keep)
+            try:
+                hand_over(order, file, self._destination)
+            except OSError as error:
+                raise NyopError(
+                    f"{order.id} is recorded and charged, but its file couldn't be written: "
+                    f"{error.strerror or error}. Don't buy again: run "
+                    f"`nyop-sql deliver {order.id} -o FILE`."
+                ) from None
+        return Order(order, market, self._destination, is_new=True)
+
+    def order(
+        self,
+        buyer: str,
+        offer: dict[str, Any],
+        terms: SoldTerms,
+        product: StoredProduct,
+        *,
+        charged: int,
+        price: int,
+        parent: OrderRecord | None = None,
+    ) -> OrderRecord:
+        """The order as it will be recorded."""
+        return OrderRecord(
+            uuid=str(uuid.uuid4()),
+            created=datetime.now(UTC),
+            kind=self._kind,
+            parent=None if parent is None else parent.number,
+            market=self._market.name,
+            buyer=buyer,
+            provider=offer["provider"],
+            currency=offer["currency"],
+            charged_cents=charged,
+            price_cents=price,
+            idempotency_key=self._key,
+            request_digest=self._digest,
+            secret_check=self._secret_check,
+            offer={**offer, "charged": str(amount(charged))},
+            terms=terms,
+            product=product,
+        )
+
+
+def _warn_of_shortened_delay(offer: dict[str, Any]) -> None:
+    is_delayed = offer["terms"].get("timeliness", {}).get("delay_seconds")
+    if is_delayed and datetime.fromisoformat(offer["now"]) > datetime.now(UTC):
+        logging.getLogger("nyop_sql").warning(
+            "now = %s is in the future, so the buyer gets newer data than the delay allows.",
+            offer["now"],
+        )
+
+
+def redeliver(market: MarketContext, order: OrderRecord, destination: Destination | None) -> Order:
+    """It needs neither the sources nor the secret, and charges nothing."""
+    market.engine.require("deliver orders. Open the market on DuckDB")
+    sales = market.state.sales
+    folder = products.kept_folder(order, sales)
+    with products.scratch_folder(sales) as scratch:
+        file = render(market.engine, order.product, folder, destination, scratch)
+        hand_over(order, file, destination)
+    return Order(order, market, destination)

@@ -1,0 +1,88 @@
+"""The tables, views and frames of a DuckDB connection."""
+
+import uuid
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import sqlglot
+from sqlglot import exp
+
+from nyop_sql.engines.duckdb import DuckDBEngine
+from nyop_sql.errors import InputError
+from nyop_sql.sources.adjust import apply_options
+from nyop_sql.sources.table import Source, SourceTable
+from nyop_sql.spec.table_options import TableOptions
+from nyop_sql.support import nodes
+from nyop_sql.support.connections import column_types
+
+
+@dataclass(frozen=True)
+class ConnectedTable(Source):
+    engine: DuckDBEngine
+    table: exp.Table
+    frame: object | None = None
+
+    def state(self) -> str:
+        columns = self._columns()
+        row_hash = nodes.call("hash", *map(nodes.column, columns))
+        checksum = nodes.select([nodes.count_rows(), exp.Sum(this=row_hash)], self.table.copy())
+        return repr((columns, self.engine.run(checksum)))
+
+    def open(self, name: str, options: TableOptions) -> SourceTable:
+        columns = self._columns()
+        query = nodes.select(map(nodes.column, columns), self.table.copy())
+        is_temporary = self.frame is not None or self.table.catalog == "temp"
+        table = SourceTable(name, query, columns, is_staged=is_temporary)
+        return apply_options(table, options, lambda query: self.engine.run(query.copy()))
+
+    def _columns(self) -> dict[str, str]:
+        with self.engine.connected():
+            if self.frame is not None:
+                # Again each time: the frame may have been edited, or the view rolled back.
+                self.engine.register(self.table.name, self.frame)
+            return column_types(self.engine.relation(nodes.select_all(self.table.copy())))
+
+
+def adopt(engine: DuckDBEngine, source: Any) -> ConnectedTable | None:
+    if isinstance(source, str | Path):
+        table = _find_table(engine, source) if isinstance(source, str) else None
+        if table is None:
+            return None
+        engine.share(table)
+        return ConnectedTable(engine, table)
+    name = f"nyop_{uuid.uuid4().hex}"
+    if hasattr(source, "read_all"):  # A stream can be read only once.
+        source = source.read_all()
+    with suppress(duckdb.Error):
+        engine.register(name, source)
+        return ConnectedTable(engine, nodes.table(name), source)
+    if not hasattr(source, "__arrow_c_stream__"):
+        raise InputError(
+            f"A {type(source).__name__} can't be a table. Pass a path, a table's name, "
+            "a DuckDB relation, an Arrow table, or a pandas or Polars frame."
+        )
+    import pyarrow
+
+    # Such as a relation of another connection.
+    return ConnectedTable(engine, nodes.table(name), pyarrow.table(source))
+
+
+def _find_table(engine: DuckDBEngine, text: str) -> exp.Table | None:
+    """The table or view of that name, in full, so that no step of ours can shadow it."""
+    spellings = [[text.casefold()]]
+    with suppress(sqlglot.errors.SqlglotError, ValueError):
+        spellings.append([part.name.casefold() for part in exp.to_table(text, "duckdb").parts])
+    known = engine.fetch(
+        "SELECT table_catalog, table_schema, table_name FROM information_schema.tables "
+        "ORDER BY table_catalog <> 'temp', table_catalog <> current_database(), "
+        "table_schema <> current_schema()"
+    )
+    for wanted in spellings:
+        for parts in known:
+            catalog, schema, name = (part.casefold() for part in parts)
+            if wanted in ([name], [schema, name], [catalog, name], [catalog, schema, name]):
+                return nodes.table(*parts)
+    return None
