@@ -11,7 +11,12 @@ class TableOptions(msgspec.Struct, frozen=True, kw_only=True):
 
     path: str | None = None
     on: On = None
+    join: str = "full"
+    columns: list[str] | str | None = None
+    exclude: list[str] | str | None = None
+    where: str | None = None
     table: str | None = None
+    read_every: str | None = None
     null_values: NullValues | dict[str, NullValues] | None = None
     date_format: str | None = None
     decimal: str | None = None
