@@ -32,7 +32,15 @@ class Profile:
 class UniversalRelation:
     def __init__(self, spec: ProviderSpec, joined: Joined) -> None:
         def column(name: str, role: str) -> str:
-            return resolve("column", name, joined.columns, f"providers.{spec.name}.{role}")
+            where = f"providers.{spec.name}.{role}"
+            if name.strip().casefold() in unsold:
+                raise InputError(
+                    f"{where} names {name!r}, which its table's columns or exclude leaves out. "
+                    f"Buyers get every column of {role}, so sell it or name another."
+                )
+            return resolve("column", name, joined.columns, where)
+
+        unsold = {name.casefold() for name in joined.origins if name not in joined.columns}
 
         self.provider, self._joined = spec.name, joined
         self.removed = spec.removed and column(spec.removed, "removed")
@@ -46,14 +54,22 @@ class UniversalRelation:
         """The columns that can be counted, withheld and changed."""
         self._check_columns()
 
+    @property
+    def unsold(self) -> set[str]:
+        """The joined columns that the seller leaves out."""
+        return self._joined.origins.keys() - self._joined.columns.keys()
+
     def _with_namesakes(self, names: list[str]) -> dict[str, str]:
         """The named columns, and those that had the same name in another table."""
         folded, origins = {name.casefold() for name in names}, self._joined.origins
-        return {
-            name: kind
-            for name, kind in self.columns.items()
-            if name in names or origins[name][1].casefold() in folded
-        }
+        times = {*names, *(name for name in origins if origins[name][1].casefold() in folded)}
+        if unsold := sorted(times - self._joined.columns.keys()):
+            table, name = origins[unsold[0]]
+            raise InputError(
+                f"Table {table!r} leaves out {name!r}, which last_updated names, so its rows could "
+                "be sold early. Sell that column, or rename it if it is no time of update."
+            )
+        return {name: kind for name, kind in self.columns.items() if name in times}
 
     def _check_columns(self) -> None:
         for name, type_name in self.clock.columns.items():

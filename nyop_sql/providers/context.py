@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -60,7 +60,7 @@ class MarketContext:
     def _snapshot(self, provider: Provider) -> Snapshot:
         spec, adopted = provider.spec, provider.adopted
         if spec.ingest:
-            spec, adopted = stored_spec(spec, self.versions_file(spec.name)), {}
+            spec, adopted = stored_spec(spec, self.versions_file(spec.name), self.cache), {}
         sources = self._sources(spec, adopted)
         stamps = [source.stamp() for source in sources.values()]
         with provider.opening:
@@ -73,9 +73,15 @@ class MarketContext:
                     provider.latest = latest
         return latest[1]
 
-    def open(self, spec: ProviderSpec, adopted: Mapping[str, Source]) -> Snapshot:
+    def open(
+        self,
+        spec: ProviderSpec,
+        adopted: Mapping[str, Source],
+        former_columns: Collection[str] = (),
+    ) -> Snapshot:
         """A new snapshot. What was guessed or skipped in its files is said once."""
-        snapshot = Snapshot(spec, self._sources(spec, adopted), self.engine, self.cache)
+        sources = self._sources(spec, adopted)
+        snapshot = Snapshot(spec, sources, self.engine, self.cache, former_columns)
         for note in snapshot.notes:
             if note not in self._told:
                 self._told.add(note)

@@ -22,6 +22,7 @@ from nyop_sql.errors import InputError, NyopError, resolve
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.providers.data import ScopedData
 from nyop_sql.providers.kept.merge import Merge, Stamp
+from nyop_sql.providers.kept.part import Part, next_part, read_store
 from nyop_sql.providers.kept.store import REMOVED, TIME
 from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.spec.values import parse_time
@@ -63,10 +64,12 @@ def ingest(
         market.state.folder()
         # The tables and the clock are read under the lock, so that snapshots stay in order.
         with _locked(store.parent) as scratch:
-            snapshot, file = market.open(spec, one.adopted), scratch / "snapshot.parquet"
+            last_part, columns = read_store(store)
+            stored = [name for name in columns if name not in (TIME, REMOVED)]
+            snapshot, file = market.open(spec, one.adopted, stored), scratch / "snapshot.parquet"
             _write_newest(snapshot, Ranks(market.state.secret), file)
             at = time.time_ns() // 1000 if moment is None else to_micros(moment, spec.timezone)
-            result[spec.name] = _merge(snapshot, file, store, at)
+            result[spec.name] = _merge(snapshot, file, store, at, last_part, stored)
     return result
 
 
@@ -109,9 +112,13 @@ def _write_newest(snapshot: Snapshot, ranks: Ranks, file: Path) -> None:
     snapshot.check_unchanged()
 
 
-def _merge(snapshot: Snapshot, newest: Path, store: Path, now: int) -> dict[str, Any]:
-    spec = snapshot.spec
-    key = sorted(name.casefold() for name in snapshot.universal.key)
+def _merge(
+    snapshot: Snapshot, newest: Path, store: Path, now: int, last_part: Part, stored: list[str]
+) -> dict[str, Any]:
+    spec, universal = snapshot.spec, snapshot.universal
+    unsold = universal.unsold.union(last_part.unsold, *(table.unsold for table in snapshot.tables))
+    part = next_part(spec.tables, list(universal.columns), unsold, stored)
+    key = sorted(name.casefold() for name in universal.key)
     declared = {
         name.casefold()
         for table in spec.tables.values()
@@ -119,14 +126,14 @@ def _merge(snapshot: Snapshot, newest: Path, store: Path, now: int) -> dict[str,
         for name in (typed, table.rename.get(typed, typed))
     }
     with connect(*snapshot.engine.limits()) as con, explained():
-        merge = Merge(con, newest, store)
+        merge = Merge(con, newest, store, part)
         stamp = merge.stamp()
         if stamp and stamp.key != key:
             raise InputError(
                 f"The versions of {spec.name} were stored with the key {', '.join(stamp.key)}. "
                 f"Change the key back, or move {store.parent} away to start a new history."
             )
-        counts = merge.compare(snapshot.universal.key, now, declared)
+        counts = merge.compare(universal.key, now, declared)
         unchanged = merge.size("snapshot") - counts["new"] - counts["changed"]
         versions = merge.size("store") + sum(counts.values())
         if any(counts.values()):
@@ -135,8 +142,10 @@ def _merge(snapshot: Snapshot, newest: Path, store: Path, now: int) -> dict[str,
                     f"{spec.name} was ingested as of {words.time(stamp.ingested)}, and that "
                     "history can't change. Use a later --now."
                 )
+            stamp = Stamp(key, now)
+        if stamp and (any(counts.values()) or part != last_part):
             with replacing(store, durable=True) as draft:
-                merge.write(draft, Stamp(key, now))
+                merge.write(draft, stamp)
     if merge.missing_columns:
         missing = ", ".join(merge.missing_columns)
         _log.warning("%s no longer has %s: new versions hold NULL there.", spec.name, missing)

@@ -1,6 +1,6 @@
 """One provider's data at one time. It never changes, so requests and threads share it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
 
 from sqlglot import exp
@@ -10,6 +10,7 @@ from nyop_sql.adaptation.universal import UniversalRelation
 from nyop_sql.engines.base import Engine, Rows
 from nyop_sql.errors import InputError
 from nyop_sql.providers import profile, sample
+from nyop_sql.sources.narrowing import Narrowing, whole
 from nyop_sql.sources.table import Source
 from nyop_sql.sources.universal import join_tables
 from nyop_sql.spec.model import ProviderSpec
@@ -22,13 +23,22 @@ T = TypeVar("T")
 
 class Snapshot:
     def __init__(
-        self, spec: ProviderSpec, sources: Mapping[str, Source], engine: Engine, cache: Cache
+        self,
+        spec: ProviderSpec,
+        sources: Mapping[str, Source],
+        engine: Engine,
+        cache: Cache,
+        former_columns: Collection[str] = (),
     ) -> None:
         self.spec, self.engine = spec, engine
         self._sources, self._cache = sources, cache
         # Taken before reading, so that a change made meanwhile is noticed.
         self._states = {name: source.state() for name, source in sources.items()}
-        self.tables = [source.open(name, spec.tables[name]) for name, source in sources.items()]
+        narrowing = Narrowing(self.fetch, spec.timezone, spec.removed, former_columns)
+        self.tables = [
+            narrowing.apply(source.open(name, whole(spec.tables[name])), spec.tables[name])
+            for name, source in sources.items()
+        ]
         joined = join_tables(
             self.tables,
             {name: options.on for name, options in spec.tables.items()},

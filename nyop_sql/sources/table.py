@@ -26,6 +26,15 @@ class SourceTable:
     """`query` reads something that may end with the session."""
     copy: Path | None = None
     """The staged copy, if there is one."""
+    sold: tuple[str, ...] | None = None
+    """The columns for sale, in order, if not all are. A join may still use the others."""
+    unsold: frozenset[str] = frozenset()
+    """Every name of the other columns, before and after `rename`."""
+    excluded: frozenset[str] = frozenset()
+    """Those that `exclude` names. A column that is joined to one of them isn't sold either."""
+    is_filtered: bool = False
+    keeps_unmatched: bool = True
+    """Its rows are kept even where they match none of the tables before it."""
 
 
 class Source(ABC):
@@ -49,7 +58,7 @@ class Source(ABC):
 
 @dataclass(frozen=True)
 class Joined:
-    """A provider's tables, full-outer-joined."""
+    """A provider's tables, joined, with only the columns that are for sale."""
 
     steps: tuple[tuple[str, exp.Query], ...]
     """Named queries for a WITH clause: `source_<table>` for each table, and last `universal`."""
@@ -57,5 +66,5 @@ class Joined:
     """The same for a saved view: from the seller's own files, and right for any values in them."""
     columns: dict[str, str]
     origins: dict[str, tuple[str, str]]
-    """For each column, the table it came from and its name there."""
+    """For each column, sold or not, the table it came from and its name there."""
     notes: tuple[str, ...] = ()

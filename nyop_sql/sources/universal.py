@@ -1,4 +1,4 @@
-"""A provider's tables into its universal relation, by full outer joins that lose no row."""
+"""A provider's tables into its universal relation, by outer joins."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -43,21 +43,23 @@ def join_tables(
         if counts.blows_up:
             raise _blow_up(relation, other, pairs, counts)
         joined = relation.joined(other, pairs)
-        if not given or counts.left_only or counts.right_only:
-            notes.append(_summary(relation, other, pairs, counts, is_given=bool(given)))
-        notes += _warnings(relation, other, pairs, counts, None if given else fetch)
-        origins = joined.origins.items()
+        if not given or counts.left_only or (counts.right_only and table.keeps_unmatched):
+            notes.append(_summary(relation, other, pairs, counts, joined, is_given=bool(given)))
+        notes += _warnings(relation, other, pairs, counts, joined, None if given else fetch)
+        origins = ((name, joined.origins[name]) for name in joined.sold)
         if prefixed := [new for new, (own, old) in origins if own == table.name and new != old]:
             notes.append(
                 f"{table.name}: renamed columns whose names were taken: {listed(prefixed)}."
             )
         relation = joined
         joins.append(pairs)
+    if not relation.sold:
+        raise InputError(f"No column of {relation.label} is for sale. Check columns and exclude.")
     direct = [replace(table, query=table.direct_query or table.query) for table in tables]
     return Joined(
         _steps(tables, joins, may_hold_nan=may_hold_nan),
         _steps(direct, joins, may_hold_nan=True),
-        {name: value.type for name, value in relation.values.items()},
+        {name: value.type for name, value in relation.sold.items()},
         relation.origins,
         tuple(notes),
     )
@@ -69,7 +71,7 @@ def _steps(
     relation, *others = (Relation.of(table, may_hold_nan=may_hold_nan) for table in tables)
     for other, pairs in zip(others, joins, strict=True):
         relation = relation.joined(other, pairs)
-    query = relation.select({name: value.cell for name, value in relation.values.items()})
+    query = relation.select({name: value.cell for name, value in relation.sold.items()})
     return *relation.steps, ("universal", query)
 
 
@@ -79,10 +81,10 @@ def _check_tables(tables: Sequence[SourceTable], on: Mapping[str, On]) -> None:
     if len({table.name.casefold() for table in tables}) < len(tables):
         names = listed(table.name for table in tables)
         raise InputError(f"Two of the tables {names} differ only in letter case. Rename one.")
-    if on.get(tables[0].name):
+    if on.get(tables[0].name) or not tables[0].keeps_unmatched:
         raise InputError(
             f"Table {tables[0].name!r} comes first, so it has nothing to join to. "
-            "Move its on to the table that joins it."
+            "Move its on or join to the table that joins it."
         )
 
 
@@ -110,27 +112,51 @@ def _blow_up(left: Relation, right: Relation, pairs: Pairs, counts: JoinCounts) 
 
 
 def _summary(
-    left: Relation, right: Relation, pairs: Pairs, counts: JoinCounts, *, is_given: bool
+    left: Relation,
+    right: Relation,
+    pairs: Pairs,
+    counts: JoinCounts,
+    joined: Relation,
+    *,
+    is_given: bool,
 ) -> str:
+    """Notes are shown beside an offer, so they name no column that isn't sold."""
+    sold = [name for name in pairs if name in joined.sold]
+    keys = [f"{'' if is_given else 'the shared '}{describe(sold)}"] if sold else []
+    if unsold := len(pairs) - len(sold):
+        keys.append(f"{counted(unsold, 'column')} not for sale")
+    fate = "" if right.tables[0].keeps_unmatched else " and left out"
     return (
-        f"{right.label}: joined on {'' if is_given else 'the shared '}{describe(pairs)}: "
+        f"{right.label}: joined on {' and '.join(keys)}: "
         f"{counted(counts.matches, 'row')} matched, {counts.left_only:,} only in {left.label}, "
-        f"{counts.right_only:,} only in {right.label}."
+        f"{counts.right_only:,} only in {right.label}{fate}."
     )
 
 
 def _warnings(
-    left: Relation, right: Relation, pairs: Pairs, counts: JoinCounts, fetch: Fetch | None
+    left: Relation,
+    right: Relation,
+    pairs: Pairs,
+    counts: JoinCounts,
+    joined: Relation,
+    fetch: Fetch | None,
 ) -> Iterator[str]:
     """With `fetch`, the pairs were guessed, and fewer of them are tried too."""
     matched = f"only {counts.left_matched:,} of {counted(counts.left_rows, 'row')} of {left.label}"
     if fetch and (better := _better_pairs(left, right, pairs, counts, fetch)):
+        fewer = on_setting(better[0]) if better[0].keys() <= joined.sold.keys() else "one fewer"
         yield (
             f"{right.label}: {matched} match on all shared names, but {better[1]:,} would with "
-            f"{on_setting(better[0])}. Set on to say which is meant."
+            f"{fewer}. Set on to say which is meant."
         )
     elif counts.is_sparse:
         yield f"{right.label}: {matched} match. Check on, and that both spell their keys alike."
+    is_filtered = any(table.is_filtered for table in left.tables)
+    if is_filtered and counts.right_only and right.tables[0].keeps_unmatched:
+        yield (
+            f"{right.label}: its rows without a match are sold, even those whose match a where "
+            'took out. To leave them out, set its join = "left".'
+        )
     if counts.repeated_keys:
         yield (
             f"{right.label}: both sides repeat {counted(counts.repeated_keys, 'key')},"

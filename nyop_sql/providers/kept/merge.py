@@ -10,6 +10,7 @@ from sqlglot import exp
 
 from nyop_sql.engines.duckdb import to_sql
 from nyop_sql.errors import InputError
+from nyop_sql.providers.kept.part import METADATA_KEY, Part
 from nyop_sql.providers.kept.store import REMOVED, TIME
 from nyop_sql.support import nodes, types
 from nyop_sql.support.connections import column_types
@@ -31,8 +32,10 @@ class Stamp:
 class Merge:
     """The snapshot has the provider's columns, and as `TIME` each record's own time or NULL."""
 
-    def __init__(self, con: duckdb.DuckDBPyConnection, snapshot: Path, store: Path) -> None:
-        self._con, self._store = con, store
+    def __init__(
+        self, con: duckdb.DuckDBPyConnection, snapshot: Path, store: Path, part: Part
+    ) -> None:
+        self._con, self._store, self._part = con, store, part
         self._define("snapshot", nodes.select_all(parquet(snapshot)))
         if store.exists():
             self._define("store", nodes.select_all(parquet(store)))
@@ -42,7 +45,7 @@ class Merge:
                 f"false AS {REMOVED} FROM snapshot LIMIT 0"
             )
         self._old, self._new = self._columns("store"), self._columns("snapshot")
-        folded = {name.casefold() for name in self._new}
+        folded = {name.casefold() for name in (*self._new, *part.unsold)}
         self.missing_columns = [name for name in self._old if name.casefold() not in folded]
 
     def stamp(self) -> Stamp | None:
@@ -67,16 +70,17 @@ class Merge:
         )
         latest = nodes.select([exp.Star()], "stored")
         self._define("latest", latest.qualify(exp.EQ(this=newest, expression=nodes.number(1))))
-        changes = to_sql(_changes(list(columns), key, now))
+        changes = to_sql(_changes(list(columns), self._part.unsold, key, now))
         self._con.execute(f"CREATE TABLE changes AS {changes}")
         counts = self._con.execute(f"SELECT {_CHANGE}, count(*) FROM changes GROUP BY 1").fetchall()
         return dict.fromkeys(("new", "changed", "removed"), 0) | dict(counts)
 
     def write(self, path: Path, stamp: Stamp) -> None:
-        target, metadata = (to_sql(nodes.text(t)) for t in (str(path), json.dumps(vars(stamp))))
+        entries = {"nyop": json.dumps(vars(stamp)), METADATA_KEY: json.dumps(vars(self._part))}
+        target, metadata = to_sql(nodes.text(str(path))), to_sql(nodes.node(entries))
         self._con.execute(
             f"COPY (FROM stored UNION ALL SELECT * EXCLUDE ({_CHANGE}) FROM changes) TO {target} "
-            f"(FORMAT parquet, KV_METADATA {{nyop: {metadata}}})"
+            f"(FORMAT parquet, KV_METADATA {metadata})"
         )
 
     def size(self, table: str) -> int:
@@ -134,7 +138,9 @@ def _is_harmless(old: str, new: str) -> bool:
     return old == "VARCHAR" or len(kinds) == 1 or is_wider
 
 
-def _changes(columns: Sequence[str], key: Sequence[str], now: int) -> exp.Query:
+def _changes(
+    columns: Sequence[str], unsold: Collection[str], key: Sequence[str], now: int
+) -> exp.Query:
     def same_key() -> Node:
         return nodes.all_of(nodes.column(n, "fresh").eq(nodes.column(n, "latest")) for n in key)
 
@@ -159,6 +165,7 @@ def _changes(columns: Sequence[str], key: Sequence[str], now: int) -> exp.Query:
             )
         )
         for n in columns
+        if n not in unsold
     )
     kind = nodes.when(is_new.copy(), nodes.text("new"), nodes.text("changed"))
     present = version("fresh", time, False, kind).join("latest", on=same_key(), join_type="left")

@@ -5,8 +5,10 @@ from pathlib import Path
 from urllib.parse import quote
 
 from nyop_sql.errors import InputError, NyopError
+from nyop_sql.providers.kept.part import Part, narrowing_options, read_store
 from nyop_sql.spec.model import ProviderSpec
 from nyop_sql.spec.table_options import TableOptions
+from nyop_sql.support.cache import Cache, fingerprint
 
 TIME = "version_time"
 REMOVED = "version_removed"
@@ -26,16 +28,23 @@ def store_file(state: Path, market_file: Path | None, provider: str) -> Path:
     return folder / _FILE
 
 
-def stored_spec(spec: ProviderSpec, file: Path) -> ProviderSpec:
+def stored_spec(spec: ProviderSpec, file: Path, cache: Cache) -> ProviderSpec:
     """The provider, selling its stored versions in place of its tables."""
     if not file.exists():
         raise InputError(
             f"{spec.name} has ingest = true, but there are no versions in {file.parent} yet. "
             "Run `nyop-sql ingest`."
         )
+    part = Part(**cache.result(("part", fingerprint([file])), lambda: vars(read_store(file)[0])))
+    if part.options != narrowing_options(spec.tables):
+        raise InputError(
+            f"The columns, exclude, where or join of {spec.name}'s tables have changed since its "
+            "versions were stored. Run `nyop-sql ingest`."
+        )
+    sold = [*part.sold, TIME] if part.sold else None
     return replace(
         spec,
-        tables={"versions": TableOptions(path=str(file))},
+        tables={"versions": TableOptions(path=str(file), columns=sold)},
         ingested_from=spec.tables,
         last_updated=(*spec.last_updated, TIME),
         removed=REMOVED,

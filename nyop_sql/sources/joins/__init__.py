@@ -1,1 +1,1 @@
-"""What one full outer join matches on, and what it would do."""
+"""What one join matches on, and what it would do."""

@@ -23,7 +23,9 @@ def step_name(table: SourceTable) -> str:
 class Relation:
     tables: tuple[SourceTable, ...]
     values: dict[str, Typed]
+    """Every column, since a join may use one that isn't sold."""
     origins: dict[str, tuple[str, str]]
+    sold: dict[str, Typed]
     conditions: tuple[Node, ...] = ()
     """What each table after the first is joined on."""
     merged: dict[tuple[str, str], str] = field(default_factory=dict)
@@ -38,7 +40,8 @@ class Relation:
             if may_hold_nan and type_name in FLOATS:  # NaN equals NaN in both DuckDB and Spark.
                 cell = exp.Nullif(this=cell, expression=cast("NaN", type_name))
             values[name] = Typed(cell, type_name)
-        return cls((table,), values, {name: (table.name, name) for name in values})
+        sold = values if table.sold is None else {name: values[name] for name in table.sold}
+        return cls((table,), values, {name: (table.name, name) for name in values}, sold)
 
     @property
     def steps(self) -> list[tuple[str, exp.Query]]:
@@ -49,12 +52,11 @@ class Relation:
         return " + ".join(table.name for table in self.tables)
 
     def select(self, cells: Mapping[str, Node]) -> exp.Select:
-        first, *others = (exp.table_(step_name(table), quoted=True) for table in self.tables)
-        query = select(cells, first)
-        for table, condition in zip(others, self.conditions, strict=True):
-            query.append(
-                "joins", exp.Join(this=table, on=condition.copy(), side="FULL", kind="OUTER")
-            )
+        query = select(cells, step_name(self.tables[0]))
+        for table, condition in zip(self.tables[1:], self.conditions, strict=True):
+            step = exp.table_(step_name(table), quoted=True)
+            side = "FULL" if table.keeps_unmatched else "LEFT"
+            query.append("joins", exp.Join(this=step, on=condition.copy(), side=side, kind="OUTER"))
         return query
 
     def keys(self, other: "Relation", pairs: Pairs) -> list[tuple[Typed, Typed]]:
@@ -75,10 +77,8 @@ class Relation:
         """With the one table of `other` added. Each pair of key columns becomes one column."""
         (table,) = other.tables
         keys = self.keys(other, pairs)
-        values, origins = dict(self.values), dict(self.origins)
-        for name, (left, right) in zip(pairs, keys, strict=True):
-            either = exp.Coalesce(this=left.cell.copy(), expressions=[right.cell.copy()])
-            values[name] = Typed(either, left.type)
+        values, origins = self.values | _either(self, other, pairs), dict(self.origins)
+        labels = {}
         earlier = {name.casefold() for name in values}
         added = [name for name in other.values if name not in pairs.values()]
         taken = earlier | {name.casefold() for name in added}
@@ -86,14 +86,37 @@ class Relation:
             label = unused(f"{table.name}_{name}", taken) if name.casefold() in earlier else name
             taken.add(label.casefold())
             values[label], origins[label] = other.values[name], (table.name, name)
+            labels[name] = label
+        sold = self._still_sold(other, pairs)
+        sold |= {labels[name]: value for name, value in other.sold.items() if name in labels}
         return replace(
             self,
             tables=(*self.tables, table),
             values=values,
             origins=origins,
+            sold=sold,
             conditions=(*self.conditions, exp.and_(*(a.cell.eq(b.cell) for a, b in keys))),
             merged=self.merged | {(table.name, theirs): own for own, theirs in pairs.items()},
         )
+
+    def _still_sold(self, other: "Relation", pairs: Pairs) -> dict[str, Typed]:
+        """A pair holds the same values twice, so excluding either column excludes both."""
+        excluded = other.tables[0].excluded
+        sold = {name: value for name, value in self.sold.items() if pairs.get(name) not in excluded}
+        both = {
+            own: theirs for own, theirs in pairs.items() if own in sold and theirs in other.sold
+        }
+        return sold | _either(replace(self, values=sold), other, both)
+
+
+def _either(left: Relation, right: Relation, pairs: Pairs) -> dict[str, Typed]:
+    """Each pair as one column, filled from whichever side has the row."""
+    if not right.tables[0].keeps_unmatched:
+        return {}
+    return {
+        name: Typed(exp.Coalesce(this=a.cell.copy(), expressions=[b.cell.copy()]), a.type)
+        for name, (a, b) in zip(pairs, left.keys(right, pairs), strict=True)
+    }
 
 
 def with_steps(query: exp.Select, *relations: Relation) -> exp.Select:
