@@ -21,6 +21,7 @@ from nyop_sql.spec.table_options import TableOptions
 from nyop_sql.support import nodes
 
 _QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+_EXCERPT = re.compile(rf"(?<!\w)(?<!= ){_QUOTED}")
 _GUESS = re.compile(rf"(.* in )({_QUOTED}(?:, {_QUOTED})*)( and [\d,]+ more)?")
 
 
@@ -97,11 +98,13 @@ class Narrowing:
             sold=tuple(sold),
             excluded=frozenset(excluded - set(markers)),
             unsold=frozenset(unsold),
-            notes=tuple(_notes_without(table, unsold)),
+            notes=tuple(_notes_without(table, sold, unsold)),
         )
 
 
-def _notes_without(table: SourceTable, unsold: Collection[str]) -> Iterator[str]:
+def _notes_without(
+    table: SourceTable, sold: Collection[str], unsold: Collection[str]
+) -> Iterator[str]:
     """Notes are shown beside an offer, and may quote a column's name and values."""
     marks = {quote(name).casefold() for name in unsold for quote in (excerpt, toml_text)}
 
@@ -110,15 +113,14 @@ def _notes_without(table: SourceTable, unsold: Collection[str]) -> Iterator[str]
 
     def cleaned(clause: str) -> str:
         if not (guess := _GUESS.fullmatch(clause)):
-            return clause
+            is_of_one_column = any(excerpt(name) in clause for name in sold)
+            # Any other excerpt may be of a whole line, with every column in it.
+            return clause if is_of_one_column or mentions(clause) else _EXCERPT.sub("...", clause)
         names = [name for name in re.findall(_QUOTED, guess[2]) if not mentions(name)]
         return f"{guess[1]}{', '.join(names)}{guess[3] or ''}" if names else ""
 
     prefix = f"{table.name}: "
     for note in table.notes:
-        if not mentions(note):
-            yield note
-            continue
         clauses = note.removeprefix(prefix).removesuffix(".").split("; ")
         rest = "; ".join(filter(None, map(cleaned, clauses)))
         if rest and not mentions(rest):

@@ -68,6 +68,12 @@ def test_a_buyer_reaches_an_excluded_column_nowhere():
     assert not [text for text in texts if "our_cost" in text or "7712" in text]
 
 
+def test_notes_quote_no_row_of_a_table_with_an_excluded_column(caplog):
+    Path("d.csv").write_text("name,price,our_cost\na,1,70\nb,2,71\nc,3,72\nTotal,6,213\n")
+    sold({"t": {"path": "d.csv", "exclude": "our_cost"}})
+    assert "footer_rows" in caplog.text and "213" not in caplog.text
+
+
 def test_an_excluded_column_shapes_neither_record_names_nor_wrong_values():
     def product(**table):
         offer = market({"t": table}, criteria=["completeness", "accuracy", "rows"]).quote(70)
@@ -132,8 +138,8 @@ def test_refusals(options, provider, message):
 
 def test_where_takes_nan_as_missing_and_times_in_the_providers_zone(con):
     con.execute("""SET TimeZone = 'Asia/Tokyo'; CREATE TABLE t AS FROM (VALUES
-        (1, 'NaN'::DOUBLE, '2024-01-01 12:00Z'::TIMESTAMPTZ), (2, 5, '2023-12-31 23:30Z'),
-        (3, 5, '2023-12-31 22:30Z')) AS v(id, x, seen)""")
+        (1, 'NaN'::DOUBLE, '2024-01-01 12:00:00Z'::TIMESTAMPTZ), (2, 5, '2023-12-31 23:30:00Z'),
+        (3, 5, '2023-12-31 22:30:00Z')) AS v(id, x, seen)""")
     for where in ("x > 1 AND seen >= '2024-01-01'", "x > 1 AND year(seen) = 2024"):
         table = {"source": "t", "columns": "id", "where": where}
         assert sold({"t": table}, con=con, timezone="Europe/Berlin") == [{"id": 2}]
