@@ -1,5 +1,7 @@
 """Setting up a market."""
 
+import shlex
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -7,8 +9,7 @@ from typer import Argument, Option
 
 from nyop_sql.cli.options import option
 from nyop_sql.cli.output import tell
-from nyop_sql.errors import InputError
-from nyop_sql.support.atomic import replacing
+from nyop_sql.display import terminal
 
 
 def init(
@@ -17,24 +18,38 @@ def init(
     market: Annotated[
         Path, Option("--market", "-o", metavar="FILE", help="The market file to write.")
     ] = Path("nyop.toml"),
-    force: Annotated[bool, Option("--force", help="Replace the market file if it exists.")] = False,
+    force: Annotated[bool, Option("--force", help="Replace market files that exist.")] = False,
+    tables: Annotated[
+        list[str] | None,
+        option("A table of the database to sell. Repeat it for more.", "NAME", "--table"),
+    ] = None,
 ) -> None:
     """Write a commented market file for some data.
 
-    It proposes a key, a time column and joins from what is in the files.
+    It proposes a key, a time column, joins and prices from what is in the files, and shows what
+    some bids would buy. Files that are unrelated to the longest get market files of their own.
 
     \b
     Example:
       nyop-sql init data.csv --ask 500
     """
-    from nyop_sql.advice.proposal.market import propose_market
+    from nyop_sql.advice.proposal import saving
+    from nyop_sql.advice.proposal.market import propose_markets
 
-    if market.suffix != ".toml" or not market.absolute().parent.is_dir():
-        raise InputError(f"{market} can't be a market file. Name a .toml in an existing folder.")
-    if market.exists() and not force:
-        raise InputError(f"{market} already exists. Add --force to replace it.")
-    text = propose_market(files, market.absolute().parent, ask=ask)
-    with replacing(market.absolute()) as draft:
-        draft.write_text(text, encoding="utf-8")
-    advice = "Settle each line marked CHECK THIS" if "CHECK THIS" in text else "Read it through"
-    tell(f"Wrote {market}. {advice}, then try `nyop-sql levels`.")
+    saving.check_target(market, force=force)
+    proposals = propose_markets(files, market.absolute().parent, ask=ask, tables=tables or ())
+    places = saving.places(proposals, market)
+    saving.save(places, force=force)
+    if len(places) > 1:
+        tell(f"The data makes {len(places)} markets, as no join was found that ties it together.\n")
+    for file, proposal in places.items():
+        tell(f"Wrote {file}, which sells {' + '.join(proposal.tables)}.")
+        for doubt in proposal.doubts:
+            tell(f"Warning: {doubt}")
+        terminal.show([f"What a part of the ask buys from {file}:", proposal.bids], sys.stdout)
+        print(flush=True)
+    has_doubts = any(proposal.doubts for proposal in proposals)
+    advice = "Settle each line marked CHECK THIS" if has_doubts else "Read what was written"
+    last = list(places)[-1]
+    named = "" if last == Path("nyop.toml") else f" --market {shlex.quote(str(last))}"
+    tell(f"{advice}, then try `nyop-sql check{named}`.")

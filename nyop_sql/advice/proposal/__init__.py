@@ -1,1 +1,1 @@
-"""What `propose` finds out about the data: joins, a key and a time of last update."""
+"""What `init` finds out about the data, and the market files that it proposes."""

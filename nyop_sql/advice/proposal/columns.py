@@ -1,66 +1,125 @@
-"""Questions about a relation's columns that proposals of joins and keys share."""
+"""What a table's columns hold, as far as proposals of keys and joins need to know."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sqlglot import exp
 
+from nyop_sql.advice.proposal import naming
 from nyop_sql.engines.base import Fetch
-from nyop_sql.sources.joins.relation import Relation, with_steps
-from nyop_sql.support.nodes import Node, call, when
-from nyop_sql.support.types import is_integer, is_text, is_time
+from nyop_sql.sources.table import SourceTable
+from nyop_sql.support import nodes, types
+from nyop_sql.support.nodes import Node
 
-_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|key|code|no|nr|number|sku|uuid|isbn)$)|[a-z](Id|ID)$")
-_MOST_CANDIDATES = 40
+_MOST_COLUMNS = 40
+_HEAD_ROWS = 20_000
+_LONGEST_LABEL = 80
+_MOST_BLANKS_IN_A_LABEL = 3
 
 
 @dataclass(frozen=True)
-class Spread:
-    """How many of a column's cells are filled, and how many different values they have."""
+class Column:
+    """A column that could identify something."""
 
+    name: str
+    type: str
+    place: int
+    words: str
+    """Its name, less a prefix that all of the table's columns have."""
+    is_namesake: bool
+    """It is named after the table, as `flight` or `flight_id` is in `flights`."""
     filled: int
     distinct: int
+    span: int | None
+    """How many whole numbers lie from its least to its greatest."""
 
     @property
     def is_unique(self) -> bool:
-        return self.filled == self.distinct > 0
+        return self.filled == self.distinct
+
+    @property
+    def is_id(self) -> bool:
+        return naming.is_id(self.words)
+
+    @property
+    def is_text(self) -> bool:
+        return types.is_text(self.type)
+
+    @property
+    def tells_time(self) -> bool:
+        return types.is_time(self.type) or naming.is_period(self.words)
 
 
-def is_named_like_id(name: str) -> bool:
-    return _ID_NAME.search(name) is not None
+class Survey:
+    """A table's size and the columns that could identify something: no fractions and no prose."""
+
+    def __init__(self, table: SourceTable, fetch: Fetch) -> None:
+        self.table, self.fetch = table, fetch
+        self.rows = self._totals([nodes.count_rows()])[0]
+        self.head_rows = min(self.rows, _HEAD_ROWS)
+        words, places = naming.without_prefix(table.columns), list(table.columns)
+        names = sorted(self._labels(), key=lambda name: not naming.is_id(name))[:_MOST_COLUMNS]
+        row_names = naming.row_names(table.name)
+        self.columns: dict[str, Column] = {}
+        for name in sorted(names, key=places.index):
+            type_name, cell = table.columns[name], nodes.column(name)
+            ends = [exp.Min, exp.Max] if _is_whole(type_name) else []
+            cells = [exp.Count(this=cell), _distinct(cell), *(end(this=cell) for end in ends)]
+            filled, distinct, *limits = self._totals(cells)
+            if filled:
+                span = int(limits[1] - limits[0]) + 1 if limits else None
+                is_namesake = naming.subject(words[name]).replace(" ", "") in row_names
+                named = places.index(name), words[name], is_namesake
+                self.columns[name] = Column(name, type_name, *named, filled, distinct, span)
+
+    def _labels(self) -> list[str]:
+        kinds = self.table.columns
+        texts = [name for name, kind in kinds.items() if types.is_text(kind)]
+        prose = self._totals([_is_prose(name) for name in texts], head=True) if texts else []
+        short = {name for name, is_prose in zip(texts, prose, strict=True) if not is_prose}
+        return [
+            n for n, kind in kinds.items() if n in short or types.is_time(kind) or _is_whole(kind)
+        ]
+
+    def source(self, *, head: bool = False) -> Node:
+        rows = self.table.query.subquery("surveyed")
+        return nodes.select_all(rows).limit(_HEAD_ROWS).subquery("head") if head else rows
+
+    def _totals(self, cells: Sequence[Node], *, head: bool = False) -> list[int]:
+        return self.fetch(nodes.select((cell.copy() for cell in cells), self.source(head=head)))[0]
+
+    def repeats(self, groups: Sequence[Sequence[str]], *, head: bool = False) -> list[int]:
+        """For each group of columns, the rows that repeat an earlier one. NULLs repeat nothing.
+
+        `head` looks at the first rows only, which rules most groups out at little cost.
+        """
+        cells = []
+        for group in groups:
+            is_whole = nodes.all_of(nodes.is_filled(nodes.column(name)) for name in group)
+            record = nodes.call("hash" if head else "row", *map(nodes.column, group))
+            record = nodes.when(is_whole, record)
+            cells.append(exp.Sub(this=exp.Count(this=record), expression=_distinct(record)))
+        return self._totals(cells, head=head)
+
+    def is_unique(self, names: Sequence[str]) -> bool:
+        if len(names) == 1 and names[0] in self.columns:
+            return self.columns[names[0]].is_unique
+        return self.repeats([names], head=True) == [0] and self.repeats([names]) == [0]
 
 
-def aggregate(relation: Relation, cells: Sequence[Node], fetch: Fetch) -> list[int]:
-    query = relation.select({f"total_{number}": cell for number, cell in enumerate(cells)})
-    return fetch(with_steps(query, relation))[0]
+def _is_whole(type_name: str) -> bool:
+    """Some databases keep their ids as decimals without places."""
+    is_decimal = types.kind_of(type_name) is types.Kind.DECIMAL
+    return types.is_integer(type_name) or (is_decimal and not types.decimal_places(type_name))
 
 
-def spreads(relation: Relation, fetch: Fetch) -> dict[str, Spread]:
-    """For the columns that could identify something. Measurements with fractions can't."""
-    names = [
-        name
-        for name, value in relation.values.items()
-        if is_text(value.type) or is_integer(value.type) or is_time(value.type)
-    ]
-    names = sorted(names, key=lambda name: not is_named_like_id(name))[:_MOST_CANDIDATES]
-    cells = [relation.values[name].cell for name in names]
-    counts = [
-        exp.Count(this=argument)
-        for cell in cells
-        for argument in (cell.copy(), exp.Distinct(expressions=[cell.copy()]))
-    ]
-    totals = aggregate(relation, counts, fetch) if counts else []
-    return {name: Spread(*totals[2 * at : 2 * at + 2]) for at, name in enumerate(names)}
+def _distinct(cell: Node) -> Node:
+    return exp.Count(this=exp.Distinct(expressions=[cell.copy()]))
 
 
-def is_unique(
-    relation: Relation, names: Sequence[str], fetch: Fetch, also: str | None = None
-) -> bool:
-    """Whether no two rows agree in `names` and `also`. Rows that lack one of `names` are exempt."""
-    cells = [relation.values[name].cell for name in names]
-    is_whole = exp.and_(*(cell.is_(exp.null()).not_() for cell in cells))
-    record = when(is_whole, call("row", *cells, *([relation.values[also].cell] if also else [])))
-    counts = [exp.Count(this=record), exp.Count(this=exp.Distinct(expressions=[record.copy()]))]
-    filled, distinct = aggregate(relation, counts, fetch)
-    return filled == distinct > 0
+def _is_prose(name: str) -> Node:
+    text = nodes.call("trim", nodes.cast(nodes.column(name), "VARCHAR"))
+    length = nodes.call("avg", nodes.call("length", text))
+    solid = nodes.call("replace", text.copy(), nodes.text(" "), nodes.text(""))
+    blanks = length - nodes.call("avg", nodes.call("length", solid))
+    return nodes.any_of([length > _LONGEST_LABEL, blanks > _MOST_BLANKS_IN_A_LABEL])

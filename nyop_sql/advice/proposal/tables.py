@@ -4,59 +4,81 @@ import glob
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-import duckdb
-from sqlglot import exp
-
+from nyop_sql.advice.proposal.columns import Survey
+from nyop_sql.advice.proposal.keys import Key, propose_key
+from nyop_sql.advice.proposal.times import update_column
+from nyop_sql.engines.base import Fetch
+from nyop_sql.engines.duckdb import DuckDBEngine
 from nyop_sql.errors import InputError
 from nyop_sql.sources.cells.hints import TIME_NAME
-from nyop_sql.sources.files import read_table
 from nyop_sql.sources.names import unused
 from nyop_sql.sources.notes import AmbiguousError
-from nyop_sql.sources.paths import find_files
+from nyop_sql.sources.opening import at_path
 from nyop_sql.sources.table import SourceTable
 from nyop_sql.spec.table_options import TableOptions
 from nyop_sql.support.cache import Cache
+from nyop_sql.support.lazy import lazy
 from nyop_sql.support.types import is_integer
 
 
-@dataclass
+@dataclass(eq=False)
 class Draft:
     """A table as read, and what the market file must say to read it so again."""
 
     table: SourceTable
     settings: dict[str, Any]
-    rows: int
-    doubts: dict[str, AmbiguousError] = field(default_factory=dict)
+    doubts: dict[str, AmbiguousError]
     """The settings that are only the first of several choices."""
+    fetch: Fetch
+    first_part: "Draft | None" = None
+    """One of the files, where several make the table."""
+
+    @lazy
+    def survey(self) -> Survey:
+        return Survey(self.table, self.fetch)
+
+    @lazy
+    def key(self) -> Key:
+        return propose_key(self.survey, update_column(self.survey))
+
+    @property
+    def rows(self) -> int:
+        return self.survey.rows
+
+    @property
+    def column_names(self) -> frozenset[str]:
+        return frozenset(map(str.casefold, self.table.columns))
 
 
 class Reader:
-    def __init__(self, con: duckdb.DuckDBPyConnection, folder: Path) -> None:
-        self._con = con
-        self._folder = folder
-        self._cache = Cache()
+    def __init__(self, engine: DuckDBEngine, folder: Path, cache: Cache) -> None:
+        self._engine, self._folder, self._cache = engine, folder, cache
 
-    def drafts(self, files: Sequence[str]) -> list[Draft]:
-        """One for each file, except that files with the same columns become one table."""
+    def drafts(self, files: Sequence[str], tables: Sequence[str] = ()) -> list[Draft]:
+        """One for each file or each of a database's `tables`. Files that are alike become one."""
         drafts: list[Draft] = []
         for path in dict.fromkeys(map(self._relative, files)):
-            drafts.append(self._draft(path, [draft.table.name for draft in drafts]))
+            for table in dict.fromkeys(tables) or [None]:
+                drafts.append(self._draft(path, drafts, table))
         alike: dict[frozenset[str], list[Draft]] = {}
         for draft in drafts:
-            alike.setdefault(frozenset(map(str.casefold, draft.table.columns)), []).append(draft)
+            alike.setdefault(draft.column_names, []).append(draft)
         for group in alike.values():
             if pattern := self._pattern_for(group):
-                drafts = [draft for draft in drafts if all(draft is not own for own in group)]
-                drafts.append(self._draft(pattern, [draft.table.name for draft in drafts]))
+                drafts = [draft for draft in drafts if draft not in group]
+                drafts.append(replace(self._draft(pattern, drafts), first_part=group[0]))
         return drafts
 
     def _relative(self, path: str) -> str:
-        find_files(path, Path.cwd())  # So that an error names the path as it was typed.
+        if "://" in path:
+            return path
+        # So that an error names the path as it was typed.
+        at_path(self._engine, path, Path.cwd(), self._cache).state()
         absolute = Path(path).expanduser().absolute()
         try:
             return Path(
@@ -65,9 +87,10 @@ class Reader:
         except ValueError:  # Another drive, on Windows.
             return absolute.as_posix()
 
-    def _draft(self, path: str, taken: list[str]) -> Draft:
-        name = unused(_table_name(path), taken)
-        settings: dict[str, Any] = {"path": path}
+    def _draft(self, path: str, others: list[Draft], inner: str | None = None) -> Draft:
+        wanted = _table_name(inner.rpartition(".")[2] if inner else path)
+        name = unused(wanted, [draft.table.name for draft in others])
+        settings: dict[str, Any] = {"path": path} | ({"table": inner} if inner else {})
         doubts = {}
         while True:
             try:
@@ -85,20 +108,17 @@ class Reader:
                 except InputError:
                     continue  # Its numbers are not all dates such as 20240131.
                 settings["types"] = types
-        count = exp.select(exp.Count(this=exp.Star())).from_(table.query.subquery("counted"))
-        return Draft(
-            table, settings, self._con.execute(count.sql("duckdb")).fetchall()[0][0], doubts
-        )
+        return Draft(table, settings, doubts, self._engine.run)
 
     def _read(self, name: str, settings: dict[str, Any]) -> SourceTable:
-        options = TableOptions(**settings)
-        return read_table(self._con, name, options, self._folder, self._cache)
+        source = at_path(self._engine, settings["path"], self._folder, self._cache)
+        return source.open(name, TableOptions(**settings))
 
     def _pattern_for(self, group: list[Draft]) -> str | None:
         """A glob that matches exactly the group's files, if there is a simple one."""
-        if len(group) < 2:
-            return None
         paths = [draft.settings["path"] for draft in group]
+        if len(set(paths)) < 2 or any("://" in path for path in paths):
+            return None
         start = _common_start(paths)
         end = _common_start([path[len(start) :][::-1] for path in paths])[::-1]
         wanted = {file for draft in group for file in draft.table.files}

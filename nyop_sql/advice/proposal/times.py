@@ -1,0 +1,94 @@
+"""Proposes the time column, and a volatility from how often it advances."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from sqlglot import exp
+
+from nyop_sql.advice.proposal import naming
+from nyop_sql.advice.proposal.columns import Survey
+from nyop_sql.support import nodes, types
+
+# With a long weekend on top, the most delayed daily data is still under a month old.
+INTERVALS_OF_USE = 24
+_LEAST_TIMES = 10
+_LEAST_SHARE_OF_TIME = 0.1
+
+
+@dataclass(frozen=True)
+class Pace:
+    """A time column's ages, and the usual time between its values, in microseconds."""
+
+    column: str
+    newest: int
+    oldest: int
+    interval: int | None
+
+    @property
+    def volatility(self) -> int | None:
+        """A short history gets less, so that the longest delay still leaves rows."""
+        return self.interval and max(1, min(INTERVALS_OF_USE * self.interval, self.oldest // 2))
+
+    @property
+    def is_live(self) -> bool:
+        """Whether delays withhold anything. Once the data has ended, they don't."""
+        return self.volatility is not None and 4 * self.newest <= self.volatility
+
+
+def update_column(survey: Survey) -> str | None:
+    return next(filter(naming.is_update, _time_columns(survey)), None)
+
+
+def propose_pace(survey: Survey, key: Collection[str], now: int) -> Pace | None:
+    """Of a time of update, or else of the key's time, or else of any."""
+    for name in sorted(
+        _time_columns(survey), key=lambda n: (not naming.is_update(n), n not in key)
+    ):
+        times = nodes.select({"time": _micros(survey, name)}, survey.source())
+        ends = [end(this=nodes.column("time")) for end in (exp.Min, exp.Max)]
+        ((first, last),) = survey.fetch(nodes.select(ends, times.subquery("times")))
+        # Rows later than now are not sold, so a forecast's date won't do.
+        if last is not None and (last <= now or naming.is_update(name)):
+            return Pace(name, max(0, now - last), now - first, _interval(survey, name))
+    return None
+
+
+def _time_columns(survey: Survey) -> list[str]:
+    return [name for name, column in survey.columns.items() if types.is_time(column.type)]
+
+
+def _micros(survey: Survey, name: str) -> nodes.Node:
+    cell = nodes.column(name)
+    micros = types.micros(cell.copy(), survey.table.columns[name])
+    return nodes.when(nodes.call("isfinite", cell), micros)
+
+
+def _interval(survey: Survey, name: str) -> int | None:
+    """The shortest gap that, with all shorter ones, fills a tenth of the time.
+
+    So weekends and nights don't count, nor do the moments between the rows of one load. Only the
+    newer half of the times is looked at, as the pace may have changed.
+    """
+    time, gap, filled = map(nodes.column, ("time", "gap", "filled"))
+    times = nodes.select({"time": _micros(survey, name)}, survey.source()).distinct()
+    gaps = {
+        "gap": time - _over(nodes.call("lag", time), time),
+        "place": _over(nodes.call("row_number"), time),
+        "times": _over(nodes.count_rows()),
+    }
+    place, count = nodes.column("place"), nodes.column("times")
+    is_recent = nodes.any_of([place * 2 > count, place + _LEAST_TIMES > count])
+    share = _over(nodes.call("sum", gap), gap) / _over(nodes.call("sum", gap))
+    steps = [
+        ("distinct_times", times),
+        ("gaps", nodes.select(gaps, "distinct_times", nodes.is_filled(time.copy()))),
+        ("shares", nodes.select({"gap": gap, "filled": share}, "gaps", is_recent)),
+    ]
+    shortest = nodes.select([exp.Min(this=gap.copy())], "shares", filled >= _LEAST_SHARE_OF_TIME)
+    interval: int | None = survey.fetch(nodes.chain(steps, shortest))[0][0]
+    return interval
+
+
+def _over(value: nodes.Node, order: nodes.Node | None = None) -> exp.Window:
+    ordered = order and exp.Order(expressions=[exp.Ordered(this=order.copy(), nulls_first=False)])
+    return exp.Window(this=value.copy(), order=ordered)

@@ -1,0 +1,167 @@
+"""What `init` writes and prints, and what buyers get from its file unedited."""
+
+import re
+import shutil
+import sqlite3
+import subprocess
+import sys
+import tomllib
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import duckdb
+import pytest
+from driving import cli
+from public_data import nycflights_file
+
+from nyop_sql import Market
+
+BIDS = (100, 250, 500, 750)
+
+
+def provider(file="nyop.toml"):
+    return tomllib.loads(Path(file).read_text())["providers"]["me"]
+
+
+def joins():
+    return {name: table.get("on") for name, table in provider()["tables"].items()}
+
+
+def write_prices(last_day):
+    """Five years of weekdays, less a holiday on every ninth Monday."""
+    prices = [f"md5_number_lower(t || '{c}' || d) % 9999 / 100 AS {c}_price" for c in "ohlc"]
+    duckdb.sql(
+        f"""
+        SELECT 'T' || t AS ticker, DATE '{last_day}' - d::INT AS date,
+            {", ".join(prices)},
+            (md5_number_lower(t || 'v' || d) % 9999999)::INT AS volume
+        FROM range(40) a(t), range(1826) b(d)
+        WHERE isodow(date) < 6 AND NOT (isodow(date) = 1 AND week(date) % 9 = 0)
+        """
+    ).write_parquet("prices.parquet")
+
+
+def test_daily_prices_are_whole_true_and_recent_at_each_bid():
+    today = datetime.now(UTC)
+    write_prices(today.date())
+    printed = cli("init", "prices.parquet").stdout
+    assert provider()["key"] == ["ticker", "date"] and provider()["volatility"] == "24d"
+    assert list(provider()["criteria"]) == ["timeliness", "columns", "rows"]
+    with Market.load(secret="a fixed secret") as market:
+        for bid in BIDS:
+            quote = market.quote(bid)
+            quote.write("bought.parquet")
+            columns = ", ".join(quote.columns)
+            untrue = f"FROM 'bought.parquet' EXCEPT SELECT {columns} FROM 'prices.parquet'"
+            assert duckdb.sql(untrue).fetchall() == []
+            ((count, newest),) = duckdb.sql(
+                "SELECT count(*), max(date) FROM 'bought.parquet'"
+            ).fetchall()
+            assert today.date() - newest <= timedelta(days=30)
+            (line,) = [line for line in printed.splitlines() if f"{bid}.00" in line]
+            assert f" {count:,} of " in line and f" {len(quote.columns) - 2} of 5 columns" in line
+            assert quote.terms["timeliness"].meaning in line
+
+
+def test_prices_that_ended_long_ago_are_sold_without_a_delay():
+    write_prices("2019-12-31")
+    assert "nothing" not in cli("init", "prices.parquet").stdout
+    assert list(provider()["criteria"]) == ["columns", "rows"]
+
+
+@pytest.mark.parametrize("values", [1, 2, 3, 12])
+def test_a_tenth_of_the_ask_buys_something_and_the_rest_can_be_switched_on(values):
+    columns = ", ".join(f"i / {n + 3} AS v{n}" for n in range(values))
+    duckdb.sql(f"SELECT i AS id, {columns} FROM range(200) t(i)").write_parquet("d.parquet")
+    cli("init", "d.parquet")
+    assert Market.load().quote(100).rows
+    file = Path("nyop.toml")
+    file.write_text(re.sub(r"# (completeness|accuracy|support) =", r"\1 =", file.read_text()))
+    assert {"completeness", "accuracy", "support"} < set(Market.load().quote(900).levels)
+
+
+def write_unrelated():
+    Path("birds.csv").write_text("bird,span\nkite,1.5\nwren,0.1\nrook,0.9\n")
+    Path("rivers.csv").write_text("river,km\nElbe,1094.5\nPo,652.5\n")
+
+
+def test_unrelated_files_get_a_market_each_and_all_or_none_is_written():
+    write_unrelated()
+    Path("rivers.toml").write_text(mine := "[providers.mine]\nask = 1\n")
+    refused = cli("init", "rivers.csv", "birds.csv", status=2)
+    assert "rivers.toml already exists" in refused.stderr
+    assert not Path("nyop.toml").exists() and Path("rivers.toml").read_text() == mine
+    said = cli("init", "rivers.csv", "birds.csv", "--force").stderr
+    assert "nyop.toml, which sells birds" in said and "rivers.toml, which sells rivers" in said
+    assert {path.name for path in Path().iterdir() if path.suffix != ".csv"} == {
+        "nyop.toml",
+        "rivers.toml",
+    }
+    assert [Market.load(file).quote(1000).rows for file in ("nyop.toml", "rivers.toml")] == [3, 2]
+
+
+def test_force_spares_a_file_that_is_no_market():
+    write_unrelated()
+    Path("rivers.toml").write_text("colour = 1\n")
+    cli("init", "rivers.csv", "birds.csv", "--force")
+    assert Path("rivers.toml").read_text() == "colour = 1\n"
+    assert list(provider("rivers_2.toml")["tables"]) == ["rivers"]
+
+
+def test_a_bad_file_leaves_nothing_written():
+    write_unrelated()
+    duckdb.sql("SELECT 1 AS a WHERE false").write_parquet("empty.parquet")
+    assert "no rows" in cli("init", "birds.csv", "empty.parquet", status=2).stderr
+    assert not list(Path().glob("*.toml"))
+
+
+def test_named_tables_of_a_database():
+    with closing(sqlite3.connect("shop.db")) as database:
+        database.executescript(
+            """
+            CREATE TABLE staff AS SELECT 1 AS id, 2.5 AS pay;
+            CREATE TABLE items AS SELECT 1 AS id, 2.5 AS price;
+            CREATE TABLE sales (id INT, item_id INT);
+            INSERT INTO sales VALUES (1, 1), (2, 1);
+            """
+        )
+    cli("init", "shop.db", "--table", "items", "--table", "sales")
+    assert joins() == {"sales": None, "items": {"item_id": "id"}}
+
+
+def test_tpch():
+    program = shutil.which("tpchgen-cli", path=Path(sys.executable).parent)
+    if program is None:
+        pytest.skip("tpchgen-cli is not installed")
+    subprocess.run([program, "parquet", "-s", "0.01"], check=True, capture_output=True)
+    cli("init", *sorted(map(str, Path().glob("*.parquet"))))
+    assert provider()["key"] == ["l_orderkey", "l_linenumber"]
+    assert joins() == {
+        "lineitem": None,
+        "orders": {"l_orderkey": "o_orderkey"},
+        "partsupp": {"l_partkey": "ps_partkey", "l_suppkey": "ps_suppkey"},
+        "part": {"l_partkey": "p_partkey"},
+        "supplier": {"l_suppkey": "s_suppkey"},
+        "customer": {"o_custkey": "c_custkey"},
+        "nation": {"s_nationkey": "n_nationkey"},
+        "region": {"n_regionkey": "r_regionkey"},
+    }
+    quote = Market.load().quote(1000)
+    assert (quote.rows, quote.nulls) == (60_175, 0)
+    cli("init", "partsupp.parquet", "--force")
+    assert provider()["key"] == ["ps_partkey", "ps_suppkey"]
+
+
+def test_nycflights():
+    names = ("airlines.csv", "airports.csv", "flights.csv.zip", "planes.csv", "weather.csv")
+    said = cli("init", *map(nycflights_file, names)).stderr
+    assert provider()["key"] == ["carrier", "flight", "time_hour"]
+    assert joins() == {
+        "flights": None,
+        "weather": ["origin", "time_hour"],
+        "planes": ["tailnum"],
+        "airlines": ["carrier"],
+        "airports": {"dest": "faa"},
+    }
+    assert "Only 101 of 1,458 rows of airports" in said
