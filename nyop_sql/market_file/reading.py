@@ -10,6 +10,7 @@ from typing import Any
 from nyop_sql.errors import InputError
 from nyop_sql.market_file.validate import RawSettings
 from nyop_sql.spec.keys import known_keys
+from nyop_sql.support.passwords import up_to_secret
 
 MAX_BYTES = 8 * 2**20
 _MARKS = (
@@ -63,15 +64,16 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
         raise InputError(f"{path} nests its values too deeply. Flatten them.") from None
     except ValueError as error:
         position = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(position[1]) - 1].strip()[:120] if position else ""
+        line = text.split("\n")[int(position[1]) - 1].strip() if position else ""
         raise InputError(f"{path} is not valid TOML: {error}. {_advice(line)}") from None
 
 
 def _advice(line: str) -> str:
+    shown = up_to_secret(line)[:120]
     if re.search("[\u201c\u201d\u201e\u2018\u2019]", line):
-        return f"Use straight quotes in: {line}"
+        return f"Use straight quotes in: {shown}"
     if "\\" in line:
-        return f"Use forward slashes or 'single quotes' in: {line}"
+        return f"Use forward slashes or 'single quotes' in: {shown}"
     if "\u00a0" in line:
-        return f"Replace the no-break spaces in: {line}"
-    return f'Write name = "text" or name = 12.5 in: {line}' if line else "Check its last lines."
+        return f"Replace the no-break spaces in: {shown}"
+    return f'Write name = "text" or name = 12.5 in: {shown}' if line else "Check its last lines."

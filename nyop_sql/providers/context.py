@@ -16,6 +16,7 @@ from nyop_sql.sources.opening import at_path
 from nyop_sql.sources.paths import find_files
 from nyop_sql.sources.table import Source
 from nyop_sql.spec.model import ProviderSpec, Settings
+from nyop_sql.spec.table_options import TableOptions
 from nyop_sql.support.cache import Cache
 from nyop_sql.support.state import State
 
@@ -67,7 +68,7 @@ class MarketContext:
             latest = provider.latest
             if latest is None or latest[0] != stamps or not latest[1].is_readable:
                 provider.latest = None
-                latest = stamps, self.open(spec, adopted)
+                latest = stamps, self.open(spec, sources)
                 # After a change meanwhile, these stamps could return with other rows behind them.
                 if stamps == [source.stamp() for source in sources.values()]:
                     provider.latest = latest
@@ -89,12 +90,12 @@ class MarketContext:
         return snapshot
 
     def _sources(self, spec: ProviderSpec, adopted: Mapping[str, Source]) -> dict[str, Source]:
-        def source(name: str, path: str | None) -> Source:
-            if path is None:
+        def source(name: str, options: TableOptions) -> Source:
+            if options.path is None:
                 raise InputError(f'Table {name!r} of {spec.name} has no path. Add path = "...".')
-            return at_path(self.engine, path, self.base, self.cache)
+            return at_path(self.engine, options.path, self.base, self.cache, options.table)
 
-        return {n: adopted.get(n) or source(n, table.path) for n, table in spec.tables.items()}
+        return {n: adopted.get(n) or source(n, table) for n, table in spec.tables.items()}
 
     def versions_file(self, provider: str) -> Path:
         return store_file(self.state.path, self.file, provider)

@@ -6,8 +6,10 @@ from typing import Any
 from nyop_sql.engines.duckdb import DuckDBEngine
 from nyop_sql.sources import connected
 from nyop_sql.sources.files import Files
+from nyop_sql.sources.stores.finding import in_store
 from nyop_sql.sources.table import Source
 from nyop_sql.support.cache import Cache
+from nyop_sql.support.passwords import check_no_password
 
 
 def adopt(engine: Any, source: object) -> Source | None:
@@ -19,10 +21,11 @@ def adopt(engine: Any, source: object) -> Source | None:
     return spark.adopt(engine, source)
 
 
-def at_path(engine: Any, path: str, base: Path, cache: Cache) -> Source:
-    """`path` is relative to `base`."""
+def at_path(engine: Any, path: str, base: Path, cache: Cache, table: str | None = None) -> Source:
+    """`path` is an address, or relative to `base`. `table` is the one to take from a database."""
+    check_no_password(path, "A table's path")
     if isinstance(engine, DuckDBEngine):
-        return Files(engine, path, base, cache)
+        return in_store(engine, path, base, cache, table) or Files(engine, path, base, cache)
     from nyop_sql.sources import spark
 
-    return spark.SparkFiles(engine, path, base, cache)
+    return spark.at_path(engine, path, base, cache, table)

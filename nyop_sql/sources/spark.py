@@ -1,10 +1,13 @@
 """Tables, frames and files as Spark reads them."""
 
+import functools
 import uuid
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import msgspec
+from py4j.protocol import Py4JError
 from pyspark import errors
 from pyspark.sql import DataFrame, functions
 from pyspark.sql import types as spark_types
@@ -17,7 +20,10 @@ from nyop_sql.sources.adjust import apply_options
 from nyop_sql.sources.files import Files
 from nyop_sql.sources.formats.signatures import is_parquet
 from nyop_sql.sources.paths import find_files
-from nyop_sql.sources.spark_paths import hadoop_path, local_paths, parquet_table
+from nyop_sql.sources.spark_paths import folders_above, hadoop_path, local_paths, parquet_table
+from nyop_sql.sources.stores.copied import Copied
+from nyop_sql.sources.stores.finding import in_store, is_database
+from nyop_sql.sources.stores.lakes import MARKS
 from nyop_sql.sources.table import Source, SourceTable
 from nyop_sql.spec.table_options import TableOptions
 from nyop_sql.support import nodes
@@ -86,6 +92,41 @@ def adopt(engine: SparkEngine, source: object) -> SparkTable | None:
     return None
 
 
+def at_path(engine: SparkEngine, path: str, base: Path, cache: Cache, table: str | None) -> Source:
+    """Spark reads addresses by itself, except a database's."""
+    is_ours = "://" not in path or is_database(path)
+    if is_ours and (source := in_store(_converter(), path, base, cache, table)):
+        _check_is_local(engine, path)
+        return SparkCopy(engine, source)
+    return SparkFiles(engine, path, base, cache)
+
+
+@functools.cache
+def _converter() -> DuckDBEngine:
+    return DuckDBEngine(None)
+
+
+@dataclass(frozen=True)
+class SparkCopy(Source):
+    """A lake or a database, from a copy that only this machine has."""
+
+    engine: SparkEngine
+    source: Copied
+
+    def state(self) -> str:
+        return self.source.state()
+
+    def open(self, name: str, options: TableOptions) -> SourceTable:
+        read, settings = self.source.open(name, options), msgspec.to_builtins(options)
+
+        def write(target: Path) -> None:
+            self.source.engine.run(nodes.copy_to(read.query.copy(), target, format="parquet"))
+
+        copy = self.source.cache.file(("spark", settings), self.state(), ".parquet", write)
+        table = _open_parquet(self.engine, name, [hadoop_path(copy)], TableOptions())
+        return replace(table, notes=read.notes, copy=copy)
+
+
 @dataclass(frozen=True)
 class SparkFiles(Source):
     engine: SparkEngine
@@ -104,30 +145,55 @@ class SparkFiles(Source):
 
     def open(self, name: str, options: TableOptions) -> SourceTable:
         files = () if "://" in self.path else find_files(self.path, self.base)
+        if not files:
+            self._check_outside_lakes()
         if not all(map(is_parquet, files)):
             return self._open_converted(name, options)
         paths = local_paths(self.path, self.base) if files else [self.path]
-        table = self._open_parquet(name, paths, options)
+        table = _open_parquet(self.engine, name, paths, options)
         direct = table.query.copy()
         for source in list(direct.find_all(exp.Table)):
             source.replace(parquet_table(paths))
         return replace(table, files=files, direct_query=direct)
 
-    def _open_parquet(self, name: str, paths: list[str], options: TableOptions) -> SourceTable:
-        with explained():
-            frame = self.engine.connection.read.parquet(*paths, mergeSchema=True)
-        view = self.engine.register(frame, digest(paths))
-        return SparkTable(self.engine, view, is_temporary=True).open(name, options)
-
     def _open_converted(self, name: str, options: TableOptions) -> SourceTable:
         """Other files go through DuckDB's readers, into a copy that only this machine has."""
-        if not (self.engine.connection.conf.get("spark.master", None) or "").startswith("local"):
-            raise unsupported(f"read {self.path} on a cluster. Save it as Parquet or a table")
+        _check_is_local(self.engine, self.path)
         with connect() as con:
             read = Files(DuckDBEngine(con), self.path, self.base, self.cache).open(name, options)
         assert read.copy is not None
-        table = self._open_parquet(name, [hadoop_path(read.copy)], TableOptions())
+        table = _open_parquet(self.engine, name, [hadoop_path(read.copy)], TableOptions())
         return replace(table, files=read.files, notes=read.notes, copy=read.copy)
+
+    def _check_outside_lakes(self) -> None:
+        """Spark would read a lake's folder as plain Parquet too."""
+        reader = self.engine.connection.read
+        with explained():
+            files = reader.load(self.path, "binaryFile", recursiveFileLookup=True).inputFiles()
+        for folder in folders_above(files):
+            for kind, mark in MARKS.items():
+                with suppress(errors.PySparkException, Py4JError):  # Not there, or not ours to see.
+                    if self.engine.connection.read.load(
+                        f"{folder}/{mark}", "binaryFile"
+                    ).inputFiles():
+                        raise unsupported(
+                            f"read {self.path} as plain files, since the {kind} table {folder} "
+                            "also holds deleted rows. Pass its name in the catalog, or a DataFrame"
+                        )
+
+
+def _check_is_local(engine: SparkEngine, path: str) -> None:
+    if not (engine.connection.conf.get("spark.master", None) or "").startswith("local"):
+        raise unsupported(f"read {path} on a cluster. Save it as Parquet, or pass it as a table")
+
+
+def _open_parquet(
+    engine: SparkEngine, name: str, paths: list[str], options: TableOptions
+) -> SourceTable:
+    with explained():
+        frame = engine.connection.read.parquet(*paths, mergeSchema=True)
+    view = engine.register(frame, digest(paths))
+    return SparkTable(engine, view, is_temporary=True).open(name, options)
 
 
 def _type_name(field: spark_types.StructField) -> str:

@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterable, Sequence
+from pathlib import Path, PurePosixPath
+from urllib.parse import unquote, urlsplit
 
 from sqlglot import exp
 
@@ -29,4 +30,22 @@ def local_paths(written: str, base: Path) -> list[str]:
 
 def hadoop_path(path: Path) -> str:
     """Hadoop would take some characters for a pattern, and a bare path for one on the cluster."""
-    return "file:" + re.sub(r"([\\*?\[\]{},])", r"\\\1", path.as_posix())
+    return "file:" + _escaped(path.as_posix())
+
+
+def folders_above(files: Iterable[str]) -> list[str]:
+    """The folders that hold these URIs at any depth, except for partitions, which can be many.
+
+    >>> folders_above(["s3a://b/my%20t/day=1/a.parquet"])
+    ['s3a://b', 's3a://b/my t']
+    """
+    folders = set()
+    for file in map(urlsplit, files):
+        for folder in PurePosixPath(unquote(file.path)).parents:
+            if "=" not in folder.name:
+                folders.add(f"{file.scheme}://{file.netloc}{_escaped(str(folder).rstrip('/'))}")
+    return sorted(folders)
+
+
+def _escaped(path: str) -> str:
+    return re.sub(r"([\\*?\[\]{},])", r"\\\1", path)

@@ -7,6 +7,7 @@ share the folder without locks, and deleting it only costs time.
 import atexit
 import hashlib
 import json
+import os
 import shutil
 import tempfile
 import threading
@@ -19,7 +20,7 @@ from typing import Any, TypeVar, cast
 
 import duckdb
 
-from nyop_sql.support.atomic import replacing
+from nyop_sql.support.atomic import flush, replacing
 from nyop_sql.support.lazy import lazy
 
 T = TypeVar("T")
@@ -29,6 +30,10 @@ _HASH_FILES_UP_TO = 8 * 2**20
 _SETTLE_SECONDS = 2.0
 _KEEP_RESULTS_SECONDS = 7 * 86_400
 _KEEP_REPLACED_FILES_SECONDS = 3_600
+# A busy database gives a new copy for each request.
+_MOST_COPIES = 3
+_KEEP_SURPLUS_COPIES_SECONDS = 600
+_CONTENTS = "contents.json"
 
 
 def digest(*parts: object) -> str:
@@ -54,6 +59,22 @@ def _file_state(file: Path) -> tuple[object, ...]:
         time.sleep(_SETTLE_SECONDS - age)
         status = file.stat()
     return str(file), status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+
+
+def _seal(folder: Path) -> None:
+    files = [file for file in folder.rglob("*") if file.is_file()]
+    for file in files:
+        flush(file)
+    sizes = {str(file.relative_to(folder)): file.stat().st_size for file in files}
+    (folder / _CONTENTS).write_text(json.dumps(sizes))
+
+
+def _is_whole(folder: Path) -> bool:
+    try:
+        sizes = json.loads((folder / _CONTENTS).read_text())
+        return all((folder / name).stat().st_size == size for name, size in sizes.items())
+    except (OSError, ValueError):
+        return False
 
 
 @cache
@@ -127,6 +148,36 @@ class Cache:
                 build(draft)
         self._sweep(f"{prefix}-*", _KEEP_REPLACED_FILES_SECONDS)
         return target
+
+    def directory(self, slot: object, inputs: object, build: Callable[[Path], Any]) -> Path:
+        """As `file`, for a folder that `build` fills. One that has lost a file is built again."""
+        prefix = digest(slot)[:12]
+        target = self.folder / f"{prefix}-{digest(_code_state(), inputs)}"
+        with self._alone(target.name):
+            if _is_whole(target):
+                with suppress(OSError):
+                    os.utime(target)
+                return target
+            with tempfile.TemporaryDirectory(prefix=".nyop-partial-", dir=self.folder) as scratch:
+                draft = Path(scratch, "draft")
+                draft.mkdir()
+                build(draft)
+                _seal(draft)
+                if not _is_whole(target):  # Another process may have been quicker.
+                    shutil.rmtree(target, ignore_errors=True)
+                    try:
+                        draft.rename(target)
+                    except OSError:
+                        if not _is_whole(target):
+                            raise
+        self._sweep(f"{prefix}-*", _KEEP_REPLACED_FILES_SECONDS)
+        if len(self.directories(slot)) > _MOST_COPIES:
+            self._sweep(f"{prefix}-*", _KEEP_SURPLUS_COPIES_SECONDS)
+        return target
+
+    def directories(self, slot: object) -> list[Path]:
+        """The folders of a slot that are still there, whatever their inputs."""
+        return list(filter(_is_whole, self.folder.glob(f"{digest(slot)[:12]}-*")))
 
     def _read(self, name: str) -> str | None:
         if self._kept_folder is None:

@@ -1,0 +1,1 @@
+"""Tables that DuckDB can't read where they are: in a lake, in PostgreSQL or on S3."""
