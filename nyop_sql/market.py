@@ -192,9 +192,11 @@ class Market(Result):
 
         A call with the `idempotency_key` of an earlier one delivers that order and charges nothing.
         """
+        from nyop_sql.sales.handover import Delivery
         from nyop_sql.sales.purchase import buy
 
-        return buy(self._context, bid, buyer, (output, escape_formulas), idempotency_key, wishes)
+        to = Delivery(output, escape_formulas, idempotency_key)
+        return buy(self._context, bid, buyer, to, wishes)
 
     def orders(self, buyer: str | None = None) -> "Orders":
         """The ledger's orders as a list, which also has a `relation()`."""
@@ -211,6 +213,7 @@ class Market(Result):
         output: Output | None = None,
         *,
         refresh: bool = False,
+        dry_run: bool = False,
         now: _Time | None = None,
         idempotency_key: str | None = None,
         escape_formulas: bool = False,
@@ -218,16 +221,19 @@ class Market(Result):
         """The same cells again, free of charge.
 
         With `refresh`, a new order for today's data on the same terms, charged by the share of
-        rows that are new or changed since the buyer's last one.
+        rows with a new true value. `dry_run` gives its charge, and orders and writes nothing.
         """
+        from nyop_sql.sales.handover import Delivery
         from nyop_sql.sales.purchase import deliver
         from nyop_sql.sales.refresh import refresh as sell_anew
 
-        to = output, escape_formulas
+        to = Delivery(output, escape_formulas, idempotency_key, dry_run)
         if refresh:
-            return sell_anew(self._context, _id(order), to, idempotency_key, {"now": now})
-        if now is not None or idempotency_key is not None:
-            raise InputError("--now and --idempotency-key go with --refresh. Add it, or drop them.")
+            return sell_anew(self._context, _id(order), to, {"now": now})
+        if now is not None or idempotency_key is not None or dry_run:
+            raise InputError(
+                "--dry-run, --now and --idempotency-key go with --refresh. Add it, or drop them."
+            )
         return deliver(self._context, _id(order), to)
 
     def upgrade(
@@ -236,15 +242,17 @@ class Market(Result):
         bid: Amount,
         output: Output | None = None,
         *,
+        dry_run: bool = False,
         idempotency_key: str | None = None,
         escape_formulas: bool = False,
         **wishes: Unpack[Wishes],
     ) -> "Order":
         """A better product for the new total `bid`, charging only what isn't paid yet."""
+        from nyop_sql.sales.handover import Delivery
         from nyop_sql.sales.upgrade import upgrade
 
-        to = output, escape_formulas
-        return upgrade(self._context, _id(order), bid, to, idempotency_key, wishes)
+        to = Delivery(output, escape_formulas, idempotency_key, dry_run)
+        return upgrade(self._context, _id(order), bid, to, wishes)
 
     @staticmethod
     def verify(file: Output, contract: Output | None = None) -> "Verification":

@@ -90,6 +90,11 @@ CREATE OR REPLACE TEMP MACRO nyop_second_choice(draw, item_count) AS
 -- The item of a list at an index that counts from 0.
 CREATE OR REPLACE TEMP MACRO nyop_pick(items, item_index) AS list_extract(items, item_index + 1);
 
+-- Drawn values: the items of a text, a draw's slot among 2^(48 - shift), and a column's sample.
+CREATE OR REPLACE TEMP MACRO nyop_split(joined, separator) AS string_split(joined, separator);
+CREATE OR REPLACE TEMP MACRO nyop_slot(draw, shift) AS (draw + 140737488355328) >> shift;
+CREATE OR REPLACE TEMP MACRO nyop_collect(item, is_wanted) AS list(item) FILTER (WHERE is_wanted);
+
 -- The nearest whole number, as a DOUBLE. Engines differ on round(), but not on this.
 CREATE OR REPLACE TEMP MACRO nyop_whole(number) AS floor(number + CAST(0.5 AS DOUBLE));
 

@@ -4,7 +4,7 @@ More rows or columns move a threshold a little, which could mask a cell that was
 upgrade ranks what is held before everything else, and fills the exact count from there.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,18 +14,22 @@ from nyop_sql.adaptation import ranks
 from nyop_sql.support import nodes, types
 from nyop_sql.support.nodes import Node, parquet
 
-CONTENT = f"{ranks.HELPER_PREFIX}content"
-"""In `Plan.holdings`: a digest of the record's true values in the delivered columns."""
-
 _ROW_FLAG = f"{ranks.HELPER_PREFIX}held"
+
+
+def drawn_flag(column: str) -> str:
+    """The stored column that marks the cells that were drawn, and so are true only by chance."""
+    return f"{ranks.HELPER_PREFIX}drawn_{column}"
 
 
 @dataclass(frozen=True)
 class Holdings:
-    """A Parquet file of `Plan.holdings`, which never changes, and the product's columns in it."""
+    """A Parquet file of `truth.records`, which never changes, and the product's columns in it."""
 
     file: Path
     columns: Sequence[str]
+    drawn: Collection[str]
+    """The columns that have a `drawn_flag`."""
 
     def flag(self, column: str) -> str | None:
         """The helper column that is true where a cell is held with today's true value."""
@@ -46,7 +50,10 @@ class Holdings:
             today, before = (
                 types.stable_text(nodes.column(name, t), columns[name]) for t in (source, "held")
             )
-            return exp.Coalesce(this=today.eq(before), expressions=[exp.false()])
+            is_same: Node = today.eq(before)
+            if name in self.drawn:
+                is_same = nodes.all_of([is_same, nodes.column(drawn_flag(name), "held").not_()])
+            return exp.Coalesce(this=is_same, expressions=[exp.false()])
 
         held = parquet(self.file)
         records = exp.select(*map(nodes.column, ranks.WORDS)).distinct().from_(held.copy())

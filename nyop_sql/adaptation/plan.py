@@ -1,19 +1,29 @@
 """A product's SQL, as a chain of named steps that each criterion adds to."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 from sqlglot import exp
 
 from nyop_sql.adaptation import ranks
-from nyop_sql.adaptation.holdings import CONTENT, Holdings
+from nyop_sql.adaptation.holdings import Holdings
 from nyop_sql.adaptation.versions import Versions
-from nyop_sql.support import nodes
+from nyop_sql.support import nodes, types
 from nyop_sql.support.nodes import Node
 
 Values = Callable[[], Mapping[str, Node]]
 """Builds SQL for some columns. It is called only when the SQL is needed, and anew each time."""
+
+
+class Selected(Protocol):
+    """The cells that a step leaves as they are."""
+
+    def includes(self, column: str) -> Node: ...
+
+    @property
+    def true_values(self) -> int:
+        """How many values the step leaves, if all were true before."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +33,11 @@ class Step:
     values: Values | None = None
     where: Callable[[], Node] | None = None
     is_aggregate: bool = False
+    changes: Collection[str] = ()
+    spares: Selected | None = None
+    """Without it, only a comparison tells which of the changed columns' cells are still true."""
+    draws: bool = False
+    """A cell that isn't spared may be true by chance."""
 
     def select(self, source: str, helpers: Iterable[str]) -> exp.Select:
         values = self.values() if self.values else {}
@@ -42,8 +57,8 @@ class Plan:
     """Builds each record's secret digest."""
     held: Holdings | None
     steps: tuple[Step, ...] = ()
-    changed: frozenset[str] = frozenset()
-    """The columns that no longer hold their true values."""
+    carried: Values = dict
+    """Helper columns, made of the true values, that every step passes on."""
     is_ranked: bool = False
     earlier: "Plan | None" = None
     """One that is cheaper to count: it has the same rows, and the same NULLs but `added_nulls`."""
@@ -55,6 +70,11 @@ class Plan:
     def values(self) -> list[str]:
         """The columns that may be withheld or changed."""
         return [name for name in self.columns if name not in self.versions.universal.protected]
+
+    @property
+    def changed(self) -> set[str]:
+        """The columns that no longer hold all their true values."""
+        return {name for step in self.steps for name in step.changes}
 
     @property
     def counted(self) -> "Plan":
@@ -83,15 +103,32 @@ class Plan:
         return self._then(Step(step, tuple(columns)), columns=columns, earlier=self.counted)
 
     def change(
-        self, step: str, names: Iterable[str], values: Values, *, added_nulls: int | None = None
+        self,
+        step: str,
+        names: Iterable[str],
+        values: Values,
+        *,
+        spares: Selected | None = None,
+        draws: bool = False,
+        added_nulls: int | None = None,
     ) -> "Plan":
         """Replace some of the `values` columns. Knowing `added_nulls` saves a count."""
         return self._then(
-            Step(step, tuple(self.columns), values),
-            changed=self.changed | set(names),
+            Step(step, tuple(self.columns), values, changes=set(names), spares=spares, draws=draws),
             earlier=None if added_nulls is None else self if added_nulls else self.counted,
             added_nulls=added_nulls or 0,
         )
+
+    def withhold(
+        self, step: str, names: Collection[str], spares: Selected, *, added_nulls: int | None = None
+    ) -> "Plan":
+        """NULL for the cells of these columns that aren't spared."""
+
+        def masked() -> dict[str, Node]:
+            kinds = self.columns
+            return {n: types.only_if(spares.includes(n), nodes.column(n), kinds[n]) for n in names}
+
+        return self.with_ranks().change(step, names, masked, spares=spares, added_nulls=added_nulls)
 
     def with_helpers(self, step: str, helpers: Values) -> "Plan":
         """Adds columns that only the next step sees."""
@@ -109,7 +146,9 @@ class Plan:
         changes = {"earlier": None, "added_nulls": 0, **changes}
         return replace(self, steps=(*self.steps, step), **changes)
 
-    def select(self, values: Iterable[Node], where: Node | None = None) -> exp.Select:
+    def select(
+        self, values: Iterable[Node] | Mapping[str, Node], where: Node | None = None
+    ) -> exp.Select:
         """A query on the plan's rows, which may also use the columns of `with_ranks`."""
         steps = self._chain(lasting=False)
         return nodes.chain(steps, nodes.select(values, steps[-1][0], where))
@@ -120,16 +159,7 @@ class Plan:
         steps = self._chain(lasting)
         return nodes.chain(steps, nodes.select(map(nodes.column, self.columns), steps[-1][0]))
 
-    def holdings(self) -> exp.Select:
-        """The unpacked product with `ranks.HELPERS` and `CONTENT`, for the seller's records."""
-        if self.packed or not self.is_ranked:
-            return (self.packed or self.with_ranks()).holdings()
-        content = exp.MD5(this=ranks.joined(ranks.content_texts(self.columns)))
-        steps = self._chain(lasting=False, carried={CONTENT: content})
-        names = [*self.columns, *ranks.HELPERS, CONTENT]
-        return nodes.chain(steps, nodes.select(map(nodes.column, names), steps[-1][0]))
-
-    def _chain(self, lasting: bool, carried: Mapping[str, Node] | None = None) -> nodes.Steps:
+    def _chain(self, lasting: bool) -> nodes.Steps:
         universal, held = self.versions.universal, self.held
         steps = universal.steps(lasting=lasting) + self.versions.steps(lasting=lasting)
         helpers: list[str] = []
@@ -140,7 +170,7 @@ class Plan:
             compared = held.step(steps[-1][0], universal.columns, history=self.versions.history)
             steps.append(("compared", compared))
             helpers += held.flags(universal.columns)
-        if carried:
+        if carried := self.carried():
             noted = [exp.Star(), *(nodes.named(value, name) for name, value in carried.items())]
             steps.append(("noted", nodes.select(noted, steps[-1][0])))
             helpers += carried

@@ -56,9 +56,12 @@ class Ranks:
         factors = self._factors(purpose, column, 2)
         return nodes.formula("rank", *map(nodes.column, words), *factors)
 
-    def draw(self, column: str) -> Node:
-        """The secret number that decides a cell's wrong value."""
-        factors = self._factors("wrong", column, 4)
+    def salt(self, purpose: str, column: str) -> bytes:
+        return bytes.fromhex(self._derived(purpose, column))
+
+    def draw(self, purpose: str, column: str) -> Node:
+        """The secret number that decides which value stands in for a cell."""
+        factors = self._factors(purpose, column, 4)
         return nodes.formula("draw", *map(nodes.column, WORDS[2:]), *factors)
 
 

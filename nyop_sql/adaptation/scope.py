@@ -1,10 +1,13 @@
 """A buyer's `--where`: checked node by node, since it runs on the seller's true data."""
 
+from collections.abc import Sequence
+
 import sqlglot
 from sqlglot import exp
 
 from nyop_sql.adaptation.universal import UniversalRelation
 from nyop_sql.errors import InputError, resolve
+from nyop_sql.spec.model import ProviderSpec
 from nyop_sql.spec.values import parse_time
 from nyop_sql.support import nodes, types
 from nyop_sql.support.nodes import Node
@@ -51,19 +54,40 @@ def parse_scope(text: str) -> Node:
     return condition
 
 
-def bind_scope(condition: Node, universal: UniversalRelation) -> Node:
-    """A copy of the condition on one provider's columns, which must be protected keys."""
+def scope_columns(spec: ProviderSpec, universal: UniversalRelation) -> list[str]:
+    """The columns that a scope may use."""
+    keys = [name for name in universal.key if name in universal.protected]
+    if spec.scopes is None:
+        # The newest day is a small share of the records and most of their worth.
+        return [n for n in keys if not (spec.is_safe and _tells_time(universal.columns[n]))]
+    where = f"providers.{spec.name}.scopes"
+    listed = [resolve("column", name, universal.columns, where) for name in spec.scopes]
+    if others := [name for name in listed if name not in keys]:
+        raise InputError(
+            f"{where} has {others[0]!r}, but a filter on it would reveal true values. "
+            "List only columns that are in the key and protected."
+        )
+    return listed
+
+
+def _tells_time(type_name: str) -> bool:
+    return types.is_time(type_name) or type_name.startswith("TIME")
+
+
+def bind_scope(condition: Node, universal: UniversalRelation, allowed: Sequence[str]) -> Node:
+    """A copy of the condition on one provider's columns, which must be `allowed`."""
     columns, zone = universal.columns, universal.clock.zone
-    allowed = [name for name in universal.key if name in universal.protected]
     bound = exp.Paren(this=condition.copy())
     for reference in list(bound.find_all(exp.Column)):
         name = resolve("column", ".".join(p.name for p in reference.parts), columns, "--where")
         if name not in allowed:
             fix = f"Use {', '.join(allowed)}." if allowed else "This provider has none: drop it."
-            raise InputError(
-                f"--where can't use {name!r}: a filter on it would reveal true values, "
-                f"so only protected key columns are allowed. {fix}"
+            why = (
+                "a filter on it would reveal true values, so only protected key columns are allowed"
             )
+            if name in universal.key and name in universal.protected:
+                why = f"it is not among the scopes of {universal.provider}"
+            raise InputError(f"--where can't use {name!r}: {why}. {fix}")
         column: Node = nodes.column(name)
         is_instant = types.kind_of(columns[name]) is types.Kind.INSTANT
         if is_instant and not _fix_instants(reference, zone):

@@ -1,7 +1,8 @@
 """From the options to a market."""
 
+import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from nyop_sql.cli.output import tell
 from nyop_sql.cli.progress import progress
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.sales.ledger.database import LEDGER_FILE
+from nyop_sql.spec.keys import fold, items
 
 
 @contextmanager
@@ -64,7 +66,6 @@ def _sell_files(
     market: "nyop_sql.Market", files: list[str], data: FileOptions
 ) -> "nyop_sql.Market":
     from nyop_sql.market_file.validate import DEFAULT_CRITERIA
-    from nyop_sql.offers.request import items
 
     if data.ask is None:
         is_market_file = files[0].endswith(".toml")
@@ -74,7 +75,7 @@ def _sell_files(
         raise InputError(f"{files[0]} is taken as data to sell, but has no ask. {fix}.")
     tables: dict[str, object] = {}
     for file in files:
-        name = Path(file).name.partition(".")[0].strip("*?") or "data"
+        name = _table_name(file)
         name += f"_{len(tables) + 1}" if name in tables else ""
         tables[name] = {**_table_options(data.read or []), "path": file}
     return market.add_provider(
@@ -84,24 +85,44 @@ def _sell_files(
         key=list(items(data.key or "")),
         last_updated=data.last_updated,
         volatility=data.volatility,
+        rules=data.rules or "paper",
         criteria=["timeliness", *DEFAULT_CRITERIA] if data.volatility else None,
     )
 
 
 def _table_options(settings: list[str]) -> dict[str, Any]:
-    """`types.id=text` sets one entry of a table, and repeating `null_values` makes a list."""
+    """`types.id=text` sets one entry of a table, and repeating a list's option adds to the list."""
     options: dict[str, Any] = {}
     for setting in settings:
-        key, equals, value = setting.partition("=")
+        key, equals, text = setting.partition("=")
         name, dot, entry = key.strip().partition(".")
+        name, value = fold(name), _toml_or_text(text)
         if not equals:
             raise InputError(f"--read needs OPTION=VALUE, such as sheet=2, not {setting!r}.")
         if name in options and isinstance(options[name], dict) != bool(dot):
             raise InputError(f"--read has {name} both with and without a column. Keep one form.")
         if dot:
             options.setdefault(name, {})[entry] = value
-        elif name == "null_values":
-            options.setdefault(name, []).append(value)
+        elif name == "null_values" and not isinstance(value, dict):
+            options.setdefault(name, []).extend(value if isinstance(value, list) else [value])
+        elif name in ("columns", "exclude") and not isinstance(value, dict):
+            options.setdefault(name, []).extend(value if isinstance(value, list) else items(text))
+        elif name == "where" and name in options:
+            raise InputError("--read has where twice. Join the conditions with AND.")
         else:
             options[name] = value
     return options
+
+
+def _toml_or_text(text: str) -> Any:
+    """Notes and errors advise options as a market file spells them, so that works here too."""
+    with suppress(tomllib.TOMLDecodeError, RecursionError):
+        if text.lstrip().startswith(("{", "[", '"')):
+            return tomllib.loads(f"value = {text}")["value"]
+    return text
+
+
+def _table_name(file: str) -> str:
+    # Only an address's path names the table, as the rest may hold a password.
+    path = file.rpartition("@")[2].partition("?")[0] if "://" in file else file
+    return Path(path).name.partition(".")[0].strip("*?") or "data"

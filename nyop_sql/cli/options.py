@@ -63,6 +63,9 @@ class FileOptions:
         str | None,
         option("With FILE: how long data stays useful. Prices timeliness.", "24h", "--volatility"),
     ] = None
+    rules: Annotated[
+        str | None, option("With FILE: how to price. Default: paper.", "paper|safe", "--rules")
+    ] = None
     read: Annotated[
         list[str] | None,
         option(

@@ -31,6 +31,20 @@ class SaleOptions:
     escape_formulas: options.EscapeFormulas = False
 
 
+@dataclass(frozen=True)
+class FollowUpOptions(SaleOptions):
+    """Where an order that builds on another goes, unless only its charge is wanted."""
+
+    output: Annotated[Path | None, options.output(f"Deliver to {options.FORMATS}.")] = None  # type: ignore[assignment]
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Show the charge, and order and write nothing.")
+    ] = False
+
+    def __post_init__(self) -> None:
+        if self.output is None and not self.dry_run:
+            raise InputError("Missing option '--output'. Add -o FILE, or --dry-run for the charge.")
+
+
 def buy(
     bid: Bid,
     name: Annotated[str, option("Who is charged.", "NAME", "--buyer")],
@@ -75,7 +89,7 @@ def orders(
 
 def deliver(
     order: OrderId,
-    to: SaleOptions,
+    to: FollowUpOptions,
     place: MarketOptions,
     data: FileOptions,
     refresh: Annotated[
@@ -93,6 +107,7 @@ def deliver(
     \b
     Examples:
       nyop-sql deliver order-1 -o again.csv
+      nyop-sql deliver order-1 --refresh --dry-run
       nyop-sql deliver order-1 --refresh -o today.parquet
     """
     with working("Delivering", place, data, has_orders=True) as market:
@@ -103,7 +118,7 @@ def deliver(
 def upgrade(
     order: OrderId,
     bid: Annotated[str, option("The new total, with what is paid already.", "AMOUNT", "--bid")],
-    to: SaleOptions,
+    to: FollowUpOptions,
     buyer: BuyerOptions,
     place: MarketOptions,
     data: FileOptions,
@@ -123,10 +138,11 @@ def upgrade(
     _show_delivery(upgraded, to.output, as_json)
 
 
-def _show_delivery(order: "Order", output: Path, as_json: bool) -> None:
+def _show_delivery(order: "Order", output: Path | None, as_json: bool) -> None:
     show(order, as_json)
     sys.stdout.flush()
-    tell(f"Wrote {output}, and {order.contract and order.contract.name} beside it.")
+    if order.contract:
+        tell(f"Wrote {output}, and {order.contract.name} beside it.")
 
 
 def verify(

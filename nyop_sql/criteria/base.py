@@ -73,6 +73,22 @@ class Criterion:
         """What `lower` makes of this draft."""
         return Outcome(self.describe(target))
 
+    def restated(self, outcome: Outcome, product: Draft) -> Outcome:
+        """The outcome as it shows in the finished table, if later steps change that."""
+        return outcome
+
+    def own_share(self, target: Target) -> Fraction | None:
+        """The share of the provider's own cells that a level delivers, if it takes cells away."""
+        return None
+
+    def usual_share(self, target: Target) -> Fraction:
+        """`own_share` whatever the request, which listed prices are checked against."""
+        return target.share
+
+    def gives_more(self, new: Target, old: Target, outcome: Outcome) -> bool:
+        """Whether `new` delivers something that `old`, with this outcome, doesn't."""
+        return new.share > old.share and self.describe(new) != self.describe(old)
+
     def why_empty(self, target: Target) -> str | None:
         """Why the level leaves no rows, if that is so."""
         return None

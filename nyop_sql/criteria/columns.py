@@ -32,6 +32,25 @@ class Columns(Criterion):
     def outcome(self, draft: Draft, target: Target) -> Outcome:
         return Outcome(self.describe(target), {"kept": len(_kept(target)), "of": len(draft.values)})
 
+    def own_share(self, target: Target) -> Fraction:
+        return _weighted_share(_kept(target), target.data)
+
+    def usual_share(self, target: Target) -> Fraction:
+        values = target.data.universal.values
+        return _weighted_share(values[: math.ceil(target.share * len(values))], target.data)
+
+    def gives_more(self, new: Target, old: Target, outcome: Outcome) -> bool:
+        return len(_kept(new)) > len(_kept(old))
+
+
+def _weighted_share(names: list[str], data: ScopedData) -> Fraction:
+    weights = data.column_weights
+    return (
+        Fraction(sum(map(weights.__getitem__, names)), sum(weights.values()))
+        if weights
+        else Fraction(1)
+    )
+
 
 def _kept(target: Target) -> list[str]:
     values = target.data.universal.values

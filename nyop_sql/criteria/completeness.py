@@ -1,7 +1,6 @@
 """Completeness: a lower level turns the highest-ranked values into NULLs."""
 
 import math
-import re
 from collections.abc import Callable
 from fractions import Fraction
 
@@ -10,8 +9,6 @@ from nyop_sql.display import words
 from nyop_sql.providers.data import ScopedData
 from nyop_sql.providers.draft import Draft
 from nyop_sql.providers.selection import Selection
-from nyop_sql.support import nodes
-from nyop_sql.support.nodes import Node
 
 
 class Completeness(Criterion):
@@ -32,11 +29,9 @@ class Completeness(Criterion):
             return draft
         selection = Selection(draft, self.name, draft.filled, keep)
 
-        def masked() -> dict[str, Node]:
-            return {n: _only_if(selection.includes(n), n, draft.columns[n]) for n in draft.values}
-
-        ranked = draft.plan.with_ranks()
-        return draft.then(ranked.change("masked", draft.values, masked, added_nulls=filled - keep))
+        return draft.then(
+            draft.plan.withhold("masked", draft.values, selection, added_nulls=filled - keep)
+        )
 
     def outcome(self, draft: Draft, target: Target) -> Outcome:
         keep, filled = _kept(draft, target)
@@ -45,6 +40,12 @@ class Completeness(Criterion):
             meaning = f"{keep:,} of {words.counted(filled, 'value')}, the rest NULL"
         return Outcome(meaning, {"kept": keep, "of": filled})
 
+    def own_share(self, target: Target) -> Fraction:
+        return _kept_share(target)
+
+    def gives_more(self, new: Target, old: Target, outcome: Outcome) -> bool:
+        return bool(math.floor(_kept_share(new) * outcome.facts["of"]) > outcome.facts["kept"])
+
     def minimum(self, text: str) -> Callable[[Target], bool]:
         """A buyer means the share of filled cells, not a share of the market's best."""
         least = self.minimum_share(text)
@@ -52,14 +53,6 @@ class Completeness(Criterion):
 
     def misses_minimum(self, product: Draft, text: str) -> bool:
         return _filled_share(product) < self.minimum_share(text)
-
-
-def _only_if(condition: Node, name: str, type_name: str) -> Node:
-    as_list = re.sub(r"\[\d+\]", "[]", type_name)
-    if as_list == type_name or not type_name.endswith("]"):
-        return nodes.when(condition, nodes.column(name))
-    # DuckDB 1 has no CASE for arrays of a fixed size.
-    return nodes.cast(nodes.when(condition, nodes.cast(nodes.column(name), as_list)), type_name)
 
 
 def _filled_share(draft: Draft) -> Fraction:

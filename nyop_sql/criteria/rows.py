@@ -35,6 +35,12 @@ class Rows(Criterion):
         keep, records = _counts(draft, target)
         return Outcome(_meaning(keep, records), {"kept": keep, "of": records})
 
+    def own_share(self, target: Target) -> Fraction:
+        return Fraction(_kept(target, target.data.rows), target.data.rows)
+
+    def gives_more(self, new: Target, old: Target, outcome: Outcome) -> bool:
+        return bool(_kept(new, outcome.facts["of"]) > outcome.facts["kept"])
+
 
 def _kept(target: Target, records: int) -> int:
     if target.is_whole:

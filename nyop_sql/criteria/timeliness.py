@@ -52,6 +52,13 @@ class Timeliness(Criterion):
         cutoff = from_micros(target.data.now - delay).isoformat()
         return Outcome(self.describe(target), {"delay_seconds": delay / 10**6, "cutoff": cutoff})
 
+    def gives_more(self, new: Target, old: Target, outcome: Outcome) -> bool:
+        if _delay(new) >= _delay(old):
+            return False
+        first, has_untimed = old.data.withheld_by(_delay(old))
+        is_released = first is not None and first <= new.data.now - _delay(new)
+        return is_released or (has_untimed and not _delay(new))
+
     def why_empty(self, target: Target) -> str | None:
         delay, data = _delay(target), target.data
         if not delay or (data.oldest is not None and data.oldest <= data.now - delay):

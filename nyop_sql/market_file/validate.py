@@ -35,6 +35,11 @@ class _RawProvider(msgspec.Struct):
     ask: Any = None
     advertised: Any = True
     charge: str = "bid"
+    rules: str = "paper"
+    min_charge: Any = 0
+    scopes: list[str] | str | None = None
+    scope_discount: Any = None
+    column_weights: dict[str, Any] | None = None
     key: list[str] | str | None = None
     last_updated: list[str] | str | None = None
     volatility: Any = None
@@ -111,10 +116,41 @@ def validate_provider(name: str, raw: object) -> ProviderSpec:
             for table, options in given.tables.items()
         },
         criteria=_criteria(given.criteria, f"{where}.criteria"),
+        **_rules(given, ask, where),
     )
     for criterion, terms in spec.criteria.items():
         registry.get(criterion).check(terms, spec)
     return spec
+
+
+def _rules(given: _RawProvider, ask: int, where: str) -> dict[str, Any]:
+    is_safe = resolve("rules", given.rules, ["paper", "safe"], where) == "safe"
+    for key in ("scope_discount", "column_weights"):
+        if not is_safe and getattr(given, key) is not None:
+            raise InputError(f'{where}.{key} works only under the safe rules. Add rules = "safe".')
+    least = values.parse_cents(given.min_charge, f"{where}.min_charge")
+    if least > ask:
+        raise InputError(f"{where}.min_charge is above its ask. Use at most the ask.")
+    discount = Fraction(is_safe, 2)
+    if given.scope_discount is not None:
+        discount = values.parse_number(given.scope_discount, f"{where}.scope_discount")
+    if discount > 1:
+        raise InputError(f"{where}.scope_discount is above 1. Use a number from 0 to 1.")
+    weights = {
+        column: values.parse_number(weight, f"The weight of {column!r} in {where}.column_weights")
+        for column, weight in (given.column_weights or {}).items()
+    }
+    if not all(weights.values()):
+        raise InputError(
+            f"{where}.column_weights has a 0. To give a column away, add it to protect."
+        )
+    return {
+        "is_safe": is_safe,
+        "min_charge": least,
+        "scopes": None if given.scopes is None else _names(given.scopes),
+        "scope_discount": discount,
+        "column_weights": weights,
+    }
 
 
 def _names(given: list[str] | str | None) -> tuple[str, ...]:
@@ -162,7 +198,7 @@ def _terms(name: str, raw: object, where: str) -> Terms:
     shape_key = "tiers" if criterion.is_tiered else "floor"
     given = known_keys(
         raw if isinstance(raw, Mapping) else {"weight": raw},
-        ["weight", "pricing", shape_key, *criterion.options],
+        ["weight", "pricing", "prices", shape_key, *criterion.options],
         where,
     )
     floor = values.parse_number(given.pop("floor", 0), f"{where}.floor")
@@ -178,10 +214,23 @@ def _terms(name: str, raw: object, where: str) -> Terms:
             f"{where} needs tiers: 1 to {MAX_LEVELS} texts, the lowest first, "
             'such as tiers = ["Basic", "Standard", "Premium"].'
         )
+    prices = _prices(given, where)
     return Terms(
         weight=values.parse_number(given.pop("weight", 1), f"{where}.weight"),
         pricing=functions.pricing_name(str(given.pop("pricing", "score")), where),
         floor=floor,
         tiers=tuple(tiers),
+        prices=prices,
         options=given,
     )
+
+
+def _prices(given: dict[str, Any], where: str) -> tuple[int, ...]:
+    if "prices" not in given:
+        return ()
+    prices = given.pop("prices")
+    if "pricing" in given:
+        raise InputError(f"{where} has both prices and pricing. Keep one.")
+    if not isinstance(prices, list | tuple) or not prices:
+        raise InputError(f"{where}.prices must list the levels' amounts, such as [10, 25, 60].")
+    return tuple(values.parse_cents(price, f"A price in {where}.prices") for price in prices)

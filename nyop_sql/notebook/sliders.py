@@ -13,6 +13,7 @@ from nyop_sql.errors import NoOfferError, NyopError
 from nyop_sql.notebook.preview import preview
 from nyop_sql.offers.auction import Auction
 from nyop_sql.offers.competition import Competition
+from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.request import Amount, Wishes, parse_request
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.context import MarketContext
@@ -141,11 +142,7 @@ class Sliders(VBox):  # type: ignore[misc]
 
 def _highest_bid(competition: Competition, bid: float | None) -> float:
     """The slider's end. It comes from advertised prices only, or it would give an ask away."""
-    prices = [
-        snapshot.spec.advertised
-        for snapshot in competition.snapshots
-        if snapshot.spec.name in competition.wanted
-    ]
+    prices = [PriceList(competition, spec).advertised for spec in competition.offering]
     guess = 2 * bid if bid else _RANGE_WITHOUT_A_PRICE
     return max(guess if cents is None else float(amount(cents)) for cents in prices)
 

@@ -49,10 +49,10 @@ class Auction:
         seller = self.sellers[name]
         least = seller.least_served_bid(bid, declined)
         if least is None:
-            return Refusal(name, f"{declined.reason}. Lower or drop --min.")
+            return Refusal(name, f"{declined.reason}. {declined.fix}.")
         if seller.price_list.spec.hides_ask:
             return Refusal(name, f"{declined.reason}. A higher bid {declined.goal}.")
-        lowest = "next" if declined.goal == "gets rows" else "lowest"
+        lowest = "next" if declined.goal.startswith("gets") else "lowest"
         fix = f"The {lowest} bid that {declined.goal} is {self._money(least)}"
         return Refusal(name, f"{declined.reason}. {fix}.", least)
 
@@ -79,15 +79,14 @@ class Auction:
         if offer.price_list.spec.hides_ask:
             return None
         if self.competition.request.solver == "greedy" and not offer.choice.untouched:
-            upgrades = own.chooser.greedy_trace(offer.bid).upgrades
-            costs = (offer.bid - upgrade.left for upgrade in upgrades if upgrade.left < 0)
-            return min(next(costs, offer.price_list.spec.ask), offer.price_list.spec.ask)
-        rivals = [
-            s for s in self.sellers.values() if from_anyone and not s.price_list.spec.hides_ask
+            return own.next_greedy_bid(offer)
+        bids = [
+            seller.least_bid_above(offer.choice.benefit, offer.product if seller is own else None)
+            for seller in (self.sellers.values() if from_anyone else [own])
+            if not seller.price_list.spec.hides_ask
         ]
-        bids = [seller.least_bid_above(offer.choice.benefit) for seller in rivals or [own]]
         higher = [bid for bid in bids if bid is not None and bid > offer.bid]
-        return min(higher) if higher else own.chooser.least_bid_for_extras(offer.choice)
+        return min(higher) if higher else own.least_bid_for_extras(offer)
 
     def curve(self) -> Iterator[tuple[int, PriceList | None, Choice | None]]:
         """Every bid at which the winning offer changes. A None means that no offer has rows."""
@@ -96,7 +95,7 @@ class Auction:
             for bid, choice in seller.curve():
                 by_bid.setdefault(bid, {})[name] = choice
         # A tie in benefit goes to the lower charge, which can flip a cent above any price.
-        prices = {*by_bid, *(s.price_list.spec.advertised or 0 for s in self.sellers.values())}
+        prices = {*by_bid, *(s.price_list.advertised or 0 for s in self.sellers.values())}
         choices: dict[str, Choice | None] = dict.fromkeys(self.sellers)
         previous: object = (None, None)
         for bid in sorted(prices | {price + 1 for price in prices}):

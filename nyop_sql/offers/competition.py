@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from nyop_sql.adaptation.ranks import Ranks
-from nyop_sql.adaptation.scope import parse_scope
+from nyop_sql.adaptation.scope import parse_scope, scope_columns
 from nyop_sql.criteria import registry
 from nyop_sql.display import words
 from nyop_sql.errors import InputError, resolve
@@ -39,6 +39,7 @@ class Competition:
         self.absent: dict[str, str] = {}
         """Why a provider has no data for this request."""
         self._scores: dict[tuple[str, str], Fraction] = {}
+        self._scopes = {s.spec.name: scope_columns(s.spec, s.universal) for s in snapshots}
         self._open_data()
 
     def _open_data(self) -> None:
@@ -76,7 +77,7 @@ class Competition:
     ) -> ScopedData:
         name = snapshot.spec.name
         if scope is not None:
-            scope = checked_scope(scope, snapshot)
+            scope = checked_scope(scope, snapshot, self._scopes[name])
         by_folded = {column.casefold(): column for column in snapshot.universal.columns}
         liked = (by_folded.get(column.strip().casefold()) for column in self.request.columns)
         held = self.request.held if name in self.wanted else None

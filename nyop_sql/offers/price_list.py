@@ -1,5 +1,8 @@
 """One provider's price list in a market, and the product that a choice of levels makes."""
 
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
@@ -7,9 +10,10 @@ from nyop_sql.criteria import registry
 from nyop_sql.criteria.base import Outcome, Target
 from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.product import Product, lowered
-from nyop_sql.pricing import money
+from nyop_sql.pricing import functions, money, safe
 from nyop_sql.pricing.choice import Choice
 from nyop_sql.pricing.ladder import Level, ladder
+from nyop_sql.providers.scope_share import scope_share
 from nyop_sql.spec.model import ProviderSpec, Terms
 
 _NO_SERVICE = Level(Fraction(0), Fraction(0), 0, 0)
@@ -21,13 +25,53 @@ class PriceList:
         self.universal = self.data.universal
         # The provider's own order decides ties, so that no competitor can change it.
         self.criteria = list(dict.fromkeys([*self.spec.criteria, *competition.criteria]))
-        budgets = money.split(self.spec.ask, {n: t.weight for n, t in self.spec.criteria.items()})
-        self.ladders = {name: self._ladder(name, budgets.get(name, 0)) for name in self.criteria}
+        self.scope_share = scope_share(self.data) if spec.scope_discount else Fraction(1)
+        self.factor = functions.power(self.scope_share, spec.scope_discount)
+        """What the data in scope costs, as a share of all of it."""
+        budgets = money.split(spec.ask, {n: terms.weight for n, terms in spec.criteria.items()})
+        listed = {name: self._ladder(name, budgets.get(name, 0)) for name in self.criteria}
+        self.ladders = dict(listed)
         """Every level of each criterion's scale, from 0."""
         self.whole = {name: self._highest_reached(name) for name in self.criteria}
         """The levels of the untouched data."""
         self.offered = {name: self._offered(name) for name in self.criteria}
+        for name in spec.criteria if spec.is_safe else ():
+            self._make_safe(name)
+        self.ask, self.advertised = self._full_prices(listed)
         self._why_empty: dict[tuple[str, int, bool], str | None] = {}
+
+    def _make_safe(self, name: str) -> None:
+        """Price a criterion by what its levels deliver, and by the size of the scope."""
+        criterion, terms, levels = registry.get(name), self.spec.criteria[name], self.ladders[name]
+        where, utility = self._where(name), self.competition.settings.utility
+        safe.check_rising(levels, where)
+        targets = [self.target(name, level) for level in levels]
+        shares = [share for share in map(criterion.own_share, targets) if share is not None]
+        if shares:
+            usual = list(map(criterion.usual_share, targets))
+            safe.check_shares(levels, usual, terms, utility, where)
+            levels = safe.by_share(levels, shares, terms, utility, self.factor)
+            self.offered[name] = safe.distinct(self.offered[name], shares)
+        elif not criterion.is_service:
+            levels = safe.scaled(levels, self.factor)
+        self.ladders[name], whole = levels, levels[self.whole[name].step]
+        self.offered[name] = [levels[level.step] for level in self.offered[name]]
+        # Untouched data is all of the provider's own, however far up a rival's scale that reaches.
+        self.whole[name] = replace(whole, price=levels[-1].price) if shares else whole
+
+    def _full_prices(self, listed: Mapping[str, Sequence[Level]]) -> tuple[int, int | None]:
+        """The ask and the advertised price for the scope."""
+        spec = self.spec
+        if self.factor == 1:
+            return spec.ask, spec.advertised
+        tops, scaled = (sum(ls[-1].price for ls in one.values()) for one in (listed, self.ladders))
+        ask = min(spec.ask, max(spec.min_charge, scaled))
+        if spec.advertised is None:
+            return ask, None
+        return ask, max(ask, math.ceil(Fraction(spec.advertised * scaled, tops or 1)))
+
+    def _where(self, name: str) -> str:
+        return f"providers.{self.spec.name}.criteria.{name}"
 
     def _terms(self, name: str) -> Terms:
         return self.spec.criteria.get(name) or Terms(tiers=registry.get(name).default_tiers)
@@ -39,7 +83,7 @@ class PriceList:
     def _ladder(self, name: str, budget: int) -> tuple[Level, ...]:
         if self.lacks(name):
             return (_NO_SERVICE,)
-        return ladder(self._terms(name), budget, self.competition.settings)
+        return ladder(self._terms(name), budget, self.competition.settings, self._where(name))
 
     def _highest_reached(self, name: str) -> Level:
         reach = self.competition.reach(name, self.spec.name)
@@ -87,14 +131,16 @@ class PriceList:
                 return reason
         return None
 
-    def product(self, choice: Choice) -> Product:
-        targets = {
+    def targets(self, choice: Choice) -> dict[str, Target]:
+        return {
             name: self.target(name, choice.levels[name], untouched=choice.untouched)
             for name in self.criteria
             if not self.lacks(name)
         }
-        return lowered(self.data.for_sale, targets)
+
+    def product(self, choice: Choice) -> Product:
+        return lowered(self.data, self.targets(choice))
 
     def charge(self, bid: int, choice: Choice) -> int:
-        charge = choice.value if self.spec.charges_value else bid
-        return charge if self.spec.advertised is None else min(charge, self.spec.advertised)
+        charge = max(choice.value, self.spec.min_charge) if self.spec.charges_value else bid
+        return charge if self.advertised is None else min(charge, self.advertised)

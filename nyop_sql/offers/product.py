@@ -2,18 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 from nyop_sql.criteria import registry
 from nyop_sql.criteria.base import Outcome, Target
+from nyop_sql.providers.data import ScopedData
 from nyop_sql.providers.draft import Draft
 from nyop_sql.support.times import from_micros
+
+# In a table this small, the few values that a level makes true may all be masked.
+_FEW_ROWS = 10_000
 
 
 @dataclass(frozen=True)
 class Product:
+    data: ScopedData
     draft: Draft
+    targets: Mapping[str, Target]
     outcomes: Mapping[str, Outcome]
+    """What each step did, which `outcome` says of the finished table."""
 
     @property
     def table(self) -> Draft:
@@ -21,7 +29,32 @@ class Product:
         return self.draft.then(self.draft.plan.packed or self.draft.plan)
 
     def outcome(self, name: str) -> Outcome:
-        return self.outcomes.get(name) or Outcome("not offered")
+        if name not in self.outcomes:
+            return Outcome("not offered")
+        return registry.get(name).restated(self.outcomes[name], self.table)
+
+    @property
+    def true_values(self) -> int:
+        return self.table.counts.true_values
+
+    @property
+    def share(self) -> Fraction:
+        """Of the untouched product's values, or of its rows if it has no values."""
+        full = self.data.for_sale
+        if not full.counts.true_values:
+            return Fraction(self.table.rows, full.rows or 1)
+        return Fraction(self.true_values, full.counts.true_values)
+
+    def is_bettered_by(self, targets: Mapping[str, Target]) -> bool:
+        """Whether other targets deliver something that these don't."""
+        better = [
+            name
+            for name, old in self.targets.items()
+            if registry.get(name).gives_more(targets[name], old, self.outcomes[name])
+        ]
+        if better == ["accuracy"] and self.table.rows < _FEW_ROWS:
+            return lowered(self.data, targets).true_values > self.true_values
+        return bool(better)
 
     def contents(self) -> dict[str, Any]:
         """What it holds, as an offer's JSON says it."""
@@ -30,15 +63,17 @@ class Product:
             "rows": table.rows,
             "columns": list(table.columns),
             "nulls": table.counts.nulls(table.columns),
+            "true_values": self.true_values,
+            "share": float(self.share),
             "newest": None if newest is None else from_micros(newest).isoformat(),
             "now": from_micros(table.plan.versions.now).isoformat(),
         }
 
 
-def lowered(draft: Draft, targets: Mapping[str, Target]) -> Product:
-    outcomes = {}
+def lowered(data: ScopedData, targets: Mapping[str, Target], start: Draft | None = None) -> Product:
+    draft, outcomes = start or data.for_sale, {}
     for name in sorted(targets, key=lambda name: registry.get(name).order):
         criterion, target = registry.get(name), targets[name]
         outcomes[name] = criterion.outcome(draft, target)
         draft = draft if target.is_whole else criterion.lower(draft, target)
-    return Product(draft, outcomes)
+    return Product(data, draft, targets, outcomes)

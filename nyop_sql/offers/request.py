@@ -1,6 +1,5 @@
 """What a buyer asks for, from Python values or from text as typed in a terminal."""
 
-import csv
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from nyop_sql.adaptation.holdings import Holdings
 from nyop_sql.criteria import registry
 from nyop_sql.errors import InputError, resolve, unknown
 from nyop_sql.market_file.validate import validate_weights
-from nyop_sql.spec.keys import known_keys
+from nyop_sql.spec.keys import items, known_keys
 from nyop_sql.spec.values import parse_time
 
 Number = int | float | Decimal | Fraction | str
@@ -79,17 +78,6 @@ def _weights(
         ranked = ",".join(f"{name}={len(order) - place}" for place, name in enumerate(order))
         return validate_weights(_pairs(ranked, "--rank", default=None), "--rank")
     return validate_weights(_pairs(prefer, "--prefer", default="1"), "--prefer") if prefer else {}
-
-
-def items(given: Sequence[str] | str) -> tuple[str, ...]:
-    """A list as it is, or one line of CSV, where quotes let a name hold a comma."""
-    if not isinstance(given, str):
-        return tuple(map(str, given))
-    try:
-        items = next(csv.reader([given], skipinitialspace=True), [])
-    except csv.Error:
-        raise InputError(f"Can't read the list {given[:80]!r}. Separate names by commas.") from None
-    return tuple(item for item in items if item.strip())
 
 
 def _pairs(given: Mapping[str, Number] | str, option: str, default: str | None) -> object:

@@ -35,6 +35,8 @@ class Declined:
     """What a higher bid would do."""
     retry_at: int | None = None
     """The next bid worth trying, or None if no bid can succeed."""
+    fix: str = "Lower or drop --min"
+    """What to do if no bid succeeds."""
 
 
 class Seller:
@@ -51,10 +53,9 @@ class Seller:
         self.chooser = self._chooser(self._options)
 
     def _chooser(self, options: Mapping[str, list[Level]]) -> Chooser:
-        price_list = self.price_list
-        return Chooser(
-            options, price_list.whole, price_list.competition.weights, price_list.spec.ask
-        )
+        prices = self.price_list
+        weights = prices.competition.weights
+        return Chooser(options, prices.whole, weights, prices.ask, prices.spec.min_charge)
 
     def _minimum(self, name: str, text: str) -> Callable[[Level, bool], bool]:
         if (number := _level_number(text)) is not None:
@@ -72,8 +73,8 @@ class Seller:
         while bid >= chooser.least_bid:
             choice = chooser.choose(bid, self._request.solver)
             product = self._product(choice)
-            if isinstance(product, str):
-                return Declined(f"at that price {product}", "gets rows", self.price_list.spec.ask)
+            if isinstance(product, Declined):
+                return product
             short = self._falls_short(product)
             if short is None:
                 return Offer(self.price_list, bid, choice, product)
@@ -93,12 +94,19 @@ class Seller:
         choice = self.chooser.choose(bid, self._request.solver)
         return None if self.price_list.why_empty(choice) else choice
 
-    def _product(self, choice: Choice) -> Product | str:
-        """The product, or why it has no rows."""
-        if reason := self.price_list.why_empty(choice):
-            return reason
-        product = self.price_list.product(choice)
-        return product if product.table.rows else "its levels leave no rows"
+    def _product(self, choice: Choice) -> Product | Declined:
+        prices = self.price_list
+        if reason := prices.why_empty(choice):
+            return Declined(f"at that price {reason}", "gets rows", prices.ask)
+        product = prices.product(choice)
+        if not product.table.rows:
+            return Declined("at that price its levels leave no rows", "gets rows", prices.ask)
+        if not prices.spec.is_safe or not prices.universal.values or product.true_values:
+            return product
+        if not prices.data.for_sale.counts.true_values:
+            fix = "Widen --where" if self._request.where else "Ask another provider"
+            return Declined("every value of these records is NULL", fix=fix)
+        return Declined("at that price not one value is true", "gets a true value", prices.ask)
 
     def _falls_short(self, product: Product) -> str | None:
         for name, text in self._request.minimums.items():
@@ -135,14 +143,35 @@ class Seller:
             for bid, choice in self.chooser.curve():
                 yield bid, None if self.price_list.why_empty(choice) else choice
 
-    def least_bid_above(self, benefit: Fraction) -> int | None:
-        """The lowest bid that buys rows with more than `benefit`."""
+    def least_bid_above(self, benefit: Fraction, than: Product | None = None) -> int | None:
+        """The lowest bid that buys rows with more than `benefit`, and more than that product."""
         while not self._unmet and (bid := self.chooser.least_bid_above(benefit)) is not None:
             choice = self.chooser.choose(bid)
-            if not self.price_list.why_empty(choice):
+            if self._is_more(choice, than):
                 return bid
             benefit = choice.benefit
         return None
+
+    def least_bid_for_extras(self, offer: Offer) -> int | None:
+        """The lowest bid that delivers more outside of what the buyer gave a weight."""
+        choice, tried = offer.choice, offer.bid
+        while (bid := self.chooser.least_bid_for_extras(choice)) is not None:
+            tried = bid if bid > tried else self.price_list.ask
+            choice = self.chooser.choose(tried)
+            if self._is_more(choice, offer.product):
+                return tried
+        return None
+
+    def next_greedy_bid(self, offer: Offer) -> int | None:
+        ask, upgrades = self.price_list.ask, self.chooser.greedy_trace(offer.bid).upgrades
+        bids = [*(min(ask, offer.bid - step.left) for step in upgrades if step.left < 0), ask]
+        choices = ((bid, self.chooser.choose(bid, "greedy")) for bid in bids)
+        return next((bid for bid, choice in choices if self._is_more(choice, offer.product)), None)
+
+    def _is_more(self, choice: Choice, than: Product | None) -> bool:
+        if self.price_list.why_empty(choice):
+            return False
+        return than is None or than.is_bettered_by(self.price_list.targets(choice))
 
 
 def _level_number(text: str) -> Fraction | None:

@@ -16,13 +16,11 @@ Levels = Mapping[str, Level]
 class Choice:
     levels: Levels
     benefit: Fraction
+    value: int
+    """The sum of the levels' prices, or the ask if that is less."""
     optimal: bool = True
     untouched: bool = False
     """The bid met the ask, so nothing is lowered."""
-
-    @property
-    def value(self) -> int:
-        return sum(level.price for level in self.levels.values())
 
     @property
     def numbers(self) -> dict[str, float]:
@@ -77,6 +75,7 @@ class Chooser:
         whole: Levels,
         weights: Mapping[str, Fraction],
         ask: int,
+        min_charge: int = 0,
     ) -> None:
         self._whole, self._weights, self._ask = whole, weights, ask
         sells_lowered = all(options.values())
@@ -84,7 +83,7 @@ class Chooser:
         self._wanted = _Group(self._options, {name: w for name, w in weights.items() if w})
         self._rest = _Group(self._options, {n: Fraction(1) for n in options if not weights.get(n)})
         least_cost = self._wanted.least_cost + self._rest.least_cost
-        self.least_bid = min(ask, least_cost) if sells_lowered else ask
+        self.least_bid = min(ask, max(min_charge, least_cost)) if sells_lowered else ask
 
     def choose(self, bid: int, solver: str = "dp") -> Choice:
         """The choice for a bid of at least `least_bid`."""
@@ -131,22 +130,26 @@ class Chooser:
         wanted = knapsack.frontier(self._wanted.classes)
         rest = knapsack.frontier(self._rest.classes)
         ends = [point.weight + self._rest.least_cost for point in wanted][1:]
+        if self.least_bid < self._ask:
+            yield self.least_bid, self.choose(self.least_bid)
         for point, end in zip(wanted, [*ends, self._ask], strict=True):
             for extra in rest:
                 bid = point.weight + extra.weight
                 if bid >= min(end, self._ask):
                     break
-                if bid >= self.least_bid:
+                if bid > self.least_bid:
                     yield bid, self._choice(point.choices, extra.choices, optimal=True)
         yield self._ask, self._untouched()
 
     def _untouched(self) -> Choice:
-        return Choice(self._whole, self._benefit(self._whole), untouched=True)
+        value = min(self._ask, sum(level.price for level in self._whole.values()))
+        return Choice(self._whole, self._benefit(self._whole), value, untouched=True)
 
     def _choice(self, wanted: Sequence[int], rest: Sequence[int], optimal: bool) -> Choice:
         picked = self._wanted.levels(wanted) | self._rest.levels(rest)
         levels = {name: picked[name] for name in self._options}
-        return Choice(levels, self._benefit(levels), optimal)
+        value = sum(level.price for level in levels.values())
+        return Choice(levels, self._benefit(levels), value, optimal)
 
     def _benefit(self, levels: Levels) -> Fraction:
         return sum((w * levels[name].number for name, w in self._weights.items()), Fraction(0))

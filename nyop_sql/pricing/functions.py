@@ -65,6 +65,25 @@ def inverse_utility(name: str) -> Shape:
     return _UTILITIES[fold(name)]
 
 
+@lru_cache(maxsize=4096)
+def utility_of(share: Fraction, inverse: Shape) -> Fraction:
+    """The position that needs this share of the quality, found by halving."""
+    low, high = Fraction(0), Fraction(1)
+    with localcontext(prec=_DIGITS):
+        for _ in range(60):
+            middle = (low + high) / 2
+            low, high = (middle, high) if Fraction(inverse(middle)) < share else (low, middle)
+    return high.limit_denominator(10**7)  # So that the utility of 0.49 is exactly 0.7.
+
+
+def power(share: Fraction, exponent: Fraction) -> Fraction:
+    """Exact where the result is a plain fraction, as for the root of 1/9."""
+    if exponent.denominator == 1:
+        return share**exponent.numerator
+    with localcontext(prec=_DIGITS):
+        return Fraction(_decimal(share) ** _decimal(exponent)).limit_denominator(10**18)
+
+
 def pricing_name(name: str, where: str) -> str:
     return resolve("pricing", fold(name), ["score", "utility", *_PRICINGS], where)
 

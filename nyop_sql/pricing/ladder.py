@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
+from nyop_sql.errors import InputError
 from nyop_sql.pricing import functions
 from nyop_sql.pricing.money import round_half_up
 from nyop_sql.spec.model import Settings, Terms
@@ -20,9 +21,14 @@ class Level:
     """The level's place from 0 upwards, which for a tiered criterion is the tier."""
 
 
-def ladder(terms: Terms, budget: int, settings: Settings) -> tuple[Level, ...]:
-    """Every level from 0 to the top one, which costs `budget`."""
+def ladder(terms: Terms, budget: int, settings: Settings, where: str) -> tuple[Level, ...]:
+    """Every level from 0 to the top one, which costs `budget` unless the terms list prices."""
     steps = len(terms.tiers) or settings.levels
+    if len(terms.prices) not in (0, steps):
+        kind = "tier" if terms.tiers else "level above 0"
+        raise InputError(
+            f"{where}.prices has {len(terms.prices)} amounts. Give {steps}, one for each {kind}."
+        )
     top = settings.levels * (_TOP_TIER_SHARE if terms.tiers else Fraction(1))
     needs = functions.shares(functions.inverse_utility(settings.utility), steps, settings.utility)
     costs = functions.shares(
@@ -32,7 +38,7 @@ def ladder(terms: Terms, budget: int, settings: Settings) -> tuple[Level, ...]:
         Level(
             number=top * step / steps,
             target=terms.floor + (1 - terms.floor) * needs[step],
-            price=round_half_up(budget * costs[step]),
+            price=(0, *terms.prices)[step] if terms.prices else round_half_up(budget * costs[step]),
             step=step,
         )
         for step in range(steps + 1)

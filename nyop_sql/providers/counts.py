@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlglot import exp
 
-from nyop_sql.adaptation import outline, ranks
+from nyop_sql.adaptation import outline, ranks, truth
 from nyop_sql.adaptation.plan import Plan
 from nyop_sql.adaptation.versions import NEWEST, REVISED
 from nyop_sql.engines.base import Rows
@@ -66,6 +66,22 @@ class Counts:
         if plan.earlier and plan.added_nulls:
             return self.of(plan.earlier).nulls(names) + plan.added_nulls
         return sum(self.rows - self.filled[name] for name in names)
+
+    @lazy
+    def true_values(self) -> int:
+        """The non-null cells of the `values` columns that were left as they are."""
+        plan = self._plan
+        if not plan.changed:
+            return sum(self.filled[name] for name in plan.values)
+        first = next(place for place, step in enumerate(plan.steps) if step.changes)
+        spared = {step.spares for step in plan.steps[first:]}
+        if len(spared) == 1 and (only := spared.pop()):
+            return only.true_values
+        if not plan.values or any(one and not one.true_values for one in spared):
+            return 0
+        counted, tests = truth.true_cells(plan)
+        counts = self._remembered([exp.CountIf(this=test) for test in tests.values()], counted)
+        return sum(count or 0 for count in counts)
 
     @property
     def newest(self) -> int | None:

@@ -1,6 +1,7 @@
 """A provider's data at one time and in one scope: what scores are taken on."""
 
 from dataclasses import dataclass, field
+from fractions import Fraction
 
 from sqlglot import exp
 
@@ -10,7 +11,7 @@ from nyop_sql.adaptation.ranks import Ranks
 from nyop_sql.adaptation.scope import bind_scope
 from nyop_sql.adaptation.universal import UniversalRelation
 from nyop_sql.adaptation.versions import Versions
-from nyop_sql.errors import InputError
+from nyop_sql.errors import InputError, resolve
 from nyop_sql.providers.counts import Counts
 from nyop_sql.providers.draft import Draft
 from nyop_sql.providers.snapshot import Snapshot
@@ -77,6 +78,28 @@ class ScopedData:
         oldest: int | None = self.snapshot.aggregate(first, where=scope)[0]
         return oldest
 
+    def withheld_by(self, delay: int) -> tuple[int | None, bool]:
+        """The time of the first version in scope that is too new, and whether some have none."""
+        clock = self.universal.clock
+        later = nodes.when(clock.updated() > clock.at(self.cutoff(delay)), clock.updated())
+        facts = clock.micros(exp.Min(this=later)), exp.CountIf(this=nodes.is_null(clock.updated()))
+        first, untimed = self.snapshot.aggregate(*facts, where=self.scope and self.scope.copy())
+        return first, bool(untimed)
+
+    @lazy
+    def column_weights(self) -> dict[str, Fraction]:
+        """What each of the `values` columns counts in a share of the columns."""
+        weights = dict.fromkeys(self.universal.values, Fraction(1))
+        where = f"providers.{self.spec.name}.column_weights"
+        for name, weight in self.spec.column_weights.items():
+            column = resolve("column", name, self.universal.columns, where)
+            if column not in weights:
+                raise InputError(
+                    f"{where} has {column!r}, which is protected and so has no price. Remove it."
+                )
+            weights[column] = weight
+        return weights
+
     def cutoff(self, delay: int) -> int:
         """A time that selects the same versions as `now - delay`.
 
@@ -96,9 +119,9 @@ class ScopedData:
         return self._cutoffs[delay]
 
 
-def checked_scope(condition: Node, snapshot: Snapshot) -> Node:
+def checked_scope(condition: Node, snapshot: Snapshot, allowed: list[str]) -> Node:
     """The condition on the provider's columns, once it is known to run on every row."""
-    scope = bind_scope(condition, snapshot.universal)
+    scope = bind_scope(condition, snapshot.universal, allowed)
     fails = nodes.formula("fails", nodes.cast(scope.copy(), "BOOLEAN"))
     try:
         if not snapshot.aggregate(nodes.count_rows(), where=fails)[0]:

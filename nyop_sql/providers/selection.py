@@ -19,7 +19,7 @@ _Cut = tuple[int, str | None, str]
 """Keeps the ranks below the first, and of those equal to it, all up to a column and tiebreak."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Selection:
     """The `keep` lowest-ranked of a draft's non-null cells. `cells` counts them by column.
 
@@ -39,6 +39,10 @@ class Selection:
             tied = nodes.all_of([self._rank(column).eq(rank), self._tiebreak() <= tiebreak])
             below = nodes.any_of([below, exp.Paren(this=tied)])
         return below
+
+    @property
+    def true_values(self) -> int:
+        return self.keep + sum(self.draft.filled.values()) - sum(self.cells.values())
 
     def _rank(self, column: str) -> Node:
         rank, held = self.draft.ranks.rank(self.purpose, column), self.draft.plan.held

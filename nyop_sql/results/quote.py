@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +23,6 @@ from nyop_sql.pricing.ladder import plain
 from nyop_sql.pricing.money import amount
 from nyop_sql.results.script import standalone_script
 from nyop_sql.support.atomic import replacing
-from nyop_sql.support.lazy import lazy
 from nyop_sql.support.times import from_micros
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class Quote(Result):
     """The best offer for a bid. Printed or as JSON it is fit for the buyer; the object is not."""
 
     def __init__(self, auction: Auction, offer: Offer, *, is_winner: bool = True) -> None:
-        self._auction, self._offer, self._is_winner = auction, offer, is_winner
+        self._auction, self._offer = auction, offer
         self._plan, self._table = offer.product.draft.plan, offer.product.table
         self._snapshot = offer.price_list.data.snapshot
         self._engine = self._snapshot.engine
@@ -72,6 +72,13 @@ class Quote(Result):
         self.nulls: int = table.counts.nulls(table.columns)
         newest = table.counts.newest
         self.newest: datetime | None = None if newest is None else from_micros(newest)
+        self.true_values: int = offer.product.true_values
+        """The delivered values of unprotected columns that are true and not NULL."""
+        self.share: float = float(offer.product.share)
+        """`true_values`, as a share of the untouched product's."""
+        cents = auction.next_bid(offer, from_anyone=is_winner)
+        self.next_bid: Decimal | None = None if cents is None else amount(cents)
+        """What the next offer that delivers more costs. None if there is none, or it is hidden."""
 
     def _term(self, name: str) -> Term:
         price_list, level = self._offer.price_list, self._offer.choice.levels[name]
@@ -87,12 +94,6 @@ class Quote(Result):
             facts=outcome.facts,
         )
 
-    @lazy
-    def next_bid(self) -> Decimal | None:
-        """What the next better offer costs. None if there is none, or the ask is hidden."""
-        cents = self._auction.next_bid(self._offer, from_anyone=self._is_winner)
-        return None if cents is None else amount(cents)
-
     @property
     def warnings(self) -> list[str]:
         """What the buyer should know before paying."""
@@ -100,7 +101,7 @@ class Quote(Result):
         found = []
         if table.values and table.counts.nulls(table.values) == table.rows * len(table.values):
             found.append("At this bid every value is NULL. Bid more to get some.")
-        elif "accuracy" in self.terms and self.terms["accuracy"].facts.get("kept") == 0:
+        elif table.values and not self.true_values and "accuracy" in self.terms:
             found.append("At this bid no value is true. Bid more, or add --min accuracy=0.5.")
         held = {name.casefold() for name in self.columns}
         if missing := [name for name in request.columns if name.strip().casefold() not in held]:
@@ -186,7 +187,7 @@ class Quote(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The offer as the buyer may see it."""
-        advertised = self._offer.price_list.spec.advertised
+        advertised = self._offer.price_list.advertised
         return {
             "provider": self.provider,
             "currency": self.currency,
@@ -218,6 +219,7 @@ class Quote(Result):
             Heading(f"For a bid of {bid}, {self.provider} offers {kind}:"),
             Table(headers, rows, numeric=["Level", "Price"]),
             self._size_text(),
+            *self._worth_text(),
             self._money_text(),
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
@@ -226,6 +228,16 @@ class Quote(Result):
         text = f"You get {words.size(self.rows, len(self.columns), self.nulls)}."
         newest = self._table.counts.newest
         return text if newest is None else f"{text} The newest is from {words.time(newest)}."
+
+    def _worth_text(self) -> list[str]:
+        offer, full_price = self._offer, self._offer.price_list.advertised
+        if self.untouched:
+            return []
+        noun = "values" if offer.product.data.for_sale.counts.true_values else "rows"
+        text = f"That is {words.percent(offer.product.share)} of the full product's {noun}"
+        if full_price:
+            text += f", for {words.percent(Fraction(offer.charge, full_price))} of its price"
+        return [f"{text}."]
 
     def _money_text(self) -> str:
         text = f"You pay {words.money(self.charged, self.currency)}"

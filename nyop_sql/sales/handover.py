@@ -15,8 +15,15 @@ from nyop_sql.sales.proof.contract import contract_path, contract_text
 from nyop_sql.support.atomic import replacing
 from nyop_sql.support.cache import sha256
 
-Delivery = tuple[Output | None, bool]
-"""The file that the buyer asked for, if any, and whether to escape formulas in it."""
+
+@dataclass(frozen=True)
+class Delivery:
+    """How the buyer wants an order."""
+
+    output: Output | None
+    escape_formulas: bool
+    idempotency_key: str | None = None
+    is_dry_run: bool = False
 
 
 @dataclass(frozen=True)
@@ -29,12 +36,12 @@ class Destination:
 def destination(
     market: MarketContext, delivery: Delivery, sources: Sequence[str] = ()
 ) -> Destination | None:
-    output, escape_formulas = delivery
-    if output is None:
+    output = delivery.output
+    if output is None or delivery.is_dry_run:
         return None
     file = market.output(output, FORMATS, sources)
     contract = market.output(contract_path(file), [".yaml"], sources)
-    return Destination(file, contract, escape_formulas)
+    return Destination(file, contract, delivery.escape_formulas)
 
 
 def render(

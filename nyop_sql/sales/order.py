@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from nyop_sql.delivery.writers import FORMATS, write_query
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Heading, Table
 from nyop_sql.display.result import Result
+from nyop_sql.errors import InputError
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales.handover import Destination
@@ -38,7 +40,9 @@ class Order(Result):
         is_new: bool = False,
     ) -> None:
         self._record, self._market = record, market
-        self.id: str = record.id
+        self.dry_run: bool = not record.number
+        """Nothing was ordered: this is what the order would be, and it has no `id`."""
+        self.id: str = "" if self.dry_run else record.id
         self.kind: str = record.kind
         """buy, upgrade or refresh."""
         self.parent: str | None = None if record.parent is None else order_id(record.parent)
@@ -54,6 +58,9 @@ class Order(Result):
         self.levels: dict[str, float] = dict(record.offer["levels"])
         self.rows: int = record.product.rows
         self.columns: list[str] = [column.name for column in record.product.columns]
+        self.true_values: int | None = record.offer.get("true_values")
+        """Like `share`, as in a quote. None for orders from before they were counted."""
+        self.share: float | None = record.offer.get("share")
         self.is_new: bool = is_new
         """Whether this call made the charge. A retry or a second delivery doesn't."""
         self.file: Path | None = None if delivered is None else delivered.file
@@ -61,6 +68,8 @@ class Order(Result):
 
     def relation(self) -> duckdb.DuckDBPyRelation:
         """The cells that were sold, on the market's connection."""
+        if self.dry_run:
+            raise InputError("A dry run has no cells. Order it without dry_run.")
         folder = products.kept_folder(self._record, self._market.state.sales)
         query = products.product_query(self._record.product, folder)
         relation: duckdb.DuckDBPyRelation = self._market.engine.relation(query)
@@ -69,7 +78,7 @@ class Order(Result):
     def to_dict(self) -> dict[str, Any]:
         """The quote's fields, and the order's."""
         data = {
-            "order": self.id,
+            "order": self.id or None,
             "kind": self.kind,
             "parent": self.parent,
             "created": self.created.isoformat(),
@@ -77,6 +86,8 @@ class Order(Result):
             "price": str(self.price),
             **self._record.offer,
         }
+        if self.dry_run:
+            data["dry_run"] = True
         if self.file and self.contract:
             # Names only: the seller's folders are none of the buyer's business.
             data |= {"new": self.is_new, "file": self.file.name, "contract": self.contract.name}
@@ -91,27 +102,42 @@ class Order(Result):
             for name, term in offer["terms"].items()
         ]
         return [
-            Heading(f"{self.id}: {self.provider} to {self.buyer}"),
+            Heading(f"{self.id or 'Dry run'}: {self.provider} to {self.buyer}"),
             Table(["Criterion", "Level", "What you get"], rows, numeric=["Level"]),
             f"The product has {words.size(self.rows, len(self.columns), offer['nulls'])}.",
+            *self._worth_text(),
             self._money_text(),
             *(f"Warning: {warning}" for warning in offer["warnings"]),
         ]
 
+    def _worth_text(self) -> list[str]:
+        if not self.true_values or self.share is None or self.share == 1:
+            return []
+        share, values = (
+            words.percent(Fraction(str(self.share))),
+            words.counted(self.true_values, "true value"),
+        )
+        return [f"Its {values} are {share} of the full product's."]
+
     def _money_text(self) -> str:
-        charged, price = words.money(self.charged, self.currency), words.money(self.price)
-        if not self.is_new:
+        offer, charged = self._record.offer, words.money(self.charged, self.currency)
+        if not self.is_new and not self.dry_run:
             return f"It was charged {charged} on {self.created:%Y-%m-%d}. Nothing more is charged."
-        if self.kind == "upgrade":
-            earlier = words.money(self.price - self.charged)
-            return f"Charged {charged}, on top of the {earlier} paid up to {self.parent}."
+        text = f"{'Nothing was ordered. It would charge' if self.dry_run else 'Charged'} {charged}"
+        if self.kind == "buy":
+            return f"{text}."
+        news = "changed_rows" in offer and (
+            f"{offer['changed_rows']:,} of {words.counted(offer['valued_rows'], 'row')} "
+            f"with true values are new or changed since {self.parent}"
+        )
         if self.kind == "refresh":
-            changed = self._record.offer["changed_rows"]
-            return (
-                f"Charged {charged} of the price of {price}: {changed:,} of "
-                f"{words.counted(self.rows, 'row')} are new or changed since {self.parent}."
-            )
-        return f"Charged {charged}."
+            return f"{text} of the price of {words.money(self.price)}: {news}."
+        refresh = Decimal(offer.get("refresh_charge", 0))
+        earlier = words.money(self.price - self.charged + refresh)
+        text += f", on top of the {earlier} paid up to {self.parent}."
+        return (
+            f"{text} Of that, {words.money(refresh)} is for a refresh: {news}." if refresh else text
+        )
 
 
 class Orders(Result, list[Order]):

@@ -5,7 +5,7 @@ from datetime import datetime
 from pathlib import Path
 
 from nyop_sql.adaptation import ranks
-from nyop_sql.adaptation.holdings import CONTENT, Holdings
+from nyop_sql.adaptation.holdings import Holdings, drawn_flag
 from nyop_sql.delivery.writers import write
 from nyop_sql.display import words
 from nyop_sql.errors import InputError
@@ -33,7 +33,7 @@ class ParentOrder:
         self.retyped = [
             c.name for c in sold if self.universal.columns.get(c.name, c.type) != c.type
         ]
-        self.held = Holdings(self._held_file(scratch), self.columns)
+        self.held = Holdings(self._held_file(scratch), self.columns, order.product.drawn)
 
     def competition(self, request: Request) -> Competition:
         """The order's provider and scope, with its columns before any others."""
@@ -92,7 +92,8 @@ class ParentOrder:
         file = products.kept_folder(self.order, self._market.state.sales) / products.RECORDS
         if not self.retyped:
             return file
-        cells = {name: nodes.column(name) for name in (*self.columns, *ranks.HELPERS, CONTENT)}
+        flags = map(drawn_flag, self.order.product.drawn)
+        cells = {name: nodes.column(name) for name in (*self.columns, *ranks.HELPERS, *flags)}
         for name in self.retyped:
             cells[name] = nodes.cast(cells[name], self.universal.columns[name], or_null=True)
         retyped = scratch / "held.parquet"

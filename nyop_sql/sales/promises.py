@@ -12,6 +12,7 @@ from nyop_sql.offers.request import Request
 from nyop_sql.offers.seller import Offer
 from nyop_sql.pricing.ladder import Level
 from nyop_sql.sales.ledger.records import Promise, SoldTerms, Wanted
+from nyop_sql.sales.scope_price import scope_price
 from nyop_sql.spec.values import parse_time
 from nyop_sql.support.times import SECOND
 
@@ -46,7 +47,7 @@ def delay_micros(promise: Promise) -> int:
     return round(-Fraction(promise.measure or 0) * SECOND)
 
 
-def sold_terms(offer: Offer, request: Request) -> SoldTerms:
+def sold_terms(offer: Offer, request: Request, price: int) -> SoldTerms:
     price_list, untouched = offer.price_list, offer.choice.untouched
     promises = {}
     for name, level in offer.choice.levels.items():
@@ -59,7 +60,9 @@ def sold_terms(offer: Offer, request: Request) -> SoldTerms:
             is_whole=target.is_whole,
             measure=None if measured is None else str(measured),
         )
-    return SoldTerms(as_wanted(request), promises, price_list.spec.source_paths)
+    return SoldTerms(
+        as_wanted(request), promises, price_list.spec.source_paths, scope_price(offer, price)
+    )
 
 
 def as_wanted(request: Request) -> Wanted:

@@ -19,18 +19,16 @@ from nyop_sql.sales.sale import Sale, checked_name, redeliver
 from nyop_sql.spec.values import parse_cents
 
 
-def buy(
-    market: MarketContext, bid: Amount, buyer: str, to: Delivery, key: str | None, wishes: Wishes
-) -> Order:
+def buy(market: MarketContext, bid: Amount, buyer: str, to: Delivery, wishes: Wishes) -> Order:
     cents, request = parse_cents(bid, "The bid"), parse_request(wishes)
     buyer = checked_name(buyer, "--buyer")
-    sale = Sale(market, destination(market, to), key, "buy", buyer, cents, as_wanted(request))
+    sale = Sale(market, to, (), "buy", buyer, cents, as_wanted(request))
 
     def prepare(folder: Path) -> OrderRecord:
         auction = Auction(Competition(market, request))
         with sale.bidding(buyer, cents, request):
             offer = auction.best(cents)
-        shown, terms = Quote(auction, offer).to_dict(), sold_terms(offer, request)
+        shown, terms = Quote(auction, offer).to_dict(), sold_terms(offer, request, offer.charge)
         product = products.store(offer.product, folder)
         return sale.order(buyer, shown, terms, product, charged=offer.charge, price=offer.charge)
 

@@ -1,52 +1,46 @@
-"""Today's data on an order's terms, charged by the share of rows that are new or changed.
+"""Today's data on an order's terms, charged by the share of rows that hold news.
 
 Today's price list plays no part: the terms are the order's own delay, columns and shares.
 """
 
+from dataclasses import asdict
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sqlglot import exp
-
-from nyop_sql.adaptation import ranks
-from nyop_sql.adaptation.holdings import CONTENT
 from nyop_sql.criteria import registry
 from nyop_sql.criteria.base import Target
 from nyop_sql.errors import NoOfferError
 from nyop_sql.offers.product import Product, lowered
 from nyop_sql.offers.request import Wishes, parse_request
-from nyop_sql.pricing.money import round_half_up
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.providers.data import ScopedData
-from nyop_sql.sales.handover import Delivery, destination
+from nyop_sql.sales.handover import Delivery
 from nyop_sql.sales.ledger import products
 from nyop_sql.sales.ledger.book import Ledger
 from nyop_sql.sales.ledger.records import OrderRecord, Promise
+from nyop_sql.sales.news import news_in
 from nyop_sql.sales.order import Order
 from nyop_sql.sales.parent import ParentOrder
 from nyop_sql.sales.promises import as_wanted, delay_micros
 from nyop_sql.sales.sale import Sale
+from nyop_sql.sales.scope_price import price_today
 from nyop_sql.spec.model import Terms
-from nyop_sql.support import nodes
 
 
-def refresh(
-    market: MarketContext, name: str, delivery: Delivery, key: str | None, wishes: Wishes
-) -> Order:
+def refresh(market: MarketContext, name: str, delivery: Delivery, wishes: Wishes) -> Order:
     request, named = parse_request(wishes), Ledger(market.state).order(name)
-    to = destination(market, delivery, named.terms.sources)
-    sale = Sale(market, to, key, "refresh", named.number, as_wanted(request))
+    sale = Sale(market, delivery, named.terms.sources, "refresh", named.number, as_wanted(request))
 
     def prepare(folder: Path) -> OrderRecord:
         parent = ParentOrder(market, sale.ledger.latest(named), folder.parent)
-        old, price = parent.order, parent.order.price_cents
-        today, offer = _on_same_terms(parent, parent.competition(request).data[old.provider])
+        old, data = parent.order, parent.competition(request).data[parent.order.provider]
+        _check_terms_can_hold(parent)
+        today = on_same_terms(parent, data)
         product = products.store(today, folder)
-        changed = offer["changed_rows"] = _changed_rows(parent, folder / products.RECORDS)
-        # At least a cent, or frequent small refreshes would all be free.
-        due = max(round_half_up(Fraction(price * changed, product.rows)), min(1, changed, price))
+        news, price = news_in(product, folder, parent), price_today(old, data)
+        offer, due = {**_offer(parent, today), **asdict(news)}, news.charge(price)
         return sale.order(
             old.buyer, offer, old.terms, product, charged=due, price=price, parent=old
         )
@@ -54,10 +48,9 @@ def refresh(
     return sale.sell(prepare)
 
 
-def _on_same_terms(parent: ParentOrder, data: ScopedData) -> tuple[Product, dict[str, Any]]:
-    """The product, and the order's offer with today's counts."""
+def on_same_terms(parent: ParentOrder, data: ScopedData) -> Product:
+    """Raises `NoOfferError` if they leave no rows today."""
     order, promises = parent.order, parent.order.terms.promises
-    _check_terms_can_hold(parent)
     draft = data.for_sale
     if len(parent.columns) < len(draft.columns) and "columns" not in promises:
         draft = draft.keep_columns("kept_columns", parent.columns)
@@ -66,20 +59,28 @@ def _on_same_terms(parent: ParentOrder, data: ScopedData) -> tuple[Product, dict
     for name, target in targets.items():
         if reason := registry.get(name).why_empty(target):
             raise NoOfferError(f"{order.id} can't be refreshed now: {reason}. Try again later.")
-    product, terms = lowered(draft, targets), dict(order.offer["terms"])
-    for name, outcome in product.outcomes.items():
-        if not registry.get(name).is_tiered:
-            terms[name] = {**terms[name], "meaning": outcome.meaning, **outcome.facts}
+    product = lowered(data, targets, draft)
     if not product.table.rows:
         raise NoOfferError(f"The terms of {order.id} leave no rows now. Try again later.")
-    is_whole = order.offer["untouched"] and len(parent.columns) == len(data.universal.columns)
+    return product
+
+
+def _offer(parent: ParentOrder, product: Product) -> dict[str, Any]:
+    """The order's offer, with today's counts."""
+    old, terms = parent.order.offer, dict(parent.order.offer["terms"])
+    for name in product.outcomes:
+        if not registry.get(name).is_tiered:
+            outcome = product.outcome(name)
+            terms[name] = {**terms[name], "meaning": outcome.meaning, **outcome.facts}
+    is_whole = old["untouched"] and len(parent.columns) == len(parent.universal.columns)
     today: dict[str, Any] = {
         "untouched": is_whole,
         "terms": terms,
         "next_bid": None,
         "warnings": [],
     }
-    return product, {**order.offer, **product.contents(), **today}
+    kept = {key: value for key, value in old.items() if key != "refresh_charge"}
+    return {**kept, **product.contents(), **today}
 
 
 def _check_terms_can_hold(parent: ParentOrder) -> None:
@@ -109,18 +110,3 @@ def _target(name: str, promise: Promise, data: ScopedData, parent: ParentOrder) 
     terms = data.spec.criteria.get(name) or Terms(tiers=criterion.default_tiers)
     own_score = partial(criterion.score, data)
     return Target(share, promise.tier, terms, data, Fraction(1), own_score, is_whole)
-
-
-def _changed_rows(parent: ParentOrder, today: Path) -> int:
-    """The rows of today's product that the buyer doesn't hold with the same true values."""
-    # A new type changes the digest, and without a key any new column changes every record's
-    # name. Neither is news to the buyer, so then the delivered cells are compared.
-    by_cells = parent.retyped or not parent.universal.key
-    compared = parent.columns if by_cells else [*ranks.WORDS, CONTENT]
-    held, new = (
-        nodes.select(map(nodes.column, compared), nodes.parquet(file))
-        for file in (parent.held.file, today)
-    )
-    unseen = exp.Except(this=new, expression=held, distinct=False)
-    query = exp.select(nodes.count_rows()).from_(unseen.subquery("unseen"))
-    return int(parent.snapshot.engine.run(query)[0][0])

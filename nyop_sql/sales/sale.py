@@ -6,7 +6,7 @@ the commit leaves neither a charge nor a file, and one after it an order that `d
 
 import logging
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import partial
@@ -19,12 +19,13 @@ from nyop_sql.errors import InputError, NoOfferError, NyopError
 from nyop_sql.offers.request import Request
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales.handover import Destination, hand_over, render
+from nyop_sql.sales.handover import Delivery, Destination, destination, hand_over, render
 from nyop_sql.sales.ledger import products
 from nyop_sql.sales.ledger.book import Ledger, OvertakenError
 from nyop_sql.sales.ledger.records import BidRecord, OrderRecord, SoldTerms, StoredProduct
 from nyop_sql.sales.order import Order
 from nyop_sql.sales.promises import as_wanted
+from nyop_sql.spec.model import ProviderSpec
 from nyop_sql.support.cache import digest
 from nyop_sql.support.state import secret_check
 
@@ -43,10 +44,12 @@ class Sale:
     """One request for an order. `request` starts with its kind, and a retry must repeat it."""
 
     def __init__(
-        self, market: MarketContext, to: Destination | None, key: str | None, *request: Any
+        self, market: MarketContext, delivery: Delivery, sources: Sequence[str], *request: Any
     ) -> None:
         market.engine.require("keep orders. Open the market on DuckDB")
-        self._market, self._destination, self._kind = market, to, request[0]
+        self._market, self._kind, self._is_dry_run = market, request[0], delivery.is_dry_run
+        self._destination = destination(market, delivery, sources)
+        key = delivery.idempotency_key
         self._key = None if key is None else checked_name(key, "--idempotency-key")
         self._digest = digest(market.name, msgspec.to_builtins(request))
         self._bid: BidRecord | None = None
@@ -85,7 +88,7 @@ class Sale:
         try:
             yield
         except NoOfferError:
-            if self._earlier_order() is None:
+            if self._earlier_order() is None and not self._is_dry_run:
                 attempt = self._key and digest(self._key, self._digest)
                 self.ledger.add_refusal(msgspec.structs.replace(bid, attempt=attempt))
             raise
@@ -106,7 +109,9 @@ class Sale:
         with products.scratch_folder(sales) as scratch:
             folder = scratch / "product"
             order = prepare(folder)
-            _warn_of_shortened_delay(order.offer)
+            _check_time(order.offer, market.providers[order.provider].spec)
+            if self._is_dry_run:
+                return Order(order, market)
             # Before the charge, so that a format that can't hold the product costs nothing.
             file = render(market.engine, order.product, folder, self._destination, scratch)
             keep = partial(products.keep, folder, sales, order.uuid)
@@ -153,12 +158,15 @@ class Sale:
         )
 
 
-def _warn_of_shortened_delay(offer: dict[str, Any]) -> None:
-    is_delayed = offer["terms"].get("timeliness", {}).get("delay_seconds")
-    if is_delayed and datetime.fromisoformat(offer["now"]) > datetime.now(UTC):
+def _check_time(offer: dict[str, Any], spec: ProviderSpec) -> None:
+    if datetime.fromisoformat(offer["now"]) <= datetime.now(UTC):
+        return
+    problem = f"now = {offer['now']} is in the future"
+    if spec.is_safe:
+        raise InputError(f"{problem}, which would defeat every delay. Drop it, or use a past time.")
+    if offer["terms"].get("timeliness", {}).get("delay_seconds"):
         logging.getLogger("nyop_sql").warning(
-            "now = %s is in the future, so the buyer gets newer data than the delay allows.",
-            offer["now"],
+            "%s, so the buyer gets newer data than the delay allows.", problem
         )
 
 

@@ -1,6 +1,6 @@
 """A better product for the difference in price, which takes nothing away."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -15,28 +15,31 @@ from nyop_sql.pricing.choice import Choice
 from nyop_sql.pricing.ladder import Level
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.context import MarketContext
+from nyop_sql.providers.data import ScopedData
 from nyop_sql.results.quote import Quote
-from nyop_sql.sales.handover import Delivery, destination
+from nyop_sql.sales.handover import Delivery
 from nyop_sql.sales.ledger import products
 from nyop_sql.sales.ledger.book import Ledger
-from nyop_sql.sales.ledger.records import OrderRecord
+from nyop_sql.sales.ledger.records import OrderRecord, StoredProduct
+from nyop_sql.sales.news import News, news_in
 from nyop_sql.sales.order import Order
 from nyop_sql.sales.parent import ParentOrder
 from nyop_sql.sales.promises import as_request, as_wanted, measure, sold_terms
+from nyop_sql.sales.refresh import on_same_terms
 from nyop_sql.sales.sale import Sale
+from nyop_sql.sales.scope_price import price_today
 from nyop_sql.spec.values import parse_cents
 
+_SHOWN_IN_VALUES = ("timeliness", "rows", "columns", "accuracy", "completeness")
 
-def upgrade(
-    market: MarketContext, name: str, bid: Amount, to: Delivery, key: str | None, wishes: Wishes
-) -> Order:
+
+def upgrade(market: MarketContext, name: str, bid: Amount, to: Delivery, wishes: Wishes) -> Order:
     cents, asked = parse_cents(bid, "The bid"), parse_request(wishes)
     named = Ledger(market.state).order(name)
     same_provider = (asked.provider or named.provider).casefold() == named.provider.casefold()
     if not same_provider or asked.where not in (None, named.terms.wanted.where):
         raise InputError("An upgrade keeps the order's provider and scope. For others, buy anew.")
-    target = destination(market, to, named.terms.sources)
-    sale = Sale(market, target, key, "upgrade", named.number, cents, as_wanted(asked))
+    sale = Sale(market, to, named.terms.sources, "upgrade", named.number, cents, as_wanted(asked))
 
     def prepare(folder: Path) -> OrderRecord:
         parent = ParentOrder(market, sale.ledger.latest(named), folder.parent)
@@ -47,16 +50,38 @@ def upgrade(
         ladder = _Ladder(parent, request)
         with sale.bidding(old.buyer, cents, request):
             offer = ladder.better_offer(cents)
+            product = products.store(offer.product, folder)
+            if ladder.is_safe and not ladder.adds_terms(offer.choice):
+                _check_is_news(product, folder, parent)
         shown = Quote(ladder.auction, offer).to_dict()
         if parent.lost_columns:
             shown["warnings"].append(f"No longer sold: {', '.join(parent.lost_columns)}.")
-        terms = sold_terms(offer, ladder.auction.competition.request)
-        product = products.store(offer.product, folder)
-        price = max(offer.charge, old.price_cents)
-        due = price - old.price_cents
+        price = max(offer.charge, ladder.paid)
+        due = price - ladder.paid
+        if ladder.is_safe:  # Or one small step a day would be a free feed.
+            news = _missed(parent, offer.price_list.data, folder.with_name("refreshed"))
+            due += news.charge(ladder.paid)
+            shown |= {**asdict(news), "refresh_charge": str(amount(news.charge(ladder.paid)))}
+        terms = sold_terms(offer, ladder.auction.competition.request, price)
         return sale.order(old.buyer, shown, terms, product, charged=due, price=price, parent=old)
 
     return sale.sell(prepare)
+
+
+def _missed(parent: ParentOrder, data: ScopedData, folder: Path) -> News:
+    """What a refresh on the old terms would bring."""
+    try:
+        return news_in(products.store(on_same_terms(parent, data), folder), folder, parent)
+    except NoOfferError:
+        return News(0, 0)
+
+
+def _check_is_news(product: StoredProduct, folder: Path, parent: ParentOrder) -> None:
+    if not news_in(product, folder, parent).changed_rows:
+        raise NoOfferError(
+            f"That bid buys no upgrade of {parent.order.id}: its levels are higher, but they add "
+            "no true value to what you have. Bid more, or give other weights."
+        )
 
 
 class _Ladder:
@@ -66,6 +91,9 @@ class _Ladder:
         self._parent, self._order = parent, parent.order
         self.auction = Auction(parent.competition(request))
         self._price_list: PriceList = self.auction.sellers[self._order.provider].price_list
+        self.is_safe = self._price_list.spec.is_safe
+        self.paid = price_today(self._order, self._price_list.data)
+        """The order's price, at today's size of its scope."""
         for name, promise in self._order.terms.promises.items():
             is_dropped = name not in self._price_list.criteria and (
                 name not in registry.names() or registry.get(name).is_service
@@ -113,15 +141,23 @@ class _Ladder:
         gains = (self._gain(n, lv, untouched=choice.untouched) for n, lv in choice.levels.items())
         return any(gain > 0 for gain in gains)
 
+    def adds_terms(self, choice: Choice) -> bool:
+        """Whether something is better that doesn't show in the true values."""
+        return any(
+            self._gain(name, level, untouched=choice.untouched) > 0
+            for name, level in choice.levels.items()
+            if name not in _SHOWN_IN_VALUES
+        )
+
     def better_offer(self, bid: int) -> Offer:
-        answer = self._seller.answer(bid) if bid >= self._order.price_cents else None
+        answer = self._seller.answer(bid) if bid >= self.paid else None
         if isinstance(answer, Offer) and self._is_better(answer.choice):
             return answer
         raise self._refusal(bid)
 
     def _refusal(self, bid: int) -> NoOfferError:
         order = self._order
-        paid = words.money(amount(order.price_cents), order.currency)
+        paid = words.money(amount(self.paid), order.currency)
         opening = f"A bid of {words.money(amount(bid), order.currency)} buys no upgrade"
         least = self._least_bid(bid)
         if least is None:
@@ -141,7 +177,7 @@ class _Ladder:
 
     def _least_bid(self, refused: int) -> int | None:
         for start, choice in self._seller.curve():
-            bid = max(start, self._order.price_cents)
+            bid = max(start, self.paid)
             if bid > refused and choice is not None and self._is_better(choice):
                 answer = self._seller.answer(bid)
                 if isinstance(answer, Offer) and self._is_better(answer.choice):

@@ -1,6 +1,7 @@
 """Tables of keys and values, in any letter case, with the nearest key suggested for a typo."""
 
-from collections.abc import Iterable, Mapping
+import csv
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import msgspec
@@ -59,3 +60,14 @@ def structured(raw: object, shape: type[S], where: str) -> S:
         raise InputError(
             f"Wrong value for {path.rstrip('`')!r} in {where}: {problem[0].lower()}{problem[1:]}."
         ) from None
+
+
+def items(given: Sequence[str] | str) -> tuple[str, ...]:
+    """A list as it is, or one line of CSV, where quotes let a name hold a comma."""
+    if not isinstance(given, str):
+        return tuple(map(str, given))
+    try:
+        items = next(csv.reader([given], skipinitialspace=True), [])
+    except csv.Error:
+        raise InputError(f"Can't read the list {given[:80]!r}. Separate names by commas.") from None
+    return tuple(item for item in items if item.strip())

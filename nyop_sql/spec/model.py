@@ -17,6 +17,8 @@ class Terms:
     pricing: str = "score"
     floor: Fraction = Fraction(0)
     tiers: tuple[str, ...] = ()
+    prices: tuple[int, ...] = ()
+    """The seller's own amounts for the levels from 1 to the top."""
     options: Mapping[str, Any] = field(default_factory=dict)
     """The criterion's own keys, such as `worst` and `best`."""
 
@@ -39,6 +41,13 @@ class ProviderSpec:
     timezone: str
     tables: Mapping[str, TableOptions]
     criteria: Mapping[str, Terms]
+    is_safe: bool = False
+    """It sells by the safe rules, and not the paper's."""
+    min_charge: int = 0
+    scopes: tuple[str, ...] | None = None
+    scope_discount: Fraction = Fraction(0)
+    """A scope's data costs its share of the records to this power."""
+    column_weights: Mapping[str, Fraction] = field(default_factory=dict)
     ingest: bool = False
     """Buyers get the versions that `ingest` has stored, and not the tables as they are."""
     ingested_from: Mapping[str, TableOptions] = field(default_factory=dict)

@@ -1,5 +1,6 @@
 """What kind of values a column holds, from DuckDB's name of its type."""
 
+import re
 from enum import Enum, auto
 from typing import Any
 
@@ -115,6 +116,15 @@ def literal(value: Any, type_name: str) -> Node:
         moment = from_micros(value).replace(tzinfo=None)
         value = {Kind.DATE: moment.date(), Kind.TIME: moment.time()}.get(kind, moment)
     return nodes.typed(value, type_name)
+
+
+def only_if(condition: Node, value: Node, type_name: str) -> Node:
+    """The value, or else NULL."""
+    as_list = re.sub(r"\[\d+\]", "[]", type_name)
+    if as_list == type_name or not type_name.endswith("]"):
+        return nodes.when(condition, value)
+    # DuckDB 1 has no CASE for arrays of a fixed size.
+    return nodes.cast(nodes.when(condition, nodes.cast(value, as_list)), type_name)
 
 
 def as_wall_time(value: Node, type_name: str) -> Node:

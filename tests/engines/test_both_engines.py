@@ -64,6 +64,11 @@ def in_order(rows):
     [
         ({}, LEVELS, None),
         ({}, LEVELS | {"timeliness": 10, "columns": 10}, "upper(site) IN ('S|1', 'S|2', 'S|8')"),
+        (
+            {"rules": "safe", "column_weights": {"fine": 3}},
+            LEVELS | {"columns": 10},
+            "site < 's|5'",
+        ),
         # The cutoff is in the hour that Chicago's clocks show twice.
         ({"history": True, "timezone": "America/Chicago"}, LEVELS | {"timeliness": 9}, None),
     ],

@@ -156,8 +156,11 @@ def test_the_curve_is_exactly_where_quotes_change(seed, con):
         for bid in (point.bid, later[0].bid - CENT if later else point.bid * 2):
             quote = case.quote(bid)
             assert (quote.provider, quote.levels) == (point.provider, point.levels)
-        if better := [other.bid for other in later if other.benefit > point.benefit]:
-            assert quote.next_bid == better[0]
+        better = [other for other in later if other.benefit > point.benefit]
+        if better and quote.next_bid != better[0].bid:
+            passed_over = case.quote(better[0].bid)
+            assert passed_over.provider == quote.provider
+            assert passed_over.true_values <= quote.true_values
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -1,18 +1,30 @@
-from decimal import Decimal
+from decimal import ROUND_HALF_UP, Decimal
 
 import pytest
 from sales_shop import DATA_CRITERIA, cells_of, records, rows_of
 
-from nyop_sql import InputError, verify
+from nyop_sql import InputError, NoOfferError, verify
+
+
+def news(before, after):
+    """From the true cells of two files: the rows with a new one, and the rows with any."""
+    changed = {key for (key, name), value in after.items() if before.get((key, name)) != value}
+    return len(changed), len({key for key, _ in after})
+
+
+def share_of(price, changed, valued):
+    return (Decimal(price) * changed / valued).quantize(Decimal("0.01"), ROUND_HALF_UP)
 
 
 def test_the_charge_is_the_share_of_new_and_changed_records(shop):
     market = shop.price({"columns": 1, "completeness": 1}).market
-    market.buy(600, "buyer-1")
+    old = market.buy(600, "buyer-1", shop.out("old.parquet"))
     shop.stock(records(range(10, 190)) + records(range(190, 260), seed=1))
     order = market.deliver(1, shop.out(), refresh=True)
-    assert (order.rows, order.to_dict()["changed_rows"]) == (250, 70)
-    assert (order.kind, order.charged) == ("refresh", Decimal(600) * 70 / 250)
+    changed, valued = news(cells_of(old.file), cells_of(order.file))
+    assert (order.rows, order.to_dict()["changed_rows"]) == (250, changed)
+    assert 60 < changed <= 70 and 200 < valued < 250
+    assert (order.kind, order.charged) == ("refresh", share_of(600, changed, valued))
     assert verify(order.file)
     again = market.deliver(1, shop.out("again.parquet"), refresh=True)
     assert (again.parent, again.charged) == (order.id, 0)
@@ -44,7 +56,8 @@ def test_growing_data_keeps_the_shares_and_the_cells_that_are_held(shop):
     shop.stock(records(range(400)))
     new = shop.market.deliver(old, shop.out(), refresh=True)
     assert new.rows == 2 * old.rows
-    assert new.charged == 250
+    true = [dict.fromkeys(shop.true_cells(order.file), True) for order in (old, new)]
+    assert new.charged == share_of(500, *news(*true))
     assert shop.true_cells(new.file) >= shop.true_cells(old.file)
     assert len(cells_of(new.file)) - 2 * len(cells_of(old.file)) in (0, 1)
 
@@ -113,10 +126,11 @@ def test_a_time_in_the_future_is_noted_as_it_shortens_the_delay(shop, caplog):
 def test_a_refresh_follows_an_upgrade_and_is_no_credit_for_the_next(shop):
     market = shop.price({"completeness": 1}).market
     market.buy(250, "buyer-1")
-    market.upgrade(1, 640)
+    old = market.upgrade(1, 640, shop.out("old.parquet"))
     shop.stock(records(range(400)))
-    fresh = market.deliver(1, refresh=True, idempotency_key="k")
-    assert (fresh.levels, fresh.charged) == ({"completeness": 8}, 320)
+    fresh = market.deliver(1, shop.out(), refresh=True, idempotency_key="k")
+    assert fresh.levels == {"completeness": 8}
+    assert fresh.charged == share_of(640, *news(cells_of(old.file), cells_of(fresh.file)))
     assert market.deliver(1, refresh=True, idempotency_key="k").id == fresh.id
     assert market.upgrade(1, 1000).charged == 360
 
@@ -127,3 +141,59 @@ def test_terms_that_cannot_be_kept_cost_nothing(shop):
     with pytest.raises(InputError, match="no longer has c, d, e"):
         shop.market.deliver(1, refresh=True)
     assert len(shop.market.orders()) == 1
+
+
+RULES = ['rules = "paper"', 'rules = "safe"']
+
+
+@pytest.mark.parametrize("rules", RULES)
+@pytest.mark.parametrize("naming", ['key = "id"', 'key = "id"\nhistory = true', ""])
+def test_a_new_time_alone_is_free(shop, rules, naming):
+    def stock(time):
+        shop.stock([{**row, "at": time} for row in records(range(200))])
+
+    stock("2024-01-01")
+    market = shop.price(provider=f'{rules}\n{naming}\nlast_updated = "at"').market
+    market.buy(1000, "buyer-1")
+    stock("2024-01-02")
+    assert market.deliver(1, refresh=True).charged == 0
+
+
+@pytest.mark.parametrize("rules", RULES)
+@pytest.mark.parametrize("criterion", ["completeness", "accuracy"])
+def test_changes_to_cells_that_are_not_delivered_true_are_free(shop, rules, criterion):
+    market = shop.price({criterion: 1}, provider=f'key = "id"\n{rules}').market
+    true = shop.true_cells(market.buy(250, "buyer-1", shop.out()).file)
+    shop.stock([{**r, "a": r["a"] + ((r["id"], "a") not in true)} for r in shop.rows])
+    assert market.deliver(1, refresh=True).charged == 0
+    (key, _), rows = min(cell for cell in true if cell[1] == "b"), len({key for key, _ in true})
+    shop.stock([{**r, "b": r["b"] + (r["id"] == key)} for r in shop.rows])
+    # A drawn value may be true by chance, and then looks like one more row with a true value.
+    assert abs(market.deliver(1, refresh=True).charged - share_of(250, 1, rows)) <= 0.05
+
+
+@pytest.mark.parametrize("rules", RULES)
+def test_without_a_key_one_more_row_costs_about_one_row(shop, rules):
+    market = shop.stock(records(range(600))).price({"accuracy": 1}, provider=rules).market
+    market.buy(490, "buyer-1")
+    shop.stock(records(range(601)))
+    order = market.deliver(1, refresh=True)
+    assert 1 <= order.to_dict()["changed_rows"] <= 4
+    assert order.charged < 4
+
+
+def test_a_dry_run_gives_the_charge_and_leaves_nothing(shop):
+    market = shop.price({"completeness": 1}).market
+    market.buy(250, "buyer-1")
+    shop.stock(records(range(230)))
+    before = sorted(shop.state.glob("orders/*")), market.report().to_dict()["bids"]
+    refresh = market.deliver(1, shop.out(), refresh=True, dry_run=True)
+    upgrade = market.upgrade(1, 640, dry_run=True)
+    with pytest.raises(NoOfferError):
+        market.upgrade(1, 251, dry_run=True)
+    assert (sorted(shop.state.glob("orders/*")), market.report().to_dict()["bids"]) == before
+    assert not shop.out().exists()
+    assert (refresh.to_dict()["order"], refresh.to_dict()["dry_run"]) == (None, True)
+    assert f"Nothing was ordered. It would charge {refresh.charged} USD" in str(refresh)
+    assert market.deliver(1, refresh=True).charged == refresh.charged > 0
+    assert market.upgrade(1, 640).charged == upgrade.charged == 390

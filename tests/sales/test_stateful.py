@@ -25,7 +25,6 @@ class Holding:
     order: object
     product: dict
     """By id and column: the true value, None or WRONG."""
-    truth: dict
 
 
 def lowest(places, count, held, rank):
@@ -101,7 +100,7 @@ class History:
             for row in records(order.relation())
         }
         assert product == expected_product(self.table, order.levels, before)
-        return Holding(order, product, dict(self.table))
+        return Holding(order, product)
 
     def buy(self):
         bid = self.draw.randrange(250, 800)
@@ -112,11 +111,12 @@ class History:
     def refresh(self):
         old = self.holdings.pop(self.draw.randrange(len(self.holdings)))
         new = self.delivered(self.market.deliver(old.order, refresh=True), old.product)
-        changed = sum(
-            key not in old.product or any(old.truth[key][n] != self.table[key][n] for n in row)
-            for key, row in new.product.items()
-        )
-        cents = Fraction(old.order.price) * 100 * changed / len(new.product)
+        true = {
+            k: {c for c in row.items() if c[1] not in (None, WRONG)}
+            for k, row in new.product.items()
+        }
+        changed = sum(bool(cells - old.product.get(key, {}).items()) for key, cells in true.items())
+        cents = Fraction(old.order.price) * 100 * changed / (sum(map(bool, true.values())) or 1)
         assert new.order.levels == old.order.levels
         assert new.order.charged == Decimal(math.floor(cents + Fraction(1, 2))) / 100
         self.holdings.append(new)

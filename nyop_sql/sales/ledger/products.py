@@ -10,6 +10,7 @@ from pathlib import Path
 
 from sqlglot import exp
 
+from nyop_sql.adaptation import truth
 from nyop_sql.delivery.writers import write
 from nyop_sql.errors import NyopError
 from nyop_sql.offers.product import Product
@@ -20,7 +21,7 @@ from nyop_sql.support.atomic import flush
 from nyop_sql.support.cache import sha256
 
 RECORDS = "records.parquet"
-"""`Plan.holdings`: the table, with secret helper columns that no buyer may see."""
+"""`truth.records`: the table, with secret helper columns that no buyer may see."""
 PACKED = "packed.parquet"
 """Only where conciseness packs the table into text."""
 PACKED_COLUMNS: dict[Shape, str] = {"documents": "document", "text": "text"}
@@ -47,7 +48,7 @@ def store(product: Product, folder: Path) -> StoredProduct:
     engine = snapshot.engine
     folder.mkdir(mode=0o700)
     snapshot.check_unchanged()
-    write(engine, draft.plan.holdings(), folder / RECORDS)
+    write(engine, truth.records(table.plan), folder / RECORDS)
     shape: Shape = "columns"
     if draft.plan.packed:
         write(engine, draft.plan.query(), folder / PACKED)
@@ -79,6 +80,7 @@ def store(product: Product, folder: Path) -> StoredProduct:
         time_columns=list(snapshot.universal.clock.columns),
         timezone=snapshot.universal.clock.zone,
         checksums={file.name: sha256(file) for file in files},
+        drawn=truth.drawn_columns(table.plan),
     )
 
 

@@ -33,11 +33,26 @@ class Promise(msgspec.Struct, frozen=True):
     """Higher is better, whatever the scale or the competitors. None for a service not offered."""
 
 
+class ScopePrice(msgspec.Struct, frozen=True):
+    """How an order's price follows the size of its scope. Fractions are text."""
+
+    share: str
+    discount: str
+    cents: int
+    """The price at that share."""
+    data_cents: str
+    """The part that follows the scope, as it would be for all the records."""
+    service_cents: int
+    least_cents: int
+    most_cents: int
+
+
 class SoldTerms(msgspec.Struct, frozen=True):
     wanted: Wanted
     promises: dict[str, Promise]
     sources: list[str]
     """The tables' paths as the seller wrote them, which no delivery may overwrite."""
+    scope_price: ScopePrice | None = None
 
 
 class Column(msgspec.Struct, frozen=True):
@@ -60,6 +75,8 @@ class StoredProduct(msgspec.Struct, frozen=True):
     timezone: str
     checksums: dict[str, str]
     """The SHA-256 of each file in the order's folder."""
+    drawn: list[str] = msgspec.field(default_factory=list)
+    """The columns whose drawn cells are marked in the records."""
 
 
 class OrderRecord(msgspec.Struct, frozen=True, kw_only=True):

@@ -48,7 +48,7 @@ def contract_text(order: OrderRecord, file_name: str, checksum: str, escaped: bo
     services = [name for name in offer["terms"] if _is_service(name)]
     protected = {column.name for column in product.columns if column.is_protected}
     key = product.key if protected >= set(product.key) else []
-    details = {
+    details: dict[str, Any] = {
         "format": FORMAT,
         "order": order.id,
         "kind": order.kind,
@@ -56,6 +56,8 @@ def contract_text(order: OrderRecord, file_name: str, checksum: str, escaped: bo
         "buyer": order.buyer,
         "provider": order.provider,
         **{name: offer[name] for name in ("currency", "bid", "charged", "now", "newest")},
+        "true_values": offer.get("true_values"),
+        "share": offer.get("share"),
         "scope": order.terms.wanted.where,
         "file": file_name,
         "sha256": checksum,

@@ -1,0 +1,72 @@
+"""Which cells of a product are true, and which of those are news to the buyer."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from sqlglot import exp
+
+from nyop_sql.adaptation import ranks
+from nyop_sql.adaptation.holdings import drawn_flag
+from nyop_sql.adaptation.plan import Plan
+from nyop_sql.support import nodes
+from nyop_sql.support.nodes import Node
+
+IS_NEWS = f"{ranks.HELPER_PREFIX}is_news"
+"""In `records`: whether the buyer lacks one of the row's true values, or NULL if it has none."""
+
+
+def true_cells(plan: Plan) -> tuple[Plan, Mapping[str, Node]]:
+    """The cheapest plan to count on, and for each of the values a test on its rows."""
+    if all(step.spares for step in plan.steps if step.changes):
+        selecting = tuple(step for step in plan.steps if not step.values)
+        return replace(plan, steps=selecting, earlier=None, added_nulls=0), _tests(plan)
+    return _with_originals(plan), _tests(plan)
+
+
+def drawn_columns(plan: Plan) -> list[str]:
+    drawn = {name for step in plan.steps if step.draws for name in step.changes}
+    return [name for name in plan.columns if name in drawn]
+
+
+def records(plan: Plan) -> exp.Select:
+    """The table with what a later refresh or upgrade needs to know, for the seller alone."""
+    cells = {name: nodes.column(name) for name in (*plan.columns, *ranks.HELPERS)}
+    for spared in (step.spares for step in plan.steps if step.draws and step.spares):
+        cells |= {drawn_flag(name): spared.includes(name).not_() for name in drawn_columns(plan)}
+    if not plan.held:
+        return plan.with_ranks().select(cells)
+    tests = _tests(plan) or {ranks.WHOLE_ROWS: exp.true()}
+    flags = {name: plan.held.flag(name) for name in tests}
+    lacked = [
+        nodes.all_of([test.copy(), nodes.column(flag).not_()])
+        if (flag := flags[name])
+        else test.copy()
+        for name, test in tests.items()
+    ]
+    cells[IS_NEWS] = nodes.when(nodes.any_of(tests.values()), nodes.any_of(lacked))
+    return _with_originals(plan).with_ranks().select(cells)
+
+
+def _compared(plan: Plan) -> list[str]:
+    unspared = {name for step in plan.steps if not step.spares for name in step.changes}
+    return [name for name in plan.values if name in unspared]
+
+
+def _original(name: str) -> str:
+    return f"{ranks.HELPER_PREFIX}original_{name}"
+
+
+def _with_originals(plan: Plan) -> Plan:
+    return replace(plan, carried=lambda: {_original(n): nodes.column(n) for n in _compared(plan)})
+
+
+def _tests(plan: Plan) -> dict[str, Node]:
+    tests = {name: [nodes.is_filled(nodes.column(name))] for name in plan.values}
+    for step in plan.steps:
+        for name in tests.keys() & step.changes:
+            if step.spares:
+                tests[name].append(step.spares.includes(name))
+    for name in _compared(plan):
+        same = exp.NullSafeEQ(this=nodes.column(name), expression=nodes.column(_original(name)))
+        tests[name].append(exp.Paren(this=same))
+    return {name: nodes.all_of(parts) for name, parts in tests.items()}
