@@ -132,6 +132,17 @@ def test_volatility_follows_the_pace_of_updates(time, keep, volatility):
     assert "timeliness" not in provider["criteria"]  # The data ended long ago.
 
 
+@pytest.mark.parametrize("odd", ["DATE '2999-01-01'", f"if(i = 0, DATE 'infinity', {DAY}i::INT)"])
+def test_a_time_of_update_that_cannot_be_one_is_left_alone(odd):
+    market = propose(data=rows(50, f"i AS id, {odd} AS updated"))
+    assert "last_updated" not in market.provider
+
+
+def test_rows_ahead_of_the_clock_get_a_warning():
+    market = propose({"d.csv": f"id,updated,x\n1,{hours_ago(9)},0.5\n2,{hours_ago(-3)},0.5\n"})
+    assert market.sold == 1 and "set timezone" in market.doubts
+
+
 def test_a_date_that_no_delay_needs_stays_for_sale():
     market = propose(data=rows(50, f"i AS id, {DAY}i::INT AS born"))
     assert "last_updated" not in market.provider and '# last_updated = "born"' in market.text

@@ -48,6 +48,7 @@ def test_daily_prices_are_whole_true_and_recent_at_each_bid():
     printed = cli("init", "prices.parquet").stdout
     assert provider()["key"] == ["ticker", "date"] and provider()["volatility"] == "24d"
     assert list(provider()["criteria"]) == ["timeliness", "columns", "rows"]
+    assert provider()["rules"] == "safe"
     with Market.load(secret="a fixed secret") as market:
         for bid in BIDS:
             quote = market.quote(bid)
@@ -62,6 +63,7 @@ def test_daily_prices_are_whole_true_and_recent_at_each_bid():
             (line,) = [line for line in printed.splitlines() if f"{bid}.00" in line]
             assert f" {count:,} of " in line and f" {len(quote.columns) - 2} of 5 columns" in line
             assert quote.terms["timeliness"].meaning in line
+        assert "cheaper_in_parts" not in {finding.kind for finding in market.check()}
 
 
 def test_prices_that_ended_long_ago_are_sold_without_a_delay():

@@ -1,6 +1,5 @@
 """Commented, working market files, proposed from the seller's data."""
 
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -65,7 +64,7 @@ def propose_markets(
 
 def _market(group: Group, ask: int, *, is_ask_given: bool) -> Iterator[str]:
     tables, key = Tables(group, _PROVIDER), group.root.key
-    pace = propose_pace(group.root.survey, key.columns, time.time_ns() // 1_000)
+    pace = propose_pace(group.root.survey, key.columns)
     # The time column is delivered at any bid, so it is named only where that has a use.
     is_timed = pace is not None and (
         pace.is_live or pace.column in key.columns or naming.is_update(pace.column)
@@ -76,9 +75,15 @@ def _market(group: Group, ask: int, *, is_ask_given: bool) -> Iterator[str]:
     yield ""
     yield f"[{_PROVIDER}]"
     yield from comment(
+        "Prices follow what is delivered, so cheap orders don't add up to a dear one."
+    )
+    yield 'rules = "safe"'
+    yield from comment(
         "The price of the untouched data." + ("" if is_ask_given else " Set your own.")
     )
     yield f"ask = {_money(ask)}"
+    yield from comment("The least that any order costs.")
+    yield f"min_charge = {_money(max(1, ask // 100))}"
     yield from _key(key)
     yield from _time(pace, is_on=is_timed)
     if not values:
@@ -115,6 +120,11 @@ def _time(pace: Pace | None, *, is_on: bool) -> Iterator[str]:
         yield from comment("If the file is overwritten instead, keep its versions with ingest.")
         yield "# ingest = true"
         return
+    if pace.newest < 0:
+        yield Doubt(
+            f"{pace.column!r} runs up to {words.duration(-pace.newest)} ahead of now, and rows are "
+            'not sold before their time. If it is local time, set timezone, such as "Asia/Tokyo".'
+        )
     mark = "" if is_on else "# "
     yield from comment("When a row was updated. Of rows with one key, buyers get the newest.")
     yield f"{mark}last_updated = {toml_value(pace.column)}"

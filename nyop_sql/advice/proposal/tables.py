@@ -88,11 +88,12 @@ class Reader:
             return absolute.as_posix()
 
     def _draft(self, path: str, others: list[Draft], inner: str | None = None) -> Draft:
-        wanted = _table_name(inner.rpartition(".")[2] if inner else path)
-        name = unused(wanted, [draft.table.name for draft in others])
         settings: dict[str, Any] = {"path": path} | ({"table": inner} if inner else {})
         doubts = {}
         while True:
+            # A database's table has a better name than its address.
+            wanted = _table_name(settings.get("table", "").rpartition(".")[2] or path)
+            name = unused(wanted, [draft.table.name for draft in others])
             try:
                 table = self._read(name, settings)
                 break

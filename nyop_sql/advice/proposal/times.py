@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from time import time_ns
 
 from sqlglot import exp
 
@@ -36,20 +37,21 @@ class Pace:
 
 
 def update_column(survey: Survey) -> str | None:
-    return next(filter(naming.is_update, _time_columns(survey)), None)
+    return next(
+        (n for n in _time_columns(survey) if naming.is_update(n) and _ages(survey, n)), None
+    )
 
 
-def propose_pace(survey: Survey, key: Collection[str], now: int) -> Pace | None:
+def propose_pace(survey: Survey, key: Collection[str]) -> Pace | None:
     """Of a time of update, or else of the key's time, or else of any."""
-    for name in sorted(
-        _time_columns(survey), key=lambda n: (not naming.is_update(n), n not in key)
-    ):
-        times = nodes.select({"time": _micros(survey, name)}, survey.source())
-        ends = [end(this=nodes.column("time")) for end in (exp.Min, exp.Max)]
-        ((first, last),) = survey.fetch(nodes.select(ends, times.subquery("times")))
+    names = sorted(
+        _time_columns(survey), key=lambda name: (not naming.is_update(name), name not in key)
+    )
+    for name in names:
+        ages = _ages(survey, name)
         # Rows later than now are not sold, so a forecast's date won't do.
-        if last is not None and (last <= now or naming.is_update(name)):
-            return Pace(name, max(0, now - last), now - first, _interval(survey, name))
+        if ages and (ages[0] >= 0 or naming.is_update(name)):
+            return Pace(name, *ages, _interval(survey, name))
     return None
 
 
@@ -57,10 +59,17 @@ def _time_columns(survey: Survey) -> list[str]:
     return [name for name, column in survey.columns.items() if types.is_time(column.type)]
 
 
-def _micros(survey: Survey, name: str) -> nodes.Node:
-    cell = nodes.column(name)
-    micros = types.micros(cell.copy(), survey.table.columns[name])
-    return nodes.when(nodes.call("isfinite", cell), micros)
+def _ages(survey: Survey, name: str) -> tuple[int, int] | None:
+    """Of the newest and the oldest value, unless one is infinite or all are yet to come."""
+    ends = [end(this=nodes.column(name)) for end in (exp.Max, exp.Min)]
+    finite = [nodes.when(nodes.call("isfinite", end), _micros(survey, name, end)) for end in ends]
+    ((last, first),) = survey.fetch(nodes.select(finite, survey.source()))
+    now = time_ns() // 1_000
+    return None if last is None or first is None or first > now else (now - last, now - first)
+
+
+def _micros(survey: Survey, name: str, cell: nodes.Node) -> nodes.Node:
+    return types.micros(cell.copy(), survey.table.columns[name])
 
 
 def _interval(survey: Survey, name: str) -> int | None:
@@ -70,7 +79,9 @@ def _interval(survey: Survey, name: str) -> int | None:
     newer half of the times is looked at, as the pace may have changed.
     """
     time, gap, filled = map(nodes.column, ("time", "gap", "filled"))
-    times = nodes.select({"time": _micros(survey, name)}, survey.source()).distinct()
+    times = nodes.select(
+        {"time": _micros(survey, name, nodes.column(name))}, survey.source()
+    ).distinct()
     gaps = {
         "gap": time - _over(nodes.call("lag", time), time),
         "place": _over(nodes.call("row_number"), time),
