@@ -63,6 +63,8 @@ def test_daily_prices_are_whole_true_and_recent_at_each_bid():
             (line,) = [line for line in printed.splitlines() if f"{bid}.00" in line]
             assert f" {count:,} of " in line and f" {len(quote.columns) - 2} of 5 columns" in line
             assert quote.terms["timeliness"].meaning in line
+        for then in (today - timedelta(days=back) for back in range(1, 8)):
+            assert then - market.quote(BIDS[0], now=then).newest <= timedelta(days=30)
         assert "cheaper_in_parts" not in {finding.kind for finding in market.check()}
 
 
