@@ -7,11 +7,10 @@ from sqlglot import exp
 
 from nyop_sql.adaptation.universal import UniversalRelation
 from nyop_sql.errors import InputError, resolve
+from nyop_sql.sources.conditions import pin_instants
 from nyop_sql.spec.model import ProviderSpec
-from nyop_sql.spec.values import parse_time
 from nyop_sql.support import nodes, types
 from nyop_sql.support.nodes import Node
-from nyop_sql.support.times import to_micros
 
 MAX_LENGTH = 100_000
 _MAX_DEPTH = 200
@@ -90,22 +89,7 @@ def bind_scope(condition: Node, universal: UniversalRelation, allowed: Sequence[
             raise InputError(f"--where can't use {name!r}: {why}. {fix}")
         column: Node = nodes.column(name)
         is_instant = types.kind_of(columns[name]) is types.Kind.INSTANT
-        if is_instant and not _fix_instants(reference, zone):
+        if is_instant and not pin_instants(reference, zone, "A time in --where"):
             column = nodes.formula("wall_time", column, nodes.text(zone))
         reference.replace(column)
     return bound
-
-
-def _fix_instants(reference: exp.Column, zone: str) -> bool:
-    """Pin the times that a zoned column is compared with, or the session's zone would decide."""
-    comparison = reference.parent
-    if comparison is None or type(comparison) not in _COMPARISONS:
-        return False
-    others = [side for side in comparison.iter_expressions() if side is not reference]
-    literals = [side.this if isinstance(side, exp.Cast) else side for side in others]
-    if not all(literal.is_string for literal in literals):
-        return False
-    for side, literal in zip(others, literals, strict=True):
-        micros = to_micros(parse_time(literal.name, "A time in --where"), zone)
-        side.replace(types.literal(micros, "TIMESTAMPTZ"))
-    return True

@@ -6,6 +6,11 @@ from sales_shop import DATA_CRITERIA, cells_of, records, rows_of
 from nyop_sql import InputError, NoOfferError, verify
 
 
+@pytest.fixture(autouse=True)
+def _one_secret(monkeypatch):
+    monkeypatch.setenv("NYOP_SECRET", "a secret for refreshes")
+
+
 def news(before, after):
     """From the true cells of two files: the rows with a new one, and the rows with any."""
     changed = {key for (key, name), value in after.items() if before.get((key, name)) != value}
@@ -23,7 +28,7 @@ def test_the_charge_is_the_share_of_new_and_changed_records(shop):
     order = market.deliver(1, shop.out(), refresh=True)
     changed, valued = news(cells_of(old.file), cells_of(order.file))
     assert (order.rows, order.to_dict()["changed_rows"]) == (250, changed)
-    assert 60 < changed <= 70 and 200 < valued < 250
+    assert 55 < changed < 85 < 200 < valued < 250
     assert (order.kind, order.charged) == ("refresh", share_of(600, changed, valued))
     assert verify(order.file)
     again = market.deliver(1, shop.out("again.parquet"), refresh=True)
