@@ -194,6 +194,7 @@ def test_of_two_columns_that_match_by_value_the_fuller_is_taken_with_a_warning()
     ("first", "second", "why"),
     [
         ("i AS id, 0.5 AS x", "i AS id, 0.5 AS y", "only a running number"),
+        ("i AS n, 0.5 AS x", "i AS n, 0.5 AS y", "only a running number"),
         (f"{DAY}i::INT AS date, 0.5 AS x", f"{DAY}i::INT AS date, 0.5 AS y", "only a time"),
         ("'a' || i AS sku, 0.5 AS x", "'a' || i + 95 AS sku, 0.5 AS y", "fewer than half"),
     ],

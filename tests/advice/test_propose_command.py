@@ -132,6 +132,8 @@ def test_named_tables_of_a_database():
         )
     cli("init", "shop.db", "--table", "items", "--table", "sales")
     assert joins() == {"sales": None, "items": {"item_id": "id"}}
+    mixed = cli("init", "shop.db", "more.csv", "--table", "items", "--force", status=2)
+    assert "one database" in mixed.stderr
 
 
 def test_tpch():

@@ -123,7 +123,8 @@ class Tables:
         others = dict.fromkeys(
             on_setting(self._on(other))
             for other in self._group.unused
-            if other.parent is link.parent and not other.objection and self._on(other) != on
+            if other.parent is link.parent and other.evidence >= link.evidence
+            if not other.objection and self._on(other) != on
         )
         if others:
             doubts.append(f"It would also join with {' or '.join(others)}.")

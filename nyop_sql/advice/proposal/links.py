@@ -176,6 +176,7 @@ def _objection(link: Link) -> str | None:
     is_calendar = naming.row_names(link.parent.table.name, last_word=True) & _CALENDARS
     if all(column.tells_time for column in theirs) and not is_calendar:
         return "they share only a time, as unrelated tables do"
-    if not link.is_named and own[0].is_unique and _is_counter(theirs[0]):
+    is_reference = link.is_named and (own[0].is_id or theirs[0].is_id or theirs[0].is_namesake)
+    if len(own) == 1 and own[0].is_unique and _is_counter(theirs[0]) and not is_reference:
         return "they share only a running number, as unrelated tables do"
     return None

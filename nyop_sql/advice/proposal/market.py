@@ -45,6 +45,8 @@ def propose_markets(
     """One for each set of related tables, to save in `folder`. `files` are as they were typed."""
     if not files:
         raise InputError("Name at least one data file, such as: nyop-sql init data.csv")
+    if tables and len(files) > 1:
+        raise InputError("--table picks from one database. Name only that, and add others by hand.")
     cents = parse_cents(_DEFAULT_ASK if ask is None else ask, "--ask")
     if not cents:
         raise InputError("--ask is 0, which would give the data away. Ask at least 0.01.")
