@@ -12,11 +12,10 @@ from nyop_sql.engines.base import Engine
 from nyop_sql.errors import InputError
 from nyop_sql.providers.kept.store import store_file, stored_spec
 from nyop_sql.providers.snapshot import Snapshot
-from nyop_sql.sources.opening import at_path
+from nyop_sql.sources.opening import at_paths
 from nyop_sql.sources.paths import find_files
 from nyop_sql.sources.table import Source
 from nyop_sql.spec.model import ProviderSpec, Settings
-from nyop_sql.spec.table_options import TableOptions
 from nyop_sql.support.cache import Cache
 from nyop_sql.support.state import State
 
@@ -90,12 +89,16 @@ class MarketContext:
         return snapshot
 
     def _sources(self, spec: ProviderSpec, adopted: Mapping[str, Source]) -> dict[str, Source]:
-        def source(name: str, options: TableOptions) -> Source:
+        places = {}
+        for name, options in spec.tables.items():
+            if name in adopted:
+                continue
             if options.path is None:
                 raise InputError(f'Table {name!r} of {spec.name} has no path. Add path = "...".')
-            return at_path(self.engine, options.path, self.base, self.cache, options.table)
-
-        return {n: adopted.get(n) or source(n, table) for n, table in spec.tables.items()}
+            places[name] = options.path, options.table
+        found = at_paths(self.engine, list(places.values()), self.base, self.cache)
+        sources = {**adopted, **dict(zip(places, found, strict=True))}
+        return {name: sources[name] for name in spec.tables}
 
     def versions_file(self, provider: str) -> Path:
         return store_file(self.state.path, self.file, provider)

@@ -1,12 +1,13 @@
 """Which kind of source a path or an object is, on each engine."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from nyop_sql.engines.duckdb import DuckDBEngine
 from nyop_sql.sources import connected
 from nyop_sql.sources.files import Files
-from nyop_sql.sources.stores.finding import in_store
+from nyop_sql.sources.stores.finding import Stores
 from nyop_sql.sources.table import Source
 from nyop_sql.support.cache import Cache
 from nyop_sql.support.passwords import check_no_password
@@ -21,11 +22,22 @@ def adopt(engine: Any, source: object) -> Source | None:
     return spark.adopt(engine, source)
 
 
-def at_path(engine: Any, path: str, base: Path, cache: Cache, table: str | None = None) -> Source:
-    """`path` is an address, or relative to `base`. `table` is the one to take from a database."""
-    check_no_password(path, "A table's path")
+def at_path(engine: Any, path: str, base: Path, cache: Cache) -> Source:
+    """`path` is an address, or relative to `base`."""
+    return at_paths(engine, [(path, None)], base, cache)[0]
+
+
+def at_paths(
+    engine: Any, places: Sequence[tuple[str, str | None]], base: Path, cache: Cache
+) -> list[Source]:
+    """Each place is a path and its `table` option. Those in one database are read at one moment."""
+    for path, _ in places:
+        check_no_password(path, "A table's path")
     if isinstance(engine, DuckDBEngine):
-        return in_store(engine, path, base, cache, table) or Files(engine, path, base, cache)
+        stores = Stores(engine, base, cache)
+        return [
+            stores.find(path, table) or Files(engine, path, base, cache) for path, table in places
+        ]
     from nyop_sql.sources import spark
 
-    return spark.at_path(engine, path, base, cache, table)
+    return spark.at_paths(engine, places, base, cache)

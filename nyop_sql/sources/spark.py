@@ -2,6 +2,7 @@
 
 import functools
 import uuid
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,7 +23,7 @@ from nyop_sql.sources.formats.signatures import is_parquet
 from nyop_sql.sources.paths import find_files
 from nyop_sql.sources.spark_paths import folders_above, hadoop_path, local_paths, parquet_table
 from nyop_sql.sources.stores.copied import Copied
-from nyop_sql.sources.stores.finding import in_store, is_database
+from nyop_sql.sources.stores.finding import Stores, is_database
 from nyop_sql.sources.stores.lakes import MARKS
 from nyop_sql.sources.table import Source, SourceTable
 from nyop_sql.spec.table_options import TableOptions
@@ -92,13 +93,19 @@ def adopt(engine: SparkEngine, source: object) -> SparkTable | None:
     return None
 
 
-def at_path(engine: SparkEngine, path: str, base: Path, cache: Cache, table: str | None) -> Source:
-    """Spark reads addresses by itself, except a database's."""
-    is_ours = "://" not in path or is_database(path)
-    if is_ours and (source := in_store(_converter(), path, base, cache, table)):
+def at_paths(
+    engine: SparkEngine, places: Sequence[tuple[str, str | None]], base: Path, cache: Cache
+) -> list[Source]:
+    stores = Stores(_converter(), base, cache)
+
+    def source(path: str, table: str | None) -> Source:
+        is_sparks_own = "://" in path and not is_database(path)
+        if is_sparks_own or not (copied := stores.find(path, table)):
+            return SparkFiles(engine, path, base, cache)
         _check_is_local(engine, path)
-        return SparkCopy(engine, source)
-    return SparkFiles(engine, path, base, cache)
+        return SparkCopy(engine, copied)
+
+    return [source(*place) for place in places]
 
 
 @functools.cache

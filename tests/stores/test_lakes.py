@@ -191,7 +191,13 @@ def test_an_iceberg_folder_with_two_histories_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "mark", ["_delta_log/0.json", "metadata/v3.metadata.json", ".hoodie/hoodie.properties"]
+    "mark",
+    [
+        "_delta_log/0.json",
+        "metadata/v3.metadata.json",
+        "metadata/snap-1.avro",
+        ".hoodie/hoodie.properties",
+    ],
 )
 @pytest.mark.parametrize(
     "path",

@@ -7,8 +7,8 @@ import pytest
 from servers import PASSWORD
 from stores import market_at, sold_from
 
-from nyop_sql import InputError, NyopError
-from nyop_sql.sources.stores.postgres import PostgresTable
+from nyop_sql import InputError, Market, NyopError
+from nyop_sql.sources.stores.postgres import Database
 
 WIDE = "12345678901234567890.123456789012345678"
 # The type, values in PostgreSQL, and then the type and values that a buyer gets.
@@ -101,14 +101,28 @@ def test_a_change_is_noticed_when_it_commits(database, table):
 
 def test_a_write_during_the_copy_belongs_to_the_next_version(database, monkeypatch):
     database.run("CREATE TABLE t AS SELECT 1 AS id, 0 AS x")
-    save = PostgresTable._save
+    save = Database._save
 
     def write_and_save(*arguments):
         database.run("UPDATE t SET x = x + 1")
         save(*arguments)
 
-    monkeypatch.setattr(PostgresTable, "_save", write_and_save)
+    monkeypatch.setattr(Database, "_save", write_and_save)
     assert [sold_from(database.address)[0]["x"] for _ in range(3)] == [0, 1, 2]
+
+
+def test_joined_tables_are_of_one_moment(database, monkeypatch):
+    database.run("CREATE TABLE a AS SELECT 1 id, 0 x", "CREATE TABLE b AS SELECT 1 id, 0 y")
+    save = Database._save
+
+    def save_and_write(*arguments):
+        save(*arguments)
+        database.run("UPDATE a SET x = x + 1", "UPDATE b SET y = y + 1")
+
+    monkeypatch.setattr(Database, "_save", save_and_write)
+    tables = {name: {"path": database.address, "table": name} for name in "ab"}
+    market = Market().add_provider("p", tables, 10, key="id")
+    assert [market.quote(10).relation().fetchall() for _ in "12"] == [[(1, 0, 0)], [(1, 2, 2)]]
 
 
 def test_only_granted_columns_are_read(database):

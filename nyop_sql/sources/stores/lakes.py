@@ -9,11 +9,13 @@ from nyop_sql.sources.stores.folders import Folders
 
 DELTA, ICEBERG, HUDI = "Delta", "Iceberg", "Hudi"
 DELTA_LOG, ICEBERG_METADATA, HUDI_LOG = "_delta_log", "metadata", ".hoodie"
-METADATA_NAME = re.compile(r"(?:v(\d+)|(\d+)-[-0-9a-f]{36})(?:\.gz)?\.metadata\.json(?:\.gz)?")
+METADATA_NAME = re.compile(r"(?:v(\d+)|(\d{5,})-[\w-]+)(?:\.gz)?\.metadata\.json(?:\.gz)?")
 """The name of one version of an Iceberg table, with its number in one of two groups."""
+METADATA_ENDINGS = (".metadata.json", ".metadata.json.gz")
+_OF_ICEBERG = re.compile(rf"{METADATA_NAME.pattern}|snap-.*\.avro")
 MARKS = {
     DELTA: f"{DELTA_LOG}/*.json",
-    ICEBERG: f"{ICEBERG_METADATA}/[v0-9][0-9]*.metadata.json*",
+    ICEBERG: f"{ICEBERG_METADATA}/{{[v0-9][0-9]*.metadata.json*,snap-*.avro}}",
     HUDI: f"{HUDI_LOG}/hoodie.properties",
 }
 """For an engine that lists files itself: a glob that matches in a lake's folder."""
@@ -24,7 +26,7 @@ def lake_kind(folders: Folders, folder: PurePath) -> str | None:
     if folders.has(folder / DELTA_LOG):
         return DELTA
     metadata = folder / ICEBERG_METADATA
-    if folders.has(metadata) and any(map(METADATA_NAME.fullmatch, folders.names(metadata))):
+    if folders.has(metadata) and any(map(_OF_ICEBERG.fullmatch, folders.names(metadata))):
         return ICEBERG
     return HUDI if folders.has(folder / HUDI_LOG) else None
 

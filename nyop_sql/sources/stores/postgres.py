@@ -3,10 +3,11 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from nyop_sql.engines.duckdb import DuckDBEngine
 from nyop_sql.errors import InputError
 from nyop_sql.sources.names import column_names
 from nyop_sql.sources.stores.copied import (
@@ -22,6 +23,8 @@ from nyop_sql.sources.table import SourceTable
 from nyop_sql.sources.workspace import Host, blaming, choose
 from nyop_sql.spec.table_options import TableOptions
 from nyop_sql.support import nodes
+from nyop_sql.support.cache import Cache
+from nyop_sql.support.lazy import lazy
 
 _ADVICE = "Check that the server is up, and its address, user and PGPASSWORD or ~/.pgpass."
 # Without these, a server that vanishes is waited for over two hours.
@@ -76,28 +79,38 @@ class _Relation:
 
 
 @dataclass(frozen=True)
-class PostgresTable(Copied):
-    table: str | None
+class Database:
+    """Reads all of a provider's tables in one transaction, so that they fit together."""
 
-    def open(self, name: str, options: TableOptions) -> SourceTable:
-        if options.table != self.table:
-            return replace(self, table=options.table).open(name, options)
-        return super().open(name, options)
+    engine: DuckDBEngine
+    cache: Cache
+    address: str
+    _tables: list[str | None] = field(default_factory=list)
 
-    def current_copy(self) -> Path:
+    def table(self, name: str | None) -> "PostgresTable":
+        """Ask for every table before opening any."""
+        self._tables.append(name)
+        return PostgresTable(self.engine, self.cache, self.address, self, name)
+
+    @lazy
+    def copies(self) -> dict[str | None, Path]:
         with self._cursor() as cursor:
-            relation = self._choose([_Relation(*row) for row in _rows(cursor, _RELATIONS)])
+            known = [_Relation(*row) for row in _rows(cursor, _RELATIONS)]
+            relations = {name: self._choose(name, known) for name in self._tables}
             cursor.execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
-            if relation.can_be_locked:
-                # Before the first query: a TRUNCATE after it would show us an empty table.
-                cursor.execute(f"LOCK TABLE {relation.sql} IN ACCESS SHARE MODE")
-            columns = [Column(*row) for row in _rows(cursor, _COLUMNS, relation.oid)]
-            slot = self.address, relation.sql
-            return self.cache.directory(
-                slot,
-                (columns, self._checksum(cursor, relation, columns)),
-                lambda folder: self._save(cursor, relation, columns, folder),
-            )
+            for relation in relations.values():
+                if relation.can_be_locked:
+                    # Before the first query: a TRUNCATE after it would show us an empty table.
+                    cursor.execute(f"LOCK TABLE {relation.sql} IN ACCESS SHARE MODE")
+            return {name: self._copy(cursor, relation) for name, relation in relations.items()}
+
+    def _copy(self, cursor: Any, relation: _Relation) -> Path:
+        columns = [Column(*row) for row in _rows(cursor, _COLUMNS, relation.oid)]
+        return self.cache.directory(
+            (self.address, relation.sql),
+            (columns, self._checksum(cursor, relation, columns)),
+            lambda folder: self._save(cursor, relation, columns, folder),
+        )
 
     @contextmanager
     def _cursor(self) -> Iterator[Any]:
@@ -119,12 +132,11 @@ class PostgresTable(Copied):
             with suppress(driver.Error, RuntimeError):
                 connection.close()
 
-    def _choose(self, relations: list[_Relation]) -> _Relation:
+    def _choose(self, wanted: str | None, relations: list[_Relation]) -> _Relation:
         full = {f"{one.schema}.{one.name}": one for one in relations}
         short = {one.name if one.is_visible else name: one for name, one in full.items()}
         if not relations:
             raise InputError(f"{self.address} has no table that this user may read. Grant SELECT.")
-        wanted = self.table
         if wanted and wanted not in short:
             wanted = wanted.replace('"', "")
         known = short | full if wanted and "." in wanted else short
@@ -158,6 +170,21 @@ class PostgresTable(Copied):
             values = {n: c.received(work, sent, n) for n, c in zip(names, columns, strict=True)}
             work.write_parquet(nodes.select(values, sent), target)
             keep_notes(folder, work.notes.lines())
+
+
+@dataclass(frozen=True)
+class PostgresTable(Copied):
+    database: Database
+    table: str | None
+
+    def current_copy(self) -> Path:
+        return self.database.copies[self.table]
+
+    def open(self, name: str, options: TableOptions) -> SourceTable:
+        if options.table == self.table:
+            return super().open(name, options)
+        other = Database(self.engine, self.cache, self.address).table(options.table)
+        return other.open(name, options)
 
 
 def _rows(cursor: Any, sql: str, *parameters: object) -> list[list[Any]]:
