@@ -6,7 +6,14 @@ from dataclasses import replace
 from sqlglot import exp
 
 from nyop_sql.engines.base import Fetch
-from nyop_sql.sources.casts import Typed, check_conversions, convert
+from nyop_sql.sources.casts import (
+    NANOS,
+    ZONED_NANOS,
+    Typed,
+    check_conversions,
+    convert,
+    find_damage,
+)
 from nyop_sql.sources.option_values import by_column, checked, new_names, null_texts
 from nyop_sql.sources.table import SourceTable
 from nyop_sql.spec.table_options import TableOptions
@@ -25,7 +32,8 @@ def apply_options(
     fail on the data. Without it, such a cast rounds or fails when the table is read.
     """
     options = checked(options)
-    if not options.rename and not options.types and options.null_values is None:
+    zoned = {name: ZONED for name, own in table.columns.items() if own == ZONED_NANOS}
+    if not (zoned or options.rename or options.types) and options.null_values is None:
         return table
     names = new_names(options, table.columns)
     targets = by_column("types", options.types, names)
@@ -39,7 +47,9 @@ def apply_options(
     source = table.query.subquery("original")
     if fetch is not None:
         check_conversions(values, targets, options.date_format, source, fetch)
-    types = table.columns | targets
+    # The rest of the engine knows zones and nanoseconds, but not both at once.
+    finer = zoned if fetch is None else find_damage(values, zoned, None, source, fetch)
+    types = table.columns | zoned | dict.fromkeys(finer, NANOS) | targets
     cells = {names[name]: convert(values[name], types[name], options.date_format) for name in names}
     columns = {names[name]: types[name] for name in names}
     return replace(table, query=select(cells, source), columns=columns, direct_query=None)

@@ -15,6 +15,11 @@ from nyop_sql.support.types import TEXT, ZONED, is_number, is_time
 _COMPACT_TIMES = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _ENDS_IN_ZONE = r":\d\d(\.\d+)? ?([A-Za-z]|[+-]\d)"
 _EXCEL_DAY_OF_1970 = 25_569
+_PER_SECOND = {"unix": 1, "unix_ms": 10**3, "unix_us": 10**6, "unix_ns": 10**9}
+_SECONDS_TO_YEAR_10000 = 253_402_300_800
+NANOS = "TIMESTAMP_NS"
+ZONED_NANOS = "TIMESTAMPTZ_NS"
+"""Only DuckDB 2.0 has this type."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,9 @@ class Typed:
 def convert(value: Typed, target: str, date_format: str | None, *, or_null: bool = False) -> Node:
     if value.type == target:
         return value.cell
+    if value.type == ZONED_NANOS:
+        in_nanos = call("make_timestamp_ns", call("epoch_ns", value.cell))
+        return convert(Typed(in_nanos, NANOS), target, None, or_null=or_null)
     if is_time(target) and not is_time(value.type):
         value = _parse_time(value, date_format, or_null)
         return convert(value, target, None, or_null=or_null)
@@ -47,9 +55,30 @@ def check_conversions(
     fetch: Fetch,
 ) -> None:
     """Refuse a conversion that would drop or round any value."""
+    for name, target in targets.items():
+        if date_format in COUNTED_TIMES and is_time(target) and is_number(values[name].type):
+            _check_unit(name, values[name], date_format, source, fetch)
+    for name, casualty in find_damage(values, targets, date_format, source, fetch).items():
+        other_fix = "set date_format, " if is_time(targets[name]) else ""
+        has_nanos = values[name].type in (NANOS, ZONED_NANOS) or date_format == "unix_ns"
+        raise InputError(
+            f"Column {name!r} holds {excerpt(casualty)}, which type {targets[name]} can't keep. "
+            f"Choose another type{' such as timestamp_ns' * has_nanos}, {other_fix}or list the "
+            "value in null_values."
+        )
+
+
+def find_damage(
+    values: Mapping[str, Typed],
+    targets: Mapping[str, str],
+    date_format: str | None,
+    source: Node,
+    fetch: Fetch,
+) -> dict[str, str]:
+    """For each column that its target type would change, one such value."""
     risky = [name for name, target in targets.items() if target not in (TEXT, values[name].type)]
     if not risky:
-        return
+        return {}
     casualties = [
         exp.Min(
             this=when(
@@ -60,13 +89,22 @@ def check_conversions(
         for name in risky
     ]
     found = fetch(exp.Select(expressions=casualties).from_(source.copy(), copy=False))[0]
-    for name, casualty in zip(risky, found, strict=True):
-        if casualty is not None:
-            other_fix = "set date_format, " if is_time(targets[name]) else ""
-            raise InputError(
-                f"Column {name!r} holds {excerpt(casualty)}, which type {targets[name]} can't keep."
-                f" Choose another type, {other_fix}or list the value in null_values."
-            )
+    return {name: text for name, text in zip(risky, found, strict=True) if text is not None}
+
+
+def _check_unit(name: str, value: Typed, date_format: str, source: Node, fetch: Fetch) -> None:
+    """Counts in the wrong unit give times past the year 9999, or all in the weeks after 1970."""
+    largest = exp.Max(this=cast(value.cell, "DOUBLE"))
+    count = fetch(exp.select(largest).from_(source.copy(), copy=False))[0][0] or 0
+    seconds = count / _PER_SECOND.get(date_format, 1 / 86_400)
+    fitting = [unit for unit, (_, low, high) in COUNTED_TIMES.items() if low <= count <= 2 * high]
+    if seconds >= _SECONDS_TO_YEAR_10000 or (fitting and seconds < 50 * 86_400):
+        year = (1900 if date_format == "excel" else 1970) + seconds // 31_556_952
+        fix = f'set date_format = "{fitting[0]}"' if fitting else "list it in null_values"
+        raise InputError(
+            f"Column {name!r} holds {count:.0f}, which as {COUNTED_TIMES[date_format][0]} is in "
+            f"the year {year:.0f}. Check that all of its values have one unit, and {fix}."
+        )
 
 
 def _is_damaged(value: Typed, target: str, date_format: str | None) -> Node:
@@ -75,6 +113,9 @@ def _is_damaged(value: Typed, target: str, date_format: str | None) -> Node:
     if is_time(target):
         exact = convert(value, ZONED, date_format, or_null=True)
         changed = convert(Typed(result, target), ZONED, None).neq(exact)
+        if target != NANOS and (value.type in (NANOS, ZONED_NANOS) or date_format == "unix_ns"):
+            nanos = call("epoch_ns", convert(value, NANOS, date_format, or_null=True))
+            changed = exp.or_(changed, (nanos % 1000).neq(0))
     elif value.type == TEXT and is_number(target):
         changed = cast(result, "DOUBLE").neq(cast(value.cell, "DOUBLE", or_null=True))
     elif value.type == TEXT:
@@ -85,13 +126,15 @@ def _is_damaged(value: Typed, target: str, date_format: str | None) -> Node:
 
 
 def _parse_time(value: Typed, date_format: str | None, or_null: bool) -> Typed:
+    if date_format == "unix_ns":
+        return Typed(call("make_timestamp_ns", cast(value.cell, "BIGINT", or_null=or_null)), NANOS)
     if date_format in COUNTED_TIMES:
         count = cast(value.cell, "DOUBLE", or_null=or_null)
         if date_format == "excel":
             # Days with ten decimals are exact to the millisecond only.
             microseconds = call("round", (count - _EXCEL_DAY_OF_1970) * 86_400_000) * 1000
         else:
-            microseconds = count * (10**6 if date_format == "unix" else 10**3)
+            microseconds = count * (10**6 // _PER_SECOND[date_format])
         time = call("make_timestamp", cast(microseconds, "BIGINT", or_null=or_null))
         return Typed(time, "TIMESTAMP")
     text = cast(value.cell, TEXT)

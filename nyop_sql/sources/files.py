@@ -61,9 +61,10 @@ def read_table(
     with blaming(options.path):
         options = checked(options)
         host = Host(con, cache.folder, is_plain=all(map(is_plain, files)))
+        copy, findings = None, None
         if all(map(is_parquet, files)):
-            copy, findings = None, _inspect_parquet(host, files, options, cache)
-        else:
+            findings = _inspect_parquet(host, files, options, cache)
+        if findings is None:
             copy, findings = _stage(host, files, options, cache)
     original = cast("exp.Query", serde.load(findings["query"]))
     return SourceTable(
@@ -80,11 +81,11 @@ def read_table(
 
 def _inspect_parquet(
     host: Host, files: tuple[Path, ...], options: TableOptions, cache: Cache
-) -> _Findings:
-    def inspect() -> _Findings:
+) -> _Findings | None:
+    def inspect() -> _Findings | None:
         with host.workspace(options) as work:
             table = read_in_place(work, files)
-            return _findings(work, table.columns, table.query)
+            return None if table is None else _findings(work, table.columns, table.query)
 
     return cache.result(("parquet", fingerprint(files), msgspec.to_builtins(options)), inspect)
 

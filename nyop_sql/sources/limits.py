@@ -6,6 +6,8 @@ MEGABYTE = 2**20
 
 COLUMNS = 5_000
 LINE_BYTES = 16 * MEGABYTE
+SHEET_ROWS = 2**24
+"""For .ods, in which a few bytes can repeat a row any number of times."""
 JSON_DEPTH = 64
 JSON_DOCUMENT_BYTES = 512 * MEGABYTE
 """For JSON that is not a plain series of records, since it is loaded whole."""
@@ -20,6 +22,11 @@ def check_columns(count: int) -> None:
             f"The table has {count:,} columns, and the limit is {COLUMNS:,}. "
             "Split it, or turn columns into rows."
         )
+
+
+def check_sheet_rows(count: int) -> None:
+    if count > SHEET_ROWS:
+        raise InputError(f"A sheet has over {SHEET_ROWS:,} rows, the limit. Export it as CSV.")
 
 
 def check_unpacked(unpacked: int, packed: int) -> None:

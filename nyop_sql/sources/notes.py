@@ -80,7 +80,7 @@ def toml_value(value: object) -> str:
         return f"{{ {', '.join(entries)} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(toml_value, value))}]"
-    return toml_text(value) if isinstance(value, str) else str(value)
+    return toml_text(value) if isinstance(value, str) else str(value).lower()
 
 
 def types_setting(column: str, type_name: str) -> str:

@@ -13,10 +13,17 @@ from nyop_sql.spec.table_options import TableOptions
 
 T = TypeVar("T")
 
-COUNTED_TIMES = ("excel", "unix", "unix_ms")
-"""The values of `date_format` for times that are written as a count of days or seconds."""
+COUNTED_TIMES = {
+    "excel": ("spreadsheet day numbers", 20_000, 60_000),
+    "unix": ("seconds since 1970", 6e8, 1.9e9),
+    "unix_ms": ("milliseconds since 1970", 6e11, 1.9e12),
+    "unix_us": ("microseconds since 1970", 6e14, 1.9e15),
+    "unix_ns": ("nanoseconds since 1970", 6e17, 1.9e18),
+}
+"""The values of `date_format` for times that are written as a count, and their usual ranges."""
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
+_DASHES = ("zero", "missing")
 _DECIMAL_MARKS = {".": ".", "point": ".", "dot": ".", "period": ".", ",": ",", "comma": ","}
 _DATE_FIELDS = {
     "yyyy": "%Y",
@@ -38,6 +45,7 @@ _TYPES = {
     **dict.fromkeys(("boolean", "bool"), "BOOLEAN"),
     **dict.fromkeys(("timestamp", "datetime"), "TIMESTAMP"),
     **dict.fromkeys(("timestamptz", "timestamp with time zone"), "TIMESTAMP WITH TIME ZONE"),
+    "timestamp_ns": "TIMESTAMP_NS",
     "date": "DATE",
     "time": "TIME",
 }
@@ -54,6 +62,7 @@ def checked(options: TableOptions) -> TableOptions:
         options,
         on=None,
         delimiter=_delimiter(options.delimiter) if options.delimiter else None,
+        dash=resolve("meaning", options.dash, _DASHES, "dash") if options.dash else None,
         decimal=_decimal_mark(options.decimal) if options.decimal else None,
         encoding=_encoding(options.encoding) if options.encoding else None,
         date_format=_date_format(options.date_format.strip()) if options.date_format else None,

@@ -53,6 +53,10 @@ class TextPart:
     """The seller's file, if the function reads the same cells from it as from `file`."""
     header: tuple[int, Sequence[str]] | None = None
     """Where columns are read by position: how many rows are above the header, and its cells."""
+    doubt: str | None = None
+    """Where the file seems to have no header, the warning that says so."""
+    folders: dict[str, str] = field(default_factory=dict)
+    """More columns, with the values that the file's key=value folders give them."""
 
     @property
     def given_names(self) -> list[str]:
@@ -65,6 +69,13 @@ class TextPart:
             names = [exp.to_identifier(name, quoted=True) for name in self.names]
             table.set("alias", exp.TableAlias(this=exp.to_identifier("records"), columns=names))
         return table
+
+    def rows(self, files: Iterable[Path]) -> exp.Table | exp.Subquery:
+        """The scan, with the folders' columns."""
+        if not self.folders:
+            return self.scan(files)
+        values = [nodes.named(nodes.text(value), key) for key, value in self.folders.items()]
+        return nodes.select([exp.Star(), *values], self.scan(files)).subquery("part", copy=False)
 
     def header_check(self, files: Sequence[Path]) -> exp.Expr | None:
         """A condition that fails once a header has changed.

@@ -2,9 +2,15 @@
 
 import difflib
 import glob
+import re
+from collections import Counter
 from pathlib import Path
 
 from nyop_sql.errors import InputError
+from nyop_sql.sources.formats.signatures import is_parquet
+
+# Excel's lock beside an open workbook, and what Spark leaves beside its parts.
+_NO_DATA = re.compile(r"~\$.*|_SUCCESS|_(common_)?metadata|_(started|committed)_\d+")
 
 
 def find_files(path: str, base: Path) -> tuple[Path, ...]:
@@ -37,35 +43,52 @@ def _find(path: str, base: Path) -> tuple[Path, ...]:
         if target.is_file():
             return (target,)
         if target.is_dir():
-            return _parquet_parts(target)
+            return _parts(target)
         if target.exists():
             raise InputError(f"{target} is a pipe or a device. Save its data to a file first.")
         pattern, root = Path(spelling), base
         if pattern != written:  # The home folder's name is no pattern either.
             pattern, root = Path(*pattern.parts[1:]), Path(pattern.parts[0]).expanduser()
         matches = [root / match for match in glob.glob(str(pattern), root_dir=root, recursive=True)]
-        # Excel leaves a lock file named ~$book.xlsx beside an open workbook.
-        files = [match for match in matches if match.is_file() and match.name[:2] != "~$"]
+        files = [each for each in matches if each.is_file() and not _NO_DATA.fullmatch(each.name)]
         if files:
             return tuple(sorted(files))
     raise _missing(base / Path(path).expanduser())
 
 
-def _parquet_parts(folder: Path) -> tuple[Path, ...]:
-    parts = sorted(
-        part
-        for part in folder.rglob("*")
-        if part.suffix.lower() in (".parquet", ".parq", ".pq")
-        and part.is_file()
+def _parts(folder: Path) -> tuple[Path, ...]:
+    """The folder's Parquet files, or else its files if they are plainly parts of one export."""
+    files = sorted(
+        file
+        for file in folder.rglob("*")
+        if file.is_file()
         # Spark and Delta keep unfinished and bookkeeping files under such names.
-        and not any(name[0] in "._" for name in part.relative_to(folder).parts)
+        and not any(name[0] in "._" for name in file.relative_to(folder).parts)
     )
-    if not parts:
-        raise InputError(
-            f"{folder} is a folder without Parquet files. Name a file, or a glob such as "
-            f"{folder.name}/*.csv."
-        )
-    return tuple(parts)
+    parts = [
+        file
+        for file in files
+        if file.suffix.lower() in (".parquet", ".parq", ".pq")
+        or (re.fullmatch(r"(\.c?\d+)?", file.suffix) and is_parquet(file))
+    ] or [file for file in files if is_parquet(file)]
+    if parts:
+        return tuple(parts)
+    if not files:
+        raise InputError(f"{folder} is a folder without data files. Check the path.")
+    kinds = Counter(file.suffix for file in files)
+    is_export = all(
+        re.match(r"part-\d|\d+_(part_)?\d+(\.gz)?$", file.name)
+        or (file.parent != folder and "=" in file.parent.name)
+        for file in files
+    )
+    if is_export and len(kinds) == 1:
+        return tuple(files)
+    suffix = kinds.most_common(1)[0][0]
+    depth = "**/" * any(file.parent != folder for file in files if file.suffix == suffix)
+    raise InputError(
+        f"{folder} is a folder without Parquet files. Name a file, or a glob such as "
+        f"{folder.name}/{depth}*{suffix}."
+    )
 
 
 def _missing(target: Path) -> InputError:

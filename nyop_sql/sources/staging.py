@@ -10,6 +10,8 @@ from nyop_sql.errors import InputError
 from nyop_sql.sources import limits
 from nyop_sql.sources.adjust import apply_options
 from nyop_sql.sources.cells.inference import type_cells
+from nyop_sql.sources.drift import unite
+from nyop_sql.sources.folders import add_folders
 from nyop_sql.sources.formats.detect import read_file
 from nyop_sql.sources.parts import TextPart, TypedPart, no_rows, warn_of_absent_columns
 from nyop_sql.sources.table import SourceTable
@@ -30,7 +32,9 @@ def stage(
                 work.notes.guess(f"skipped the empty file {file.name!r}")
     if not parts:
         raise no_rows()
+    _lend_header(work, parts)
     _align_names(work, parts)
+    add_folders(work, parts)
     texts = [part for part in parts.values() if isinstance(part, TextPart)]
     typed = [part.query for part in parts.values() if isinstance(part, TypedPart)]
     if texts and typed:
@@ -38,12 +42,32 @@ def stage(
     if texts:
         query, direct_query = type_cells(work, texts)
     else:
-        union = nodes.union_by_name(typed)
+        union = unite(work, typed)
         table = SourceTable("", union, work.describe(union))
         query, direct_query = apply_options(table, work.options, work.fetch).query, None
     if not work.write_parquet(query, target):
         raise no_rows()
     return work.describe(nodes.select_all(nodes.parquet(target))), direct_query
+
+
+def _lend_header(work: Workspace, parts: dict[Path, TextPart | TypedPart]) -> None:
+    """Files without a header take that of the others, as when one file was split."""
+    texts = {file: part for file, part in parts.items() if isinstance(part, TextPart)}
+    headed = [part for part in texts.values() if part.doubt is None]
+    for file, part in texts.items():
+        if part.doubt is None:
+            continue
+        if not headed:
+            work.notes.warn(part.doubt)
+            continue
+        headers = {repr(other.names).casefold() for other in headed}
+        if len(headers) > 1 or len(part.names) != len(headed[0].names):
+            raise InputError(
+                f"{file.name} has no header, and the other files have no one header that fits "
+                "it. Add its header, or narrow the pattern."
+            )
+        part.names, part.unnamed = headed[0].names, headed[0].unnamed
+        work.notes.guess("used the other files' header", file.name)
 
 
 def _align_names(work: Workspace, parts: dict[Path, TextPart | TypedPart]) -> None:

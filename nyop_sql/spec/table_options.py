@@ -19,6 +19,7 @@ class TableOptions(msgspec.Struct, frozen=True, kw_only=True):
     read_every: str | None = None
     null_values: NullValues | dict[str, NullValues] | None = None
     date_format: str | None = None
+    dash: str | None = None
     decimal: str | None = None
     delimiter: str | None = None
     encoding: str | None = None
@@ -26,5 +27,6 @@ class TableOptions(msgspec.Struct, frozen=True, kw_only=True):
     first_data_row: int | None = None
     footer_rows: int | None = None
     sheet: str | int | None = None
+    keep_hidden: bool = False
     types: dict[str, str] = msgspec.field(default_factory=dict)
     rename: dict[str, str] = msgspec.field(default_factory=dict)

@@ -184,3 +184,89 @@ def test_a_type_that_would_damage_a_value_is_refused(refusal, cell, type_name):
 def test_numbers_that_may_be_dates_get_a_hint(read):
     notes = read("date,updated\n20240131,45322\n").notes
     assert 'types = { date = "date" }' in notes and 'date_format = "excel"' in notes
+
+
+@pytest.mark.parametrize(
+    ("cells", "is_doubted"),
+    [
+        (range(1000), False),
+        ([*range(1000), 999], False),
+        (range(-999, 5), False),
+        ([999, 999], False),
+        ([*range(90), 999, 999], True),
+        ([*range(300), 999, 999], True),
+        (["-99.9"] * 3, True),
+        (["9999.9"] * 3, True),
+        ([1, 2, -999, -9999], True),
+    ],
+)
+def test_a_sentinel_is_judged_by_all_other_values(read, cells, is_doubted):
+    assert ("null_values" in read(one_column(cells)).notes) == is_doubted
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["1.5 p", ": c", "2 bep", ":"], [1.5, None, 2, None]),
+        (["12 [e]", "[z]", "7[p]", "[low]"], [12, None, 7, None]),
+        (["1,200", "(D)", "(NA)", "7"], [1200, None, None, 7]),
+        (["1.5*", "2.5", "3", "\u2026"], [1.5, 2.5, 3, None]),
+        (["4", "x", "."], [4, None, None]),
+        (["1", "X", "2"], None),
+        (["12 b", "7", "9"], None),
+        (["1.5 s", "2.5 s", "3 s"], None),
+        (["[x]", "done"], None),
+    ],
+)
+def test_flags_of_statistics_are_not_units_or_house_numbers(read, cells, expected):
+    assert read(one_column(cells))["x"] == (expected or cells)
+    assert read(one_column(cells), types={"x": "text"})["x"] == cells
+
+
+def test_a_dash_is_doubted_only_beside_other_signs(read):
+    assert "zero" not in read("a,b\n1,-\n2,3\n").notes
+    text = "name,a,b,c\n-,1.5,-,-\nAyr,...,3,-\n"
+    assert "zero" in read(text).notes and "zero" not in read(text, dash="missing").notes
+    assert read(text, dash="zero").rows == [("-", 1.5, 0, 0), ("Ayr", None, 3, 0)]
+
+
+def test_a_last_zero_is_kept_in_codes_and_doubted_where_it_tells_two_apart(read):
+    found = read(
+        "version,ICD9,zip_code,price,x\n3.9,250.00,123.0,1.50,2.1\n3.10,401.9,456.0,2.5,2.10\n"
+    )
+    assert found.rows == [("3.9", "250.00", 123, 1.5, 2.1), ("3.10", "401.9", 456, 2.5, 2.1)]
+    assert "'x' holds both 2.1 and 2.10" in found.notes and "price" not in found.notes
+
+
+@pytest.mark.parametrize(
+    "cell", ["20240131T103000Z", "20240131 10:30", "20240131_1030", "2024-01-31-10.30.00"]
+)
+def test_the_advice_for_a_compact_time_works(read, cell):
+    pattern = read(one_column([cell])).notes.split('date_format = "')[1].split('"')[0]
+    assert read(one_column([cell]), date_format=pattern)["x"] == [datetime(2024, 1, 31, 10, 30)]
+
+
+@pytest.mark.parametrize(
+    ("unit", "zeros"), [("unix", 0), ("unix_ms", 3), ("unix_us", 6), ("unix_ns", 9)]
+)
+def test_counted_times_in_the_wrong_unit_are_refused_with_the_right_one(read, refusal, unit, zeros):
+    text, types = f"time,n\n1706697000{'0' * zeros},1\n", {"time": "timestamp"}
+    assert f'"{unit}"' in read(text).notes
+    assert read(text, date_format=unit, types=types)["time"] == [datetime(2024, 1, 31, 10, 30)]
+    for other in {"excel", "unix", "unix_ms", "unix_us", "unix_ns"} - {unit}:
+        assert f'"{unit}"' in refusal(text, date_format=other, types=types)
+
+
+@pytest.mark.parametrize(
+    ("cell", "options"),
+    [
+        ("2024-01-31T11:30:00.123456789+01:00", {}),
+        ("2024-01-31 10:30:00.123456789 UTC", {}),
+        ("1706697000123456789", {"date_format": "unix_ns", "types": {"x": "timestamp_ns"}}),
+    ],
+)
+def test_nanoseconds_are_kept(read, refusal, plain_con, cell, options):
+    query = read(one_column([cell]), **options).table.query.sql("duckdb")
+    (time,) = plain_con.execute(f"SELECT x::VARCHAR FROM ({query})").fetchall()
+    assert time == ("2024-01-31 10:30:00.123456789",)
+    assert "can't keep" in refusal(one_column([cell]), **options | {"types": {"x": "timestamp"}})

@@ -139,7 +139,6 @@ def test_other_ways_to_quote(read):
         ("a,b\n1,2\n" + "1,2,3,4,5\n" * 50, "header_row"),
         ("a,b\nx,y\n" + "p,q,r,s,t\n" * 50, "header_row"),
         ("wert\n1,5\n2,5\n", "delimiter"),
-        ("a,b,c\nplace,warmth,wetness\n" + BODY, "second header"),
         ('a,b\n1,"open\n2,x\n', "line 2 has a quote"),
         ("city,n\n1,Шиш\n".encode("cp1251"), "encoding"),
         ("a,b\nZürich,1\n".encode() + b"K\xf6ln,2\n", "line 3"),

@@ -2,41 +2,88 @@
 
 import re
 
+from sqlglot import exp
+
 from nyop_sql.display.words import counted
 from nyop_sql.sources.cells.number_forms import form_of, value_of
 from nyop_sql.sources.cells.profile import WITH_UNIT, Column
 from nyop_sql.sources.cells.time_formats import formats_of
 from nyop_sql.sources.notes import Notes, excerpt, toml_key, types_setting
+from nyop_sql.sources.option_values import COUNTED_TIMES
+from nyop_sql.sources.parts import Stored
+from nyop_sql.sources.workspace import Workspace
+from nyop_sql.support.nodes import Node, call, cast, select, when
 
 _SENTINEL = re.compile(r"-?(99+)([.,](9+|0*)0*)?|-32768")
 TIME_NAME = re.compile(r"(?i:date|datum|time|updated|created|modified|(^|_)day$|_at$)|[a-z]At$")
-_COUNTED_TIMES = {
-    "excel": ("spreadsheet day numbers", 20_000, 60_000),
-    "unix": ("seconds since 1970", 6e8, 1.9e9),
-    "unix_ms": ("milliseconds since 1970", 6e11, 1.9e12),
-}
 _COMPACT_DATE = re.compile(r"(1[89]|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3}")
+_COMPACT_TIME = re.compile(
+    r"(?:1[89]|20)\d\d(-?)[01]\d\1[0-3]\d([-T:_ .])[0-2]\d(?:([-:._]?)([0-5]\d)(\3[0-5]\d)?)?(Z?)"
+)
+_CODE_NAME = re.compile(
+    r"(?i:(^|[\W_])(code|version|release|nace|icd|sic|isic|section|clause|chapter|wz)[\W_\d]*$)"
+    r"|[a-z](Code|Version)$"
+)
 
 
-def warn_of_sentinels(notes: Notes, column: Column, mark: str) -> None:
+def warn_of_sentinels(work: Workspace, source: Node, column: Column, mark: str, text: Node) -> None:
     """Nines that lie far from every other value often stand for a missing one."""
-    ends = {text: shape for shape in column.shapes for text in (shape.first, shape.last)}
-    for text, shape in ends.items():
-        value = value_of(text, mark) if _SENTINEL.fullmatch(text) else None
-        if value is None or (value > 0 and (value < 999 or shape.count < 2)):
+    ends = {end: value_of(end, mark) or 0 for s in column.shapes for end in (s.first, s.last)}
+    nines = {
+        end: value
+        for end, value in ends.items()
+        if _SENTINEL.fullmatch(end) and (value < 0 or value >= 999)
+    }
+    for end, value in nines.items():
+        if any(other / value >= 0.5 for written, other in ends.items() if written not in nines):
             continue
-        others = [value_of(other, mark) or 0 for other in ends if not _SENTINEL.fullmatch(other)]
-        nearest = max((other / value for other in others), default=0)
-        if nearest < 0.5 and (value <= -999 or (others and nearest < 0.2)):
-            notes.warn(
-                f"{column.name!r} holds {text}, far from its other values. If that means missing, "
+        # A shape's ends don't tell what lies between them, as 998 does below 999.
+        number = cast(text, "DOUBLE")
+        is_other = exp.not_(number.isin(*nines.values()))
+        figures = [
+            exp.Max(this=when(is_other, number / value)),
+            exp.Count(this=when(number.eq(value), 1)),
+        ]
+        nearest, count = work.fetch(select(figures, source.copy()))[0]
+        if nearest is None:
+            is_far = value < 0 or (count > 1 and value != 999)
+        else:
+            is_far = nearest < (0.5 if value <= -999 or (value > 0 and count > 1) else 0.2)
+        if is_far and (value < 0 or count > 1 or column.shapes[0].count > 1):
+            place = "and no other number" if nearest is None else "far from its other values"
+            work.notes.warn(
+                f"{column.name!r} holds {end}, {place}. If that means missing, "
                 f"set null_values = {{ {toml_key(column.name)} = [{value:.15g}] }}."
             )
 
 
+def are_dotted_codes(work: Workspace, source: Node, column: Column) -> bool:
+    """Whether a last zero matters, as between 23.1 and 23.10. If it only may, there's a warning."""
+    spelled = [re.fullmatch(r"\d+(?:\.(\d{1,3}))?", text) for text in column.examples]
+    if Stored.NUMBER in column.stored or not all(spelled):
+        return False
+    places = [len(match[1] or "") for match in spelled if match]
+    padded = [n for n, shape in zip(places, column.shapes, strict=True) if shape.ends_in_zero]
+    if max(padded, default=0) < 2:
+        return False
+    if _CODE_NAME.search(column.name):
+        return True
+    if any(0 < count < max(padded) for count in places):
+        text = column.text()
+        ends = [exp.Min(this=text.copy()), exp.Max(this=text.copy())]
+        twins = select(ends, source.copy(), call("contains", text.copy(), "."))
+        twins = twins.group_by(cast(text.copy(), "DOUBLE")).having(ends[0].neq(ends[1]))
+        for short, long in work.fetch(twins.order_by("1").limit(1)):
+            work.notes.warn(
+                f"{column.name!r} holds both {short} and {long}, which were read as one number. "
+                f"If they are codes, set {types_setting(column.name, 'text')}."
+            )
+    return False
+
+
 def hint_at_times(notes: Notes, column: Column) -> None:
     """For a column of numbers whose name and range suggest times."""
-    if not TIME_NAME.search(column.name):
+    if not TIME_NAME.search(column.name) and not re.search(r"(?i)(^|_)ts$|epoch", column.name):
         return
     ends = [text for shape in column.shapes for text in (shape.first, shape.last)]
     if all(map(_COMPACT_DATE.fullmatch, ends)):
@@ -44,16 +91,35 @@ def hint_at_times(notes: Notes, column: Column) -> None:
         notes.warn(f"{column.name!r} was read as numbers. If they are dates, set {setting}.")
         return
     values = [value_of(text, ".") or value_of(text, ",") or 0 for text in ends]
-    for date_format, (meaning, low, high) in _COUNTED_TIMES.items():
+    for date_format, (meaning, low, high) in COUNTED_TIMES.items():
         if low <= min(values) and max(values) <= high:
+            target = "timestamp_ns" if date_format == "unix_ns" else "timestamp"
             notes.warn(
                 f"{column.name!r} was read as numbers. If they are {meaning}, set "
-                f'date_format = "{date_format}" and {types_setting(column.name, "timestamp")}.'
+                f'date_format = "{date_format}" and {types_setting(column.name, target)}.'
             )
+
+
+def _compact_pattern(text: str) -> str | None:
+    """
+    >>> _compact_pattern("20190304:0010")
+    '%Y%m%d:%H%M'
+    """
+    if not (time := _COMPACT_TIME.fullmatch(text)):
+        return None
+    dash, gap, colon, minutes, seconds, zone = time.groups()
+    clock = (colon or "").join(["%H", *["%M"] * bool(minutes), *["%S"] * bool(seconds)])
+    return f"%Y{dash}%m{dash}%d{gap}{clock}{zone}"
 
 
 def explain_text(notes: Notes, column: Column) -> None:
     """Say why a column stays text although most of it is numbers or dates."""
+    if len(patterns := set(map(_compact_pattern, column.examples))) == 1 and None not in patterns:
+        notes.warn(
+            f"{column.name!r} was read as text. If it holds times, set "
+            f'date_format = "{patterns.pop()}".'
+        )
+        return
     total = sum(shape.count for shape in column.shapes)
     with_unit = [shape for shape in column.shapes if re.fullmatch(WITH_UNIT, shape.first)]
     if sum(shape.count for shape in with_unit) > total / 2:

@@ -8,7 +8,8 @@ from sqlglot import exp
 
 from nyop_sql.display.words import counted
 from nyop_sql.sources.casts import Typed, check_conversions, convert
-from nyop_sql.sources.cells.hints import explain_text, hint_at_times
+from nyop_sql.sources.cells.flags import doubt_dashes, unflagged, with_zeros
+from nyop_sql.sources.cells.hints import are_dotted_codes, explain_text, hint_at_times
 from nyop_sql.sources.cells.markers import NEVER_VALUES
 from nyop_sql.sources.cells.number_forms import form_of
 from nyop_sql.sources.cells.numbers import read_numbers
@@ -29,12 +30,15 @@ def type_cells(work: Workspace, parts: Sequence[TextPart]) -> tuple[exp.Query, e
     for part in parts:
         for name, ways in zip(part.names, part.stored, strict=False):
             stored[name] |= ways
+    in_files = list(stored)
+    stored |= {key: set() for part in parts for key in part.folders if key not in stored}
     names = new_names(options, stored)
     targets = by_column("types", options.types, names)
     missing = null_texts(options, names)
     columns = [Column(name, ways, missing.get(name, [])) for name, ways in stored.items()]
     source = _source(parts, [part.file for part in parts])
-    blank_rows = profile(work, source, columns, sum(part.file.stat().st_size for part in parts))
+    size = sum(part.file.stat().st_size for part in parts)
+    blank_rows = profile(work, source, columns, size, in_files)
 
     columns = _named_or_filled(work, parts, columns)
     values = _read_columns(work, source, columns, targets, {part.delimiter for part in parts})
@@ -48,7 +52,7 @@ def type_cells(work: Workspace, parts: Sequence[TextPart]) -> tuple[exp.Query, e
     # In JSON and databases, a record without values is still a record.
     if blank_rows and any(part.delimiter for part in parts):
         work.notes.guess(f"skipped {counted(blank_rows, 'blank row')}")
-        query = query.where(exp.not_(is_blank_row(list(stored))), copy=False)
+        query = query.where(exp.not_(is_blank_row(in_files)), copy=False)
     originals = [part.original for part in parts if part.original]
     if len(originals) < len(parts):
         return query, None
@@ -60,14 +64,16 @@ def type_cells(work: Workspace, parts: Sequence[TextPart]) -> tuple[exp.Query, e
 def _layouts(parts: Sequence[TextPart], files: Sequence[Path]) -> list[tuple[TextPart, list[Path]]]:
     layouts: dict[str, tuple[TextPart, list[Path]]] = {}
     for part, file in zip(parts, files, strict=True):
-        layout = repr((part.function, part.settings, part.names, part.keys, part.header))
+        layout = repr(
+            (part.function, part.settings, part.names, part.keys, part.header, part.folders)
+        )
         layouts.setdefault(layout, (part, []))[1].append(file)
     return list(layouts.values())
 
 
 def _source(parts: Sequence[TextPart], files: Sequence[Path]) -> nodes.Node:
     """All parts as one table. Those of the same layout share a call."""
-    scans = [part.scan(group) for part, group in _layouts(parts, files)]
+    scans = [part.rows(group) for part, group in _layouts(parts, files)]
     if len(scans) == 1:
         return scans[0]
     return nodes.union_by_name(list(map(nodes.select_all, scans))).subquery("files", copy=False)
@@ -78,12 +84,14 @@ def _named_or_filled(
 ) -> list[Column]:
     """Leave out columns with no name and no value, as a delimiter at each line's end makes."""
     named = {name for part in parts for name in part.given_names}
+    has_header = bool(named)
+    named |= {key for part in parts for key in part.folders}
     kept = [column for column in columns if column.name in named or column.shapes or column.markers]
     if not kept:
         raise no_rows()
     if len(kept) < len(columns):
         work.notes.guess(f"left out {counted(len(columns) - len(kept), 'blank column')}")
-    if named and (unnamed := [column.name for column in kept if column.name not in named]):
+    if has_header and (unnamed := [column.name for column in kept if column.name not in named]):
         work.notes.guess(f"called the unnamed columns {listed(unnamed)}")
     return kept
 
@@ -95,6 +103,10 @@ def _read_columns(
     targets: dict[str, str],
     delimiters: set[str | None],
 ) -> dict[str, Typed]:
+    columns = [
+        column if targets.get(column.name) == TEXT else _without_signs(work, column, columns)
+        for column in columns
+    ]
     open_ones = [
         column
         for column in columns
@@ -108,7 +120,14 @@ def _read_columns(
         for column in open_ones
         if column.name not in typed and (column.stored != {Stored.TEXT} or column.name in targets)
     ]
-    typed |= read_numbers(work, source, may_be_numbers, delimiters)
+    may_be_numbers = [
+        column
+        for column in may_be_numbers
+        if column.name in targets or not are_dotted_codes(work, source, column)
+    ]
+    numbers = read_numbers(work, source, may_be_numbers, delimiters)
+    doubt_dashes(work, [column for column in columns if column.name in numbers])
+    typed |= numbers
 
     markers_in_use = {text for column in columns if column.name in typed for text in column.markers}
     values = {}
@@ -129,6 +148,13 @@ def _read_columns(
     return values
 
 
+def _without_signs(work: Workspace, column: Column, columns: list[Column]) -> Column:
+    if column.stored == {Stored.TEXT} or not column.is_fully_seen:
+        return column
+    column = unflagged(work, column, columns)
+    return with_zeros(column) if work.options.dash == "zero" else column
+
+
 def _as_stored(column: Column) -> Typed | None:
     if column.stored == {Stored.BYTES}:
         return Typed(nodes.call("unhex", column.text()), "BLOB")
@@ -145,6 +171,8 @@ def _missing_among_text(work: Workspace, column: Column, markers_in_use: set[str
     if examples and all(text.isdigit() for text in examples):
         return sorted(column.markers)
     missing = column.markers.keys() & (NEVER_VALUES | markers_in_use)
+    if not examples:  # Signs such as --- can't be all that a column of text holds.
+        missing |= {text for text in column.markers if not text.isalpha()}
     if any(re.fullmatch("[A-Z]{2}", text) for text in examples):
         missing -= {"NA", "ND"}  # Namibia and North Dakota.
     if "NA" in column.markers.keys() - missing:

@@ -9,9 +9,17 @@ NEVER_VALUES = frozenset(
 """These are missing in any column. The other markers may be real text: NA, None, a dash."""
 
 _WORDS = ("na", "n.a.", "n.a", "-nan", "none", "nil", "missing", "unknown", "nd", "n.d.", "k.a.")
+_SUPPRESSED = r"(?-i:\[[xczuw]\]|\[low\]|\((?:[DSXZ]|NA)\))"
 PATTERN = "|".join(
-    [*map(re.escape, sorted({*_WORDS, *NEVER_VALUES})), "[-\u2013\u2014.*?_]{1,9}", "[/:]"]
+    [
+        *map(re.escape, sorted({*_WORDS, *NEVER_VALUES})),
+        "[-\u2013\u2014\u2026.*?_]{1,9}",
+        "[/:]",
+        _SUPPRESSED,
+    ]
 )
+FLAG = r"(?-i: [bcdefnprsuz]{1,3}| ?\[[a-z](?:, ?[a-z])*\]| ?\([bepr]\)|\*{1,2})"
+"""What follows a number that is, for example, provisional or estimated."""
 _MARKER = re.compile(PATTERN, re.IGNORECASE)
 
 

@@ -50,7 +50,7 @@ def read_numbers(
                 doubtful.append((column, forms, text))
         if column.stored & {Stored.TEXT, Stored.OTHER}:
             work.notes.guess("read numbers that were stored as text", column.name)
-        warn_of_sentinels(work.notes, column, mark)
+        warn_of_sentinels(work, source, column, mark, text)
     rounded = work.examples(source, [when(loses_digits(text), text) for _, _, text in doubtful])
     for (column, forms, text), example in zip(doubtful, rounded, strict=True):
         if example is not None:

@@ -25,8 +25,9 @@ WITH_UNIT = r"[-+]?(?:[$€£¥] ?-?\d[\d.,]*|\d[\d.,]* ?[%$€£°][CF]?|\d[\d.
 TINY_BYTES = 3_000
 _MOST_SHAPES = 2_000
 _SHAPELY = (
-    rf"(?i)(?:[-+\d.,:/() '\x{{a0}}\x{{2009}}\x{{202f}}\x{{2013}}\x{{2019}}\x{{2212}}etz]|{WORDS})+"
-    rf"|{markers.PATTERN}|true|false|[-+]?inf(?:inity)?|"
+    rf"(?i)(?:[-+\d.,:/()_ '\x{{a0}}\x{{2009}}\x{{202f}}\x{{2013}}\x{{2019}}\x{{2212}}etz]"
+    rf"|{WORDS})+|{markers.PATTERN}|true|false|[-+]?inf(?:inity)?|x|"
+    rf"(?:[-+]?[\d.,]+|:){markers.FLAG}|"
 )
 _COMBINING = "[\u0300-\u036f\u1160-\u11ff\u3099\u309a]"
 _TRIMMED = " \xa0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
@@ -41,7 +42,7 @@ _PROFILE = rf"""
 SELECT place, min(text), max(text), sum(copies) AS size, bool_or(is_padded), bool_or(
     CASE WHEN shape = 'words' AND strlen(text) > length(text)
     THEN regexp_matches(text, '{_COMBINING}') AND text <> nfc_normalize(text) END
-)
+), bool_or(suffix(text, '0'))
 FROM (
     SELECT *, CASE
         WHEN strlen(text) > {LONGEST_VALUE} THEN 'words'
@@ -67,6 +68,8 @@ class Shape:
     first: str
     last: str
     count: int
+    ends_in_zero: bool = False
+    """Whether any of its cells does."""
 
 
 @dataclass
@@ -80,6 +83,9 @@ class Column:
     is_padded: bool = False
     has_blanks: bool = False
     is_decomposed: bool = False
+    has_flags: bool = False
+    zeros: list[str] = field(default_factory=list)
+    """Dashes that stand for 0."""
 
     @property
     def examples(self) -> list[str]:
@@ -93,7 +99,10 @@ class Column:
         """The cell unpadded, or NULL if it is blank or in `missing`: by default, any marker."""
         cell = call("trim", column(self.name)) if self.is_padded else column(self.name)
         missing = sorted(self.markers) if missing is None else missing
-        return _without(null_if(cell, [""] * self.has_blanks + missing), self.null_values)
+        cell = _without(null_if(cell, [""] * self.has_blanks + missing), self.null_values)
+        if self.has_flags:
+            cell = call("regexp_replace", cell, f"{markers.FLAG}$", "")
+        return when(cell.isin(*map(node, self.zeros)), "0", cell) if self.zeros else cell
 
 
 def _without(cell: Node, null_values: list[str]) -> Node:
@@ -114,17 +123,20 @@ def is_blank_row(names: list[str]) -> Node:
     return call("trim", call("concat", *map(column, names))).eq(node(""))
 
 
-def profile(work: Workspace, source: Node, columns: list[Column], size: int) -> int:
-    """Fill in what the columns hold, and return the number of blank rows. `size` is in bytes."""
+def profile(work: Workspace, source: Node, columns: list[Column], size: int, own: list[str]) -> int:
+    """Fill in what the columns hold, and count the rows that are blank in the files' `own` columns.
+
+    `size` is in bytes.
+    """
     cells = {
         str(place): _without(column(entry.name), entry.null_values)
         for place, entry in enumerate(columns)
     }
-    cells["blank"] = when(is_blank_row([entry.name for entry in columns]), "row")
+    cells["blank"] = when(is_blank_row(own), "row")
     query = select(cells, source.copy())
     groups = _each_text(work, query) if size <= TINY_BYTES else _each_shape(work, query, size)
     blank_rows = 0
-    for place, first, last, count, is_padded, is_decomposed in groups:
+    for place, first, last, count, is_padded, is_decomposed, ends_in_zero in groups:
         if place == "blank":
             blank_rows = count
             continue
@@ -136,7 +148,7 @@ def profile(work: Workspace, source: Node, columns: list[Column], size: int) -> 
         elif first == last and markers.is_marker(first):
             entry.markers[first] = count
         else:
-            entry.shapes.append(Shape(first, last, count))
+            entry.shapes.append(Shape(first, last, count, ends_in_zero))
     return blank_rows
 
 
@@ -157,4 +169,4 @@ def _each_text(work: Workspace, query: exp.Select) -> Iterator[Sequence[Any]]:
             is_decomposed = re.search(_COMBINING, text) and not unicodedata.is_normalized(
                 "NFC", text
             )
-            yield place, text, text, count, is_padded, is_decomposed
+            yield place, text, text, count, is_padded, is_decomposed, text.endswith("0")

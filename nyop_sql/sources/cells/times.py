@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from sqlglot import exp
 
-from nyop_sql.sources.casts import Typed
+from nyop_sql.sources.casts import NANOS, Typed
 from nyop_sql.sources.cells.profile import Column
 from nyop_sql.sources.cells.time_formats import (
     DAY_FIRST,
@@ -45,8 +45,8 @@ class _Reading:
             return "TIMESTAMP_NS"
         return "TIMESTAMP" if re.search("%-?[HIMSTXc]", patterns) else "DATE"
 
-    def cell(self, *, or_null: bool = False) -> Node:
-        text = self.column.text()
+    def cell(self, *, or_null: bool = False, text: Node | None = None) -> Node:
+        text = text or self.column.text()
         if self.type == ZONED and "%Z" not in self.formats[0]:
             is_plain = all(re.search(r"\d(Z|[-+][\d:]+)$", cell) for cell in self.column.examples)
             if not is_plain or not self._is_iso:
@@ -85,7 +85,7 @@ def read_times(work: Workspace, source: Node, columns: Sequence[Column]) -> dict
         if orders:
             chosen = _choose(work, source, orders, {_order_of(given)} if given else habits)
             _tell(work, chosen)
-            typed[name] = Typed(chosen.cell(), chosen.type)
+            typed[name] = _with_nanoseconds(work, source, chosen)
         elif usual := [reading for reading in candidates[name] if reading.order != _GIVEN]:
             failed = " or ".join(dict.fromkeys(excerpt(str(each.failure)) for each in usual))
             work.notes.warn(
@@ -162,8 +162,18 @@ def _tell(work: Workspace, reading: _Reading) -> None:
         work.notes.guess(f"read dates {reading.order} first", name)
     if "%y" in patterns:
         work.notes.guess("took two-digit years for 1969 to 2068", name)
-    if "%n" in patterns and reading.type == ZONED:
-        work.notes.warn(
-            f"the times in {name!r} were cut to microseconds. "
-            f"To keep every digit, set {types_setting(name, 'text')}."
-        )
+
+
+def _with_nanoseconds(work: Workspace, source: Node, reading: _Reading) -> Typed:
+    """No type of every supported DuckDB has both a zone and nanoseconds."""
+    if reading.type == ZONED and "%n" in "".join(reading.formats):
+        digits = call("regexp_extract", reading.column.text(), r":\d\d[.,](\d+)", 1)
+        nanos = cast(call("rpad", digits, 9, "0"), "BIGINT")
+        if work.examples(source, [when((nanos % 1000).neq(0), digits)]) != [None]:
+            told = "kept nanoseconds by giving the times in UTC, without a zone"
+            work.notes.guess(told, reading.column.name)
+            # Without its last digits, since DuckDB would round some spellings and cut others.
+            cut = call("regexp_replace", reading.column.text(), r"(:\d\d[.,]\d{6})\d+", r"\1")
+            whole = call("epoch_us", reading.cell(text=cut)) * 1000
+            return Typed(call("make_timestamp_ns", whole + nanos % 1000), NANOS)
+    return Typed(reading.cell(), reading.type)

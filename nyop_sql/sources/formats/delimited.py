@@ -5,7 +5,7 @@ import mmap
 import re
 import shutil
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, tee
 from pathlib import Path
 from typing import TextIO
 
@@ -17,18 +17,20 @@ from nyop_sql.sources.formats.dialect import Dialect, find_dialect
 from nyop_sql.sources.formats.footer import find_footer
 from nyop_sql.sources.formats.header import Header, find_header
 from nyop_sql.sources.formats.repair import bounded_lines, open_text, repaired
-from nyop_sql.sources.formats.rows import HEAD_ROWS, TAIL_ROWS, Row
+from nyop_sql.sources.formats.rows import HEAD_ROWS, TAIL_ROWS, Row, head_rows
+from nyop_sql.sources.formats.stacked import LOOKAHEAD, next_table, until_next_table
 from nyop_sql.sources.names import column_names
 from nyop_sql.sources.parts import TextPart, csv_settings
 from nyop_sql.sources.workspace import Workspace
 
 _TAIL_BYTES = 2**18
 _FIRST_ROWS = 100
+_MOST_GAPS = 1_000
 
 
 def read_delimited(work: Workspace, file: Path, original: Path | None) -> TextPart | None:
     with open_text(file) as stream:
-        head = _head(stream)
+        head = _head(stream, head_rows(work.options))
         is_whole = not stream.read(1)
     dialect = find_dialect(work, head)
     rows = dialect.sample(head)
@@ -36,6 +38,11 @@ def read_delimited(work: Workspace, file: Path, original: Path | None) -> TextPa
         return None
     header = find_header(work, rows)
     names, unnamed = column_names(header.cells, work.notes)
+    if last_line := _end_of_table(work, file, dialect, header, rows, len(head.encode())):
+        file, original = _first_lines(work, file, last_line), None
+        is_whole = is_whole or last_line < rows[-1].line
+        head = "".join(islice(io.StringIO(head, newline=""), last_line))
+        rows = [row for row in rows if row.line <= last_line]
     data = rows[header.data_start :]
     tail_text = head if is_whole else _tail(file)
     tail = data if is_whole else dialect.sample(tail_text)[-TAIL_ROWS:]
@@ -46,21 +53,21 @@ def read_delimited(work: Workspace, file: Path, original: Path | None) -> TextPa
 
     settings = csv_settings(dialect.delimiter, skip=header.data_start)
     part = TextPart("read_csv", file, settings, names, original=original)
-    part.header = next(((at, r.cells) for at, r in enumerate(rows) if r.line == header.line), None)
+    part.header = (rows.index(header.row), header.row.cells) if header.row else None
     first_rows = data[:end] if is_whole else data[:-1]
     if _repeats_header(file, head, header) or not _is_regular(
         work, part, dialect, head, first_rows
     ):
         part = repaired(work, file, dialect, header, names)
-    return replace(part, unnamed=unnamed, delimiter=dialect.delimiter)
+    return replace(part, unnamed=unnamed, delimiter=dialect.delimiter, doubt=header.doubt)
 
 
-def _head(stream: TextIO) -> str:
+def _head(stream: TextIO, count: int) -> str:
     lines, size = [], 0
-    for line in islice(bounded_lines(stream), HEAD_ROWS):
+    for line in islice(bounded_lines(stream), count):
         lines.append(line)
         size += len(line)
-        if size > limits.MEGABYTE and len(lines) > 2:
+        if size > limits.MEGABYTE and len(lines) > count - HEAD_ROWS + 2:
             break
     return "".join(lines)
 
@@ -79,6 +86,42 @@ def _tail(file: Path) -> str:
     return ""
 
 
+def _end_of_table(
+    work: Workspace, file: Path, dialect: Dialect, header: Header, head: list[Row], seen: int
+) -> int | None:
+    """The last line above a second table. Past the head, one is sought below blank lines only."""
+    with open_text(file) as stream:
+        is_long = _may_hold_more(file, dialect, header, max(0, seen - _TAIL_BYTES // 16))
+        rows = dialect.rows(bounded_lines(stream)) if is_long else iter(head)
+        below, following = tee(islice(rows, header.data_start, None))
+        for _ in until_next_table(work, header.row, header.body, below):
+            next(following)
+        first = next(following, None)
+    return first.line - 1 if first else None
+
+
+def _may_hold_more(file: Path, dialect: Dialect, header: Header, start: int) -> bool:
+    gap = re.compile(rb"\n(?:[ \t\r%b]*\n)+" % re.escape(dialect.delimiter.encode()))
+    with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        for end in [found.end() for found in islice(gap.finditer(data, start), _MOST_GAPS)]:
+            text = data[end : end + _TAIL_BYTES // 16].decode("utf-8", "ignore")
+            first = dialect.sample(text, 1)
+            if not first or (len(first[0].filled) > 1 and any(header.body.fits(first[0]))):
+                continue
+            if next_table(
+                dialect.sample(text, LOOKAHEAD), header.row, header.body, after_blank=True
+            ):
+                return True
+    return False
+
+
+def _first_lines(work: Workspace, file: Path, count: int) -> Path:
+    copy = work.new_file()
+    with open_text(file) as stream, copy.open("w", encoding="utf-8", newline="") as out:
+        out.writelines(islice(stream, count))
+    return copy
+
+
 def _without_end(work: Workspace, file: Path, size: int) -> Path:
     copy = shutil.copyfile(file, work.new_file())
     with copy.open("r+b") as stream:
@@ -88,9 +131,9 @@ def _without_end(work: Workspace, file: Path, size: int) -> Path:
 
 def _repeats_header(file: Path, head: str, header: Header) -> bool:
     """As it does where files were appended to each other."""
-    if header.line is None or len(header.cells) < 2:
+    if header.row is None or len(header.cells) < 2:
         return False
-    lines = io.StringIO(head, newline="").readlines()[: header.line]
+    lines = io.StringIO(head, newline="").readlines()[: header.row.line]
     with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
         return data.find(f"\n{lines[-1]}".encode(), len("".join(lines).encode()) - 1) >= 0
 

@@ -65,7 +65,7 @@ def find_dialect(work: Workspace, head: str) -> Dialect:
         return Dialect(declared[1])
     first_line = work.options.header_row or 1
     fits = {
-        delimiter: _fit([row for row in _sample(delimiter, head) if row.line >= first_line])
+        delimiter: _fit(_sample(delimiter, head, first_line))
         for delimiter in _USUAL
         if delimiter in head
     }
@@ -77,9 +77,11 @@ def find_dialect(work: Workspace, head: str) -> Dialect:
     return Dialect(_UNUSED if fits else ",")
 
 
-def _sample(delimiter: str, head: str) -> list[Row]:
+def _sample(delimiter: str, head: str, first_line: int = 1) -> list[Row]:
     rows = Dialect(delimiter).rows(io.StringIO(head, newline=""))
-    return list(islice((row for row in rows if _counts(row)), _SAMPLE_ROWS))
+    return list(
+        islice((row for row in rows if row.line >= first_line and _counts(row)), _SAMPLE_ROWS)
+    )
 
 
 def _counts(row: Row) -> bool:

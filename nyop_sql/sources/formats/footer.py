@@ -14,13 +14,28 @@ _NOTE = re.compile(
     r"|(generated|exported|printed) (on|by|at) |\*+ ?\w+ |[_=]{3}|```|\x1a|\(\d+ rows?|end of ",
     re.IGNORECASE,
 )
+_TRAILER = re.compile(
+    r"(eof|eod|end|t|tr|trl|trlr|trailer|footer)[\W_]*\d*"
+    r"|((total|number|no\.?) (of )?)?"
+    r"(record|row|line)(s|s?[ _]?(count|total|exported|written))\W*\d*"
+    r"|(count|checksum)\W*\d*|\d+ (record|row|line)s?\b.*",
+    re.IGNORECASE,
+)
+_STAMP = re.compile(r"[^\W\d]{2}.*[ :=](\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d\d|\d+:\d\d|\d{8})")
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|insgesamt|totale?|totaal):?", re.I)
 
 
-def find_footer(work: Workspace, head: Sequence[Row], tail: Sequence[Row], width: int) -> int:
+def find_footer(
+    work: Workspace,
+    head: Sequence[Row],
+    tail: Sequence[Row],
+    width: int,
+    *,
+    is_partial: bool = False,
+) -> int:
     """How many rows of `tail` belong to the table. Both hold rows below the header.
 
-    For a short table they are the same rows.
+    For a short table they are the same rows. `is_partial` says that some were left out.
     """
     filled = [at for at, row in enumerate(tail) if row.filled]
     if work.options.footer_rows is not None:
@@ -38,9 +53,15 @@ def find_footer(work: Workspace, head: Sequence[Row], tail: Sequence[Row], width
             end = at
             break
     rest = [at for at in filled if at < end]
+    count = len(rest) - 1 if head is tail else None
+    while len(rest) > 2 and width > 1 and _is_trailer(tail[rest[-1]], body, width, count):
+        end = rest.pop()
     if len(rest) > 1 and _TOTAL.fullmatch(tail[rest[-1]].first):
         total = tail[rest[-1]]
-        if _is_total(total, [row for row in head if row is not total], body, head is tail):
+        data = [row for row in head if row is not total]
+        if _is_total(total, data, body, head is tail) or (
+            is_partial and _is_total(total, data, body, False)
+        ):
             end = rest[-1]
         else:
             work.notes.warn(
@@ -76,6 +97,39 @@ def _opens_note(row: Row, after_blank: bool, body: Body, width: int, is_ragged: 
     return (
         is_misplaced or (is_short and (after_blank or is_sentence)) or (after_blank and is_sentence)
     )
+
+
+def _is_trailer(row: Row, body: Body, width: int, count: int | None) -> bool:
+    """Whether a last row, padded or not, breaks the pattern of its first column and says little."""
+    label, *rest = row.filled
+    text, others = row.first, body.others(label, row)
+    if _TOTAL.fullmatch(text) or text in others or look_of(text) == Look.NOTHING:
+        return False
+    is_sparse = len(row.filled) <= max(1, len(body.used) / 2) or len(row.cells) < width
+    is_unlike = label in body.breaks(row)
+    if _TRAILER.fullmatch(text):
+        # T and End may be a ticker and a name, so a short word needs a count or a misfit.
+        counts = {int(digits) for digits in re.findall(r"\b\d{1,12}\b", row.text)}
+        is_counted = count is not None and bool(counts & {count, count + 1, count + 2})
+        is_plain = len(text) > 3 or text.upper() == "EOF"
+        return (is_unlike and len(rest) < 3) or (
+            (is_sparse and (is_plain or is_counted)) or (is_plain and is_counted and len(rest) == 1)
+        )
+    if not is_sparse:
+        return False
+    if _STAMP.match(row.text) and not rest:
+        return not any(map(_STAMP.match, others))
+    if text.endswith(":"):
+        return not any(other.endswith(":") for other in others)
+    if not rest and label not in body.typed and look_of(text) != Look.WORD:
+        is_summary = look_of(text) == Look.TIME or text.lstrip("0") == str(count)
+        return is_summary and all(look_of(other) == Look.WORD for other in others)
+    if is_unlike and label in body.typed:
+        return not any(body.fits(row)) and not re.fullmatch(r"\w*\d\w*", text)
+    # Prose below codes: it has spaces where none has, and they are about as long as each other.
+    lengths = [len(other) for other in others] or [0]
+    are_codes = all(re.fullmatch(r"[^\sa-z]+|\S*\d\S*", other) for other in others)
+    return not rest and are_codes and " " in text and len(text) > 2 * max(lengths) > 0
 
 
 def _is_total(row: Row, data: Sequence[Row], body: Body, is_whole: bool) -> bool:

@@ -1,64 +1,132 @@
 """Finds the header and the first row of data, below titles and above units."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
 
 from nyop_sql.display.words import counted
 from nyop_sql.errors import InputError
-from nyop_sql.sources.formats.rows import HEAD_ROWS, Body, Look, Row, is_year, look_of
+from nyop_sql.sources.cells.number_forms import value_of
+from nyop_sql.sources.formats.preamble import (
+    Preamble,
+    completed,
+    find_preamble,
+    index_names,
+    name_rows,
+)
+from nyop_sql.sources.formats.rows import Body, Look, Row, is_series, is_units, is_year, look_of
+from nyop_sql.sources.formats.stacked import FEW_ROWS, LOOKAHEAD, next_table
 from nyop_sql.sources.notes import AmbiguousError, excerpt
 from nyop_sql.sources.workspace import Workspace
 
 _PREAMBLE_ROWS = 30
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|.{0,4}[°%‰µ²³$€£].{0,6}|[a-z]{1,4}\d?/[a-z]{1,4}\d?|-+|[kcmn]?m[23]?|[km]?g"
-    r"|m?s|sec|min|h|[hk]?pa|m?bar|[kmg]?wh?|m?[lva]|k|ppm|ppb|deg\w*|mph|kn|ft|lbs?|pcs|pct"
-    r"|usd|eur|gbp|utc|units?|text|count|[ymdh]{2,4}([-/.: ][ymdhs]{2,4})+",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
 class Header:
     cells: list[str]
-    line: int | None
-    """Where the header starts, if the file has one."""
+    row: Row | None
+    """The row that the names are from, if the file has one."""
     data_start: int
     """The index of the first row below the header and its units."""
+    body: Body
+    doubt: str | None = None
+    """The warning for a file that seems to have no header."""
 
 
 def find_header(work: Workspace, rows: Sequence[Row]) -> Header:
     """`rows` are the file's first, blank ones included. At least one is not blank."""
     options = work.options
-    body = Body(rows[_index_of(rows, options.header_row) :] if options.header_row else rows)
-    if options.header_row is None:
-        at = _guess_header(rows, body)
-        has_header = _holds_names(work, rows, at, body)
-        if skipped := [row for row in rows[:at] if row.filled]:
-            work.notes.guess(f"skipped {counted(len(skipped), 'row')} above line {rows[at].line}")
-    else:
-        has_header = options.header_row > 0
-        at = _index_of(rows, options.header_row or options.first_data_row or 1)
-        if has_header and not rows[at].filled:
-            raise InputError(f"header_row = {options.header_row} is blank. Rows count from 1.")
-    if has_header:
-        cells = rows[at].cells
-        if at and options.header_row is None:
-            cells = _completed(rows[at], rows[at - 1])
-    else:
-        cells = [""] * max(len(row.cells) for row in rows[at : at + _PREAMBLE_ROWS])
-    start = at + has_header
+    given = options.header_row
+    header = _guessed(work, rows) if given is None else _given(work, rows, given)
+    start = header.data_start
     if options.first_data_row is not None:
         start = max(start, _index_of(rows, options.first_data_row))
-    elif has_header and len(rows) > start + 1 and _is_units(rows[start], body):
+    elif header.row and len(rows) > start + 1 and is_units(rows[start], header.body):
         work.notes.guess(f"skipped units at line {rows[start].line} ({excerpt(rows[start].text)})")
         start += 1
-    elif has_header and options.header_row is None and len(rows) > start + 1:
-        _doubt_second_header(work, rows[at], rows[start : start + _PREAMBLE_ROWS], body)
-    return Header(cells, rows[at].line if has_header else None, start)
+    return replace(header, data_start=start)
+
+
+def _given(work: Workspace, rows: Sequence[Row], line: int) -> Header:
+    at = _index_of(rows, line or work.options.first_data_row or 1)
+    if line and not rows[at].filled:
+        raise InputError(f"header_row = {line} is blank. Rows count from 1.")
+    body = Body(_first_table(rows, at, Body(rows[at:]))[at:])
+    return Header(rows[at].cells, rows[at], at + 1, body) if line else _nameless(rows, at, body)
+
+
+def _nameless(rows: Sequence[Row], at: int, body: Body) -> Header:
+    width = max(len(row.cells) for row in rows[at : at + _PREAMBLE_ROWS])
+    return Header([""] * width, None, at, body)
+
+
+def _guessed(work: Workspace, rows: Sequence[Row]) -> Header:
+    body = Body(rows)
+    at = _guess_header(rows, body)
+    if len(table := _first_table(rows, at, body)) < len(rows):
+        rows, body = table, Body(table)
+        at = _guess_header(rows, body)
+    preamble = find_preamble(rows, at) if work.options.first_data_row is None else None
+    if preamble and not (preamble.end == at + 2 and is_units(rows[at + 1], body)):
+        header = _from_preamble(work, preamble)
+        levels, top = preamble.levels, preamble.levels[0]
+    elif _holds_names(work, rows, at, body):
+        cells = completed(rows[at], rows[:at]) if at else rows[at].cells
+        header = Header(cells, rows[at], at + 1, body)
+        levels, top = list(rows[max(0, at - 1) : at + 1]), rows[at]
+    else:
+        levels, top = [], rows[at]
+        doubt = (
+            f"line {top.line} looks like data, so the columns are named column_1 and so on. "
+            f"If it is the header, set header_row = {top.line}."
+        )
+        header = replace(_nameless(rows, at, body), doubt=doubt)
+    if skipped := [row for row in rows if row.filled and row.line < top.line]:
+        work.notes.guess(f"skipped {counted(len(skipped), 'row')} above line {top.line}")
+    return _with_index(work, header, rows, levels)
+
+
+def _from_preamble(work: Workspace, preamble: Preamble) -> Header:
+    levels, body = preamble.levels, preamble.body
+    candidates = name_rows(preamble)
+    named = [row for row in levels if body.is_spanned_by(row) and not is_units(row, body)]
+    row = candidates[0] if candidates else (named or levels)[-1]
+    cells = completed(row, levels[: levels.index(row)], everywhere=True)
+    first, last = levels[0].line, levels[-1].line
+    if len(candidates) > 1:
+        work.notes.warn(
+            f"lines {first} to {last} hold no data, and the names were taken from line {row.line}. "
+            "If that is wrong, set header_row and first_data_row."
+        )
+    elif last > first:
+        work.notes.guess(f"took lines {first} to {last} for the header (if not, set header_row)")
+    return Header(cells, row, preamble.end, body)
+
+
+def _with_index(work: Workspace, header: Header, rows: Sequence[Row], levels: list[Row]) -> Header:
+    start = header.data_start
+    if len(levels) > 2 and (names := index_names(levels[-1], levels[:-1], header.body)):
+        line = levels[-1].line
+    elif start + 1 < len(rows) and (names := index_names(rows[start], levels, header.body)):
+        line, start = rows[start].line, start + 1
+    else:
+        return header
+    work.notes.guess(f"took the first name from line {line}")
+    cells = [names.get(at, cell) for at, cell in enumerate(header.cells)]
+    return replace(header, cells=cells, data_start=start)
+
+
+def _first_table(rows: Sequence[Row], header: int, body: Body) -> Sequence[Row]:
+    """The rows without a second table, whose columns would blur what the first one's hold."""
+    for at in range(header + 3, len(rows)):
+        is_start = rows[at].filled and not rows[at - 1].filled
+        if is_start and next_table(rows[at : at + LOOKAHEAD], rows[header], body, after_blank=True):
+            are_pairs = all(len(row.filled) <= 2 for row in rows[header:at])
+            are_labels = all(look_of(row.first) != Look.NUMBER for row in rows[header:at])
+            may_be_details = at - header < FEW_ROWS or (are_pairs and are_labels and at < 100)
+            return rows if may_be_details and len(rows) - at > at - header else rows[:at]
+    return rows
 
 
 def _index_of(rows: Sequence[Row], line: int) -> int:
@@ -66,14 +134,13 @@ def _index_of(rows: Sequence[Row], line: int) -> int:
         if row.line >= line:
             return at
     raise InputError(
-        f"Line {line:,} is past the end of the file or its first {HEAD_ROWS:,} rows. "
-        "Correct header_row or first_data_row."
+        f"Line {line:,} is past the end of the file. Correct header_row or first_data_row."
     )
 
 
 def _guess_header(rows: Sequence[Row], body: Body) -> int:
     filled = [at for at, row in enumerate(rows) if row.filled]
-    spanning = [at for at in filled if _spans_table(rows[at], body)] or filled
+    spanning = [at for at in filled if body.is_spanned_by(rows[at])] or filled
     plain = [at for at in spanning if not rows[at].is_comment]
     # Some writers put the header itself in the last comment.
     if plain and not (plain[0] - 1 in spanning and any(body.fits(rows[plain[0]]))):
@@ -87,16 +154,10 @@ def _guess_header(rows: Sequence[Row], body: Body) -> int:
     return best
 
 
-def _spans_table(row: Row, body: Body) -> bool:
-    # A column of row labels often has no name.
-    labels = {min(body.used)} if body.used and row.filled and 0 not in row.filled else set()
-    return len(body.used & (row.filled.keys() | labels)) > len(body.used) / 2
-
-
 def _replaces(row: Row, above: Sequence[Row], body: Body) -> bool:
     """Whether `row` is the header, and `above` only export details or names of column groups."""
     rival, between = above[0], [other for other in above[1:] if other.filled]
-    if _is_units(row, body) or (body.typed and not body.is_foreign(row)):
+    if is_units(row, body) or (body.typed and not body.is_foreign(row)):
         return False
     names = len(set(row.filled.values()))
     is_fuller = names > len(set(rival.filled.values()))
@@ -121,16 +182,22 @@ def _holds_names(work: Workspace, rows: Sequence[Row], at: int, body: Body) -> b
     row = rows[at]
     fits = body.fits(row)
     above = [other for other in rows[:at] if other.filled and not other.is_comment]
-    if not all(fits):
+    values = [cell for cell in row.filled.values() if look_of(cell) in (Look.NUMBER, Look.TIME)]
+    # A flag among digits is no name, if the rest of the row is plainly a record.
+    labels = Row(row.line, ["" if cell.strip() in values else cell for cell in row.cells])
+    is_record = body.resembles(row) and sum(fits) >= len(fits) / 2
+    is_record &= not _are_rising(values) or body.likenesses(labels) > 0
+    if not all(fits) and (above or not is_record):
         return True
     # Unless its words stand out, a header can't be told from a row of data that grew wider.
     if above and above[-1] is rows[at - 1] and 1 < len(above[-1].cells) < len(row.cells):
         cause = f"Line {row.line} has more cells than the lines above it."
         raise AmbiguousError(cause, "header_row", [row.line, above[0].line])
-    if not fits:
+    if not fits and (above or body.likenesses(row) < len(row.filled) / 3):
         return True
-    values = [cell for cell in row.filled.values() if look_of(cell) != Look.WORD]
-    if _is_series(values) or (is_year(values[0]) and len(values) == 1 < len(row.filled)):
+    has_year = len(values) == 1 < len(row.filled) and is_year(values[0])
+    is_usual = all(row.filled.get(column) in values for column in body.years) and bool(body.years)
+    if (is_series(values) or has_year) and not is_record and not is_usual:
         work.notes.guess(f"took line {row.line} for the header (if it is data, set header_row = 0)")
         return True
     if above:
@@ -140,61 +207,10 @@ def _holds_names(work: Workspace, rows: Sequence[Row], at: int, body: Body) -> b
             "header_row",
             [above[-1].line, row.line],
         )
-    work.notes.warn(
-        f"line {row.line} looks like data, so the columns are named column_1 and so on. "
-        f"If it is the header, set header_row = {row.line}."
-    )
     return False
 
 
-def _doubt_second_header(work: Workspace, header: Row, rows: Sequence[Row], body: Body) -> None:
-    row, *below = rows
-    words = {cell for cell in row.filled.values() if look_of(cell) == Look.WORD}
-    if len(words) < max(2, len(header.filled)) or not body.is_foreign(row):
-        return
-    if re.search(r"\d", row.text) or not all(all(body.fits(other)) for other in below):
-        return  # Codes, of which some happen to be all digits.
-    doubt = f"{row.line} ({excerpt(row.text)}) may be a second header row"
-    if len(body.fits(row)) > 1:
-        cause = f"Line {doubt}. If it holds neither names nor data, first_data_row skips it."
-        raise AmbiguousError(cause, "header_row", [row.line, header.line])
-    work.notes.warn(f"line {doubt}. If it holds the names, set header_row = {row.line}.")
-
-
-def _is_series(cells: Sequence[str]) -> bool:
-    """Whether the cells count up evenly, as years and ages do when they name columns."""
-    if not all(cell.isascii() and cell.isdigit() and len(cell) < 6 for cell in cells):
-        return False
-    steps = {int(later) - int(earlier) for earlier, later in pairwise(cells)}
-    enough = 2 if all(map(is_year, cells)) else 3
-    return len(cells) >= enough and len(steps) == 1 and min(steps) > 0
-
-
-def _is_units(row: Row, body: Body) -> bool:
-    cells = row.filled
-    if len(cells) > 1 and all(re.fullmatch(r"[(\[]\D*[)\]]|:?-{3,}:?", c) for c in cells.values()):
-        return bool(body.typed) or not any(cell[0] in "([" for cell in cells.values())
-    if len(row.cells) > 1 and set(cells.values()) == {"-"}:
-        return True
-    if not body.is_foreign(row):
-        return False
-    others = [at for at, cell in cells.items() if not _UNIT.fullmatch(cell)]
-    if len(others) == len(cells) or any(at not in body.typed for at in others):
-        return False
-    return len(others) <= len(cells) / 2 and len(body.used) > 1
-
-
-def _completed(row: Row, above: Row) -> list[str]:
-    """The row's names, with those of the groups above where they are blank or repeated."""
-    cells = [re.sub(r"^#+\s+", "", row.cells[0]), *row.cells[1:]]
-    if len(above.filled) < 2 or above.is_comment:
-        return cells
-    repeats = Counter(row.filled.values())
-    group = ""
-    for at in range(len(cells)):
-        group = above.filled.get(at, group)
-        if at not in row.filled:
-            cells[at] = above.filled.get(at, "")
-        elif repeats[row.filled[at]] > 1:
-            cells[at] = f"{group} {row.filled[at]}"
-    return cells
+def _are_rising(cells: Sequence[str]) -> bool:
+    """As numbers are that name columns: quantiles, wavelengths, sizes."""
+    numbers = [value for cell in cells if (value := value_of(cell, ".")) is not None]
+    return len(numbers) > 2 and numbers == sorted(set(numbers))

@@ -11,6 +11,7 @@ import msgspec
 from nyop_sql.errors import InputError
 from nyop_sql.sources import limits
 from nyop_sql.sources.formats.records import write_records
+from nyop_sql.sources.names import unused
 from nyop_sql.sources.notes import excerpt
 from nyop_sql.sources.parts import Stored, TextPart
 from nyop_sql.sources.workspace import Workspace, choose
@@ -36,6 +37,9 @@ def read_document(work: Workspace, file: Path, *, is_lines: bool) -> TextPart | 
         return None
     if all(isinstance(value, list) for value in values):
         values = _named(values[0], values[1:])
+    if all(map(_is_feature, values)):
+        work.notes.guess("read the features' properties as columns")
+        values = _flattened(values)
     for number, value in enumerate(values, 1):
         if not isinstance(value, dict):
             raise InputError(
@@ -106,6 +110,11 @@ def _check_depth(values: list[Any]) -> None:
 
 def _unwrap(work: Workspace, document: dict[str, Any]) -> list[Any]:
     """The records in a document that is one object."""
+    features = document.get("features")
+    if work.options.table is None and _all(features, dict) and _is_feature(document["features"][0]):
+        return list(document["features"])
+    if _is_feature(document):
+        return [document]
     columns, data = document.get("columns"), document.get("data")
     if isinstance(columns, list) and _all(data, list):
         return _named(columns, data)
@@ -127,6 +136,28 @@ def _unwrap(work: Workspace, document: dict[str, Any]) -> list[Any]:
     name = "key" if "key" not in labels else "_key"
     work.notes.guess(f"read each object as a row, with its key in column {name!r}")
     return [{name: key, **record} for key, record in document.items()]
+
+
+def _is_feature(value: object) -> bool:
+    """A record of GeoJSON, or of the JSON that ArcGIS writes."""
+    if not isinstance(value, dict):
+        return False
+    if value.get("type") == "Feature":
+        return "properties" in value and isinstance(value["properties"], dict | None)
+    return isinstance(value.get("attributes"), dict) and value.keys() <= {"attributes", "geometry"}
+
+
+def _flattened(features: list[Any]) -> list[Any]:
+    """The properties, and beside them the feature's own members such as its id and geometry."""
+    records = [
+        each.pop("properties" if "type" in each else "attributes") or {} for each in features
+    ]
+    taken = {key.casefold() for record in records for key in record}
+    for record, feature in zip(records, features, strict=True):
+        feature.pop("type", None)
+        for key, value in feature.items():
+            record[unused(f"feature_{key}", taken) if key.casefold() in taken else key] = value
+    return records
 
 
 def _all(values: object, kind: type) -> bool:

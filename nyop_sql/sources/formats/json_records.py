@@ -39,6 +39,12 @@ SELECT key, list(DISTINCT type) FROM (
 )
 GROUP BY key ORDER BY min(record * {2 * limits.COLUMNS} + place)
 """
+_PLAIN_RECORD = """
+SELECT 1 FROM records
+WHERE (json ->> 'type') IS DISTINCT FROM 'Feature'
+  AND NOT list_has_all(['attributes', 'geometry'], json_keys(json))
+LIMIT 1
+"""
 _LONG_DECIMALS = r"""
 SELECT unnest(regexp_extract_all(json, ':\s*(-?\d+\.\d+)\s*[,}]', 1)) AS number FROM records
 """
@@ -73,6 +79,9 @@ def read_json(
         return read_document(work, file, is_lines=is_lines)
     types = dict(work.con.execute(_KEYS).fetchall())
     keys = list(types)
+    may_be_features = {"type", "properties", "geometry"} <= {*keys} or "attributes" in keys
+    if may_be_features and not work.con.execute(_PLAIN_RECORD).fetchall():
+        return read_document(work, file, is_lines=is_lines)
     names, unnamed = column_names(keys, work.notes)
     if (
         not keys

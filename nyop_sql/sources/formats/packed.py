@@ -19,6 +19,12 @@ _CODECS = {
     ".xz": rb"\xfd7zXZ\0",
 }
 _READ_BY_DUCKDB = (".gz", ".zst")
+_DOCUMENTS = {
+    r"xl/workbook\.bin": "a binary .xlsb workbook",
+    r"Index/Document\.iwa": "an Apple Numbers document",
+    r"word/document\.xml": "a Word document",
+    r"mimetype|\[Content_Types]\.xml": "an office document, but no workbook",
+}
 
 
 class Unpacked(NamedTuple):
@@ -32,20 +38,25 @@ class _Readable(Protocol):
     def read(self, size: int, /) -> bytes: ...
 
 
-def is_workbook(file: Path, head: bytes) -> bool:
+def workbook_kind(file: Path, head: bytes) -> str | None:
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        return "xls"
     if not head.startswith(_ZIP):
-        return False
+        return None
     try:
         with zipfile.ZipFile(file) as archive:
-            return any(name.startswith("xl/workbook") for name in archive.namelist())
+            names = archive.namelist()
+            if "mimetype" in names and b"opendocument.spreadsheet" in archive.read("mimetype"):
+                return "ods"
+            return "xlsx" if any(re.fullmatch(r"xl/workbook.*\.xml", n) for n in names) else None
     except zipfile.BadZipFile:
-        return False
+        return None
 
 
 def unpack(work: Workspace, file: Path) -> Unpacked:
     head = first_bytes(file)
     codec = next((suffix for suffix, start in _CODECS.items() if re.match(start, head)), None)
-    if codec is None and (not head.startswith(_ZIP) or is_workbook(file, head)):
+    if codec is None and (not head.startswith(_ZIP) or workbook_kind(file, head)):
         if file.suffix.lower() not in _READ_BY_DUCKDB:
             return Unpacked(file, file.suffix.lower(), True)
         # A browser unpacked it and kept the name, and DuckDB goes by the name.
@@ -77,8 +88,9 @@ def _decompress(work: Workspace, file: Path, codec: str) -> Path:
 def _unzip(work: Workspace, file: Path) -> Unpacked:
     with zipfile.ZipFile(file) as archive:
         names = archive.namelist()
-        if "mimetype" in names or "[Content_Types].xml" in names:
-            raise InputError("It is an office document, but not .xlsx. Save it as .xlsx or CSV.")
+        for pattern, kind in _DOCUMENTS.items():
+            if any(re.fullmatch(pattern, name) for name in names):
+                raise InputError(f"It is {kind}. Save the table as .xlsx or CSV.")
         members = [name for name in names if not re.search(r"/$|(^|/)(\.|__MACOSX)", name)]
         if work.options.table is None:
             papers = r"(?i)(^|/)(readme|licen[cs]e)[^/]*$|\.(md|pdf|html?)$"

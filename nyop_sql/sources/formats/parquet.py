@@ -1,15 +1,14 @@
-"""Parquet files, which are read where they are. Opening them reads their footers only."""
+"""Parquet files, which are read where they are unless DuckDB would change a value."""
 
 import re
 from collections.abc import Sequence
-from itertools import takewhile
 from pathlib import Path
 
-import duckdb
-from sqlglot import exp
-
-from nyop_sql.errors import InputError
 from nyop_sql.sources.adjust import apply_options
+from nyop_sql.sources.drift import exact_types
+from nyop_sql.sources.folders import partitions
+from nyop_sql.sources.formats.pandas_index import unnamed_indexes
+from nyop_sql.sources.formats.parquet_footer import read_footers
 from nyop_sql.sources.names import column_names
 from nyop_sql.sources.parts import no_rows, warn_of_absent_columns
 from nyop_sql.sources.table import SourceTable
@@ -17,60 +16,44 @@ from nyop_sql.sources.workspace import Workspace
 from nyop_sql.support import nodes
 
 
-def read_in_place(work: Workspace, files: Sequence[Path]) -> SourceTable:
+def read_in_place(work: Workspace, files: Sequence[Path]) -> SourceTable | None:
+    """None if the files have to be staged."""
+    footers = read_footers(work, files)
+    if not any(footer.rows for footer in footers):
+        raise no_rows()
+    if any(footer.needs_arrow() for footer in footers):
+        return None
+    layouts: dict[str, list[Path]] = {}
+    for footer in footers:
+        layouts.setdefault(repr(footer.fields), []).append(footer.file)
+    scans = [nodes.select_all(nodes.scan("read_parquet", group)) for group in layouts.values()]
     settings: dict[str, nodes.Value] = {}
     if len(files) > 1:
         # Without it, later files are cast to the first one's types, and 1.6 becomes 2.
         settings["union_by_name"] = True
-    partitions = _partition_values(work.options.path or "", files)
-    if partitions:
+    folders = [pair for file in files for pair in partitions(work.options.path or "", file).items()]
+    if folders:
         settings["hive_partitioning"] = True
-        if any(re.match(r"0\d", value) for value in partitions):
+        if any(re.match(r"0\d", value) for _, value in folders):
             settings["hive_types_autocast"] = False
     source = nodes.scan("read_parquet", files, **settings)
     query = nodes.select_all(source)
-    try:
-        types = work.describe(query)
-        rows = exp.select(exp.Sum(this=nodes.column("num_rows")))
-        if not work.fetch(rows.from_(_metadata("parquet_file_metadata", files)))[0][0]:
-            raise no_rows()
-    except (duckdb.InvalidInputException, duckdb.IOException) as error:
-        reason = str(error).splitlines()[0]
-        raise InputError(
-            f"The Parquet is damaged or cut short. Get a whole copy. {reason}"
-        ) from error
-    if len(files) > 1:
-        _compare_schemas(work, files, types)
-    names = dict(zip(column_names(list(types), work.notes)[0], types, strict=True))
+    types = work.describe(query)
+    if exact_types(work, scans, types):
+        return None
+    left_out = {
+        name
+        for footer in footers
+        for name in unnamed_indexes(footer.pandas, footer.names, work.notes)
+    }
+    kept = [name for name in types if name not in left_out]
+    wanted = {name.casefold() for name in kept}
+    warn_of_absent_columns(
+        work.notes,
+        {f.file: [name for name in f.names if name.casefold() in wanted] for f in footers},
+    )
+    names = dict(zip(column_names(kept, work.notes)[0], kept, strict=True))
     if list(names) != list(types):
         query = nodes.select({new: nodes.column(old) for new, old in names.items()}, source)
     table = SourceTable("", query, {new: types[old] for new, old in names.items()})
     return apply_options(table, work.options, work.fetch)
-
-
-def _metadata(function: str, files: Sequence[Path]) -> exp.Table:
-    return exp.Table(this=nodes.call(function, nodes.exact_paths(files)))
-
-
-def _partition_values(path: str, files: Sequence[Path]) -> set[str]:
-    """The values of key=value folders. Folders that the seller's path spells out don't count."""
-    named = Path(path).parts
-    folders = {
-        folder
-        for file in files
-        if file.name not in named
-        for folder in takewhile(lambda name: name not in named, reversed(file.parent.parts))
-    }
-    return {pair[1] for folder in folders if (pair := re.fullmatch("[^=]+=(.*)", folder))}
-
-
-def _compare_schemas(work: Workspace, files: Sequence[Path], types: dict[str, str]) -> None:
-    fields = exp.select(nodes.column("file_name"), nodes.column("name"))
-    wanted = {name.casefold() for name in types}
-    columns: dict[Path, list[str]] = {}
-    for file, name in work.fetch(fields.from_(_metadata("parquet_schema", files))):
-        if Path(file) not in columns:
-            columns[Path(file)] = []  # A file's first field is the root of its schema.
-        elif name.casefold() in wanted:
-            columns[Path(file)].append(name)
-    warn_of_absent_columns(work.notes, columns)

@@ -70,7 +70,7 @@ def _even_rows(
         if len(row.cells) != width and row.is_comment:
             work.notes.guess("skipped comments among the rows")
             continue
-        if header.line and width > 1 and row.cells == header.cells:
+        if header.row and width > 1 and row.cells == header.row.cells:
             work.notes.guess("skipped repeats of the header")
             continue
         if max(row.filled) >= width:

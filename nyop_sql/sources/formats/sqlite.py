@@ -1,5 +1,6 @@
 """A table or view of a SQLite file. Any cell may have any type there, so all are examined."""
 
+import re
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -16,12 +17,20 @@ _TABLES = """
 SELECT name FROM sqlite_master
 WHERE type IN ('table', 'view') AND substr(name, 1, 7) <> 'sqlite_' ORDER BY type, name
 """
+# What GeoPackage, SpatiaLite, Android and SQLite's own indexes keep for themselves.
+_BOOKKEEPING = re.compile(
+    r"(gpkg(ext)?|rtree|idx)_.*|(\w+_)?geometry_columns.*|spatial_ref_sys.*|spatialite_history"
+    r"|vector_layers.*|geom_cols_ref_sys|sql_statements_log|SpatialIndex|ElementaryGeometries"
+    r"|KNN2?|data_licenses|layer_styles|android_metadata|\w+_fts(_\w+)?"
+)
 
 
 def read_sqlite(work: Workspace, file: Path) -> TextPart:
     try:
         with closing(sqlite3.connect(f"{file.as_uri()}?mode=ro", uri=True)) as database:
             tables = [name for (name,) in database.execute(_TABLES)]
+            if work.options.table is None:
+                tables = [name for name in tables if not _BOOKKEEPING.fullmatch(name)] or tables
             table = choose("table", "table", work.options.table, tables)
             query = select_all(exp.Table(this=exp.to_identifier(table, quoted=True)))
             rows = database.execute(query.sql("duckdb"))  # Both quote names alike.

@@ -1,13 +1,15 @@
-"""Arrow, DuckDB and packed Parquet files, whose columns keep the types that they have."""
+"""Arrow, ORC, DuckDB and staged Parquet files, whose columns keep the types that they have."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 import duckdb
 from sqlglot import exp
 
 from nyop_sql.errors import InputError
-from nyop_sql.sources.formats.signatures import first_bytes
+from nyop_sql.sources.formats.pandas_index import unnamed_indexes
+from nyop_sql.sources.formats.parquet_footer import read_footers
 from nyop_sql.sources.names import column_names
 from nyop_sql.sources.parts import TypedPart
 from nyop_sql.sources.workspace import Workspace, choose
@@ -23,22 +25,18 @@ ORDER BY table_type, table_schema, table_name
 
 
 def read_parquet(work: Workspace, file: Path) -> TypedPart:
-    return _part(work, nodes.parquet(file))
+    (footer,) = read_footers(work, [file])
+    if footer.needs_arrow():
+        return read_arrow(work, file, "Parquet")
+    left_out = unnamed_indexes(footer.pandas, footer.names, work.notes)
+    return _part(work, nodes.parquet(file), left_out)
 
 
-def read_arrow(work: Workspace, file: Path) -> TypedPart:
-    import pyarrow
-    from pyarrow import ipc
+def read_arrow(work: Workspace, file: Path, kind: str) -> TypedPart:
+    from nyop_sql.sources.formats import arrow
 
-    try:
-        source = pyarrow.memory_map(str(file))
-        reader = ipc.open_file if first_bytes(file, 6) == b"ARROW1" else ipc.open_stream
-        table = reader(source).read_all()
-        table.validate(full=True)  # DuckDB trusts the offsets in a buffer.
-    except (pyarrow.ArrowException, OSError) as error:
-        raise InputError(f"The Arrow file is damaged ({error}). Export it again.") from error
     view = work.new_name()
-    work.con.register(view, table.rename_columns(column_names(table.column_names, work.notes)[0]))
+    work.con.register(view, arrow.load(file, kind, work.notes))
     return _part(work, exp.table_(view))
 
 
@@ -63,8 +61,9 @@ def read_duckdb(work: Workspace, file: Path) -> TypedPart:
     return _part(work, exp.table_(name, schema, alias, quoted=True))
 
 
-def _part(work: Workspace, source: exp.Table) -> TypedPart:
+def _part(work: Workspace, source: exp.Table, left_out: Collection[str] = ()) -> TypedPart:
     types = work.describe(nodes.select_all(source.copy()))
+    types = {name: type_name for name, type_name in types.items() if name not in left_out}
     names, _ = column_names(list(types), work.notes)
     cells = {}
     for name, (written, type_name) in zip(names, types.items(), strict=True):
