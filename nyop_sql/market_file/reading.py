@@ -28,7 +28,7 @@ def read_market_file(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
             content = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(
-            f"Can't read the market file {path}: {error.strerror}. "
+            f"Can't read the market file {up_to_secret(str(path))}: {error.strerror}. "
             "Check the path, or make one with `nyop-sql init FILE`."
         ) from None
     if len(content) > MAX_BYTES:

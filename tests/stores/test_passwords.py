@@ -61,6 +61,12 @@ def test_in_a_broken_market_file(line):
     assert "hunter2" not in str(caught.value)
 
 
+def test_in_place_of_the_market_file():
+    with pytest.raises(InputError, match="Can't read the market file") as caught:
+        Market.load(ADDRESSES[0])
+    assert "hunter2" not in str(caught.value)
+
+
 def test_on_the_command_line():
     done = cli("quote", ADDRESSES[1], "--ask", 10, "--bid", 5, status=2)
     assert "PGPASSWORD" in done.stderr and "hunter2" not in done.stderr
