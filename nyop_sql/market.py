@@ -11,11 +11,8 @@ from nyop_sql.delivery.target import Output
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Heading, Table
 from nyop_sql.display.result import Result
-from nyop_sql.engines import open_engine
-from nyop_sql.errors import InputError, resolve
-from nyop_sql.market_file.providers import Tables, from_arguments, from_entry
-from nyop_sql.market_file.reading import read_market_file
-from nyop_sql.market_file.validate import validate_settings
+from nyop_sql.errors import InputError
+from nyop_sql.market_file.providers import Tables, from_arguments
 from nyop_sql.offers.auction import Auction
 from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.request import Amount, Number, Wishes, parse_request
@@ -26,23 +23,20 @@ from nyop_sql.results.curve import Curve
 from nyop_sql.results.explanation import Explanation
 from nyop_sql.results.quote import Quote
 from nyop_sql.results.tables import PriceLists, Scores
-from nyop_sql.sales.ledger.database import recorded_secret_check
+from nyop_sql.sales.opening import example_context, load_context, new_context
 from nyop_sql.spec.values import parse_cents
-from nyop_sql.support.cache import Cache
-from nyop_sql.support.state import State, secret_check
+from nyop_sql.support.state import secret_check
 
 # What a quote doesn't need is imported when it is called, for a quick start.
 if TYPE_CHECKING:
     from nyop_sql.advice.findings import Findings
     from nyop_sql.advice.report import Report
     from nyop_sql.providers.ingest import Ingested
+    from nyop_sql.providers.prepare import Prepared
     from nyop_sql.sales.order import Order, Orders
     from nyop_sql.sales.verification import Verification
 
-EXAMPLES = ("weather", "weather-market")
 MARKET_FILE = "nyop.toml"
-# The examples' data is public, and a fixed secret gives everyone the same product.
-_EXAMPLE_SECRET = "the public secret of the examples"
 
 _Time = datetime | date | str
 
@@ -73,10 +67,8 @@ class Market(Result):
         `./.nyop`, except the cache, which then ends with the process.
         """
         settings = {"currency": currency, "levels": levels, "utility": utility, "now": now}
-        checked = validate_settings({**settings, "preferences": preferences})
-        kept = State(Path(state or ".nyop"), recorded_secret_check, secret)
-        cache = Cache(None if state is None else lambda: kept.folder() / "cache")
-        self._context = MarketContext(checked, open_engine(con), kept, cache, Path.cwd())
+        folder = None if state is None else Path(state or ".nyop")
+        self._context = new_context(con, {**settings, "preferences": preferences}, folder, secret)
 
     @classmethod
     def load(
@@ -89,26 +81,17 @@ class Market(Result):
         """The market of a market file, or of the nyop.toml in a folder."""
         file = Path(path).expanduser().absolute()
         file = file / MARKET_FILE if file.is_dir() else file
-        return cls._from_file(file, con, secret=secret, state=file.parent / ".nyop")
+        return cls._of(load_context(file, con, secret))
 
     @classmethod
     def example(cls, name: str = "weather", con: Any = None) -> Self:
         """The paper's weather forecasts: one provider, or two in `weather-market`."""
-        file = Path(__file__).parent / "examples" / f"{resolve('example', name, EXAMPLES)}.toml"
-        return cls._from_file(file, con, public_secret=_EXAMPLE_SECRET)
+        return cls._of(example_context(name, con))
 
     @classmethod
-    def _from_file(
-        cls, file: Path, con: Any, public_secret: str | None = None, **options: Any
-    ) -> Self:
-        settings, providers = read_market_file(file)
-        market: Self = cls(con, **settings, **options)
-        context = market._context
-        context.base, context.file = file.parent, file
-        if public_secret:
-            context.state = State(context.state.path, recorded_secret_check, None, public_secret)
-        for name, entry in providers.items():
-            context.providers[name] = from_entry(context.engine, name, entry)
+    def _of(cls, context: MarketContext) -> Self:
+        market: Self = cls(context.engine.connection)
+        market._context = context
         return market
 
     def add_provider(
@@ -266,6 +249,12 @@ class Market(Result):
         from nyop_sql.providers.ingest import ingest
 
         return ingest(self._context, provider, now)
+
+    def prepare(self) -> "Prepared":
+        """Do now what would make the next requests slow."""
+        from nyop_sql.providers.prepare import prepare
+
+        return prepare(self._context)
 
     def check(self, provider: str | None = None, *, now: _Time | None = None) -> "Findings":
         """Where the price list leaks. It shows hidden prices, so it is for the seller alone."""

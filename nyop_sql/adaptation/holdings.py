@@ -30,6 +30,8 @@ class Holdings:
     columns: Sequence[str]
     drawn: Collection[str]
     """The columns that have a `drawn_flag`."""
+    scratch: Path
+    """A folder that lasts as long as the sale."""
 
     def flag(self, column: str) -> str | None:
         """The helper column that is true where a cell is held with today's true value."""
@@ -37,11 +39,11 @@ class Holdings:
             return _ROW_FLAG
         return f"{_ROW_FLAG}_{self.columns.index(column)}" if column in self.columns else None
 
-    def flags(self, columns: Mapping[str, str]) -> list[str]:
+    def helpers(self, columns: Mapping[str, str]) -> list[str]:
         return [flag for name in (ranks.WHOLE_ROWS, *columns) if (flag := self.flag(name))]
 
     def step(self, source: str, columns: Mapping[str, str], *, history: bool) -> exp.Select:
-        """The ranked rows of `source`, with `flags`."""
+        """The ranked rows of `source`, with `helpers`."""
 
         def same(table: str, names: Sequence[str]) -> Node:
             return nodes.all_of(nodes.column(n, source).eq(nodes.column(n, table)) for n in names)

@@ -159,17 +159,25 @@ class Plan:
         steps = self._chain(lasting)
         return nodes.chain(steps, nodes.select(map(nodes.column, self.columns), steps[-1][0]))
 
+    def ranking_steps(self, source: str) -> nodes.Steps:
+        """The steps that add the columns of `with_ranks`."""
+        universal = self.versions.universal
+        steps = ranks.word_steps(source, self.digest(), universal.clock.version())
+        if self.held:
+            history = self.versions.history
+            steps.append(("compared", self.held.step("ranked", universal.columns, history=history)))
+        return steps
+
     def _chain(self, lasting: bool) -> nodes.Steps:
-        universal, held = self.versions.universal, self.held
+        universal = self.versions.universal
         steps = universal.steps(lasting=lasting) + self.versions.steps(lasting=lasting)
         helpers: list[str] = []
         if self.is_ranked:
-            steps += ranks.word_steps(steps[-1][0], self.digest(), universal.clock.version())
-            helpers += ranks.HELPERS
-        if self.is_ranked and held:
-            compared = held.step(steps[-1][0], universal.columns, history=self.versions.history)
-            steps.append(("compared", compared))
-            helpers += held.flags(universal.columns)
+            steps += self.ranking_steps(steps[-1][0])
+            helpers += [
+                *ranks.HELPERS,
+                *(self.held.helpers(universal.columns) if self.held else ()),
+            ]
         if carried := self.carried():
             noted = [exp.Star(), *(nodes.named(value, name) for name, value in carried.items())]
             steps.append(("noted", nodes.select(noted, steps[-1][0])))

@@ -20,27 +20,29 @@ class Columns(Criterion):
 
     def describe(self, target: Target) -> str:
         universal = target.data.universal
-        meaning = f"{len(_kept(target))} of {words.counted(len(universal.values), 'column')}"
+        meaning = f"{len(kept_columns(target))} of {words.counted(len(universal.values), 'column')}"
         if universal.protected:
             meaning += f", and {len(universal.protected)} always included"
         return meaning
 
     def lower(self, draft: Draft, target: Target) -> Draft:
-        kept = _kept(target)
+        kept = kept_columns(target)
         return draft if len(kept) == len(draft.values) else draft.keep_columns("kept_columns", kept)
 
     def outcome(self, draft: Draft, target: Target) -> Outcome:
-        return Outcome(self.describe(target), {"kept": len(_kept(target)), "of": len(draft.values)})
+        return Outcome(
+            self.describe(target), {"kept": len(kept_columns(target)), "of": len(draft.values)}
+        )
 
     def own_share(self, target: Target) -> Fraction:
-        return _weighted_share(_kept(target), target.data)
+        return _weighted_share(kept_columns(target), target.data)
 
     def usual_share(self, target: Target) -> Fraction:
         values = target.data.universal.values
         return _weighted_share(values[: math.ceil(target.share * len(values))], target.data)
 
     def gives_more(self, new: Target, old: Target, outcome: Outcome) -> bool:
-        return len(_kept(new)) > len(_kept(old))
+        return len(kept_columns(new)) > len(kept_columns(old))
 
 
 def _weighted_share(names: list[str], data: ScopedData) -> Fraction:
@@ -52,7 +54,7 @@ def _weighted_share(names: list[str], data: ScopedData) -> Fraction:
     )
 
 
-def _kept(target: Target) -> list[str]:
+def kept_columns(target: Target) -> list[str]:
     values = target.data.universal.values
     if target.is_whole:
         return values

@@ -8,6 +8,7 @@ from functools import partial
 
 from nyop_sql.criteria import registry
 from nyop_sql.criteria.base import Outcome, Target
+from nyop_sql.criteria.columns import kept_columns
 from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.product import Product, lowered
 from nyop_sql.pricing import functions, money, safe
@@ -121,6 +122,16 @@ class PriceList:
         """What the level alone makes of the current relation."""
         return registry.get(name).outcome(self.data.current, self.target(name, level))
 
+    def promise(self, name: str, choice: Choice) -> Outcome:
+        """What the chosen level means, as far as that takes no count."""
+        if self.lacks(name):
+            return Outcome("not offered")
+        criterion = registry.get(name)
+        target = self.target(name, choice.levels[name], untouched=choice.untouched)
+        if criterion.is_service or criterion.is_tiered or name in ("timeliness", "columns"):
+            return criterion.outcome(self.data.current, target)
+        return Outcome(criterion.describe(target))
+
     def why_empty(self, choice: Choice) -> str | None:
         for name, level in choice.levels.items():
             case = name, level.step, choice.untouched  # A curve asks for each one many times.
@@ -137,6 +148,15 @@ class PriceList:
             for name in self.criteria
             if not self.lacks(name)
         }
+
+    def columns(self, choice: Choice) -> list[str]:
+        """The product's columns, without building it."""
+        target = self.targets(choice).get("columns")
+        kept = {
+            *self.universal.protected,
+            *(kept_columns(target) if target else self.universal.values),
+        }
+        return [name for name in self.universal.columns if name in kept]
 
     def product(self, choice: Choice) -> Product:
         return lowered(self.data, self.targets(choice))

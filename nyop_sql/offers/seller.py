@@ -7,11 +7,14 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from nyop_sql.criteria import registry
+from nyop_sql.criteria.base import Criterion
+from nyop_sql.offers.certainty import is_sure_to_sell
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.product import Product
 from nyop_sql.pricing.choice import Choice, Chooser
 from nyop_sql.pricing.ladder import Level
 from nyop_sql.spec.values import parse_number
+from nyop_sql.support.lazy import lazy
 
 _TOO_LOW = "it is too low"
 
@@ -21,7 +24,11 @@ class Offer:
     price_list: PriceList
     bid: int
     choice: Choice
-    product: Product
+
+    @lazy
+    def product(self) -> Product:
+        """Building it takes passes over the data."""
+        return self.price_list.product(self.choice)
 
     @property
     def charge(self) -> int:
@@ -72,12 +79,12 @@ class Seller:
         options, chooser = dict(self._options), self.chooser
         while bid >= chooser.least_bid:
             choice = chooser.choose(bid, self._request.solver)
-            product = self._product(choice)
-            if isinstance(product, Declined):
-                return product
-            short = self._falls_short(product)
+            offer = Offer(self.price_list, bid, choice)
+            if declined := self._why_unsold(offer):
+                return declined
+            short = self._falls_short(offer)
             if short is None:
-                return Offer(self.price_list, bid, choice, product)
+                return offer
             if choice.untouched:
                 return Declined(f"even its full product misses the minimum for {short}")
             # Rounding or a sparse choice of columns cost the level its promise: aim higher.
@@ -94,24 +101,32 @@ class Seller:
         choice = self.chooser.choose(bid, self._request.solver)
         return None if self.price_list.why_empty(choice) else choice
 
-    def _product(self, choice: Choice) -> Product | Declined:
-        prices = self.price_list
+    def _why_unsold(self, offer: Offer) -> Declined | None:
+        prices, choice = self.price_list, offer.choice
         if reason := prices.why_empty(choice):
             return Declined(f"at that price {reason}", "gets rows", prices.ask)
-        product = prices.product(choice)
+        if is_sure_to_sell(prices, choice):
+            return None
+        product = offer.product
         if not product.table.rows:
             return Declined("at that price its levels leave no rows", "gets rows", prices.ask)
-        if not prices.spec.is_safe or not prices.universal.values or product.true_values:
-            return product
+        needs_values = prices.spec.is_safe and self._request.checks_values
+        if not needs_values or not prices.universal.values or product.true_values:
+            return None
         if not prices.data.for_sale.counts.true_values:
             fix = "Widen --where" if self._request.where else "Ask another provider"
             return Declined("every value of these records is NULL", fix=fix)
         return Declined("at that price not one value is true", "gets a true value", prices.ask)
 
-    def _falls_short(self, product: Product) -> str | None:
+    def _falls_short(self, offer: Offer) -> str | None:
         for name, text in self._request.minimums.items():
-            is_share = _level_number(text) is None
-            if is_share and registry.get(name).misses_minimum(product.table, text):
+            criterion = registry.get(name)
+            may_miss = type(criterion).misses_minimum is not Criterion.misses_minimum
+            if (
+                may_miss
+                and _level_number(text) is None
+                and criterion.misses_minimum(offer.product.table, text)
+            ):
                 return name
         return None
 

@@ -5,11 +5,10 @@ from typing import Any
 
 from sqlglot import exp
 
-from nyop_sql.adaptation import outline, ranks, truth
+from nyop_sql.adaptation import ranks, truth
 from nyop_sql.adaptation.plan import Plan
 from nyop_sql.adaptation.versions import NEWEST, REVISED
-from nyop_sql.engines.base import Rows
-from nyop_sql.providers.snapshot import Snapshot
+from nyop_sql.providers.runner import Runner
 from nyop_sql.support import nodes
 from nyop_sql.support.lazy import lazy
 from nyop_sql.support.nodes import Node
@@ -17,14 +16,14 @@ from nyop_sql.support.nodes import Node
 
 class Counts:
     def __init__(
-        self, snapshot: Snapshot, plan: Plan, family: "dict[Plan, Counts] | None" = None
+        self, runner: Runner, plan: Plan, family: "dict[Plan, Counts] | None" = None
     ) -> None:
-        self._snapshot, self._plan = snapshot, plan
+        self._runner, self._snapshot, self._plan = runner, runner.snapshot, plan
         self._family = {plan: self} if family is None else family
 
     def of(self, plan: Plan) -> "Counts":
         """The counts of a related plan. What one of a family has counted, none counts again."""
-        return self._family.setdefault(plan, Counts(self._snapshot, plan, self._family))
+        return self._family.setdefault(plan, Counts(self._runner, plan, self._family))
 
     @lazy
     def _scan(self) -> tuple[int, int | None, dict[str, int]]:
@@ -48,7 +47,7 @@ class Counts:
         if self._version_steps == [REVISED, NEWEST]:
             return profile.records
         # Counting rows alone spares reading the values of a plan that is only a stage on the way.
-        return int(self._snapshot.fetch(plan.select([nodes.count_rows()]))[0][0])
+        return int(self._runner.fetch(plan, plan.select([nodes.count_rows()]))[0][0])
 
     @lazy
     def _version_steps(self) -> list[str]:
@@ -96,9 +95,10 @@ class Counts:
         plan = self._plan
         if where is None and not (plan.versions.history and self._snapshot.profile.has_versions):
             return self.rows
-        names = plan.with_ranks().select(map(nodes.column, ranks.WORDS), where).distinct(copy=False)
+        plan = plan.with_ranks()
+        names = plan.select(map(nodes.column, ranks.WORDS), where).distinct(copy=False)
         count = nodes.after(names, "records", nodes.select([nodes.count_rows()], "records"))
-        return int(self._snapshot.fetch(count)[0][0])
+        return int(self._runner.fetch(plan, count)[0][0])
 
     def records_to_rank(self) -> int:
         """Like `records`, when a search follows. The two then pick versions only once."""
@@ -114,23 +114,10 @@ class Counts:
             return 0
         if names == [ranks.WHOLE_ROWS]:
             return self.records(flags[0])
-        query = self._plan.counted.with_ranks().select(exp.CountIf(this=flag) for flag in flags)
-        return sum(count or 0 for count in self._snapshot.fetch(query)[0])
+        plan = self._plan.counted.with_ranks()
+        query = plan.select(exp.CountIf(this=flag) for flag in flags)
+        return sum(count or 0 for count in self._runner.fetch(plan, query)[0])
 
     def _remembered(self, aggregates: list[Node], plan: Plan, *, again: bool = False) -> list[Any]:
-        query, snapshot = plan.select(aggregates), self._snapshot
-        sql = snapshot.engine.sql(query.copy())
-        return snapshot.remember(sql, lambda: measure(snapshot, plan, query, again=again))[0]
-
-
-def measure(snapshot: Snapshot, plan: Plan, query: exp.Select, *, again: bool) -> Rows:
-    """Run a query on the plan that needs only ranks, times and which cells are NULL.
-
-    `again` says that more such queries will follow.
-    """
-    engine = snapshot.engine
-    if not outline.suits(plan):
-        return engine.run(query)
-    rows = outline.outline_of(query, plan)
-    with engine.scratch(snapshot.identity(engine.sql(rows.copy())), rows, build=again) as table:
-        return engine.run(query if table is None else outline.start_from(table, query))
+        query, runner = plan.select(aggregates), self._runner
+        return runner.remember(query, lambda: runner.measure(plan, query, again=again))[0]

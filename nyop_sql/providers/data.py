@@ -14,6 +14,7 @@ from nyop_sql.adaptation.versions import Versions
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.providers.counts import Counts
 from nyop_sql.providers.draft import Draft
+from nyop_sql.providers.runner import Runner
 from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.spec.model import ProviderSpec
 from nyop_sql.support import nodes
@@ -45,6 +46,10 @@ class ScopedData:
         return self.snapshot.universal
 
     @lazy
+    def runner(self) -> Runner:
+        return Runner(self.snapshot, self.ranks)
+
+    @lazy
     def current(self) -> Draft:
         """The newest version of each key that is not later than `now`."""
         return self._draft(history=False)
@@ -63,7 +68,7 @@ class ScopedData:
             lambda: ranks.digest("record", snapshot.record_name()),
             self.held,
         )
-        return Draft(snapshot, ranks, plan, Counts(snapshot, plan))
+        return Draft(self.runner, ranks, plan, Counts(self.runner, plan))
 
     @property
     def rows(self) -> int:
@@ -83,7 +88,8 @@ class ScopedData:
         clock = self.universal.clock
         later = nodes.when(clock.updated() > clock.at(self.cutoff(delay)), clock.updated())
         facts = clock.micros(exp.Min(this=later)), exp.CountIf(this=nodes.is_null(clock.updated()))
-        first, untimed = self.snapshot.aggregate(*facts, where=self.scope and self.scope.copy())
+        query = self.universal.select(facts, self.scope and self.scope.copy())
+        ((first, untimed),) = self.runner.fetch(self.current.plan, query)
         return first, bool(untimed)
 
     @lazy
@@ -114,7 +120,8 @@ class ScopedData:
             if last is not None and last > cutoff:
                 early = exp.LTE(this=clock.updated(), expression=clock.at(cutoff))
                 latest = clock.micros(exp.Max(this=clock.updated()))
-                ((last,),) = self.snapshot.engine.run(self.universal.select([latest], early))
+                query = self.runner.on_any_copy(self.universal.select([latest], early))
+                ((last,),) = self.snapshot.engine.run(query)
             self._cutoffs[delay] = cutoff if last is None else last
         return self._cutoffs[delay]
 

@@ -4,19 +4,30 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from sqlglot import exp
+
 from nyop_sql.adaptation.plan import Plan
 from nyop_sql.adaptation.ranks import Ranks
 from nyop_sql.providers.counts import Counts
+from nyop_sql.providers.runner import Runner
 from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.support.nodes import Node
 
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    snapshot: Snapshot
+    runner: Runner
     ranks: Ranks
     plan: Plan
     counts: Counts
+
+    @property
+    def snapshot(self) -> Snapshot:
+        return self.runner.snapshot
+
+    def query(self) -> exp.Select:
+        """The product, to run now."""
+        return self.runner.physical(self.plan, self.plan.query())
 
     def then(self, plan: Plan) -> "Draft":
         """The draft with a plan that is some steps further on."""
@@ -43,7 +54,7 @@ class Draft:
 
     def aggregate(self, *aggregates: Node) -> list[Any]:
         """One row of aggregates over the draft, each a number, text, boolean or NULL."""
-        return self.snapshot.fetch(self.plan.select(aggregates))[0]
+        return self.runner.fetch(self.plan, self.plan.select(aggregates))[0]
 
     def keep_columns(self, step: str, names: Iterable[str]) -> "Draft":
         return self.then(self.plan.keep_columns(step, names))

@@ -8,7 +8,6 @@ from sqlglot import exp
 from nyop_sql.adaptation import ranks
 from nyop_sql.adaptation.ranks import WHOLE_ROWS
 from nyop_sql.engines.base import Rows
-from nyop_sql.providers.counts import measure
 from nyop_sql.providers.draft import Draft
 from nyop_sql.providers.search import find_threshold
 from nyop_sql.support import nodes
@@ -61,9 +60,7 @@ class Selection:
     def _cut(self) -> _Cut:
         if not self.keep:
             return 0, None, ""
-        snapshot = self.draft.snapshot
-        everything = snapshot.engine.sql(self._query([exp.Star()]))
-        return snapshot.remember((everything, self.keep), self._search)
+        return self.draft.runner.remember(self._query([exp.Star()]), self._search, self.keep)
 
     def _search(self) -> _Cut:
         total, held = sum(self.cells.values()), self.draft.counts.held_cells(self.cells)
@@ -117,4 +114,4 @@ class Selection:
     def _fetch(self, query: exp.Select) -> Rows:
         is_last_search = self.purpose == "completeness"
         plan = self.draft.plan.counted.with_ranks()
-        return measure(self.draft.snapshot, plan, query, again=not is_last_search)
+        return self.draft.runner.measure(plan, query, again=not is_last_search)

@@ -1,6 +1,7 @@
 """One provider's data at one time. It never changes, so requests and threads share it."""
 
 from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
 from typing import Any, TypeVar
 
 from sqlglot import exp
@@ -50,6 +51,8 @@ class Snapshot:
         self.universal = universal = UniversalRelation(spec, joined)
         engine.check_key({name: universal.columns[name] for name in universal.key})
         self.profile = profile.measure(universal, self.fetch)
+        self.copies: dict[bytes, Path] = {}
+        """The prepared copies that have been found, by what their secret derives."""
 
     @property
     def is_readable(self) -> bool:
@@ -89,15 +92,45 @@ class Snapshot:
         """One row of aggregates over the universal relation."""
         return self.fetch(self.universal.select(aggregates, where))[0]
 
-    def remember(self, inputs: object, compute: Callable[[], T]) -> T:
+    def remember(
+        self,
+        inputs: object,
+        compute: Callable[[], T],
+        reads_sources: Callable[[], bool] = lambda: True,
+    ) -> T:
         def checked() -> T:
-            result = compute()
-            for name, source in self._sources.items():
-                if source.is_cheap_to_check and source.state() != self._states[name]:
-                    raise InputError(f"Table {name!r} changed while it was read. Try again.")
+            needs_check, result = reads_sources(), compute()
+            if needs_check:
+                self._check_read_whole()
             return result
 
         return self._cache.result(self.identity(inputs), checked)
+
+    @property
+    def may_be_copied(self) -> bool:
+        """A connection's tables may have collations and the like, which a file would lose."""
+        is_local = self.engine.dialect == "duckdb"
+        return is_local and all(source.is_cheap_to_check for source in self._sources.values())
+
+    def kept_file(
+        self, purpose: str, inputs: object, build: Callable[[Path], None] | None
+    ) -> Path | None:
+        """A file made from the sources as they are. Without `build`, only if it is there."""
+        name, slot = f"{purpose}.parquet", (purpose, self.spec.name, self.spec.source_paths)
+
+        def checked(folder: Path) -> None:
+            assert build is not None
+            build(folder / name)
+            self._check_read_whole()
+
+        if build is None and not self._cache.has_directory(slot, self.identity(inputs)):
+            return None
+        return self._cache.directory(slot, self.identity(inputs), checked) / name
+
+    def _check_read_whole(self) -> None:
+        for name, source in self._sources.items():
+            if source.is_cheap_to_check and source.state() != self._states[name]:
+                raise InputError(f"Table {name!r} changed while it was read. Try again.")
 
     def identity(self, inputs: object) -> str:
         """Names something computed from `inputs` and the sources as they are."""

@@ -33,6 +33,10 @@ class WrongValues:
         varied = self._draft.snapshot.extents
         return {name: n for name, n in self._draft.filled.items() if n and name in varied}
 
+    def prepare(self) -> None:
+        if self.changeable():
+            self._draft.snapshot.samples(self._draft.ranks)
+
     def put(self, selection: Selection) -> Plan:
         draft, names = self._draft, list(selection.cells)
         helpers = {name: f"{HELPER_PREFIX}noise_{place}" for place, name in enumerate(names, 1)}
@@ -73,6 +77,9 @@ class DrawnValues:
 
     def changeable(self) -> dict[str, int]:
         return {name: count for name, count in self._draft.filled.items() if count}
+
+    def prepare(self) -> None:
+        pools(self._draft.snapshot, self._draft.ranks)
 
     def put(self, selection: Selection) -> Plan:
         draft, plan = self._draft, self._draft.plan.with_ranks()

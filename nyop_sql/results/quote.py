@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import duckdb
 
-from nyop_sql.delivery import writers
+from nyop_sql.criteria.base import Outcome
+from nyop_sql.delivery import frames, writers
 from nyop_sql.delivery.sandbox import Sandbox
 from nyop_sql.delivery.stream import whole_stream
 from nyop_sql.delivery.target import Output
@@ -21,8 +22,10 @@ from nyop_sql.offers.auction import Auction
 from nyop_sql.offers.seller import Offer
 from nyop_sql.pricing.ladder import plain
 from nyop_sql.pricing.money import amount
+from nyop_sql.providers.draft import Draft
 from nyop_sql.results.script import standalone_script
 from nyop_sql.support.atomic import replacing
+from nyop_sql.support.lazy import lazy
 from nyop_sql.support.times import from_micros
 
 if TYPE_CHECKING:
@@ -47,12 +50,13 @@ class Term:
 class Quote(Result):
     """The best offer for a bid. Printed or as JSON it is fit for the buyer; the object is not."""
 
-    def __init__(self, auction: Auction, offer: Offer, *, is_winner: bool = True) -> None:
-        self._auction, self._offer = auction, offer
-        self._plan, self._table = offer.product.draft.plan, offer.product.table
+    def __init__(
+        self, auction: Auction, offer: Offer, *, is_winner: bool = True, counts_later: bool = False
+    ) -> None:
+        self._auction, self._offer, self._is_winner = auction, offer, is_winner
         self._snapshot = offer.price_list.data.snapshot
         self._engine = self._snapshot.engine
-        spec, choice, table = offer.price_list.spec, offer.choice, self._table
+        spec, choice = offer.price_list.spec, offer.choice
         self.provider: str = spec.name
         self.currency: str = auction.competition.settings.currency
         self.bid: Decimal = amount(offer.bid)
@@ -64,25 +68,59 @@ class Quote(Result):
         self.optimal: bool = choice.optimal
         self.untouched: bool = choice.untouched
         self.levels: dict[str, float] = choice.numbers
-        self.terms: dict[str, Term] = {name: self._term(name) for name in self.levels}
         self.now: datetime = from_micros(offer.price_list.data.now)
-        self.rows: int = table.rows
-        """Like `columns` and `nulls`, counted before conciseness packs the table into text."""
-        self.columns: list[str] = list(table.columns)
-        self.nulls: int = table.counts.nulls(table.columns)
-        newest = table.counts.newest
-        self.newest: datetime | None = None if newest is None else from_micros(newest)
-        self.true_values: int = offer.product.true_values
-        """The delivered values of unprotected columns that are true and not NULL."""
-        self.share: float = float(offer.product.share)
-        """`true_values`, as a share of the untouched product's."""
-        cents = auction.next_bid(offer, from_anyone=is_winner)
-        self.next_bid: Decimal | None = None if cents is None else amount(cents)
-        """What the next offer that delivers more costs. None if there is none, or it is hidden."""
+        # Only a prepared copy can still be counted once a source has changed.
+        if not counts_later and not offer.price_list.data.runner.is_prepared:
+            self.to_dict()
 
-    def _term(self, name: str) -> Term:
+    @lazy
+    def terms(self) -> dict[str, Term]:
+        return {name: self._term(name, self._offer.product.outcome(name)) for name in self.levels}
+
+    @property
+    def rows(self) -> int:
+        """Like `columns` and `nulls`, counted before conciseness packs the table into text."""
+        return self._table.rows
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self._table.columns)
+
+    @property
+    def nulls(self) -> int:
+        return self._table.counts.nulls(self.columns)
+
+    @property
+    def newest(self) -> datetime | None:
+        newest = self._table.counts.newest
+        return None if newest is None else from_micros(newest)
+
+    @property
+    def true_values(self) -> int:
+        """The delivered values of unprotected columns that are true and not NULL."""
+        return self._offer.product.true_values
+
+    @property
+    def share(self) -> float:
+        """`true_values`, as a share of the untouched product's."""
+        return float(self._offer.product.share)
+
+    @lazy
+    def next_bid(self) -> Decimal | None:
+        """What the next offer that delivers more costs. None if there is none, or it is hidden."""
+        cents = self._auction.next_bid(self._offer, from_anyone=self._is_winner)
+        return None if cents is None else amount(cents)
+
+    @property
+    def _table(self) -> Draft:
+        return self._offer.product.table
+
+    @property
+    def _draft(self) -> Draft:
+        return self._offer.product.draft
+
+    def _term(self, name: str, outcome: Outcome) -> Term:
         price_list, level = self._offer.price_list, self._offer.choice.levels[name]
-        outcome = self._offer.product.outcome(name)
         return Term(
             criterion=name,
             level=plain(level.number),
@@ -115,13 +153,25 @@ class Quote(Result):
     def relation(self) -> duckdb.DuckDBPyRelation:
         """The product, lazily, on the market's connection."""
         self._snapshot.check_unchanged()
-        relation: duckdb.DuckDBPyRelation = self._engine.relation(self._plan.query())
+        relation: duckdb.DuckDBPyRelation = self._engine.relation(self._draft.query())
         return relation
 
     def arrow(self) -> "pyarrow.RecordBatchReader":
         """The product as a stream of Arrow batches."""
         self._engine.require("stream a product through the driver. Use relation()")
-        return whole_stream(self.relation(), 1 if self._plan.is_one_text else self.rows)
+        return whole_stream(self.relation(), 1 if self._draft.plan.is_one_text else self.rows)
+
+    def df(self) -> Any:
+        """The product as a pandas frame."""
+        return frames.to_pandas(self._as_table())
+
+    def pl(self) -> Any:
+        """The product as a Polars frame."""
+        return frames.to_polars(self._as_table())
+
+    def _as_table(self) -> duckdb.DuckDBPyRelation:
+        self._engine.require("bring a product to the driver. Use relation()")
+        return self.relation()
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         stream: Any = self.arrow()
@@ -130,7 +180,7 @@ class Quote(Result):
     def sql(self) -> str:
         """The compiled view. It holds secret constants, so it is for the seller alone."""
         self._snapshot.check_unchanged()
-        return self._engine.sql(self._plan.query(lasting=True), pretty=True)
+        return self._engine.sql(self._draft.plan.query(lasting=True), pretty=True)
 
     def script(self, dialect: str | None = None, *, output: Output | None = None) -> str:
         """`sql()` as a commented script that creates the view `product` without this package.
@@ -152,7 +202,7 @@ class Quote(Result):
         """
         self._snapshot.check_unchanged()
         temporary |= any(t.is_staged and not t.direct_query for t in self._snapshot.tables)
-        self._engine.create_view(name, self._plan.query(lasting=True), temporary=temporary)
+        self._engine.create_view(name, self._draft.plan.query(lasting=True), temporary=temporary)
 
     def query(self, sql: str) -> duckdb.DuckDBPyRelation:
         """Run a buyer's SELECT on `product`, in a database that holds nothing else."""
@@ -182,24 +232,35 @@ class Quote(Result):
 
     def _write_product(self, path: Path | str, *, escape_formulas: bool = False) -> None:
         self._snapshot.check_unchanged()
-        writers.write(self._engine, self._plan.query(), path, escape_formulas=escape_formulas)
+        writers.write(self._engine, self._draft.query(), path, escape_formulas=escape_formulas)
         self._snapshot.check_unchanged()
 
-    def to_dict(self) -> dict[str, Any]:
-        """The offer as the buyer may see it."""
-        advertised = self._offer.price_list.advertised
-        return {
+    def to_dict(self, *, counts: bool = True) -> dict[str, Any]:
+        """The offer as the buyer may see it. Without `counts` it takes no pass over the data."""
+        prices, choice = self._offer.price_list, self._offer.choice
+        terms = (
+            self.terms
+            if counts
+            else {n: self._term(n, prices.promise(n, choice)) for n in self.levels}
+        )
+        offer = {
             "provider": self.provider,
             "currency": self.currency,
             "bid": str(self.bid),
             "charged": str(self.charged),
             "value": None if self.hides_ask else str(self.value),
-            "advertised": None if advertised is None else str(amount(advertised)),
+            "advertised": None if prices.advertised is None else str(amount(prices.advertised)),
             "benefit": self.benefit,
             "optimal": self.optimal,
             "untouched": self.untouched,
             "levels": dict(self.levels),
-            "terms": {name: _term_data(term) for name, term in self.terms.items()},
+            "terms": {name: _term_data(term) for name, term in terms.items()},
+        }
+        if not counts:
+            known = {"records": prices.data.rows, "columns": prices.columns(choice)}
+            return {**offer, **known, "now": self.now.isoformat()}
+        return {
+            **offer,
             **self._offer.product.contents(),
             "next_bid": None if self.next_bid is None else str(self.next_bid),
             "warnings": self.warnings,

@@ -33,7 +33,7 @@ class ParentOrder:
         self.retyped = [
             c.name for c in sold if self.universal.columns.get(c.name, c.type) != c.type
         ]
-        self.held = Holdings(self._held_file(scratch), self.columns, order.product.drawn)
+        self.held = Holdings(self._held_file(scratch), self.columns, order.product.drawn, scratch)
 
     def competition(self, request: Request) -> Competition:
         """The order's provider and scope, with its columns before any others."""

@@ -175,6 +175,9 @@ class Cache:
             self._sweep(f"{prefix}-*", _KEEP_SURPLUS_COPIES_SECONDS)
         return target
 
+    def has_directory(self, slot: object, inputs: object) -> bool:
+        return _is_whole(self.folder / f"{digest(slot)[:12]}-{digest(_code_state(), inputs)}")
+
     def directories(self, slot: object) -> list[Path]:
         """The folders of a slot that are still there, whatever their inputs."""
         return list(filter(_is_whole, self.folder.glob(f"{digest(slot)[:12]}-*")))

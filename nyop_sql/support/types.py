@@ -77,6 +77,23 @@ def is_text(name: str) -> bool:
     return kind_of(name) is Kind.TEXT and name.startswith((TEXT, "UUID", "ENUM"))
 
 
+def survives_parquet(name: str) -> bool:
+    """Whether values and type are known to come back from a Parquet file as they were."""
+    if is_number(name):
+        return "HUGE" not in name
+    return name in (
+        TEXT,
+        ZONED,
+        "BOOLEAN",
+        "DATE",
+        "TIME",
+        "TIMESTAMP",
+        "TIMESTAMP_NS",
+        "UUID",
+        "BLOB",
+    )
+
+
 def decimal_places(name: str) -> int:
     return int(name.rstrip(")").partition(",")[2] or 0)
 

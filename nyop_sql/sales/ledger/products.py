@@ -48,10 +48,14 @@ def store(product: Product, folder: Path) -> StoredProduct:
     engine = snapshot.engine
     folder.mkdir(mode=0o700)
     snapshot.check_unchanged()
-    write(engine, truth.records(table.plan), folder / RECORDS)
+    write(
+        engine,
+        draft.runner.physical(table.plan.with_ranks(), truth.records(table.plan)),
+        folder / RECORDS,
+    )
     shape: Shape = "columns"
     if draft.plan.packed:
-        write(engine, draft.plan.query(), folder / PACKED)
+        write(engine, draft.query(), folder / PACKED)
         shape = next(shape for shape, name in PACKED_COLUMNS.items() if name in draft.columns)
     snapshot.check_unchanged()
     counts = [count for name, kind in table.columns.items() for count in _gaps(name, kind)]

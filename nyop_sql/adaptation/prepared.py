@@ -1,0 +1,63 @@
+"""A prepared copy of the universal relation, which also holds each record's words.
+
+A query that starts from it reads no source, joins nothing and hashes no key, and gives the same.
+"""
+
+from pathlib import Path
+
+from sqlglot import exp
+
+from nyop_sql.adaptation import ranks
+from nyop_sql.adaptation.plan import Plan
+from nyop_sql.adaptation.universal import Profile, UniversalRelation
+from nyop_sql.support import nodes, types
+
+WORTH_PREPARING_ROWS = 100_000
+# Encoding is most of the cost of writing Parquet, and this copy is written in order to save time.
+QUICK_TO_WRITE = {
+    "format": "parquet",
+    "compression": "uncompressed",
+    "dictionary_size_limit": "1024",
+}
+
+
+def suits(universal: UniversalRelation, profile: Profile) -> bool:
+    # Identical rows are numbered only after the removed ones are gone.
+    is_named_alone = not (universal.removed and profile.keyless_rows)
+    is_exact = all(map(types.survives_parquet, universal.columns.values()))
+    return profile.rows >= WORTH_PREPARING_ROWS and is_named_alone and is_exact
+
+
+def copy_query(plan: Plan) -> exp.Select:
+    """Every version of every record. With holdings: those in scope, and what is held of each."""
+    universal, scope = plan.versions.universal, plan.versions.scope
+    steps = universal.steps()
+    if plan.held and scope:
+        steps.append(("in_scope", nodes.select_all("universal", scope.copy())))
+    steps += plan.with_ranks().ranking_steps(steps[-1][0])
+    cells = {name: nodes.column(name) for name in _names(plan)}
+    cells |= {word: nodes.cast(nodes.column(word), "INTEGER") for word in ranks.WORDS}
+    return nodes.chain(steps, nodes.select(cells, steps[-1][0]))
+
+
+def start_from(copy: Path, query: exp.Select, plan: Plan) -> exp.Select:
+    """A query of the plan, on the copy that `copy_query` gave for it."""
+    cells = {name: nodes.column(name) for name in _names(plan)}
+    cells |= {word: nodes.cast(nodes.column(word), "BIGINT") for word in ranks.WORDS}
+    steps: nodes.Steps = [("universal", nodes.select(cells, nodes.parquet(copy)))]
+    names = [step.alias for step in query.ctes]
+    for step in query.ctes[names.index("universal") + 1 :]:
+        rows, before = step.this, steps[-1][0]
+        if step.alias == "digested":
+            version = nodes.named(plan.versions.universal.clock.version(), ranks.VERSION)
+            rows = nodes.select([exp.Star(), version], before)
+        elif step.alias == "ranked" or (step.alias == "compared" and plan.held):
+            rows = nodes.select_all(before)
+        steps.append((step.alias, rows))
+    return nodes.chain(steps, query)
+
+
+def _names(plan: Plan) -> list[str]:
+    universal = plan.versions.universal
+    flags = plan.held.helpers(universal.columns) if plan.held else []
+    return [*universal.columns, *filter(None, [universal.removed]), *flags]

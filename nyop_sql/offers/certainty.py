@@ -1,0 +1,31 @@
+"""Whether levels are sure to make a product that can be sold, so that it needs no count yet."""
+
+import math
+
+from nyop_sql.criteria import registry
+from nyop_sql.offers.price_list import PriceList
+from nyop_sql.pricing.choice import Choice
+
+# Where this many true values are expected, the chance of none is below 10^-17.
+_ENOUGH_VALUES = 40
+_TIMES_PER_VOLATILITY = 16
+
+
+def is_sure_to_sell(prices: PriceList, choice: Choice) -> bool:
+    data, targets = prices.data, prices.targets(choice)
+    delayed = targets.get("timeliness")
+    volatility = data.spec.volatility or 0
+    delay = math.ceil(volatility * (1 - delayed.share)) if delayed and not delayed.is_whole else 0
+    needs_values = prices.spec.is_safe and prices.competition.request.checks_values
+    if not (needs_values and data.universal.values) and not (delay and data.universal.removed):
+        return True
+    if not data.runner.is_prepared:
+        return False
+    draft = data.for_sale
+    if delay:  # A round time a little earlier, whose counts are remembered while the clock runs.
+        cutoff = data.now - delay
+        cutoff -= cutoff % math.ceil(volatility / _TIMES_PER_VOLATILITY)
+        draft = draft.then(draft.plan.delayed(delay, cutoff))
+    filled = max((draft.filled.get(name, 0) for name in prices.columns(choice)), default=0)
+    shares = (registry.get(name).own_share(target) for name, target in targets.items())
+    return filled * math.prod(share for share in shares if share is not None) >= _ENOUGH_VALUES

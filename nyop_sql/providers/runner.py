@@ -1,0 +1,124 @@
+"""Running a plan's queries: once for the same data, and from a copy where that is quicker."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+from sqlglot import exp
+
+from nyop_sql.adaptation import outline, prepared
+from nyop_sql.adaptation.plan import Plan
+from nyop_sql.adaptation.ranks import Ranks
+from nyop_sql.engines.base import Rows
+from nyop_sql.errors import InputError, NyopError
+from nyop_sql.providers.snapshot import Snapshot
+from nyop_sql.support import nodes
+
+T = TypeVar("T")
+
+
+class Runner:
+    """For the plans of one request, which share their holdings."""
+
+    def __init__(self, snapshot: Snapshot, ranks: Ranks) -> None:
+        self.snapshot, self._ranks = snapshot, ranks
+        self._suits = snapshot.may_be_copied and prepared.suits(
+            snapshot.universal, snapshot.profile
+        )
+
+    @property
+    def is_prepared(self) -> bool:
+        """Whether queries can be answered later, whatever happens to the sources meanwhile."""
+        return self._suits and self._known_copy() is not None
+
+    def fetch(self, plan: Plan, query: exp.Select) -> Rows:
+        """The rows of an aggregate query on the plan."""
+        return self.remember(query, lambda: self.snapshot.engine.run(self.physical(plan, query)))
+
+    def remember(self, query: exp.Select, compute: Callable[[], T], detail: object = None) -> T:
+        sql = self.snapshot.engine.sql(query.copy())
+        return self.snapshot.remember(
+            (sql, detail), compute, reads_sources=lambda: not self.is_prepared
+        )
+
+    def measure(self, plan: Plan, query: exp.Select, *, again: bool) -> Rows:
+        """Run a query that needs only ranks, times and which cells are NULL.
+
+        `again` says that more such queries will follow.
+        """
+        engine, query = self.snapshot.engine, self.physical(plan, query)
+        is_quick = self.is_prepared and not self.snapshot.profile.has_versions
+        if is_quick or not outline.suits(plan):
+            return engine.run(query)
+        rows = outline.outline_of(query, plan)
+        identity = self.snapshot.identity(engine.sql(rows.copy()))
+        with engine.scratch(identity, rows, build=again) as table:
+            return engine.run(query if table is None else outline.start_from(table, query))
+
+    def physical(self, plan: Plan, query: exp.Select) -> exp.Select:
+        """A query of the plan, as it should be run."""
+        plan = plan if plan.is_ranked else replace(plan, held=None)
+        copy = self._copy(plan)
+        return query if copy is None else prepared.start_from(copy, query, plan)
+
+    def on_any_copy(self, query: exp.Select) -> exp.Select:
+        """A query on the universal relation alone, as it should be run."""
+        copy = self._known_copy() if self._suits else None
+        return (
+            query
+            if copy is None
+            else nodes.chain([("universal", nodes.select_all(nodes.parquet(copy)))], query)
+        )
+
+    def prepare(self, plan: Plan) -> Path | None:
+        return self._copy(plan.with_ranks())
+
+    def _copy(self, plan: Plan) -> Path | None:
+        if not self._suits:
+            return None
+        if not plan.is_ranked:
+            return self._known_copy()
+        if plan.held:
+            return self._compared_copy(plan, plan.held.scratch / "compared.parquet")
+        owner, snapshot = self._ranks.salt("record", ""), self.snapshot
+        if (known := snapshot.copies.get(owner)) and known.exists():
+            return known
+        query = prepared.copy_query(plan)
+        # A scope may be a tiny part of the data, so it uses a copy but doesn't wait for one.
+        build = None if plan.versions.scope else lambda file: self._write(query, file)
+        with suppress(_NoRoomError, OSError):
+            if file := snapshot.kept_file("prepared", snapshot.engine.sql(query.copy()), build):
+                snapshot.copies[owner] = file
+                return file
+        self._suits = build is None
+        return None
+
+    def _known_copy(self) -> Path | None:
+        return next((file for file in list(self.snapshot.copies.values()) if file.exists()), None)
+
+    def _compared_copy(self, plan: Plan, file: Path) -> Path:
+        """Comparing with what the buyer holds is the dearest step, so it is done only once."""
+        if not file.exists():
+            query = prepared.copy_query(plan)
+            if known := self.snapshot.copies.get(self._ranks.salt("record", "")):
+                query = (
+                    prepared.start_from(known, query, replace(plan, held=None))
+                    if known.exists()
+                    else query
+                )
+            self.snapshot.engine.run(nodes.copy_to(query, file, **prepared.QUICK_TO_WRITE))
+        return file
+
+    def _write(self, query: exp.Select, file: Path) -> None:
+        try:
+            self.snapshot.engine.run(nodes.copy_to(query, file, **prepared.QUICK_TO_WRITE))
+        except InputError:
+            raise
+        except NyopError as error:
+            raise _NoRoomError from error
+
+
+class _NoRoomError(Exception):
+    """The copy couldn't be written, which only costs time."""

@@ -1,0 +1,97 @@
+"""A prepared copy changes no offer and no cell, and is never stale."""
+
+import shutil
+from collections import Counter
+from pathlib import Path
+
+import pytest
+from driving import SECRET, records
+
+from nyop_sql import InputError, Market
+from nyop_sql.adaptation import prepared
+from nyop_sql.engines.duckdb import DuckDBEngine
+
+CRITERIA = ["timeliness", "rows", "columns", "accuracy", "completeness"]
+SHAPES = {
+    "keyed": ("i", {"key": "id"}),
+    "versions": ("i % 700", {"key": "id"}),
+    "history": ("i % 700", {"key": "id", "history": True}),
+    "removed": ("i % 700", {"key": "id", "removed": "gone"}),
+    "no key": ("i % 5", {}),
+    "part of a key": ("nullif(i, 7)", {"key": "id", "protect": []}),
+}
+
+
+def write(con, key="i", shift=0, rows=1000):
+    number = "i % 300" if key == "i % 5" else "i"
+    con.sql(
+        f"""SELECT {key} AS id, TIMESTAMP '2020-01-01' + to_hours({number}) AS t, nullif(i % 9, 0) a,
+        {number} + {shift} * (i % 10 = 0)::INT AS b, 'x' || i % 3 AS c, i % 50 = 3 AS gone
+        FROM range({rows}) r(i)"""
+    ).write_parquet("data.parquet")
+
+
+def market(state, now="2020-02-12", **options):
+    options = {"last_updated": "t", "volatility": "30d", "criteria": CRITERIA, **options}
+    opened = Market(secret=SECRET, now=now, state=state)
+    return opened.add_provider("p", "data.parquet", 1000, **options)
+
+
+def rows_of(product):
+    return Counter(map(str, records(product.relation())))
+
+
+@pytest.mark.parametrize(("shape", "rules"), list(zip(SHAPES, ["paper", "safe"] * 3, strict=True)))
+def test_offers_cells_and_charges_are_the_same_from_a_copy(con, monkeypatch, shape, rules):
+    key, options = SHAPES[shape]
+
+    def history(state, worth):
+        monkeypatch.setattr(prepared, "WORTH_PREPARING_ROWS", worth)
+        write(con, key)
+        shop = market(state, rules=rules, **options)
+        where = "id < 400" if shape == "versions" else None
+        assert (shop.prepare()["p"]["bytes"] > 0) == (worth == 0)
+        quote = shop.quote(600, where=where)
+        seen = [quote.to_dict(), rows_of(quote)]
+        orders = [shop.buy(600, "buyer-1", where=where)]
+        write(con, key, shift=1, rows=1005)
+        orders += [shop.deliver(1, refresh=True), shop.upgrade(1, 800)]
+        return seen, [(order.charged, rows_of(order)) for order in orders]
+
+    assert history("copied", 0) == history("plain", 10**9)
+
+
+@pytest.fixture
+def ready(con, monkeypatch):
+    monkeypatch.setattr(prepared, "WORTH_PREPARING_ROWS", 0)
+    write(con)
+    shop = market(".nyop", now=None, key="id", rules="safe", volatility="1000d")
+    shop.prepare()
+    return shop
+
+
+def test_levels_and_price_need_no_query_while_the_clock_runs(ready, monkeypatch):
+    ready.quote(600).to_dict(counts=False)
+    monkeypatch.setattr(DuckDBEngine, "fetch", lambda _, sql: pytest.fail(sql))
+    quote = ready.quote(601)
+    assert quote.to_dict(counts=False)["charged"] == "601.00"
+    monkeypatch.undo()
+    assert quote.to_dict(counts=False)["columns"] == quote.columns
+
+
+def test_a_quote_is_counted_on_its_own_data_after_the_source_has_changed(ready, con):
+    expected, quote = ready.quote(600).to_dict(), ready.quote(600)
+    late = ready.quote(700)
+    write(con, rows=10)
+    assert (quote.rows, quote.true_values) == (expected["rows"], expected["true_values"])
+    assert late.rows > 500
+    with pytest.raises(InputError, match="changed since the quote"):
+        quote.relation()
+    assert ready.quote(1000).rows == 10
+
+
+def test_a_deleted_copy_is_made_again(ready):
+    before = rows_of(ready.quote(600))
+    shutil.rmtree(".nyop/cache")
+    assert rows_of(ready.quote(600)) == before
+    assert list(Path(".nyop/cache").glob("*/prepared.parquet"))
