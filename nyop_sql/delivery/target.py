@@ -28,7 +28,9 @@ def checked_target(
     `patterns` are the tables' paths, relative to `base`, and `files` what they match today.
     """
     if "://" in str(path):
-        raise InputError(f"{up_to_secret(str(path))} is not a local path. Write here, and upload the result.")
+        raise InputError(
+            f"{up_to_secret(str(path))} is not a local path. Write here, and upload the result."
+        )
     given = Path(path).expanduser()
     target = given.resolve()
     if given.suffix.lower() not in formats:
