@@ -1,24 +1,20 @@
 """What `check` found."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Heading
 from nyop_sql.display.result import Result
-from nyop_sql.offers.price_list import PriceList
-from nyop_sql.pricing.money import amount
 
-_TITLES = {
-    "cheaper_in_parts": "Cheap purchases beat a dearer one",
-    "copied_column": "A column gives another away",
-    "flippable": "Wrong values can be flipped back",
-    "free_level": "A level costs nothing",
-    "idle_delay": "A delay withholds nothing",
-    "empty_delay": "A delay withholds everything",
-    "same_product": "The same product at different prices",
-}
+# Those that can cost the most come first.
+_KINDS = (
+    *("cheaper_in_parts", "floor_and_scopes", "constant_offset", "close_wrong_values"),
+    *("recognisable", "copied_column", "flippable", "free_level", "idle_delay", "empty_delay"),
+    *("same_product", "guarantee", "not_covered", "safe_rules"),
+)
+_MOST_SHOWN_OF_A_KIND = 3
 
 
 @dataclass(frozen=True)
@@ -27,14 +23,16 @@ class Finding:
     kind: str
     problem: str
     fix: str
+    """Lines for the market file. A remark has none."""
     facts: Mapping[str, Any]
 
 
 class Findings(Result, list[Finding]):
-    """A list, with the kinds that can cost the most first."""
+    """A list of the leaks. What is worth knowing but needs no fix is in `remarks`."""
 
-    def __init__(self, findings: Iterable[Finding]) -> None:
-        list.__init__(self, sorted(findings, key=lambda found: list(_TITLES).index(found.kind)))
+    def __init__(self, findings: Iterable[Finding], remarks: Iterable[Finding] = ()) -> None:
+        list.__init__(self, sorted(findings, key=lambda found: _KINDS.index(found.kind)))
+        self.remarks = list(remarks)
 
     def _data(self) -> object:
         return [
@@ -43,18 +41,28 @@ class Findings(Result, list[Finding]):
         ]
 
     def _blocks(self) -> list[Block]:
-        if not self:
-            return ["No leak found in the price list."]
-        groups: dict[tuple[str, str], list[Finding]] = {}
-        for finding in self:
-            groups.setdefault((finding.provider, finding.kind), []).append(finding)
-        blocks: list[Block] = [f"{words.counted(len(self), 'finding')}."]
-        for (provider, kind), findings in groups.items():
-            blocks.append(Heading(f"{provider}: {_TITLES[kind]}"))
-            blocks += (f"- {finding.problem}" for finding in findings)
-            blocks += dict.fromkeys(f"Fix: {finding.fix}" for finding in findings)
+        blocks: list[Block] = [
+            f"{words.counted(len(self), 'finding')}. Paste each fix into the market file, in place "
+            "of any line with the same key."
+            if self
+            else "No leak found in the price list."
+        ]
+        for provider in dict.fromkeys(found.provider for found in (*self, *self.remarks)):
+            own = [found for found in self if found.provider == provider]
+            for fix in dict.fromkeys(found.fix for found in own):
+                fixed = [found for found in own if found.fix == fix]
+                blocks.append(Heading(f"{provider}: {words.counted(len(fixed), 'finding')}"))
+                blocks += [*_listed(fixed), "Fix:", *(f"  {line}" for line in fix.split("\n"))]
+            if remarks := [found for found in self.remarks if found.provider == provider]:
+                blocks += [Heading(f"{provider}: good to know"), *_listed(remarks)]
         return blocks
 
 
-def price_text(prices: PriceList, cents: int) -> str:
-    return words.money(amount(cents), prices.competition.settings.currency)
+def _listed(findings: Sequence[Finding]) -> list[str]:
+    lines = []
+    for kind in dict.fromkeys(found.kind for found in findings):
+        problems = [found.problem for found in findings if found.kind == kind]
+        lines += [f"- {problem}" for problem in problems[:_MOST_SHOWN_OF_A_KIND]]
+        if more := len(problems[_MOST_SHOWN_OF_A_KIND:]):
+            lines.append(f"- And {more:,} more like these, which --json lists.")
+    return lines

@@ -17,9 +17,12 @@ def check(
     provider: options.Provider = None,
     now: options.Now = None,
     strict: Annotated[bool, Option("--strict", help="Exit with 1 if there is a finding.")] = False,
+    remarks: Annotated[
+        bool, Option("--remarks", help="With --json, list the guarantee and other remarks too.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Find where the price list leaks.
+    """Find where the price list leaks, and the lines that mend it.
 
     It shows hidden prices, so keep the result from buyers.
 
@@ -28,9 +31,11 @@ def check(
       nyop-sql check
       nyop-sql check data.csv --ask 500 --key id --json
     """
+    from nyop_sql.advice.findings import Findings
+
     with working("Checking", place, data) as market:
         findings = market.check(provider, now=now)
-    show(findings, as_json)
+    show(Findings([*findings, *findings.remarks]) if remarks and as_json else findings, as_json)
     if strict and findings:
         raise SystemExit(1)
 

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
 from typing import Literal
 
 import numpy as np
@@ -12,10 +14,20 @@ from nyop_sql.providers.data import ScopedData
 from nyop_sql.support import nodes, types
 from nyop_sql.support.nodes import Node
 
-Relation = Literal["equal", "linear", "relabelled"]
+
+@dataclass(frozen=True)
+class Formula:
+    """One column is `slope` times the other plus `shift`, but for the rounding of both."""
+
+    slope: float
+    shift: float
+    tolerance: float
+
+
+Relation = Literal["equal", "relabelled"] | Formula
 
 LEAST_SHARE = 0.9
-LEAST_CORRELATION = 0.999
+_LEAST_CORRELATION = 0.999
 LEAST_ROWS = 5
 _SAMPLE_ROWS = 2000
 
@@ -45,6 +57,9 @@ def suspects(data: ScopedData) -> Iterator[tuple[str, str, Relation]]:
         for place, name in enumerate(names)
         if types.is_number(universal.columns[name])
     }
+    units = {
+        place: _unit(values, universal.columns[names[place]]) for place, values in numbers.items()
+    }
     sizes = [len(set(column) - {None}) for column in columns]
     for first in range(len(names)):
         for second in range(first + 1, len(names)):
@@ -59,8 +74,10 @@ def suspects(data: ScopedData) -> Iterator[tuple[str, str, Relation]]:
                 continue
             if _agree(one, other):
                 yield names[first], names[second], "equal"
-            elif {first, second} <= numbers.keys() and _in_line(numbers[first], numbers[second]):
-                yield names[first], names[second], "linear"
+            elif {first, second} <= numbers.keys() and (
+                line := _line(numbers[first], numbers[second], units[first], units[second])
+            ):
+                yield names[first], names[second], line
             elif 4 * max(sizes[first], sizes[second]) <= len(one) and _pair_off(one, other):
                 yield names[first], names[second], "relabelled"
 
@@ -75,13 +92,34 @@ def _agree(one: NDArray[np.int_], other: NDArray[np.int_]) -> bool:
     return bool(chance < 1 and share - chance >= LEAST_SHARE * (1 - chance))
 
 
-def _in_line(one: NDArray[np.float64], other: NDArray[np.float64]) -> bool:
+def _unit(values: NDArray[np.float64], type_name: str) -> float:
+    """The size of the last digit, or of the last one that a float can be trusted with."""
+    finite = values[np.isfinite(values)].tolist()
+    places = (Decimal(repr(value)).normalize().as_tuple().exponent for value in finite)
+    noise = max(map(abs, finite), default=0) * (1e-6 if type_name == "FLOAT" else 1e-12)
+    return float(max(10.0 ** min(0, min(map(int, places), default=0)), noise))
+
+
+def _line(
+    one: NDArray[np.float64], other: NDArray[np.float64], unit: float, other_unit: float
+) -> Formula | None:
+    """A correlation isn't enough: across very different scales, any two prices have one."""
     both = np.isfinite(one) & np.isfinite(other)
     if both.sum() < LEAST_ROWS:
-        return False
+        return None
+    one, other = one[both], other[both]
+    fitted = np.ones(len(one), dtype=bool)
     with np.errstate(all="ignore"):
-        x, y = one[both] - one[both].mean(), other[both] - other[both].mean()
-        return bool(abs(x @ y) / np.sqrt((x @ x) * (y @ y)) >= LEAST_CORRELATION)
+        for _ in range(3):  # Later fits leave out the exceptions.
+            x, y = one[fitted] - one[fitted].mean(), other[fitted] - other[fitted].mean()
+            if not abs(x @ y) / np.sqrt((x @ x) * (y @ y)) >= _LEAST_CORRELATION:
+                return None
+            slope = float((x @ y) / (x @ x))
+            shift = float(other[fitted].mean() - slope * one[fitted].mean())
+            misses = np.abs(other - slope * one - shift)
+            fitted = misses <= np.quantile(misses, LEAST_SHARE)
+    tolerance = (other_unit + abs(slope) * unit) / 2
+    return Formula(slope, shift, tolerance) if np.mean(misses <= tolerance) >= LEAST_SHARE else None
 
 
 def _pair_off(one: NDArray[np.int_], other: NDArray[np.int_]) -> bool:

@@ -1,6 +1,6 @@
 """Reading a provider's levels for what they deliver."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from nyop_sql.criteria import registry
@@ -8,6 +8,10 @@ from nyop_sql.display import words
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.pricing.ladder import Level, plain
 from nyop_sql.pricing.money import amount
+
+BY_SHARE = ("rows", "columns", "completeness", "accuracy")
+"""The criteria that take cells away, which the safe rules price by what is left."""
+_MOST_NAMED = 5
 
 
 def with_rows(prices: PriceList, name: str) -> list[Level]:
@@ -32,3 +36,17 @@ def level_facts(name: str, levels: Sequence[Level]) -> dict[str, Any]:
         "levels": [plain(level.number) for level in levels],
         "prices": [str(amount(level.price)) for level in levels],
     }
+
+
+def price_text(prices: PriceList, cents: int) -> str:
+    return words.money(amount(cents), prices.competition.settings.currency)
+
+
+def bid_for(prices: PriceList, levels: Iterable[Level]) -> int:
+    """The least that an order of these levels costs."""
+    return min(prices.ask, max(prices.spec.min_charge, sum(level.price for level in levels)))
+
+
+def named(columns: Sequence[str]) -> str:
+    more = len(columns[_MOST_NAMED:])
+    return ", ".join(columns[:_MOST_NAMED]) + (f" and {more:,} more" if more else "")

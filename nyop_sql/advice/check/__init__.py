@@ -2,7 +2,7 @@
 
 from datetime import date, datetime
 
-from nyop_sql.advice import bundles, copies, delays, levels
+from nyop_sql.advice.check import bundles, copies, delays, guarantee, levels, scopes, wrong_values
 from nyop_sql.advice.findings import Findings
 from nyop_sql.errors import InputError
 from nyop_sql.offers.competition import Competition
@@ -10,15 +10,14 @@ from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.request import parse_request
 from nyop_sql.providers.context import MarketContext
 
-_SEARCHES = (
+_PAPER_SEARCHES = (
+    guarantee.under_safe_rules,
     bundles.by_columns,
-    bundles.by_scopes,
-    copies.copied_columns,
-    levels.flippable_columns,
-    levels.free_levels,
-    delays.useless_delays,
-    levels.same_products,
+    scopes.by_scopes,
+    wrong_values.telling_values,
+    wrong_values.flippable_columns,
 )
+_SEARCHES = (copies.copied_columns, levels.free_levels, delays.useless_delays, levels.same_products)
 
 
 def check(
@@ -29,7 +28,13 @@ def check(
     for name in competition.wanted:
         if name in competition.absent:
             raise InputError(competition.absent[name])
-    price_lists = [PriceList(competition, spec) for spec in competition.offering]
-    return Findings(
-        finding for prices in price_lists for search in _SEARCHES for finding in search(prices)
-    )
+    found = [
+        finding
+        for prices in (PriceList(competition, spec) for spec in competition.offering)
+        for search in (
+            *([guarantee.stated] if prices.spec.is_safe else _PAPER_SEARCHES),
+            *_SEARCHES,
+        )
+        for finding in search(prices)
+    ]
+    return Findings((one for one in found if one.fix), (one for one in found if not one.fix))
