@@ -33,6 +33,17 @@ FROM (
     FROM (SELECT first(COLUMNS(*)) FROM query_table(source) WHERE false)
 );
 
+-- The columns, of which `width` are unprotected. `liking` numbers those in the buyer's order.
+CREATE OR REPLACE TEMP MACRO _nyop_liked_columns(source, protected, liked) AS TABLE
+SELECT
+    *,
+    count(*) FILTER (NOT is_protected) OVER () AS width,
+    row_number() OVER (
+        PARTITION BY is_protected
+        ORDER BY list_position(_nyop_names(liked), lower(name)) ASC NULLS LAST, place ASC
+    ) AS liking
+FROM (SELECT *, list_contains(protected, lower(name)) AS is_protected FROM _nyop_columns(source));
+
 CREATE OR REPLACE TEMP MACRO _nyop_without_nan(cell) AS CASE
     WHEN typeof(cell) IN ('FLOAT', 'DOUBLE') AND isnan(TRY_CAST(cell AS DOUBLE)) THEN NULL
     ELSE cell

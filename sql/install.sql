@@ -9,9 +9,12 @@
 .read sql/fractions.sql
 .read sql/knapsack.sql
 .read sql/levels.sql
+.read sql/price_list.sql
 .read sql/quote.sql
 .read sql/columns.sql
 .read sql/versions.sql
 .read sql/scores.sql
 .read sql/ranks.sql
+.read sql/goods.sql
 .read sql/product.sql
+.read sql/offer.sql

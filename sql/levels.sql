@@ -1,4 +1,4 @@
--- Levels, with their targets, benefits and prices. Nothing here reads the data.
+-- Levels, with their targets, benefits and the paper's prices. Nothing here reads the data.
 
 CREATE OR REPLACE TEMP MACRO _nyop_known_criteria() AS TABLE
 FROM (
@@ -37,7 +37,7 @@ SELECT
 FROM (
     SELECT
         id AS place,
-        lower(CASE WHEN is_list THEN value ->> '$' ELSE key END) AS criterion,
+        lower(CASE WHEN is_list THEN value ->> '$' ELSE entry.key END) AS criterion,
         CASE
             WHEN is_list THEN CAST('{}' AS JSON)
             WHEN type = 'OBJECT' THEN value
@@ -45,7 +45,7 @@ FROM (
         END AS terms
     FROM (
         SELECT *, json_type(document) = 'ARRAY' AS is_list FROM (SELECT to_json(given) AS document)
-    ), json_each(document)
+    ), json_each(document) AS entry
 );
 
 -- The entries with their weights as whole numbers, in the same proportions.
@@ -75,6 +75,7 @@ SELECT
     coalesce(terms ->> 'pricing', 'score') AS pricing,
     _nyop_fraction(coalesce(terms ->> 'floor', '0'), 'The floor of ' || criterion) AS lowest,
     TRY_CAST(terms -> 'tiers' AS VARCHAR[]) AS tiers,
+    TRY_CAST(terms -> 'prices' AS VARCHAR[]) AS prices,
     json_keys(terms) AS options
 FROM (
     SELECT *, cents * weight // total AS part, cents * weight % total AS remainder
@@ -93,7 +94,7 @@ _nyop_reached AS (
 _nyop_joined AS (
     SELECT
         row_number() OVER (ORDER BY priced.place ASC NULLS LAST, wished.place ASC) AS place,
-        criterion, is_service, is_tiered, lowest_step, options,
+        criterion, is_service, is_tiered, lowest_step, options, prices,
         priced.place IS NOT NULL AS is_priced,
         coalesce(wished.weight, CAST(NOT EXISTS (FROM _nyop_wished) AS INTEGER)) AS weight,
         coalesce(budget, 0) AS budget,
@@ -104,7 +105,8 @@ _nyop_joined AS (
             WHEN 'conciseness' THEN ['one text blob', 'one JSON document per row', 'typed columns']
         END) AS tiers,
         list_filter(options, lambda _option: _option NOT IN (
-            'weight', 'pricing', 'worst', 'best', CASE WHEN is_tiered THEN 'tiers' ELSE 'floor' END
+            'weight', 'pricing', 'prices', 'worst', 'best',
+            CASE WHEN is_tiered THEN 'tiers' ELSE 'floor' END
         ))[1] AS unknown_option
     FROM _nyop_priced AS priced
     FULL JOIN _nyop_wished AS wished USING (criterion)
@@ -116,11 +118,16 @@ FROM _nyop_joined
 WHERE CASE
     WHEN NOT EXISTS (FROM _nyop_priced) THEN _nyop_fail('criteria is empty. Price at least one.')
     WHEN unknown_option IS NOT NULL THEN _nyop_fail(format(
-        'Unknown key ''{}'' for {}. Use weight, pricing and {}.',
+        'Unknown key ''{}'' for {}. Use weight, pricing, prices and {}.',
         unknown_option, criterion, CASE WHEN is_tiered THEN 'tiers' ELSE 'floor' END
     ))
     WHEN pricing NOT IN ('score', 'utility')
         THEN _nyop_fail(format('Unknown pricing for {}. Use ''score'' or ''utility''.', criterion))
+    WHEN list_has_all(options, ['prices', 'pricing'])
+        THEN _nyop_fail(format('{} has both prices and pricing. Keep one.', criterion))
+    WHEN list_contains(options, 'prices') AND coalesce(len(prices), 0) = 0 THEN _nyop_fail(format(
+        'The prices of {} must list the levels'' amounts, such as [10, 25, 60].', criterion
+    ))
     WHEN lowest['n'] >= lowest['d']
         THEN _nyop_fail(format('The floor of {} must be below 1, such as 0.3.', criterion))
     WHEN reached['n'] > reached['d']
@@ -175,7 +182,14 @@ _nyop_settings AS MATERIALIZED (
 ),
 _nyop_counted AS (
     SELECT
-        *,
+        * REPLACE (CASE
+            WHEN prices IS NULL THEN pricing
+            WHEN len(prices) = coalesce(len(tiers), top_level) THEN 'listed'
+            ELSE _nyop_fail(format(
+                '{} has {} prices. Give {}, one for each level above 0.',
+                criterion, len(prices), coalesce(len(tiers), top_level)
+            ))
+        END AS pricing),
         coalesce(len(tiers), top_level) AS steps,
         10 * _nyop_lcm(list(CAST(coalesce(len(tiers), top_level) AS HUGEINT)) OVER ()) AS unit
     FROM _nyop_scales((SELECT ask_cents FROM _nyop_settings), criteria, prefer, reach),
@@ -198,7 +212,11 @@ _nyop_targets AS (
         ) AS target,
         CASE pricing
             WHEN 'score' THEN _nyop_round_of(need, budget)
-            ELSE _nyop_round_of({'n': step, 'd': steps}, budget)
+            WHEN 'utility' THEN _nyop_round_of({'n': step, 'd': steps}, budget)
+            ELSE _nyop_cents(
+                CASE WHEN prices IS NULL OR step = 0 THEN '0' ELSE prices[step] END,
+                'A price of ' || criterion
+            )
         END AS cents
     FROM _nyop_needs
 ),
@@ -219,29 +237,11 @@ _nyop_marked AS (
     FROM _nyop_reaches
 )
 SELECT
-    place, step, units, weight, cents, ask_cents, is_service, is_whole,
+    place, step, steps, units, weight, cents, ask_cents, is_service, is_priced, is_whole,
     CASE WHEN is_priced THEN is_reached AND step >= lowest_step ELSE is_whole END AS is_offered,
-    criterion,
+    criterion, pricing, degree, need, kept,
+    target AS exact_target,
     _nyop_double({'n': units, 'd': unit}) AS level,
-    _nyop_double(target) AS target,
-    _nyop_written(kept) AS share,
     tiers[nullif(step, 0)] AS tier,
-    _nyop_double({'n': weight * units, 'd': total * unit}) AS benefit,
-    _nyop_amount(cents) AS price
+    _nyop_double({'n': weight * units, 'd': total * unit}) AS benefit
 FROM _nyop_marked;
-
--- The price list: every level on offer. `criteria` and `prefer` are as in a market file.
---
---     FROM nyop_levels(500, criteria := {'columns': 1, 'rows': {'weight': 2, 'floor': 0.3}});
-CREATE OR REPLACE TEMP MACRO nyop_levels(
-    ask,
-    criteria := ['columns', 'completeness'],
-    prefer := NULL,
-    levels := 10,
-    utility := 'sqrt',
-    reach := NULL
-) AS TABLE
-SELECT criterion, level, target, share, tier, benefit, price
-FROM _nyop_ladders(ask, criteria, prefer, levels, utility, reach)
-WHERE is_offered
-ORDER BY place ASC, step ASC;

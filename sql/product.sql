@@ -1,23 +1,11 @@
--- From an offer to the product. It takes two statements, because a query's columns must be known
--- before it runs:
---
---     CREATE TEMP TABLE offer AS FROM nyop_quote(500, 200);
---     SET VARIABLE plan = nyop_plan('readings', 'offer', key := 'sensor');
---     FROM nyop_product(getvariable('plan'), getvariable('secret'));
+-- From levels to the product. A plan is a statement of its own, because a query's columns must be
+-- known before it runs.
 
--- What the table named `offer` (criterion, share) means for the table named `source`, as a struct.
--- `liked` has the buyer's columns, the most wanted first.
-CREATE OR REPLACE TEMP MACRO nyop_plan(
-    source,
-    offer,
-    key := NULL,
-    last_updated := NULL,
-    volatility := NULL,
-    now := NULL,
-    zone := 'UTC',
-    protect := NULL,
-    history := false,
-    liked := NULL
+-- Tells whether two secrets are the same, and nothing else about them.
+CREATE OR REPLACE TEMP MACRO _nyop_seal(secret) AS left(_nyop_derived(secret, 'seal', ''), 8);
+
+CREATE OR REPLACE TEMP MACRO _nyop_plan(
+    source, offer, key, last_updated, volatility, now, zone, protect, history, liked, scope, seal
 ) AS (
     WITH
     _nyop_shares AS MATERIALIZED (
@@ -52,30 +40,16 @@ CREATE OR REPLACE TEMP MACRO nyop_plan(
         END AS _nyop_wait
         FROM _nyop_bought
     ),
-    _nyop_choice AS (
-        SELECT
-            *,
-            count(*) FILTER (NOT is_protected) OVER () AS width,
-            row_number() OVER (
-                PARTITION BY is_protected
-                ORDER BY list_position(_nyop_names(liked), lower(name)) ASC NULLS LAST, place ASC
-            ) AS liking
-        FROM (
-            SELECT
-                *,
-                list_contains(_nyop_protected(key, last_updated, protect), lower(name))
-                    AS is_protected
-            FROM _nyop_columns(source)
-        )
-    ),
     _nyop_kept_columns AS (
         SELECT list(name ORDER BY place ASC) AS names
-        FROM _nyop_choice, _nyop_bought
+        FROM _nyop_liked_columns(source, _nyop_protected(key, last_updated, protect), liked),
+            _nyop_bought
         WHERE is_protected OR liking <= _nyop_ceil_of(wide, width) -- Eq. 8
     ),
     _nyop_released AS (
         SELECT count_if(coalesce(_nyop_time <= _nyop_instant - _nyop_wait, _nyop_wait = 0)) AS size
         FROM _nyop_keyed(source, key, last_updated, zone), _nyop_timing
+        WHERE _nyop_is_in_scope(COLUMNS(*), _nyop_scope(scope))
     )
     SELECT CASE
         WHEN NOT _nyop_is_sound(
@@ -102,22 +76,57 @@ CREATE OR REPLACE TEMP MACRO nyop_plan(
             'delay': to_microseconds(_nyop_wait),
             'row_share': tall,
             'columns': names,
-            'value_share': filled
+            'value_share': filled,
+            'scope': _nyop_scope(scope),
+            'seal': CAST(seal AS VARCHAR)
         }
     END
     FROM _nyop_bought, _nyop_timing, _nyop_kept_columns, _nyop_released
+);
+
+-- What the table named `offer` (criterion, share) means for the table named `source`, as a struct.
+-- `columns` has the buyer's columns, the most wanted first.
+--
+--     CREATE TEMP TABLE offer AS FROM nyop_quote(500, 200);
+--     SET VARIABLE plan = nyop_plan('readings', 'offer', key := 'sensor');
+CREATE OR REPLACE TEMP MACRO nyop_plan(
+    source,
+    offer,
+    key := NULL,
+    last_updated := NULL,
+    volatility := NULL,
+    now := NULL,
+    zone := 'UTC',
+    protect := NULL,
+    history := false,
+    liked := NULL,
+    columns := NULL,
+    timezone := NULL
+) AS _nyop_plan(
+    source, offer, key, last_updated, volatility, now, coalesce(timezone, zone), protect, history,
+    list_concat(_nyop_names(columns), _nyop_names(liked)), NULL, NULL
 );
 
 CREATE OR REPLACE TEMP MACRO _nyop_planned(plan, delay_micros, history) AS TABLE
 FROM _nyop_versions(
     plan['table'], plan['key_columns'], plan['time_columns'], struct_extract(plan, 'time_zone'),
     plan['now_micros'], delay_micros, history
-);
+)
+WHERE _nyop_is_in_scope(COLUMNS(*), plan['scope']);
 
--- The table of a plan, lowered. Each step changes what the next one counts, so the order matters.
+-- The table of an offer or a plan, lowered.
+-- Each step changes what the next one counts, so the order matters.
 CREATE OR REPLACE TEMP MACRO nyop_product(plan, secret) AS TABLE
 WITH
-_nyop_delayed AS (FROM _nyop_planned(plan, epoch_us(plan['delay']), plan['all_versions'])),
+_nyop_delayed AS (
+    FROM _nyop_planned(plan, epoch_us(plan['delay']), plan['all_versions'])
+    WHERE CASE
+        WHEN plan IS NULL THEN _nyop_fail('There is no offer. Set one with nyop_offer first.')
+        WHEN plan['seal'] <> _nyop_seal(secret)
+            THEN _nyop_fail('The offer was counted with another secret. Pass the same one.')
+        ELSE true
+    END
+),
 _nyop_in_order AS MATERIALIZED (FROM _nyop_ranked('_nyop_delayed', secret)),
 _nyop_fewer_rows AS (
     FROM _nyop_first_records(

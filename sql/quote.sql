@@ -1,24 +1,12 @@
 -- From a bid to one level of each criterion.
 
--- The best offer for a bid: the most benefit, and of equals the cheapest. What is then left goes to
--- the criteria that the buyer gave no weight. A bid that meets the ask lowers nothing.
---
---     FROM nyop_quote(500, 200, prefer := {'completeness': 3, 'columns': 1});
-CREATE OR REPLACE TEMP MACRO nyop_quote(
-    ask,
-    bid,
-    criteria := ['columns', 'completeness'],
-    prefer := NULL,
-    levels := 10,
-    utility := 'sqrt',
-    reach := NULL
-) AS TABLE
+-- The best levels of the table named `ladder`, which holds the rows of _nyop_price_list.
+CREATE OR REPLACE TEMP MACRO _nyop_chosen(ladder, bid) AS TABLE
 WITH
-_nyop_ladder AS MATERIALIZED (FROM _nyop_ladders(ask, criteria, prefer, levels, utility, reach)),
 _nyop_cheapest AS (
-    SELECT weight, ask_cents, min(cents) FILTER (is_offered) AS cents
-    FROM _nyop_ladder
-    GROUP BY place, weight, ask_cents
+    SELECT weight, ask_cents, least_cents, min(cents) FILTER (is_offered) AS cents
+    FROM query_table(ladder)
+    GROUP BY place, weight, ask_cents, least_cents
 ),
 _nyop_purse AS MATERIALIZED (
     SELECT bid_cents, reserved, CASE
@@ -33,14 +21,15 @@ _nyop_purse AS MATERIALIZED (
         SELECT
             min(ask_cents) AS ask_cents,
             -- Where a criterion has no level on offer, nothing is sold below the ask.
-            least(min(ask_cents), sum(coalesce(cents, ask_cents))) AS least_bid,
+            least(min(ask_cents), greatest(min(least_cents), sum(coalesce(cents, ask_cents))))
+                AS least_bid,
             coalesce(sum(cents) FILTER (weight = 0), 0) AS reserved
         FROM _nyop_cheapest
     )
 ),
 _nyop_options AS MATERIALIZED (
     SELECT place AS class, step AS item, cents, weight AS liking, units
-    FROM _nyop_ladder, _nyop_purse
+    FROM query_table(ladder), _nyop_purse
     WHERE CASE WHEN is_untouched THEN false ELSE is_offered END
 ),
 _nyop_liked AS (
@@ -64,10 +53,35 @@ _nyop_picks AS (
     )
 )
 SELECT
-    criterion, level, target,
+    place, criterion, level, target,
     CASE WHEN is_untouched AND NOT is_service THEN '1' ELSE share END AS share,
-    tier, benefit, price
-FROM _nyop_ladder CROSS JOIN _nyop_purse
+    tier, benefit,
+    CASE WHEN is_untouched THEN whole_cents ELSE cents END AS cents,
+    ask_cents, least_cents, bid_cents, is_untouched, is_safe
+FROM query_table(ladder) CROSS JOIN _nyop_purse
 LEFT JOIN (SELECT class, item FROM _nyop_picks) ON class = place AND item = step
-WHERE CASE WHEN is_untouched THEN is_whole ELSE class IS NOT NULL END
+WHERE CASE WHEN is_untouched THEN is_whole ELSE class IS NOT NULL END;
+
+-- The best offer for a bid: the most benefit, and of equals the cheapest. What is then left goes to
+-- the criteria that the buyer gave no weight. A bid that meets the ask lowers nothing.
+--
+--     FROM nyop_quote(500, 200, prefer := {'completeness': 3, 'columns': 1});
+CREATE OR REPLACE TEMP MACRO nyop_quote(
+    ask,
+    bid,
+    criteria := ['columns', 'completeness'],
+    prefer := NULL,
+    levels := 10,
+    utility := 'sqrt',
+    reach := NULL,
+    rules := 'paper',
+    min_charge := 0
+) AS TABLE
+WITH _nyop_ladder AS MATERIALIZED (
+    FROM _nyop_price_list(
+        ask, criteria, prefer, levels, utility, reach, rules, min_charge, _nyop_no_goods()
+    )
+)
+SELECT criterion, level, target, share, tier, benefit, _nyop_amount(cents) AS price
+FROM _nyop_chosen('_nyop_ladder', bid)
 ORDER BY place ASC;

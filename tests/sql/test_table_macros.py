@@ -219,3 +219,32 @@ def test_bad_input_names_its_cause(db, query, message):
     )
     with pytest.raises(duckdb.Error, match=f"nyop-sql: .*{message}"):
         db.execute(query).fetchall()
+
+
+def test_an_offer_takes_any_types_and_names(db, difference):
+    db.execute(ALL_TYPES)
+    for name in ("scope", "history", "filled", "most", "goods", "columns", "records", "weight"):
+        db.execute(f'ALTER TABLE mixed ADD "{name}" INTEGER DEFAULT 1')
+    criteria = ["rows", "columns", "completeness"]
+    quote = market_of(db, "mixed", criteria, rules="safe").quote(700, columns=["most", "Öl"])
+    quote.create_view("expected", temporary=True)
+    given = arguments(criteria=criteria, rules="safe", secret=SECRET, columns=["most", "Öl"])
+    db.execute(f"SET VARIABLE offer = nyop_offer('mixed', 1000, 700{given})")
+    assert db.execute("SELECT getvariable('offer').true_values").fetchone() == (quote.true_values,)
+    sold = f"FROM nyop_product(getvariable('offer'), '{SECRET}')"
+    assert difference(db, sold, "FROM expected") == []
+
+
+def test_a_plan_takes_the_terminals_names(db):
+    db.execute(READINGS)
+    db.execute("CREATE TABLE offer AS SELECT 'columns' AS criterion, 0.25 AS share")
+    plans = [
+        f"nyop_plan('readings', 'offer'{arguments(**ROLES, now=NOW, **names)})"
+        for names in (
+            {"liked": ["dry"], "zone": "Asia/Tokyo"},
+            {"columns": "dry", "timezone": "Asia/Tokyo"},
+        )
+    ]
+    old, new = db.execute(f"SELECT {', '.join(plans)}").fetchone()
+    assert old == new
+    assert (new["columns"], new["time_zone"]) == (["site", "n", "seen", "dry"], "Asia/Tokyo")
