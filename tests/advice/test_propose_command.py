@@ -65,7 +65,7 @@ def test_daily_prices_are_whole_true_and_recent_at_each_bid():
             assert quote.terms["timeliness"].meaning in line
         for then in (today - timedelta(days=back) for back in range(1, 8)):
             assert then - market.quote(BIDS[0], now=then).newest <= timedelta(days=30)
-        assert "cheaper_in_parts" not in {finding.kind for finding in market.check()}
+        assert not market.check()
 
 
 def test_prices_that_ended_long_ago_are_sold_without_a_delay():
