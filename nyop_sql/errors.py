@@ -17,6 +17,10 @@ class InputError(NyopError, ValueError):
     exit_status = 2
 
 
+class PrunedError(InputError):
+    """An order's stored product was removed by `prune`."""
+
+
 class NoOfferError(NyopError):
     """The bid buys nothing."""
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from nyop_sql.providers.ingest import Ingested
     from nyop_sql.providers.prepare import Prepared
     from nyop_sql.sales.order import Order, Orders
+    from nyop_sql.sales.pruning import Pruned
     from nyop_sql.sales.verification import Verification
 
 MARKET_FILE = "nyop.toml"
@@ -196,6 +197,7 @@ class Market(Result):
         output: Output | None = None,
         *,
         refresh: bool = False,
+        changes: bool = False,
         dry_run: bool = False,
         now: _Time | None = None,
         idempotency_key: str | None = None,
@@ -205,12 +207,13 @@ class Market(Result):
 
         With `refresh`, a new order for today's data on the same terms, charged by the share of
         rows with a new true value. `dry_run` gives its charge, and orders and writes nothing.
+        With `changes`, the file of a refresh has only the new, changed and removed records.
         """
         from nyop_sql.sales.handover import Delivery
         from nyop_sql.sales.purchase import deliver
         from nyop_sql.sales.refresh import refresh as sell_anew
 
-        to = Delivery(output, escape_formulas, idempotency_key, dry_run)
+        to = Delivery(output, escape_formulas, idempotency_key, dry_run, changes)
         if refresh:
             return sell_anew(self._context, _id(order), to, {"now": now})
         if now is not None or idempotency_key is not None or dry_run:
@@ -255,6 +258,12 @@ class Market(Result):
         from nyop_sql.providers.prepare import prepare
 
         return prepare(self._context)
+
+    def prune(self, older_than: str | timedelta, *, dry_run: bool = False) -> "Pruned":
+        """Remove the stored products of orders older than this, unless newer ones need them."""
+        from nyop_sql.sales.pruning import prune
+
+        return prune(self._context, older_than, dry_run)
 
     def check(self, provider: str | None = None, *, now: _Time | None = None) -> "Findings":
         """Where the price list leaks. It shows hidden prices, so it is for the seller alone."""

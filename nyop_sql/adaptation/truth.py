@@ -12,7 +12,6 @@ from nyop_sql.support import nodes
 from nyop_sql.support.nodes import Node
 
 IS_NEWS = f"{ranks.HELPER_PREFIX}is_news"
-"""In `records`: whether the buyer lacks one of the row's true values, or NULL if it has none."""
 
 
 def true_cells(plan: Plan) -> tuple[Plan, Mapping[str, Node]]:
@@ -28,23 +27,26 @@ def drawn_columns(plan: Plan) -> list[str]:
     return [name for name in plan.columns if name in drawn]
 
 
-def records(plan: Plan) -> exp.Select:
-    """The table with what a later refresh or upgrade needs to know, for the seller alone."""
-    cells = {name: nodes.column(name) for name in (*plan.columns, *ranks.HELPERS)}
+def records(plan: Plan, *, with_words: bool) -> tuple[Plan, exp.Select]:
+    """The table with what a later order needs to know, after the plan that it is a query of."""
+    cells = {name: nodes.column(name) for name in (*plan.columns, *(ranks.HELPERS * with_words))}
     for spared in (step.spares for step in plan.steps if step.draws and step.spares):
         cells |= {drawn_flag(name): spared.includes(name).not_() for name in drawn_columns(plan)}
-    if not plan.held:
-        return plan.with_ranks().select(cells)
-    tests = _tests(plan) or {ranks.WHOLE_ROWS: exp.true()}
-    flags = {name: plan.held.flag(name) for name in tests}
-    lacked = [
-        nodes.all_of([test.copy(), nodes.column(flag).not_()])
-        if (flag := flags[name])
-        else test.copy()
-        for name, test in tests.items()
-    ]
-    cells[IS_NEWS] = nodes.when(nodes.any_of(tests.values()), nodes.any_of(lacked))
-    return _with_originals(plan).with_ranks().select(cells)
+    if with_words and plan.held:
+        plan, cells[IS_NEWS] = _with_originals(plan), is_news(plan, _tests(plan))
+    # A refresh has its rows at hand in the copy that it compared.
+    plan = plan.with_ranks() if with_words or plan.held else plan
+    return plan, plan.select(cells)
+
+
+def is_news(plan: Plan, tests: Mapping[str, Node]) -> Node:
+    """Whether the buyer lacks one of a row's true values, or NULL if it has none."""
+    tests = tests or {ranks.WHOLE_ROWS: exp.true()}
+    lacked = []
+    for name, test in tests.items():
+        flag = plan.held and plan.held.flag(name)
+        lacked.append(nodes.all_of([test.copy(), *([nodes.column(flag).not_()] if flag else [])]))
+    return nodes.when(nodes.any_of(tests.values()), nodes.any_of(lacked))
 
 
 def _compared(plan: Plan) -> list[str]:

@@ -5,13 +5,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from msgspec.structs import replace
+from sqlglot import exp
+
 from nyop_sql.delivery.target import Output
 from nyop_sql.delivery.writers import FORMATS, write
 from nyop_sql.engines.base import Engine
+from nyop_sql.errors import InputError
 from nyop_sql.providers.context import MarketContext
+from nyop_sql.sales.changes import changes_between
 from nyop_sql.sales.ledger import products
-from nyop_sql.sales.ledger.records import OrderRecord, StoredProduct
+from nyop_sql.sales.ledger.book import Ledger
+from nyop_sql.sales.ledger.records import RECORDS, OrderRecord, StoredProduct
+from nyop_sql.sales.ledger.storing import with_gaps
 from nyop_sql.sales.proof.contract import contract_path, contract_text
+from nyop_sql.support import nodes
 from nyop_sql.support.atomic import replacing
 from nyop_sql.support.cache import sha256
 
@@ -24,6 +32,7 @@ class Delivery:
     escape_formulas: bool
     idempotency_key: str | None = None
     is_dry_run: bool = False
+    changes_only: bool = False
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,17 @@ class Destination:
     file: Path
     contract: Path
     escape_formulas: bool
+    changes_from: Ledger | None = None
+    """Where only changes are wanted: the ledger that has the order before."""
+
+
+@dataclass(frozen=True)
+class Rendered:
+    """The buyer's file, as yet in the seller's scratch folder."""
+
+    file: Path
+    changes: StoredProduct | None = None
+    """What the file holds, if that is only the changes."""
 
 
 def destination(
@@ -41,26 +61,58 @@ def destination(
         return None
     file = market.output(output, FORMATS, sources)
     contract = market.output(contract_path(file), [".yaml"], sources)
-    return Destination(file, contract, delivery.escape_formulas)
+    ledger = Ledger(market.state) if delivery.changes_only else None
+    return Destination(file, contract, delivery.escape_formulas, ledger)
 
 
 def render(
     engine: Engine, product: StoredProduct, folder: Path, to: Destination | None, scratch: Path
-) -> Path | None:
-    """The buyer's file, as yet in the seller's scratch folder."""
+) -> Rendered | None:
     if to is None:
         return None
-    file = scratch / f"delivery{to.file.suffix}"
-    query = products.product_query(product, folder)
-    write(engine, query, file, escape_formulas=to.escape_formulas)
-    return file
+    file, sales = scratch / f"delivery{to.file.suffix}", products.sales_of(scratch)
+    # A refresh that has just been stored as its changes still has its whole file at hand.
+    whole = scratch if (scratch / RECORDS).exists() else folder
+    query = products.product_query(product, whole, sales)
+    if to.changes_from:
+        return _render_changes(engine, product, query, to, to.changes_from, file)
+    is_bare = product.is_named_by_key and product.shape == "columns" and not product.drawn
+    if is_bare and file.suffix.lower() == ".parquet" and (whole / RECORDS).exists():
+        (shutil.move if whole == scratch else shutil.copyfile)(whole / RECORDS, file)
+    else:
+        write(engine, query, file, escape_formulas=to.escape_formulas)
+    return Rendered(file)
 
 
-def hand_over(order: OrderRecord, rendered: Path | None, to: Destination | None) -> None:
+def _render_changes(
+    engine: Engine,
+    product: StoredProduct,
+    new: exp.Select,
+    to: Destination,
+    ledger: Ledger,
+    file: Path,
+) -> Rendered:
+    if product.earlier is None:
+        raise InputError("--changes goes with a refresh. Add --refresh, or name a refresh's order.")
+    earlier = ledger.order(str(product.earlier))
+    folder = products.kept_folder(earlier, ledger.folder)
+    old = products.product_query(earlier.product, folder, ledger.folder)
+    changes, found = (
+        changes_between(old, new, earlier.product, product),
+        file.with_name("found.parquet"),
+    )
+    write(engine, changes.query, found)
+    rows, columns = with_gaps(changes.table.columns, nodes.parquet(found), engine.run)
+    write(engine, nodes.select_all(nodes.parquet(found)), file, escape_formulas=to.escape_formulas)
+    return Rendered(file, replace(changes.table, rows=rows, columns=columns))
+
+
+def hand_over(order: OrderRecord, rendered: Rendered | None, to: Destination | None) -> None:
     if rendered is None or to is None:
         return
-    text = contract_text(order, to.file.name, sha256(rendered), to.escape_formulas)
+    checksum = sha256(rendered.file)
+    text = contract_text(order, to.file.name, checksum, to.escape_formulas, rendered.changes)
     # The contract lands first, so that a new file is never without it.
     with replacing(to.file, durable=True) as file, replacing(to.contract, durable=True) as contract:
-        shutil.move(rendered, file)
+        shutil.move(rendered.file, file)
         contract.write_text(text, encoding="utf-8")

@@ -1,4 +1,4 @@
-"""What a stored product tells the buyer of an earlier one."""
+"""What a product tells the buyer of an earlier one."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -6,12 +6,14 @@ from pathlib import Path
 
 from sqlglot import exp
 
-from nyop_sql.adaptation import ranks
+from nyop_sql.adaptation import ranks, truth
 from nyop_sql.adaptation.holdings import drawn_flag
 from nyop_sql.adaptation.truth import IS_NEWS
+from nyop_sql.offers.product import Product
 from nyop_sql.pricing.money import round_half_up
-from nyop_sql.sales.ledger.products import RECORDS
-from nyop_sql.sales.ledger.records import StoredProduct
+from nyop_sql.providers.draft import Draft
+from nyop_sql.sales.ledger.records import RECORDS
+from nyop_sql.sales.ledger.storing import written
 from nyop_sql.sales.parent import ParentOrder
 from nyop_sql.support import nodes
 from nyop_sql.support.nodes import Node
@@ -30,23 +32,32 @@ class News:
         return max(share, min(1, self.changed_rows, price))
 
 
-def news_in(product: StoredProduct, folder: Path, parent: ParentOrder) -> News:
-    engine, is_news = parent.snapshot.engine, nodes.column(IS_NEWS)
-    counts = [exp.CountIf(this=is_news), exp.Count(this=is_news.copy())]
-    ((changed, valued),) = engine.run(nodes.select(counts, nodes.parquet(folder / RECORDS)))
-    is_named_by_more = product.has_history or parent.snapshot.profile.keyless_rows
-    if changed and is_named_by_more and len(product.columns) == len(parent.columns):
-        changed = engine.run(_count_unmatched(product, folder / RECORDS, parent))[0][0]
+def news_in(product: Product, parent: ParentOrder, folder: Path) -> News:
+    """Where that takes its file, the product is written to `folder`, unless it is there."""
+    table = product.table
+    plan, tests = truth.true_cells(table.plan)
+    plan, is_news = plan.with_ranks(), nodes.column(IS_NEWS)
+    counts = nodes.select([exp.CountIf(this=is_news), exp.Count(this=is_news.copy())], "rows")
+    query = nodes.after(plan.select({IS_NEWS: truth.is_news(plan, tests)}), "rows", counts)
+    ((changed, valued),) = table.runner.fetch(plan, query)
+    is_named_by_more = product.data.spec.history or parent.snapshot.profile.keyless_rows
+    has_words = not parent.order.product.is_named_by_key
+    if changed and is_named_by_more and has_words and table.columns.keys() == {*parent.columns}:
+        if not folder.exists():
+            written(product, folder)
+        changed = parent.snapshot.engine.run(_count_unmatched(table, folder / RECORDS, parent))[0][
+            0
+        ]
     return News(changed or 0, valued)
 
 
-def _count_unmatched(product: StoredProduct, file: Path, parent: ParentOrder) -> exp.Select:
+def _count_unmatched(table: Draft, file: Path, parent: ParentOrder) -> exp.Select:
     """Without a key, any edit makes a row another record, as a new time does with history.
 
     That is no news where it takes the place of a row with the same values.
     """
-    free = parent.universal.protected - set(product.key)
-    names = [c.name for c in product.columns if c.name not in free] or parent.columns
+    free = parent.universal.protected - set(parent.universal.key)
+    names = [name for name in parent.columns if name not in free] or parent.columns
 
     def cells(drawn: list[str]) -> list[Node]:
         return [
@@ -56,8 +67,10 @@ def _count_unmatched(product: StoredProduct, file: Path, parent: ParentOrder) ->
             for name in names
         ]
 
-    today = nodes.select(cells(product.drawn), nodes.parquet(file), nodes.column(IS_NEWS))
-    gone = nodes.select(cells(list(parent.held.drawn)), nodes.parquet(parent.held.file))
+    today = nodes.select(
+        cells(truth.drawn_columns(table.plan)), nodes.parquet(file), nodes.column(IS_NEWS)
+    )
+    gone = nodes.select(cells(list(parent.held.drawn)), parent.held.rows.subquery("held"))
     still_there = nodes.select(map(nodes.column, ranks.HELPERS), nodes.parquet(file))
     gone.join(
         still_there.subquery("today"), using=list(ranks.HELPERS), join_type="anti", copy=False

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 from sqlglot import exp
 
+from nyop_sql.delivery import frames
 from nyop_sql.delivery.writers import FORMATS, write_query
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Heading, Table
@@ -70,10 +71,20 @@ class Order(Result):
         """The cells that were sold, on the market's connection."""
         if self.dry_run:
             raise InputError("A dry run has no cells. Order it without dry_run.")
-        folder = products.kept_folder(self._record, self._market.state.sales)
-        query = products.product_query(self._record.product, folder)
+        sales = self._market.state.sales
+        query = products.product_query(
+            self._record.product, products.kept_folder(self._record, sales), sales
+        )
         relation: duckdb.DuckDBPyRelation = self._market.engine.relation(query)
         return relation
+
+    def df(self) -> Any:
+        """The cells as a pandas frame."""
+        return frames.to_pandas(self.relation())
+
+    def pl(self) -> Any:
+        """The cells as a Polars frame."""
+        return frames.to_polars(self.relation())
 
     def to_dict(self) -> dict[str, Any]:
         """The quote's fields, and the order's."""
@@ -153,6 +164,10 @@ class Orders(Result, list[Order]):
         self._market.engine.require("make a relation of orders. Use write()")
         relation: duckdb.DuckDBPyRelation = self._market.engine.connection.from_arrow(self._table())
         return relation
+
+    def df(self) -> Any:
+        """`relation()` as a pandas frame."""
+        return frames.to_pandas(self.relation())
 
     def write(self, path: str | os.PathLike[str]) -> Path:
         """`relation()` in the format of the path's suffix. No name can run as a formula."""

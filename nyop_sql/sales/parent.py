@@ -4,9 +4,9 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from nyop_sql.adaptation import ranks
-from nyop_sql.adaptation.holdings import Holdings, drawn_flag
-from nyop_sql.delivery.writers import write
+from sqlglot import exp
+
+from nyop_sql.adaptation.holdings import Holdings
 from nyop_sql.display import words
 from nyop_sql.errors import InputError
 from nyop_sql.offers.competition import Competition
@@ -33,7 +33,8 @@ class ParentOrder:
         self.retyped = [
             c.name for c in sold if self.universal.columns.get(c.name, c.type) != c.type
         ]
-        self.held = Holdings(self._held_file(scratch), self.columns, order.product.drawn, scratch)
+        key = order.product.key if order.product.is_named_by_key else None
+        self.held = Holdings(self._held_rows(), key, self.columns, order.product.drawn, scratch)
 
     def competition(self, request: Request) -> Competition:
         """The order's provider and scope, with its columns before any others."""
@@ -87,18 +88,14 @@ class ParentOrder:
         if product.has_history != self.snapshot.spec.history:
             raise self.impossible("the provider's history setting has changed")
 
-    def _held_file(self, scratch: Path) -> Path:
+    def _held_rows(self) -> exp.Query:
         """One new value such as 1.5 can change a column's type, which is no change to the rest."""
-        file = products.kept_folder(self.order, self._market.state.sales) / products.RECORDS
-        if not self.retyped:
-            return file
-        flags = map(drawn_flag, self.order.product.drawn)
-        cells = {name: nodes.column(name) for name in (*self.columns, *ranks.HELPERS, *flags)}
+        product, sales = self.order.product, self._market.state.sales
+        rows = products.records_query(product, products.kept_folder(self.order, sales), sales)
+        cells = {name: nodes.column(name) for name in products.stored_columns(product)}
         for name in self.retyped:
             cells[name] = nodes.cast(cells[name], self.universal.columns[name], or_null=True)
-        retyped = scratch / "held.parquet"
-        write(self._market.engine, nodes.select(cells, nodes.parquet(file)), retyped)
-        return retyped
+        return nodes.select(cells, rows.subquery("sold")) if self.retyped else rows
 
 
 def _spelling(type_name: str) -> str:

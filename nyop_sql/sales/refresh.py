@@ -9,6 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import replace
+
 from nyop_sql.criteria import registry
 from nyop_sql.criteria.base import Target
 from nyop_sql.errors import NoOfferError
@@ -19,7 +21,9 @@ from nyop_sql.providers.data import ScopedData
 from nyop_sql.sales.handover import Delivery
 from nyop_sql.sales.ledger import products
 from nyop_sql.sales.ledger.book import Ledger
+from nyop_sql.sales.ledger.compacting import compacted
 from nyop_sql.sales.ledger.records import OrderRecord, Promise
+from nyop_sql.sales.ledger.storing import written
 from nyop_sql.sales.news import news_in
 from nyop_sql.sales.order import Order
 from nyop_sql.sales.parent import ParentOrder
@@ -38,8 +42,10 @@ def refresh(market: MarketContext, name: str, delivery: Delivery, wishes: Wishes
         old, data = parent.order, parent.competition(request).data[parent.order.provider]
         _check_terms_can_hold(parent)
         today = on_same_terms(parent, data)
-        product = products.store(today, folder)
-        news, price = news_in(product, folder, parent), price_today(old, data)
+        product = written(today, folder)
+        news, price = news_in(today, parent, folder), price_today(old, data)
+        product = compacted(market.engine, product, folder, old, news.changed_rows)
+        product = products.sealed(replace(product, earlier=old.number), folder)
         offer, due = {**_offer(parent, today), **asdict(news)}, news.charge(price)
         return sale.order(
             old.buyer, offer, old.terms, product, charged=due, price=price, parent=old

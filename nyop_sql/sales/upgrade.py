@@ -9,6 +9,7 @@ from nyop_sql.display import words
 from nyop_sql.errors import InputError, NoOfferError
 from nyop_sql.offers.auction import Auction
 from nyop_sql.offers.price_list import PriceList
+from nyop_sql.offers.product import Product
 from nyop_sql.offers.request import Amount, Request, Wishes, parse_request
 from nyop_sql.offers.seller import Offer, Seller
 from nyop_sql.pricing.choice import Choice
@@ -20,7 +21,7 @@ from nyop_sql.results.quote import Quote
 from nyop_sql.sales.handover import Delivery
 from nyop_sql.sales.ledger import products
 from nyop_sql.sales.ledger.book import Ledger
-from nyop_sql.sales.ledger.records import OrderRecord, StoredProduct
+from nyop_sql.sales.ledger.records import OrderRecord
 from nyop_sql.sales.news import News, news_in
 from nyop_sql.sales.order import Order
 from nyop_sql.sales.parent import ParentOrder
@@ -52,7 +53,7 @@ def upgrade(market: MarketContext, name: str, bid: Amount, to: Delivery, wishes:
             offer = ladder.better_offer(cents)
             product = products.store(offer.product, folder)
             if ladder.is_safe and not ladder.adds_terms(offer.choice):
-                _check_is_news(product, folder, parent)
+                _check_is_news(offer.product, folder, parent)
         shown = Quote(ladder.auction, offer).to_dict()
         if parent.lost_columns:
             shown["warnings"].append(f"No longer sold: {', '.join(parent.lost_columns)}.")
@@ -71,13 +72,13 @@ def upgrade(market: MarketContext, name: str, bid: Amount, to: Delivery, wishes:
 def _missed(parent: ParentOrder, data: ScopedData, folder: Path) -> News:
     """What a refresh on the old terms would bring."""
     try:
-        return news_in(products.store(on_same_terms(parent, data), folder), folder, parent)
+        return news_in(on_same_terms(parent, data), parent, folder)
     except NoOfferError:
         return News(0, 0)
 
 
-def _check_is_news(product: StoredProduct, folder: Path, parent: ParentOrder) -> None:
-    if not news_in(product, folder, parent).changed_rows:
+def _check_is_news(product: Product, folder: Path, parent: ParentOrder) -> None:
+    if not news_in(product, parent, folder).changed_rows:
         raise NoOfferError(
             f"That bid buys no upgrade of {parent.order.id}: its levels are higher, but they add "
             "no true value to what you have. Bid more, or give other weights."

@@ -25,7 +25,8 @@ SHAPES = {
 def write(con, key="i", shift=0, rows=1000):
     number = "i % 300" if key == "i % 5" else "i"
     con.sql(
-        f"""SELECT {key} AS id, TIMESTAMP '2020-01-01' + to_hours({number}) AS t, nullif(i % 9, 0) a,
+        f"""SELECT {key} AS id, TIMESTAMP '2020-01-01' + to_hours({number}) AS t,
+        nullif(i % 9, 0) a,
         {number} + {shift} * (i % 10 = 0)::INT AS b, 'x' || i % 3 AS c, i % 50 = 3 AS gone
         FROM range({rows}) r(i)"""
     ).write_parquet("data.parquet")

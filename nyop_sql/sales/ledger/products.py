@@ -1,30 +1,39 @@
-"""Sold products, one folder each, so that an order outlives the files and prices it came from."""
+"""The folders of sold products, so that an order outlives the files and prices it came from.
 
+A folder holds a whole product, or only its changes since the order that it extends.
+"""
+
+import json
 import os
 import shutil
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 
+from msgspec.structs import replace
 from sqlglot import exp
 
-from nyop_sql.adaptation import truth
-from nyop_sql.delivery.writers import write
-from nyop_sql.errors import NyopError
+from nyop_sql.adaptation import ranks
+from nyop_sql.adaptation.holdings import drawn_flag, identity
+from nyop_sql.errors import NyopError, PrunedError
 from nyop_sql.offers.product import Product
 from nyop_sql.sales.ledger.database import ORDERS_FOLDER
-from nyop_sql.sales.ledger.records import Column, OrderRecord, Shape, StoredProduct
-from nyop_sql.support import nodes, types
+from nyop_sql.sales.ledger.records import PACKED, RECORDS, OrderRecord, StoredProduct
+from nyop_sql.sales.ledger.storing import written
+from nyop_sql.support import nodes
 from nyop_sql.support.atomic import flush
 from nyop_sql.support.cache import sha256
 
-RECORDS = "records.parquet"
-"""`truth.records`: the table, with secret helper columns that no buyer may see."""
-PACKED = "packed.parquet"
-"""Only where conciseness packs the table into text."""
-PACKED_COLUMNS: dict[Shape, str] = {"documents": "document", "text": "text"}
+CHANGES = "changes.parquet"
+"""In place of `RECORDS`: the new, changed and removed rows, with `STEP` and `IS_REMOVED`."""
+EXTENDS = "extends.json"
+"""With changes: the folder that they apply to, and its files' checksums."""
+PRUNED = "pruned"
+STEP = f"{ranks.HELPER_PREFIX}step"
+IS_REMOVED = f"{ranks.HELPER_PREFIX}is_removed"
 
 _ABANDONED_SECONDS = 86_400
 
@@ -42,64 +51,25 @@ def scratch_folder(sales: Path) -> Iterator[Path]:
         yield Path(scratch)
 
 
+def sales_of(scratch: Path) -> Path:
+    return scratch.parents[1]
+
+
 def store(product: Product, folder: Path) -> StoredProduct:
-    """Write the product into a new folder, and count it from what was written."""
-    draft, table, snapshot = product.draft, product.table, product.draft.snapshot
-    engine = snapshot.engine
-    folder.mkdir(mode=0o700)
-    snapshot.check_unchanged()
-    write(
-        engine,
-        draft.runner.physical(table.plan.with_ranks(), truth.records(table.plan)),
-        folder / RECORDS,
-    )
-    shape: Shape = "columns"
-    if draft.plan.packed:
-        write(engine, draft.query(), folder / PACKED)
-        shape = next(shape for shape, name in PACKED_COLUMNS.items() if name in draft.columns)
-    snapshot.check_unchanged()
-    counts = [count for name, kind in table.columns.items() for count in _gaps(name, kind)]
-    query = exp.select(nodes.count_rows(), *counts).from_(nodes.parquet(folder / RECORDS))
-    ((rows, *gaps),) = engine.run(query)
-    columns = [
-        Column(name, kind, nulls or 0, empty or 0, name in snapshot.universal.protected)
-        for (name, kind), nulls, empty in zip(
-            table.columns.items(), gaps[::2], gaps[1::2], strict=True
-        )
-    ]
-    if (rows, sum(column.nulls for column in columns)) != (
-        table.rows,
-        table.counts.nulls(table.columns),
-    ):
-        raise NyopError("The product came out differently from the offer. Nothing was charged.")
+    return sealed(written(product, folder), folder)
+
+
+def sealed(product: StoredProduct, folder: Path) -> StoredProduct:
     files = sorted(folder.iterdir())
     for path in (*files, folder):
         flush(path)
-    return StoredProduct(
-        rows=rows,
-        columns=columns,
-        shape=shape,
-        key=snapshot.universal.key,
-        has_history=draft.plan.versions.history,
-        time_columns=list(snapshot.universal.clock.columns),
-        timezone=snapshot.universal.clock.zone,
-        checksums={file.name: sha256(file) for file in files},
-        drawn=truth.drawn_columns(table.plan),
-    )
-
-
-def _gaps(name: str, type_name: str) -> list[nodes.Node]:
-    """Counts of NULLs and of empty texts, which some formats can't tell apart."""
-    column = nodes.column(name)
-    empty: nodes.Node = nodes.number(0)
-    if types.kind_of(type_name) in (types.Kind.TEXT, types.Kind.BINARY):
-        text = nodes.cast(column.copy(), "VARCHAR")
-        empty = exp.CountIf(this=exp.EQ(this=text, expression=nodes.text("")))
-    return [exp.CountIf(this=nodes.is_null(column)), empty]
+    return replace(product, checksums={file.name: sha256(file) for file in files})
 
 
 def keep(folder: Path, sales: Path, uuid: str) -> None:
-    """Move a stored product to its lasting place."""
+    """Move a stored product to its lasting place. The ledger's lock keeps `prune` away."""
+    if any((earlier / PRUNED).exists() for earlier, _ in extended(folder, sales)):
+        raise PrunedError("The order before was pruned meanwhile. Nothing was charged. Buy anew.")
     orders = sales / ORDERS_FOLDER
     orders.mkdir(mode=0o700, exist_ok=True)
     os.rename(folder, orders / uuid)
@@ -107,21 +77,64 @@ def keep(folder: Path, sales: Path, uuid: str) -> None:
     flush(sales)
 
 
+def extended(folder: Path, sales: Path) -> Iterator[tuple[Path, Mapping[str, str]]]:
+    """The folders that this one builds on, with their checksums. The last is a whole product."""
+    while (folder / EXTENDS).exists():
+        earlier = json.loads((folder / EXTENDS).read_bytes())
+        folder = sales / ORDERS_FOLDER / earlier["folder"]
+        yield folder, earlier["checksums"]
+
+
 def kept_folder(order: OrderRecord, sales: Path) -> Path:
-    """The order's folder, once its files are found to be as they were sold."""
-    folder = sales / ORDERS_FOLDER / order.uuid
-    for name, checksum in order.product.checksums.items():
-        if not (folder / name).is_file() or sha256(folder / name) != checksum:
-            raise NyopError(
-                f"The stored product of {order.id} is missing or damaged: {folder / name}. "
-                "Restore it from a backup."
-            )
-    return folder
+    """The order's folder, once all the files that it needs are found to be as they were sold."""
+    own = sales / ORDERS_FOLDER / order.uuid
+    if (own / PRUNED).exists():
+        raise PrunedError(
+            f"The product of {order.id} was pruned, so it can't be delivered, upgraded or "
+            "refreshed. Make a new purchase, or restore its folder from a backup."
+        )
+    for folder, checksums in chain([(own, order.product.checksums)], extended(own, sales)):
+        for name, checksum in checksums.items():
+            if not (folder / name).is_file() or sha256(folder / name) != checksum:
+                raise NyopError(
+                    f"The stored product of {order.id} is missing or damaged: {folder / name}. "
+                    "Restore it from a backup."
+                )
+    return own
 
 
-def product_query(product: StoredProduct, folder: Path) -> exp.Select:
+def naming(product: StoredProduct) -> Sequence[str]:
+    return identity(product.key if product.is_named_by_key else None, history=product.has_history)
+
+
+def stored_columns(product: StoredProduct) -> list[str]:
+    names = [*(column.name for column in product.columns), *map(drawn_flag, product.drawn)]
+    return [*names, *(() if product.is_named_by_key else ranks.HELPERS)]
+
+
+def records_query(product: StoredProduct, folder: Path, sales: Path) -> exp.Query:
+    """The `stored_columns` of every row."""
+    *changed, whole = [folder, *(earlier for earlier, _ in extended(folder, sales))]
+
+    def cells() -> Iterator[nodes.Node]:
+        return map(nodes.column, stored_columns(product))
+
+    rows = nodes.select(cells(), nodes.parquet(whole / RECORDS))
+    if not changed:
+        return rows
+    changes, names = nodes.scan("read_parquet", [one / CHANGES for one in changed]), naming(product)
+    touched = nodes.select(map(nodes.column, names), changes.copy()).subquery("touched")
+    rows.join(touched, using=list(map(nodes.name, names)), join_type="anti", copy=False)
+    last = exp.Window(
+        this=exp.Max(this=nodes.column(STEP)), partition_by=list(map(nodes.column, names))
+    )
+    is_current = nodes.all_of([nodes.column(STEP).eq(last), nodes.column(IS_REMOVED).not_()])
+    return exp.union(rows, nodes.select(cells(), changes).qualify(is_current), distinct=False)
+
+
+def product_query(product: StoredProduct, folder: Path, sales: Path) -> exp.Select:
     """The cells that the buyer gets."""
     if product.shape != "columns":
         return nodes.select_all(nodes.parquet(folder / PACKED))
     columns = [nodes.column(column.name) for column in product.columns]
-    return nodes.select(columns, nodes.parquet(folder / RECORDS))
+    return nodes.select(columns, records_query(product, folder, sales).subquery("records"))

@@ -1,4 +1,4 @@
-"""What the ledger keeps. These fields are format 1: add to them only with a default."""
+"""What the ledger keeps. Add to these fields only with a default, so that old entries open."""
 
 from datetime import datetime
 from typing import Any, Literal
@@ -7,6 +7,12 @@ import msgspec
 
 Kind = Literal["buy", "upgrade", "refresh"]
 Shape = Literal["columns", "documents", "text"]
+
+RECORDS = "records.parquet"
+"""`truth.records`: the table, perhaps with secret helper columns that no buyer may see."""
+PACKED = "packed.parquet"
+"""Only where conciseness packs the table into text."""
+PACKED_COLUMNS: dict[Shape, str] = {"documents": "document", "text": "text"}
 
 
 class Wanted(msgspec.Struct, frozen=True):
@@ -77,6 +83,12 @@ class StoredProduct(msgspec.Struct, frozen=True):
     """The SHA-256 of each file in the order's folder."""
     drawn: list[str] = msgspec.field(default_factory=list)
     """The columns whose drawn cells are marked in the records."""
+    is_named_by_key: bool = False
+    """The key tells its rows apart, so they are stored without their words."""
+    earlier: int | None = None
+    """For a refresh, the number of the order before."""
+    stored_changes: int = 0
+    """The changed rows that are stored since the last whole product."""
 
 
 class OrderRecord(msgspec.Struct, frozen=True, kw_only=True):

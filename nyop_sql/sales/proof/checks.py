@@ -50,6 +50,8 @@ class Inspection:
         claims = self._claims
         (rows,) = self._aggregate([nodes.count_rows()])
         yield compared("row count", *(words.counted(n, "row") for n in (claims.rows, rows)))
+        if not rows and not self._found.names:  # JSON without rows has no names either.
+            return
         yield (names := self._names())
         if names.status == "failed":
             return

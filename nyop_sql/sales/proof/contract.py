@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from nyop_sql.criteria import registry
-from nyop_sql.sales.ledger.records import Column, OrderRecord, order_id
+from nyop_sql.sales.ledger.records import Column, OrderRecord, StoredProduct, order_id
 from nyop_sql.support.types import Kind, kind_of
 
 FORMAT = 1
@@ -37,14 +37,18 @@ _SHAPES = {
     "documents": "Each row is packed as JSON into the column `document`.",
     "text": "All rows are packed as CSV into one cell of the column `text`.",
 }
+_CHANGES = "One row for each row of the product that is new, changed or removed since its parent."
 
 
 def contract_path(file: Path) -> Path:
     return file.with_name(f"{file.name}.contract.yaml")
 
 
-def contract_text(order: OrderRecord, file_name: str, checksum: str, escaped: bool) -> str:
-    offer, product = order.offer, order.product
+def contract_text(
+    order: OrderRecord, file_name: str, checksum: str, escaped: bool, changes: StoredProduct | None
+) -> str:
+    """A file of `changes` can't show what the whole product's terms promise."""
+    offer, product = order.offer, changes or order.product
     services = [name for name in offer["terms"] if _is_service(name)]
     protected = {column.name for column in product.columns if column.is_protected}
     key = product.key if protected >= set(product.key) else []
@@ -69,13 +73,15 @@ def contract_text(order: OrderRecord, file_name: str, checksum: str, escaped: bo
         "terms": {
             name: {fact: v for fact, v in term.items() if fact not in ("price", "weight")}
             for name, term in offer["terms"].items()
+            if not changes
         },
+        "changes_only": changes is not None,
     }
     table = {
         "name": "product",
         "logicalType": "object",
         "physicalName": file_name,
-        "dataGranularityDescription": _SHAPES[product.shape],
+        "dataGranularityDescription": _CHANGES if changes else _SHAPES[product.shape],
         "properties": [_property(column, key) for column in product.columns],
         "quality": [
             {"type": "library", "metric": "rowCount", "mustBe": product.rows},
@@ -97,6 +103,7 @@ def contract_text(order: OrderRecord, file_name: str, checksum: str, escaped: bo
         "description": {
             "purpose": f"The terms on which {file_name} was sold.",
             "usage": "Check the file against this contract with `nyop-sql verify`.",
+            **({"limitations": offer["licence"]} if offer.get("licence") else {}),
         },
         "price": {
             "priceAmount": order.charged_cents / 100,

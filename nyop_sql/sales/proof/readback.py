@@ -10,8 +10,7 @@ import duckdb
 from sqlglot import exp
 
 from nyop_sql.engines.duckdb import to_sql
-from nyop_sql.sales.ledger.products import PACKED_COLUMNS
-from nyop_sql.sales.ledger.records import Shape
+from nyop_sql.sales.ledger.records import PACKED_COLUMNS, Shape
 from nyop_sql.support import nodes
 
 _LEAST_BUFFER = 2**21
@@ -116,6 +115,8 @@ class Reader:
     def _documents(self, source: str, table: str) -> Found:
         keys = f"SELECT DISTINCT json_keys(column_0) FROM {source} LIMIT 2"
         layouts = self._con.execute(keys).fetchall()
+        if not layouts:
+            return Found(source, [])
         if len(layouts) != 1 or not layouts[0][0]:
             raise ValueError("its rows don't all have the same fields")
         names = layouts[0][0]

@@ -1,0 +1,79 @@
+"""Writing a product into its folder, and counting it from what was written."""
+
+from pathlib import Path
+
+from msgspec.structs import replace
+from sqlglot import exp
+
+from nyop_sql.adaptation import truth
+from nyop_sql.delivery.writers import write
+from nyop_sql.engines.base import Fetch
+from nyop_sql.errors import NyopError
+from nyop_sql.offers.product import Product
+from nyop_sql.providers.draft import Draft
+from nyop_sql.sales.ledger.records import (
+    PACKED,
+    PACKED_COLUMNS,
+    RECORDS,
+    Column,
+    Shape,
+    StoredProduct,
+)
+from nyop_sql.support import nodes, types
+
+
+def written(product: Product, folder: Path) -> StoredProduct:
+    """Write the product into a new folder, and count it from what was written."""
+    draft, table, snapshot = product.draft, product.table, product.draft.snapshot
+    universal, by_key = snapshot.universal, is_named_by_key(product)
+    folder.mkdir(mode=0o700)
+    snapshot.check_unchanged()
+    query = draft.runner.physical(*truth.records(table.plan, with_words=not by_key))
+    write(snapshot.engine, query, folder / RECORDS)
+    shape: Shape = "columns"
+    if draft.plan.packed:
+        write(snapshot.engine, draft.query(), folder / PACKED)
+        shape = next(shape for shape, name in PACKED_COLUMNS.items() if name in draft.columns)
+    snapshot.check_unchanged()
+    rows, columns = _counted(table, folder / RECORDS)
+    if (rows, sum(c.nulls for c in columns)) != (table.rows, table.counts.nulls(table.columns)):
+        raise NyopError("The product came out differently from the offer. Nothing was charged.")
+    return StoredProduct(
+        rows=rows,
+        columns=columns,
+        shape=shape,
+        key=universal.key,
+        has_history=draft.plan.versions.history,
+        time_columns=list(universal.clock.columns),
+        timezone=universal.clock.zone,
+        checksums={},
+        drawn=truth.drawn_columns(table.plan),
+        is_named_by_key=by_key,
+    )
+
+
+def is_named_by_key(product: Product) -> bool:
+    universal, key = product.data.universal, product.data.universal.key
+    kinds = [universal.columns[name] for name in key]
+    is_exact = all(types.survives_parquet(kind) and kind not in types.FLOATS for kind in kinds)
+    is_unique = not (product.data.snapshot.profile.keyless_rows or product.data.spec.history)
+    return is_unique and is_exact and universal.protected >= set(key)
+
+
+def _counted(table: Draft, file: Path) -> tuple[int, list[Column]]:
+    protected = table.snapshot.universal.protected
+    columns = [Column(name, kind, 0, 0, name in protected) for name, kind in table.columns.items()]
+    return with_gaps(columns, nodes.parquet(file), table.snapshot.engine.run)
+
+
+def with_gaps(columns: list[Column], source: nodes.Node, fetch: Fetch) -> tuple[int, list[Column]]:
+    """The rows, and each column's NULLs and empty texts, which some formats can't tell apart."""
+    counts = [nodes.count_rows()]
+    for column in columns:
+        is_text = types.kind_of(column.type) in (types.Kind.TEXT, types.Kind.BINARY)
+        is_empty = nodes.cast(nodes.column(column.name), "VARCHAR").eq("")
+        counts.append(exp.Count(this=nodes.column(column.name)))
+        counts.append(exp.CountIf(this=is_empty) if is_text else nodes.number(0))
+    ((rows, *found),) = fetch(nodes.select(counts, source))
+    gaps = zip(columns, found[::2], found[1::2], strict=True)
+    return rows, [replace(c, nulls=rows - n, empty_texts=empty or 0) for c, n, empty in gaps]
