@@ -26,7 +26,9 @@ def _reading(kind: str) -> Iterator[None]:
     try:
         yield
     except (pa.ArrowException, OSError) as error:
-        raise InputError(f"The {kind} file is damaged ({error}). Export it again.") from error
+        raise InputError(
+            f"The {kind} file is damaged or unusual ({error}). Export it again as Parquet."
+        ) from error
 
 
 def load(file: Path, kind: str, notes: Notes) -> pa.Table:
@@ -70,6 +72,8 @@ def _exact(field: Any, values: Any, notes: Notes) -> Any:
     kind, name = field.type, field.name
     if pa.types.is_decimal256(kind) or (pa.types.is_decimal(kind) and kind.scale < 0):
         return _narrowed(name, values, notes)
+    if "decimal256" in str(kind):
+        raise InputError(f"Column {name!r} nests decimals of over 38 digits. Save them as text.")
     if pa.types.is_timestamp(kind) and kind.tz and kind.unit == "ns":
         if not _is_finer(values):
             return values.cast(pa.timestamp("us", "UTC"))

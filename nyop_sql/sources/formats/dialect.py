@@ -111,6 +111,7 @@ def _has_numbers(rows: list[Row], width: int) -> bool:
 def _is_aligned_by_spaces(rows: list[Row]) -> bool:
     """Names and addresses hold spaces too, so it takes even rows with a number after a space."""
     rows = [row for row in rows if not row.is_comment]
+    rows[1:] = [row for row in rows[1:] if not row.first.startswith("#")]  # Units.
     if len(rows) < 2 or len({len(row.cells) for row in rows}) > 1:
         return False
     numbers = [[look_of(cell) != Look.WORD for cell in row.cells[1:]] for row in rows[1:]]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from nyop_sql.display.words import counted
 from nyop_sql.sources.cells.number_forms import value_of
 from nyop_sql.sources.formats.rows import Body, Look, Row, look_of
+from nyop_sql.sources.formats.trailer import is_trailer
 from nyop_sql.sources.notes import excerpt
 from nyop_sql.sources.workspace import Workspace
 
@@ -14,14 +15,6 @@ _NOTE = re.compile(
     r"|(generated|exported|printed) (on|by|at) |\*+ ?\w+ |[_=]{3}|```|\x1a|\(\d+ rows?|end of ",
     re.IGNORECASE,
 )
-_TRAILER = re.compile(
-    r"(eof|eod|end|t|tr|trl|trlr|trailer|footer)[\W_]*\d*"
-    r"|((total|number|no\.?) (of )?)?"
-    r"(record|row|line)(s|s?[ _]?(count|total|exported|written))\W*\d*"
-    r"|(count|checksum)\W*\d*|\d+ (record|row|line)s?\b.*",
-    re.IGNORECASE,
-)
-_STAMP = re.compile(r"[^\W\d]{2}.*[ :=](\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d\d|\d+:\d\d|\d{8})")
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|insgesamt|totale?|totaal):?", re.I)
 
 
@@ -54,7 +47,11 @@ def find_footer(
             break
     rest = [at for at in filled if at < end]
     count = len(rest) - 1 if head is tail else None
-    while len(rest) > 2 and width > 1 and _is_trailer(tail[rest[-1]], body, width, count):
+    while len(rest) > 2 and width > 1 and not _TOTAL.fullmatch((row := tail[rest[-1]]).first):
+        # A gap says something only in a table that has no others.
+        is_apart = not tail[rest[-1] - 1].filled and bool(tail[rest[-2] - 1].filled)
+        if not is_trailer(row, body, width, count, is_apart=is_apart):
+            break
         end = rest.pop()
     if len(rest) > 1 and _TOTAL.fullmatch(tail[rest[-1]].first):
         total = tail[rest[-1]]
@@ -97,39 +94,6 @@ def _opens_note(row: Row, after_blank: bool, body: Body, width: int, is_ragged: 
     return (
         is_misplaced or (is_short and (after_blank or is_sentence)) or (after_blank and is_sentence)
     )
-
-
-def _is_trailer(row: Row, body: Body, width: int, count: int | None) -> bool:
-    """Whether a last row, padded or not, breaks the pattern of its first column and says little."""
-    label, *rest = row.filled
-    text, others = row.first, body.others(label, row)
-    if _TOTAL.fullmatch(text) or text in others or look_of(text) == Look.NOTHING:
-        return False
-    is_sparse = len(row.filled) <= max(1, len(body.used) / 2) or len(row.cells) < width
-    is_unlike = label in body.breaks(row)
-    if _TRAILER.fullmatch(text):
-        # T and End may be a ticker and a name, so a short word needs a count or a misfit.
-        counts = {int(digits) for digits in re.findall(r"\b\d{1,12}\b", row.text)}
-        is_counted = count is not None and bool(counts & {count, count + 1, count + 2})
-        is_plain = len(text) > 3 or text.upper() == "EOF"
-        return (is_unlike and len(rest) < 3) or (
-            (is_sparse and (is_plain or is_counted)) or (is_plain and is_counted and len(rest) == 1)
-        )
-    if not is_sparse:
-        return False
-    if _STAMP.match(row.text) and not rest:
-        return not any(map(_STAMP.match, others))
-    if text.endswith(":"):
-        return not any(other.endswith(":") for other in others)
-    if not rest and label not in body.typed and look_of(text) != Look.WORD:
-        is_summary = look_of(text) == Look.TIME or text.lstrip("0") == str(count)
-        return is_summary and all(look_of(other) == Look.WORD for other in others)
-    if is_unlike and label in body.typed:
-        return not any(body.fits(row)) and not re.fullmatch(r"\w*\d\w*", text)
-    # Prose below codes: it has spaces where none has, and they are about as long as each other.
-    lengths = [len(other) for other in others] or [0]
-    are_codes = all(re.fullmatch(r"[^\sa-z]+|\S*\d\S*", other) for other in others)
-    return not rest and are_codes and " " in text and len(text) > 2 * max(lengths) > 0
 
 
 def _is_total(row: Row, data: Sequence[Row], body: Body, is_whole: bool) -> bool:

@@ -11,6 +11,7 @@ from nyop_sql.sources.formats.preamble import (
     Preamble,
     completed,
     find_preamble,
+    has_groups,
     index_names,
     name_rows,
 )
@@ -68,13 +69,14 @@ def _guessed(work: Workspace, rows: Sequence[Row]) -> Header:
         rows, body = table, Body(table)
         at = _guess_header(rows, body)
     preamble = find_preamble(rows, at) if work.options.first_data_row is None else None
-    if preamble and not (preamble.end == at + 2 and is_units(rows[at + 1], body)):
+    has_units = preamble and preamble.end == at + 2 and is_units(rows[at + 1], body)
+    if preamble and (not has_units or has_groups(rows[at], body)):
         header = _from_preamble(work, preamble)
         levels, top = preamble.levels, preamble.levels[0]
     elif _holds_names(work, rows, at, body):
         cells = completed(rows[at], rows[:at]) if at else rows[at].cells
         header = Header(cells, rows[at], at + 1, body)
-        levels, top = list(rows[max(0, at - 1) : at + 1]), rows[at]
+        levels, top = [row for row in rows[max(0, at - 1) : at + 1] if row.filled], rows[at]
     else:
         levels, top = [], rows[at]
         doubt = (
@@ -90,7 +92,9 @@ def _guessed(work: Workspace, rows: Sequence[Row]) -> Header:
 def _from_preamble(work: Workspace, preamble: Preamble) -> Header:
     levels, body = preamble.levels, preamble.body
     candidates = name_rows(preamble)
-    named = [row for row in levels if body.is_spanned_by(row) and not is_units(row, body)]
+    named = [row for row in levels if body.is_spanned_by(row)]
+    if not has_groups(levels[0], body):
+        named = [row for row in named if not is_units(row, body)]
     row = candidates[0] if candidates else (named or levels)[-1]
     cells = completed(row, levels[: levels.index(row)], everywhere=True)
     first, last = levels[0].line, levels[-1].line
@@ -105,16 +109,26 @@ def _from_preamble(work: Workspace, preamble: Preamble) -> Header:
 
 
 def _with_index(work: Workspace, header: Header, rows: Sequence[Row], levels: list[Row]) -> Header:
-    start = header.data_start
-    if len(levels) > 2 and (names := index_names(levels[-1], levels[:-1], header.body)):
-        line = levels[-1].line
+    start = next((at for at in range(header.data_start, len(rows)) if rows[at].filled), len(rows))
+    if len(levels) > 1 and (names := index_names(levels[-1], levels[:-1], header.body)):
+        line, start = levels[-1].line, header.data_start
     elif start + 1 < len(rows) and (names := index_names(rows[start], levels, header.body)):
         line, start = rows[start].line, start + 1
     else:
+        if len(levels) > 1 and has_groups(levels[0], header.body) and start + 1 < len(rows):
+            _doubt_label(work, rows[start], header.body)
         return header
     work.notes.guess(f"took the first name from line {line}")
     cells = [names.get(at, cell) for at, cell in enumerate(header.cells)]
     return replace(header, cells=cells, data_start=start)
+
+
+def _doubt_label(work: Workspace, row: Row, body: Body) -> None:
+    if row.filled.keys() == {0} and not body.fits(row) and not body.resembles(row):
+        work.notes.warn(
+            f"line {row.line} ({excerpt(row.text)}) was kept as data. If it only names a column "
+            f"or a section, set first_data_row = {row.line + 1}."
+        )
 
 
 def _first_table(rows: Sequence[Row], header: int, body: Body) -> Sequence[Row]:
@@ -187,23 +201,33 @@ def _holds_names(work: Workspace, rows: Sequence[Row], at: int, body: Body) -> b
     labels = Row(row.line, ["" if cell.strip() in values else cell for cell in row.cells])
     is_record = body.resembles(row) and sum(fits) >= len(fits) / 2
     is_record &= not _are_rising(values) or body.likenesses(labels) > 0
-    if not all(fits) and (above or not is_record):
+    is_record |= (any(fits) or body.resembles(row)) and body.likenesses(labels) > 1
+    if not all(fits) and not is_record:
         return True
+    are_details = all(len(other.filled) == 1 for other in above) or (
+        len(above) > 1
+        and 0 in body.typed
+        and all(look_of(other.first) == Look.WORD for other in above)
+    )
+    if is_record and fits and are_details:
+        return False
+    without = f"If there is no header, set header_row = 0 and first_data_row = {row.line}."
     # Unless its words stand out, a header can't be told from a row of data that grew wider.
     if above and above[-1] is rows[at - 1] and 1 < len(above[-1].cells) < len(row.cells):
-        cause = f"Line {row.line} has more cells than the lines above it."
+        cause = f"Line {row.line} has more cells than the lines above it. {without}"
         raise AmbiguousError(cause, "header_row", [row.line, above[0].line])
-    if not fits and (above or body.likenesses(row) < len(row.filled) / 3):
+    if not fits and (above or not is_record or body.likenesses(row) < len(row.filled) / 3):
         return True
     has_year = len(values) == 1 < len(row.filled) and is_year(values[0])
     is_usual = all(row.filled.get(column) in values for column in body.years) and bool(body.years)
-    if (is_series(values) or has_year) and not is_record and not is_usual:
+    is_record |= is_usual and not body.breaks(row)
+    if (is_series(values) or has_year) and not is_record:
         work.notes.guess(f"took line {row.line} for the header (if it is data, set header_row = 0)")
         return True
     if above:
         raise AmbiguousError(
             f"Line {row.line} ({excerpt(row.text)}) looks like data, but no line above it has a "
-            "name for each of its cells. Check the delimiter and the header.",
+            f"name for each of its cells. Check the delimiter and the header. {without}",
             "header_row",
             [above[-1].line, row.line],
         )

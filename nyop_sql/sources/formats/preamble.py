@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from nyop_sql.sources.formats.rows import Body, Look, Row, is_units, look_of
+from nyop_sql.sources.formats.rows import Body, Look, Row, is_units, is_year, look_of
 
 _TIME_NAME = re.compile(r"(?i)(date|datum|time|timestamp|datetime|year|month|day|period)\b")
 
@@ -47,7 +47,8 @@ def find_preamble(rows: Sequence[Row], first: int) -> Preamble | None:
             is_heading &= stands_out and len(words) > 1 and len(filled) > 2 * records + 1
         else:
             is_unlabelled = len(breaks) > 1 and min(row.filled) > min(body.used)
-            is_heading &= len(words) + is_unlabelled > 1
+            is_untimed = len(breaks) > 1 and Look.TIME in map(body.typed.get, breaks)
+            is_heading &= len(words) + is_unlabelled > 1 or is_untimed
             labels += has_label
             is_detail = len(row.filled) <= 2 and labels > 1 and body.starts_with_times
             is_heading |= has_label and (is_detail or (last > first and not any(body.fits(row))))
@@ -80,14 +81,24 @@ def _are_values(breaks: dict[int, str], below: Sequence[Row], body: Body) -> boo
 def _levels(rows: Sequence[Row], body: Body) -> list[Row]:
     levels: list[Row] = []
     for row in reversed(rows):
+        if not row.filled and all(len(each.filled) < 2 or has_repeats(each) for each in levels):
+            continue  # These can't be the whole header.
         is_level = bool(row.filled) and not any(body.fits(row)) and not row.is_comment
         if levels:
             end = max(body.width - 1, *levels[0].filled)
-            if not is_level or len(row.cells) != len(levels[0].cells) or max(row.filled) > end:
+            if not row.filled or len(row.cells) != len(levels[0].cells) or max(row.filled) > end:
+                break
+            if not is_level and any(_names_all(level, body) for level in levels):
                 break
         if is_level:
             levels.insert(0, row)
     return levels
+
+
+def _names_all(row: Row, body: Body) -> bool:
+    values = (cell for cell in row.filled.values() if not is_year(cell))
+    is_whole = body.used - {0} <= row.filled.keys() and not has_repeats(row)
+    return is_whole and not {Look.TIME, Look.NUMBER} & set(map(look_of, values))
 
 
 def name_rows(preamble: Preamble) -> list[Row]:
@@ -96,15 +107,17 @@ def name_rows(preamble: Preamble) -> list[Row]:
     whole = [
         row
         for row in levels
-        if body.used - {0} <= row.filled.keys()
-        and len(set(row.filled.values())) == len(row.filled)
-        and Look.TIME not in map(look_of, row.filled.values())
-        and not (row is not levels[0] and is_units(row, body))
+        if _names_all(row, body) and (row is levels[0] or not is_units(row, body))
     ]
     timed = [row for row in whole if body.starts_with_times and _TIME_NAME.match(row.first)]
     if len(body.used) == 2 and whole and whole[-1] is levels[-1] and 0 in whole[-1].filled:
         whole.reverse()  # Above two columns, details are pairs too, and the header is the last.
     return [*timed, *(row for row in whole if row not in timed)]
+
+
+def has_groups(row: Row, body: Body) -> bool:
+    """Whether names stand above several columns each, as merged cells leave them."""
+    return len(row.filled) > 1 and len(body.used - {0} - row.filled.keys()) > 1
 
 
 def has_repeats(row: Row) -> bool:
@@ -134,11 +147,12 @@ def completed(row: Row, above: Sequence[Row], *, everywhere: bool = False) -> li
 def index_names(row: Row, levels: Sequence[Row], body: Body) -> dict[int, str]:
     """The names that pandas writes for its index, in a row of their own below several levels."""
     labels = row.filled
-    if len(levels) < 2 or not labels or max(labels) >= min(len(labels), body.width - 1):
+    if not levels or not labels or max(labels) >= min(len(labels), body.width - 1):
         return {}
     if any(len(level.filled) < body.width - len(labels) for level in levels):
         return {}
     is_unnamed = not any(labels.keys() & level.filled.keys() for level in levels)
     is_label = not any(body.fits(row)) and not body.resembles(row)
-    is_time = body.starts_with_times and _TIME_NAME.match(row.first)
-    return labels if is_label and (is_unnamed or is_time or has_repeats(levels[0])) else {}
+    is_time = body.starts_with_times and _TIME_NAME.fullmatch(row.first)
+    is_index = len(levels) > 1 and (is_unnamed or has_repeats(levels[0]))
+    return labels if is_label and (is_time or is_index) else {}
