@@ -31,6 +31,7 @@ from nyop_sql.support.state import secret_check
 if TYPE_CHECKING:
     from nyop_sql.advice.findings import Findings
     from nyop_sql.advice.report import Report
+    from nyop_sql.advice.tuning.result import Tuning
     from nyop_sql.providers.ingest import Ingested
     from nyop_sql.providers.prepare import Prepared
     from nyop_sql.sales.order import Order, Orders
@@ -282,6 +283,26 @@ class Market(Result):
         from nyop_sql.advice.report import Report
 
         return Report(self._context, provider, asks, weights)
+
+    def tune(
+        self,
+        segments: Output | Sequence[Mapping[str, Any]] = "buyers.toml",
+        provider: str | None = None,
+        *,
+        write: bool = False,
+        seed: int = 0,
+        now: _Time | None = None,
+    ) -> "Tuning":
+        """The price list that earns most from these buyers. `write` saves it in the market file."""
+        from nyop_sql.advice.tuning.tune import tune
+
+        return tune(self._context, segments, provider, write=write, seed=seed, now=now)
+
+    def propose_buyers(self, path: Output = "buyers.toml") -> Path:
+        """Write a segments file for `tune` to start from, using the ledger's bids."""
+        from nyop_sql.advice.tuning.starter import write_starter
+
+        return write_starter(self._context, path)
 
     def rekey(self) -> bool:
         """Give up the secret of earlier orders, for the one in force or else a new one.

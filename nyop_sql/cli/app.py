@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from nyop_sql.cli import advising, buying, compiling, inspecting, selling, starting
+from nyop_sql.cli import advising, buying, compiling, inspecting, selling, starting, tuning
 from nyop_sql.cli.groups import with_groups
 from nyop_sql.cli.output import stopping_quietly
 from nyop_sql.support.version import __version__
@@ -17,7 +17,7 @@ COMMANDS = {
         *(inspecting.score, inspecting.levels, inspecting.explain),
         *(starting.init, compiling.compile_, compiling.scripts),
         *(selling.buy, selling.orders, selling.deliver, selling.upgrade, selling.verify),
-        *(selling.ingest, advising.check, advising.report, selling.rekey),
+        *(selling.ingest, advising.check, advising.report, tuning.tune, selling.rekey),
     )
 }
 
