@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import msgspec
 
+from nyop_sql.advice.repricing import mended, weights_of, with_ask, with_weights
 from nyop_sql.errors import InputError
 from nyop_sql.offers.auction import standing
 from nyop_sql.offers.competition import Competition
@@ -54,8 +55,8 @@ def scenarios(
     usual = (max(1, round_half_up(Fraction(spec.ask * part, 100))) for part in _ASK_PERCENTS)
     for ask in sorted({*asks, *usual} - {spec.ask}):
         label = f"Ask {(ask - spec.ask) / spec.ask:+.0%}"
-        found.append(Scenario(label, "ask", _with_ask(spec, ask)))
-    seen = [{name: terms.weight for name, terms in spec.criteria.items()}]
+        found.append(Scenario(label, "ask", with_ask(spec, ask)))
+    seen = [weights_of(spec)]
     for label, raw in _weightings(seen[0], weights, liked):
         total = sum(raw.get(name, Fraction(0)) for name in spec.criteria)
         shares = {
@@ -63,16 +64,8 @@ def scenarios(
         }
         if total and (shares not in seen or label.startswith("Your")):
             seen.append(shares)
-            criteria = {n: replace(terms, weight=shares[n]) for n, terms in spec.criteria.items()}
-            found.append(Scenario(label, "weights", replace(spec, criteria=criteria)))
+            found.append(Scenario(label, "weights", with_weights(spec, shares)))
     return found
-
-
-def _with_ask(spec: ProviderSpec, ask: int) -> ProviderSpec:
-    advertised: int | None = ask
-    if spec.hides_ask:
-        advertised = None if spec.advertised is None else max(spec.advertised, ask)
-    return replace(spec, ask=ask, advertised=advertised)
 
 
 def _weightings(
@@ -108,14 +101,13 @@ def replay(market: MarketContext, bids: Sequence[BidRecord], tried: Sequence[Sce
 
 
 def _replay_alike(competition: Competition, bids: Counter[int], tried: Sequence[Scenario]) -> None:
-    today = {
-        spec.name: _answers(PriceList(competition, spec), bids) for spec in competition.offering
-    }
+    lists = {spec.name: PriceList(competition, spec) for spec in competition.offering}
+    today = {name: _answers(price_list, bids) for name, price_list in lists.items()}
     winners = {bid: _winner(bid, today.values()) for bid in bids}
     for scenario in (scenario for scenario in tried if scenario.spec.name in today):
         name = scenario.spec.name
         own = (
-            _answers(PriceList(competition, scenario.spec), bids)
+            _answers(PriceList(competition, mended(scenario.spec, lists[name])), bids)
             if scenario.changes
             else today[name]
         )

@@ -9,6 +9,7 @@ from typing import Any
 from nyop_sql.advice import figures
 from nyop_sql.advice.page import page
 from nyop_sql.advice.replay import Scenario, replay, scenarios
+from nyop_sql.advice.repricing import weights_of
 from nyop_sql.advice.tables import sections
 from nyop_sql.display.blocks import Block, Heading
 from nyop_sql.display.result import Result
@@ -139,7 +140,7 @@ def _scenario_data(scenario: Scenario) -> dict[str, Any]:
         "label": scenario.label,
         "changes": scenario.changes,
         "ask": figures.money(spec.ask),
-        "weights": {name: float(terms.weight) for name, terms in spec.criteria.items()},
+        "weights": {name: float(weight) for name, weight in weights_of(spec).items()},
         "sold": scenario.sold,
         "revenue": figures.money(scenario.revenue),
         "cautious_revenue": figures.money(scenario.revenue_if_choosy),

@@ -42,7 +42,11 @@ def _table(headers: list[str], rows: list[list[str]]) -> Table:
 
 def _revenue(revenue: Figures, currency: str) -> Section:
     if not revenue["orders"]:
-        return Section("revenue", "Revenue", "No orders yet. `nyop-sql buy` makes one.")
+        return Section(
+            "revenue",
+            "Revenue",
+            "No orders yet. `nyop-sql buy` makes one. `nyop-sql tune` compares prices without any.",
+        )
 
     def sums(entries: Sequence[Figures], field: str, names: Mapping[str, str]) -> Table:
         rows = [
@@ -130,5 +134,17 @@ def _what_if(what_if: Figures, provider: str, bids: int) -> Section:
         f"and refreshes. {what_if['assumption']} The weights are percentages for "
         f"{'/'.join(tried[0]['weights'])}."
     )
+    summary += _advice(tried)
     title = f"What other prices would have earned {provider}"
     return Section("what_if", title, summary, [_table(headers, rows)], provider)
+
+
+def _advice(tried: Sequence[Figures]) -> str:
+    """Only in words: the JSON's notes are for what went wrong."""
+    tune = "`nyop-sql tune` lets buyers choose, and finds the list that earns most."
+    if len({s["revenue"] for s in tried if s["sold"] == tried[0]["sold"]}) == 1:
+        return (
+            " These bids can't tell the price lists apart: each that serves as many bids earns "
+            f"the same, since no buyer here bids otherwise. {tune}"
+        )
+    return f" Nobody trades down or newly comes here. {tune}"

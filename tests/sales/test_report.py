@@ -83,6 +83,36 @@ def test_a_scenario_earns_what_that_price_list_really_does(trade, shop, label, s
     assert Decimal(scenario["cautious_revenue"]) == sum(order.charged for order in content)
 
 
+def test_listed_prices_move_with_the_ask_and_the_weights(shop):
+    """111.11 is a ninth of 1,000 but for rounding, which must not grow with the ask."""
+
+    def market(ask, completeness, columns):
+        criteria = {"completeness": completeness, "columns": columns}
+        listed = {name: f"{{ prices = {prices} }}" for name, prices in criteria.items()}
+        terms = 'key = "id"\nrules = "safe"\ncharge = "value"\nmin_charge = 700'
+        return shop.price(listed, ask, terms, "levels = 3").market
+
+    today = market(1200, [111.11, 444.44, 1000], [40, 120, 200])
+    today.buy(1100, "buyer-1")
+    tried = {s["label"]: s for s in today.report(asks=[120_000]).to_dict()["what_if"]["scenarios"]}
+    assert tried["As today"]["weights"] == pytest.approx({"completeness": 5 / 6, "columns": 1 / 6})
+    for label, real in {
+        "Ask +100%": market(2400, [222.22, 888.88, 2000], [80, 240, 400]),
+        "Equal weights": market(1200, [66.67, 266.66, 600], [120, 360, 600]),
+    }.items():
+        assert Decimal(tried[label]["revenue"]) == real.quote(1100).charged
+    assert tried["Ask -50%"]["revenue"] == "600.00"
+
+
+def test_it_points_to_tune_where_every_list_earns_the_same(shop):
+    assert "nyop-sql tune" in repr(shop.market.report())
+    shop.market.buy(300, "buyer-1")
+    report = shop.market.report()
+    assert "can't tell the price lists apart" in repr(report)
+    assert "nyop-sql tune" in report.html()
+    assert report.to_dict()["notes"] == []
+
+
 class Page(HTMLParser):
     def __init__(self, html):
         super().__init__()

@@ -1,0 +1,1 @@
+"""The price list that earns most from the buyers that a seller describes."""
