@@ -50,6 +50,20 @@ class Clock:
         no_time = nodes.number(_BEFORE_ALL_TIMES)
         return exp.Coalesce(this=self.micros(self.updated()), expressions=[no_time])
 
+    def order(self) -> Node:
+        """`version()`, but finer where a column has nanoseconds."""
+        if "TIMESTAMP_NS" not in self.columns.values():
+            return self.version()
+        times = []
+        for name, type_name in self.columns.items():
+            micros = Clock({name: type_name}, self.zone).version()
+            nanos: Node = nodes.cast(micros, "DECIMAL(24,0)") * 1000
+            if type_name == "TIMESTAMP_NS":
+                rest = nodes.call("epoch_ns", nodes.column(name)) % 1000
+                nanos += exp.Coalesce(this=rest, expressions=[nodes.number(0)])
+            times.append(nanos)
+        return exp.Greatest(this=times[0], expressions=times[1:], ignore_nulls=True)
+
     def at(self, micros: int) -> Node:
         """A fixed time to compare `updated()` with."""
         return types.literal(micros, "TIMESTAMP" if self._is_plain_utc else "TIMESTAMPTZ")

@@ -162,7 +162,7 @@ class Plan:
     def ranking_steps(self, source: str) -> nodes.Steps:
         """The steps that add the columns of `with_ranks`."""
         universal = self.versions.universal
-        steps = ranks.word_steps(source, self.digest(), universal.clock.version())
+        steps = ranks.word_steps(source, self.digest(), self.versions.version())
         if self.held:
             history = self.versions.history
             steps.append(("compared", self.held.step("ranked", universal.columns, history=history)))

@@ -49,7 +49,7 @@ def start_from(copy: Path, query: exp.Select, plan: Plan) -> exp.Select:
     for step in query.ctes[names.index("universal") + 1 :]:
         rows, before = step.this, steps[-1][0]
         if step.alias == "digested":
-            version = nodes.named(plan.versions.universal.clock.version(), ranks.VERSION)
+            version = nodes.named(plan.versions.version(), ranks.VERSION)
             rows = nodes.select([exp.Star(), version], before)
         elif step.alias == "ranked" or (step.alias == "compared" and plan.held):
             rows = nodes.select_all(before)

@@ -23,6 +23,8 @@ class Profile:
     newest: int | None
     records: int
     """The distinct keys, and the rows without a whole key."""
+    has_close_versions: bool = False
+    """Versions of a key lie within one microsecond."""
 
     @property
     def has_versions(self) -> bool:

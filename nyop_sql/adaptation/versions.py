@@ -53,6 +53,11 @@ class Versions:
             keep("not_removed", exp.Not(this=marked))
         return steps
 
+    def version(self) -> Node:
+        """What tells a key's versions apart in ranks. A finer one breaks ties in another way."""
+        clock = self.universal.clock
+        return clock.order() if self.profile.has_close_versions else clock.version()
+
     def _is_released(self, lasting: bool) -> Node:
         clock = self.universal.clock
         is_moving = lasting and self.follows_clock
@@ -70,12 +75,12 @@ def _newest_per_key(universal: UniversalRelation, source: str) -> Steps:
     """
     aliases = {name: f"{VERSION}_key_{place}" for place, name in enumerate(universal.key, 1)}
     key = [nodes.named(nodes.column(name), alias) for name, alias in aliases.items()]
-    newest = nodes.named(exp.Max(this=universal.clock.version()), VERSION)
+    newest = nodes.named(exp.Max(this=universal.clock.order()), VERSION)
     revised = nodes.repeated(nodes.select([*key, newest], source), map(nodes.column, universal.key))
     revised.meta[nodes.REREADS] = True
     is_superseded = [
         *(exp.EQ(this=nodes.column(n), expression=nodes.column(a)) for n, a in aliases.items()),
-        exp.LT(this=universal.clock.version(), expression=nodes.column(VERSION)),
+        exp.LT(this=universal.clock.order(), expression=nodes.column(VERSION)),
     ]
     without = exp.Join(this=nodes.table(REVISED), kind="ANTI", on=nodes.all_of(is_superseded))
     current = nodes.select_all(source)

@@ -25,9 +25,11 @@ def measure(universal: UniversalRelation, fetch: Fetch) -> Profile:
         raise InputError(f"The tables of {universal.provider} have no rows. Add data to sell.")
     records = keyless_rows + (_distinct_keys(universal, fetch) if universal.key else 0)
     profile = Profile(rows, keyless_rows, newest, records)
-    if profile.has_versions and (repeat := _first_repeat(universal, fetch)) is not None:
+    if not profile.has_versions or _first_repeat(universal, fetch) is None:
+        return profile
+    if (repeat := _first_repeat(universal, fetch, exactly=True)) is not None:
         raise _repeat_error(universal, repeat)
-    return profile
+    return Profile(rows, keyless_rows, newest, records, has_close_versions=True)
 
 
 def _distinct_keys(universal: UniversalRelation, fetch: Fetch) -> int:
@@ -49,11 +51,15 @@ def _has_whole_key(universal: UniversalRelation) -> Node:
     return exp.Not(this=exp.Paren(this=universal.keyless()))
 
 
-def _first_repeat(universal: UniversalRelation, fetch: Fetch) -> list[str] | None:
+def _first_repeat(
+    universal: UniversalRelation, fetch: Fetch, *, exactly: bool = False
+) -> list[str] | None:
     identity: list[Node] = [nodes.column(name) for name in universal.key]
     if universal.clock.columns:
         identity.append(universal.clock.updated())
     shown = [nodes.cast(part.copy(), "VARCHAR") for part in identity]
+    if exactly and universal.clock.columns:
+        identity.append(universal.clock.order())
     repeats = nodes.repeated(universal.select(shown, _has_whole_key(universal)), identity)
     found = fetch(repeats.limit(1, copy=False))
     return found[0] if found else None

@@ -171,10 +171,20 @@ def bought(tmp_path):
     return bought
 
 
-def test_zoned_ticks_keep_their_nanoseconds(read, plain_con):
-    ticks = read(name=CASES / "nanosecond-times/ticks.parquet").table.query.sql("duckdb")
-    newest = plain_con.execute(f"SELECT arg_max(px, ts), count(DISTINCT ts) FROM ({ticks})")
-    assert newest.fetchall() == [(1.8, 4)]
+def test_the_newest_tick_is_told_by_its_nanoseconds(bought):
+    assert bought("nanosecond-times/nyop.toml", "px") == [(1.8,)]
+
+
+def test_versions_within_a_microsecond_are_withheld_one_by_one(tmp_path):
+    shutil.copytree(CASES / "nanosecond-times", tmp_path / "m")
+    file = tmp_path / "m" / "nyop.toml"
+    text = file.read_text().replace("ask = 100", "ask = 100\nhistory = true")
+    file.write_text(text.replace("timeliness = 1\n", ""))
+    prices = {
+        Market.load(file).quote(bid).relation().aggregate("count(px)").fetchall()[0][0]
+        for bid in range(10, 101, 10)
+    }
+    assert prices >= {1, 2, 3, 4}
 
 
 def test_a_type_that_would_cut_nanoseconds_is_refused(bought):
