@@ -152,6 +152,11 @@ def test_a_volatility_that_does_not_fit_the_data_is_corrected(shop, volatility):
     mend(shop)
 
 
+def test_a_shorter_volatility_does_not_give_the_oldest_rows_away(shop):
+    shop.stock([{"id": day, "a": day, "at": f"2024-01-{day}"} for day in range(14, 20)])
+    mend(shop.price({"timeliness": 1}, provider=TIMED, top='now = "2024-01-19"'))
+
+
 def test_a_free_level_is_found_if_it_delivers(shop):
     shop.stock([{"id": 1, "a": 1, "at": "2020-01-01"}]).price({"timeliness": 1}, provider=TIMED)
     (finding,) = found(shop, "free_level")

@@ -7,8 +7,8 @@ from itertools import groupby
 
 from sqlglot import exp
 
-from nyop_sql.advice.check.fixes import Line, criteria_lines, finding
-from nyop_sql.advice.check.ladders import level_facts, price_text, span
+from nyop_sql.advice.check.fixes import Line, criteria_lines, finding, least_charge
+from nyop_sql.advice.check.ladders import bid_for, level_facts, price_text, span
 from nyop_sql.advice.findings import Finding
 from nyop_sql.criteria import registry
 from nyop_sql.display import words
@@ -44,6 +44,10 @@ def useless_delays(prices: PriceList) -> Iterator[Finding]:
     groups = _groups(prices, prices.spec.volatility or 0)
     if faults := [group for group in groups if not group.passes]:
         fix = _fix(prices)
+        # Once its delay leaves rows, level 0 would give them away.
+        lowest = (levels[0] for levels in prices.offered.values() if levels)
+        if not faults[0].released and not bid_for(prices, lowest):
+            fix.append(least_charge(prices))
     for group in faults:
         facts = {**level_facts(_NAME, group.levels), "versions": group.released, "of": group.total}
         yield finding(prices, group.kind, _problem(prices, group), fix, facts)

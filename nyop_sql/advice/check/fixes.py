@@ -95,6 +95,12 @@ def _value(table: Any, key: str, default: object) -> object:
     return next((value for name, value in table.items() if fold(name) == key), default)
 
 
+def least_charge(prices: PriceList) -> Line:
+    """The lowest price above 0 that a level has."""
+    priced = (level.price for levels in prices.offered.values() for level in levels if level.price)
+    return Line("min_charge", amount(min(prices.ask, min(priced, default=1))))
+
+
 def safe_prices(prices: PriceList) -> PriceList:
     """The price list under the safe rules, without the seller's own prices that they refuse."""
     spec = replace(prices.spec, is_safe=True)

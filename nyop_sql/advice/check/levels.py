@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 
-from nyop_sql.advice.check.fixes import Line, criteria_lines, finding, safe_rules
+from nyop_sql.advice.check.fixes import Line, criteria_lines, finding, least_charge, safe_rules
 from nyop_sql.advice.check.ladders import (
     BY_SHARE,
     bid_for,
@@ -60,11 +60,10 @@ def free_levels(prices: PriceList) -> Iterator[Finding]:
     name = (data or list(ladders))[0]
     free = [level for level in ladders[name] if not level.price]
     given = prices.outcome(name, free[-1]).meaning if data else "all the data"
-    least = min((lv.price for levels in ladders.values() for lv in levels if lv.price), default=1)
     yield finding(
         prices,
         "free_level",
         f"A bid of 0 gets rows: {name} {span(free[-1:])} costs nothing and gives {given}.",
-        [Line("min_charge", amount(min(least, prices.ask)))],
+        [least_charge(prices)],
         {**level_facts(name, free), "least_bid": str(amount(0))},
     )

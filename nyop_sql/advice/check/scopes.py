@@ -133,7 +133,9 @@ def _gatherings(
             waiting = {p for p in range(len(made)) if sizes[p] > sizes[place]}
             for count in range(1, _MOST_PURCHASES + 1):
                 scope = held < filled * float(enough)
-                limit = _threshold(ranks[scope], rounded(share * int(filled[scope].sum())))
+                left = int(filled[scope].sum())
+                keep = min(left, rounded(share * (left + counted - total)))
+                limit = _threshold(ranks[scope], keep)
                 before = held.sum()
                 held[scope] = np.maximum(held[scope], (ranks[scope] <= limit).sum(axis=1))
                 waiting = {p for p in waiting if count * cheap.bid < made[p].bid}
