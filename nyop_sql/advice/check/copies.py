@@ -9,6 +9,7 @@ from sqlglot import exp
 
 from nyop_sql.advice.check.fixes import Line, finding
 from nyop_sql.advice.check.ladders import named
+from nyop_sql.advice.check.sampling import sampled
 from nyop_sql.advice.check.suspects import LEAST_SHARE, Formula, Relation, as_text, suspects
 from nyop_sql.advice.findings import Finding
 from nyop_sql.display import words
@@ -20,6 +21,7 @@ from nyop_sql.support.nodes import Node
 
 _WITHHOLDING = {"columns", "completeness", "accuracy"}
 _LEAST_REPEATS = 3
+_SAMPLE_ROWS = 100_000
 _TOO_LARGE_TO_SQUARE = 10**100
 
 
@@ -147,22 +149,12 @@ def _repeated_by_key(data: ScopedData, explained: set[str]) -> Iterator[_Copies]
         else []
     )
     for part in parts:
-        if not (names := [name for name in universal.values if name not in explained]):
-            return
-        texts = [as_text(name, universal.columns[name]) for name in names]
-        per_group: list[Node] = []
-        for place, text in enumerate(texts):
-            varies = exp.NEQ(this=exp.Min(this=text.copy()), expression=exp.Max(this=text.copy()))
-            per_group.append(nodes.named(varies, f"varies_{place}"))
-        groups = data.current.plan.select(per_group).group_by(nodes.column(part))
-        totals = [exp.CountIf(this=nodes.column(f"varies_{place}")) for place in range(len(names))]
-        query = nodes.after(groups, "groups", nodes.select([nodes.count_rows(), *totals], "groups"))
-        ((keys, *varying),) = data.snapshot.fetch(query)
-        constant = [
-            name
-            for name, count in zip(names, varying, strict=True)
-            if not count and data.current.counts.filled[name] >= _LEAST_REPEATS * keys
-        ]
+        names, keys = [name for name in universal.values if name not in explained], 0
+        # Samples rule out most columns: one where the groups are large, one where they are small.
+        for tried in (sampled(data, _SAMPLE_ROWS), sampled(data, _SAMPLE_ROWS, part), data):
+            if names:
+                keys, names = _constant_within(tried, part, names)
+        constant = [n for n in names if data.current.counts.filled[n] >= _LEAST_REPEATS * keys]
         if constant:
             explained.update(constant)
             rows = data.rows
@@ -173,3 +165,16 @@ def _repeated_by_key(data: ScopedData, explained: set[str]) -> Iterator[_Copies]
                 f"of {keys:,} different {part}. One delivered cell shows the withheld ones.",
                 {"relation": "repeated", "of": rows, "values": keys},
             )
+
+
+def _constant_within(data: ScopedData, part: str, names: list[str]) -> tuple[int, list[str]]:
+    """How many values `part` has, and the columns that have one value for each."""
+    per_group = {}
+    for place, name in enumerate(names):
+        text = as_text(name, data.universal.columns[name])
+        per_group[f"varies_{place}"] = exp.Min(this=text).neq(exp.Max(this=text.copy()))
+    groups = data.current.plan.select(per_group).group_by(nodes.column(part))
+    totals = [exp.CountIf(this=nodes.column(label)) for label in per_group]
+    query = nodes.after(groups, "groups", nodes.select([nodes.count_rows(), *totals], "groups"))
+    ((keys, *varying),) = data.snapshot.fetch(query)
+    return keys, [name for name, count in zip(names, varying, strict=True) if not count]

@@ -6,10 +6,11 @@ from nyop_sql.providers.data import ScopedData
 from nyop_sql.support import nodes
 
 
-def sampled(data: ScopedData, most: int) -> ScopedData:
-    """The data in a scope of at most about so many records."""
+def sampled(data: ScopedData, most: int, together: str | None = None) -> ScopedData:
+    """The data in a scope of about so many records, which doesn't split the values of a key
+    column that is to stay `together`."""
     if data.rows <= most:
         return data
-    names = data.universal.key or data.universal.columns
+    names = [together] if together else data.universal.key or data.universal.columns
     scatter = nodes.call("hash", *map(nodes.column, names))
     return replace(data, scope=(scatter % (data.rows // most + 1)).eq(0))

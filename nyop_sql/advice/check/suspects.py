@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlglot import exp
 
+from nyop_sql.advice.check.sampling import sampled
 from nyop_sql.providers.data import ScopedData
 from nyop_sql.support import nodes, types
 from nyop_sql.support.nodes import Node
@@ -46,9 +47,9 @@ def suspects(data: ScopedData) -> Iterator[tuple[str, str, Relation]]:
     scatter = exp.Anonymous(
         this="hash", expressions=list(map(nodes.column, universal.key or names))
     )
-    rows = data.snapshot.fetch(
-        data.current.plan.select(texts).order_by(scatter).limit(_SAMPLE_ROWS)
-    )
+    plan = sampled(data, 2 * _SAMPLE_ROWS).current.plan
+    if not (rows := data.snapshot.fetch(plan.select(texts).order_by(scatter).limit(_SAMPLE_ROWS))):
+        return
     columns: list[Sequence[str | None]] = list(zip(*rows, strict=True))
     numbering: dict[str | None, int] = {None: -1}
     codes = np.array([[numbering.setdefault(v, len(numbering)) for v in c] for c in columns])
@@ -57,8 +58,10 @@ def suspects(data: ScopedData) -> Iterator[tuple[str, str, Relation]]:
         for place, name in enumerate(names)
         if types.is_number(universal.columns[name])
     }
+    correlated = _correlated(numbers)
     units = {
-        place: _unit(values, universal.columns[names[place]]) for place, values in numbers.items()
+        place: _unit(numbers[place], universal.columns[names[place]])
+        for place in {place for pair in correlated for place in pair}
     }
     sizes = [len(set(column) - {None}) for column in columns]
     for first in range(len(names)):
@@ -74,7 +77,7 @@ def suspects(data: ScopedData) -> Iterator[tuple[str, str, Relation]]:
                 continue
             if _agree(one, other):
                 yield names[first], names[second], "equal"
-            elif {first, second} <= numbers.keys() and (
+            elif (first, second) in correlated and (
                 line := _line(numbers[first], numbers[second], units[first], units[second])
             ):
                 yield names[first], names[second], line
@@ -90,6 +93,21 @@ def _agree(one: NDArray[np.int_], other: NDArray[np.int_]) -> bool:
     counts, other_counts = Counter(one.tolist()), Counter(other.tolist())
     chance = sum(n * other_counts[value] for value, n in counts.items()) / len(one) ** 2
     return bool(chance < 1 and share - chance >= LEAST_SHARE * (1 - chance))
+
+
+def _correlated(numbers: dict[int, NDArray[np.float64]]) -> set[tuple[int, int]]:
+    """All pairs at once, each on the rows that have both."""
+    if not numbers:
+        return set()
+    places, table = list(numbers), np.array(list(numbers.values()))
+    filled = np.isfinite(table).astype(float)
+    with np.errstate(all="ignore"):
+        table = np.where(filled, table, 0)
+        table = filled * (table - (table.sum(axis=1) / filled.sum(axis=1).clip(1))[:, None])
+        counts, sums = filled @ filled.T, table @ filled.T
+        spreads = table**2 @ filled.T - sums**2 / counts
+        found = np.abs(table @ table.T - sums * sums.T / counts) / np.sqrt(spreads * spreads.T)
+    return {(places[a], places[b]) for a, b in np.argwhere(found >= _LEAST_CORRELATION) if a < b}
 
 
 def _unit(values: NDArray[np.float64], type_name: str) -> float:

@@ -26,6 +26,7 @@ from nyop_sql.support.nodes import Node
 
 _NAME = "accuracy"
 _SAMPLE_ROWS = 2000
+_COLUMNS_OF_A_TYPE = 25
 _LEAST_CORRELATION = 0.5
 _STANDARD_ERRORS = 3
 # What is measured holds for any secret, and a fixed one gives the same figures each time.
@@ -48,7 +49,11 @@ def telling_values(prices: PriceList) -> Iterator[Finding]:
 
 def _tried(data: ScopedData) -> dict[str, Cells]:
     """Every cell made wrong, as a purchase would."""
-    draft = data.current
+    by_type: dict[str, list[str]] = {}
+    for name in data.universal.values:
+        by_type.setdefault(data.universal.columns[name], []).append(name)
+    tried = (name for names in by_type.values() for name in names[:_COLUMNS_OF_A_TYPE])
+    draft = data.current.keep_columns("tried", tried)
     if not (changeable := stand_ins(draft).changeable()):
         return {}
     truths = {name: f"{HELPER_PREFIX}true_{place}" for place, name in enumerate(changeable)}
@@ -145,7 +150,9 @@ def flippable_columns(prices: PriceList) -> Iterator[Finding]:
     if not offered or 2 * offered[0].target >= 1:
         return
     snapshot = prices.data.snapshot
-    names = list(snapshot.extents)
+    # Counting the values of every column in all rows would take long.
+    samples = snapshot.samples(_TRIAL_RANKS) if snapshot.extents else {}
+    names = [name for name, values in samples.items() if len(values) == 2]
     distinct = [exp.Count(this=exp.Distinct(expressions=[nodes.column(n)])) for n in names]
     counts = snapshot.aggregate(*distinct) if names else []
     if not (columns := [name for name, count in zip(names, counts, strict=True) if count == 2]):
