@@ -1,25 +1,20 @@
 -- What is for sale: the records in a buyer's scope, and what the columns count.
 
--- A struct or map by column, as a map from lower-case names to JSON.
-CREATE OR REPLACE TEMP MACRO _nyop_by_column(given, example) AS map_from_entries(list_transform(
-    CASE
-        WHEN given IS NULL THEN []
-        WHEN json_type(to_json(given)) = 'OBJECT'
-            THEN map_entries(from_json(to_json(given), '"MAP(VARCHAR, JSON)"'))
-        ELSE _nyop_fail('Give a struct by column, such as ' || example || '.')
-    END,
+-- A struct or map by column, as a map from lower-case names to JSON. Neither this nor _nyop_scope
+-- raises an error, or DuckDB would compute them again for every row.
+CREATE OR REPLACE TEMP MACRO _nyop_by_column(given) AS map_from_entries(list_transform(
+    coalesce(map_entries(from_json(to_json(given), '"MAP(VARCHAR, JSON)"')), []),
     lambda _entry: {'key': lower(_entry['key']), 'value': _entry['value']}
 ));
 
-CREATE OR REPLACE TEMP MACRO _nyop_weighed(given) AS
-    _nyop_by_column(given, 'column_weights := {''close'': 5}');
+CREATE OR REPLACE TEMP MACRO _nyop_is_by_column(given) AS
+    given IS NULL OR json_type(to_json(given)) = 'OBJECT';
 
 -- The values that a scope wants of each of its columns, as text.
 CREATE OR REPLACE TEMP MACRO _nyop_scope(given) AS map_from_entries(list_transform(
-    map_entries(_nyop_by_column(given, 'scope := {''ticker'': [''A'', ''B'']}')),
+    map_entries(_nyop_by_column(given)),
     lambda _part: {'key': _part['key'], 'value': CASE json_type(_part['value'])
         WHEN 'ARRAY' THEN json_extract_string(_part['value'], '$[*]')
-        WHEN 'OBJECT' THEN _nyop_fail('A scope has no ranges. List the values.')
         ELSE [json_extract_string(_part['value'], '$')]
     END}
 ));
@@ -33,6 +28,10 @@ END;
 -- small share of the records and most of their worth, so the safe rules allow no time unasked.
 CREATE OR REPLACE TEMP MACRO _nyop_scope_fault(source, key, protected, rules, scope, scopes) AS (
     SELECT CASE
+        WHEN NOT _nyop_is_by_column(scope)
+            THEN 'Give a struct by column, such as scope := {''ticker'': [''A'', ''B'']}.'
+        WHEN list_contains(json_type(to_json(scope), '$.*'), 'OBJECT')
+            THEN 'A scope has no ranges. List the values.'
         WHEN revealing IS NOT NULL THEN format(
             'A scope on ''{}'' would reveal true values. Use a protected key column.', revealing
         )
@@ -139,10 +138,12 @@ SELECT
     CASE
         WHEN NOT _nyop_is_sound(source, key, last_updated, zone, flatten([
             protected, _nyop_names(liked), _nyop_names(scopes), map_keys(_nyop_scope(scope)),
-            map_keys(_nyop_weighed(column_weights))
+            map_keys(_nyop_by_column(column_weights))
         ])) THEN NULL
         WHEN NOT _nyop_is_safe(rules) AND (column_weights IS NOT NULL OR scope_discount IS NOT NULL)
             THEN _nyop_fail('column_weights and scope_discount need rules := ''safe''.')
+        WHEN NOT _nyop_is_by_column(column_weights)
+            THEN _nyop_fail('Give a struct by column, such as column_weights := {''close'': 5}.')
         WHEN fault IS NOT NULL THEN _nyop_fail(fault)
         WHEN all_rows = 0 THEN _nyop_fail('The table has no rows as of now. Add some, or move now.')
         WHEN records = 0 THEN _nyop_fail('No row is in the scope. Widen it.')
@@ -157,4 +158,4 @@ SELECT
         }
     END AS goods
 FROM _nyop_sizes, _nyop_given,
-    _nyop_column_weights(source, protected, liked, _nyop_weighed(column_weights));
+    _nyop_column_weights(source, protected, liked, _nyop_by_column(column_weights));

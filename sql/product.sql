@@ -121,7 +121,6 @@ WITH
 _nyop_delayed AS (
     FROM _nyop_planned(plan, epoch_us(plan['delay']), plan['all_versions'])
     WHERE CASE
-        WHEN plan IS NULL THEN _nyop_fail('There is no offer. Set one with nyop_offer first.')
         WHEN plan['seal'] <> _nyop_seal(secret)
             THEN _nyop_fail('The offer was counted with another secret. Pass the same one.')
         ELSE true

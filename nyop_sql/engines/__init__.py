@@ -2,16 +2,17 @@
 
 from typing import Any
 
-import duckdb as duckdb_library
-
 from nyop_sql.engines.base import Engine
 from nyop_sql.engines.duckdb import DuckDBEngine
+from nyop_sql.engines.wrappers import native_connection
 from nyop_sql.errors import InputError
 
 
 def open_engine(con: Any) -> Engine:
-    if con is None or isinstance(con, duckdb_library.DuckDBPyConnection):
-        return DuckDBEngine(con)
+    if con is None:
+        return DuckDBEngine(None)
+    if native := native_connection(con):
+        return DuckDBEngine(native)
     if type(con).__name__ == "SparkSession":
         from nyop_sql.engines.spark import SparkEngine
 

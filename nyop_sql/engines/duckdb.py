@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import duckdb
 from sqlglot import exp
 
-from nyop_sql.engines import formulas
+from nyop_sql.engines import formulas, jupysql
 from nyop_sql.engines.base import VIEW_MARK, Engine, Rows
 from nyop_sql.engines.layout import readable
 from nyop_sql.errors import InputError, NyopError
@@ -122,8 +122,10 @@ class DuckDBEngine(Engine):
         create = exp.Create(this=view, kind="VIEW", replace=True, expression=query)
         if view.catalog == "temp":
             create.set("properties", exp.Properties(expressions=[exp.TemporaryProperty()]))
+            jupysql.share(self.connection)
         self.run(create)
         self.run(exp.Comment(this=view, kind="VIEW", expression=nodes.text(VIEW_MARK)))
+        jupysql.commit(self.connection)
 
     def _replaceable_view(self, name: str, temporary: bool) -> exp.Table:
         existing = self.fetch(

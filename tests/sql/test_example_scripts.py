@@ -11,6 +11,7 @@ EDITS = {
     "criteria = {'columns': 1, 'completeness': 1}": (
         "criteria = ['timeliness', 'columns', 'completeness']"
     ),
+    "rules = 'paper'": "rules = 'safe'",
     "key = NULL": "key = 'id'",
     "last_updated = NULL": "last_updated = 'day'",
     "volatility = NULL": "volatility = '30 days'",
@@ -51,7 +52,7 @@ def test_a_table_of_ones_own_gives_the_product_of_query(shell):
         assert line in script
         script = script.replace(line, edited)
     shell(script, NYOP_SECRET="ours")
-    roles = ("--key", "id", "--last-updated", "day", "--volatility", "30d")
+    roles = ("--key", "id", "--last-updated", "day", "--volatility", "30d", "--rules", "safe")
     expected = cli(*query, *roles, env={"NYOP_SECRET": "ours"}).stdout
     assert sorted_lines(Path("product.csv").read_text()) == sorted_lines(expected)
 

@@ -215,6 +215,7 @@ def test_random_markets_agree_with_python_cent_for_cent_and_cell_for_cell(db, di
         ({"scope": {"ticker": None}}, "No row is in the scope"),
         ({"scope": {"ticker": {"from": "T1"}}}, "no ranges"),
         ({"scope": "ticker = T7"}, "Give a struct by column"),
+        ({"column_weights": [1, 2]}, "Give a struct by column"),
         ({"columns": ["x"]}, "Unknown column 'x'"),
         ({"column_weights": {"x": 1}}, "Unknown column 'x'"),
         ({"column_weights": {"a": 0}}, "add it to protect"),
