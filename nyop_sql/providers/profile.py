@@ -11,6 +11,9 @@ from nyop_sql.support import nodes
 from nyop_sql.support.nodes import Node
 from nyop_sql.support.types import FLOATS
 
+# Values of these types that are written alike in a record's name are equal.
+_ONE_TEXT_EACH = {"INTEGER", "BIGINT", "DOUBLE", "VARCHAR", "DATE", "TIMESTAMP", "BOOLEAN"}
+
 
 def measure(universal: UniversalRelation, fetch: Fetch) -> Profile:
     """Also refuses a table without rows, and a key and time that occur twice."""
@@ -77,11 +80,18 @@ def _repeat_error(universal: UniversalRelation, values: list[str]) -> InputError
     )
 
 
-def has_identical_rows(universal: UniversalRelation, fetch: Fetch) -> bool:
+def has_identical_rows(universal: UniversalRelation, fetch: Fetch, *, has_long_hash: bool) -> bool:
     """Whether rows without a whole key need numbering to be told apart."""
-    content = nodes.formula("digest", ranks.joined(ranks.content_texts(universal.columns)))
-    keyless = universal.select([nodes.number(1)], universal.keyless() if universal.key else None)
-    return bool(fetch(nodes.repeated(keyless, [content]).limit(1, copy=False)))
+
+    def repeats(content: Node) -> bool:
+        rows = universal.select([nodes.number(1)], universal.keyless() if universal.key else None)
+        return bool(fetch(nodes.repeated(rows, [content]).limit(1, copy=False)))
+
+    # The engine's own hash is far quicker than writing each row as text, and mostly settles it.
+    plain = [nodes.column(n) for n, kind in universal.columns.items() if kind in _ONE_TEXT_EACH]
+    if has_long_hash and plain and not repeats(nodes.call("hash", *plain)):
+        return False
+    return repeats(nodes.formula("digest", ranks.joined(ranks.content_texts(universal.columns))))
 
 
 def holds_nan(table: SourceTable, fetch: Fetch) -> bool:

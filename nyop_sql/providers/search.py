@@ -1,8 +1,8 @@
 """Finding the rank below which exactly so many cells lie, in a few passes and without a sort.
 
 Ranks are mostly even, so a pass looks at a narrow band around the expected place. Where they aren't
-(a key's versions share a rank, and the cells that a buyer holds leave a gap), it looks at the whole
-range that is left. It collects the ranks there if they are few, and else counts them in buckets.
+(a key's versions share a rank, and the cells that a buyer holds leave a gap), the next looks at all
+that is left. It collects the ranks there if they are few, and else counts them in buckets.
 """
 
 import math
@@ -40,12 +40,15 @@ def find_threshold(
 ) -> Threshold:
     """`held` of the `total` ranks are below 0. A band should hold at most `most_collected`."""
     low, high, below_low, below_high = 0, RANK_LIMIT, held, total
-    is_even = not held
+    # Held cells mostly had the lowest ranks, so the first guess puts them back there.
+    is_even, put_back = True, held
     while below_low < keep < below_high:
         wanted, inside = keep - below_low, below_high - below_low
         if high - low == 1:
             return Threshold(low, wanted)
-        start, stop, size = _expected(low, high, wanted, inside) if is_even else (low, high, inside)
+        start, stop, size = low, high, inside
+        if is_even:
+            start, stop, size = _expected(low, high, wanted + put_back, inside + put_back)
         bits = max(0, (stop - start - 1).bit_length() - _BUCKET_BITS)
         if size <= most_collected:
             below, band = passes.band(start, stop)
@@ -59,7 +62,8 @@ def find_threshold(
                 edges.append((min(stop, start + ((bucket + 1) << bits)), below))
         low, below_low = max([(low, below_low), *(edge for edge in edges if edge[1] < keep)])
         high, below_high = min([(high, below_high), *(edge for edge in edges if edge[1] >= keep)])
-        is_even = start <= low and high <= stop  # A guess that missed isn't tried again.
+        has_missed = low < start or stop < high
+        is_even, put_back = not has_missed and below_high - below_low > most_collected, 0
     return Threshold(low if keep <= below_low else high)
 
 

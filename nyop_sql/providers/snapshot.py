@@ -81,7 +81,8 @@ class Snapshot:
 
     @lazy
     def _has_identical_rows(self) -> bool:
-        return profile.has_identical_rows(self.universal, self.fetch)
+        is_duckdb = self.engine.dialect == "duckdb"
+        return profile.has_identical_rows(self.universal, self.fetch, has_long_hash=is_duckdb)
 
     def fetch(self, query: exp.Query) -> Rows:
         """The rows of an aggregate query, remembered for as long as the sources stay the same."""
