@@ -1,5 +1,6 @@
 """DuckDB connections of our own, and DuckDB's errors as ours."""
 
+import logging
 import re
 import shutil
 import tempfile
@@ -15,7 +16,7 @@ from nyop_sql.errors import InputError, NyopError
 _SIZE = re.compile(r"(?i)\s*\d+(\.\d+)?\s*[kmgt]i?b?\s*")
 _OUR_CONNECTIONS: weakref.WeakSet[duckdb.DuckDBPyConnection] = weakref.WeakSet()
 _SETTINGS = (
-    "SET TimeZone = 'UTC'; SET python_enable_replacements = false; "
+    "SET TimeZone = 'UTC'; SET Calendar = 'gregorian'; SET python_enable_replacements = false; "
     "SET enable_progress_bar = true; SET enable_progress_bar_print = false"
 )
 _BAD_DATA = (duckdb.ConversionException, duckdb.BinderException, duckdb.InvalidInputException)
@@ -69,6 +70,19 @@ def cursor(con: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
         other = own(con.cursor())
         other.execute(_SETTINGS)
     return other
+
+
+def use_gregorian(con: duckdb.DuckDBPyConnection) -> None:
+    """DuckDB 1 takes its calendar from the locale, so that in Thailand 2024 is 2567."""
+    if is_ours(con):
+        return
+    with explained():
+        ((calendar,),) = con.execute("SELECT current_setting('Calendar')").fetchall()
+        if calendar != "gregorian":
+            con.execute("SET Calendar = 'gregorian'")
+            logging.getLogger("nyop_sql").warning(
+                "The connection's calendar was %s, and is now gregorian, as sales need.", calendar
+            )
 
 
 def own(con: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:

@@ -1,15 +1,17 @@
 """The `.nyop` folder of a market, and the secret in it."""
 
 import hashlib
+import logging
 import os
 import secrets
+import stat
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from nyop_sql.errors import InputError, NyopError, check_text
-from nyop_sql.support.atomic import flush, replacing
+from nyop_sql.support.atomic import flush, place_once, replacing
 
 SECRET_VARIABLE = "NYOP_SECRET"
 
@@ -29,6 +31,13 @@ class State:
         self._recorded_check = recorded_check
         self._given_secret = secret
         self._fallback_secret = fallback
+        # A folder of another name may be the user's own, and hold more than our state.
+        _make_private(self.path, may_change=self.path.name == ".nyop")
+        _make_private(self._file, may_change=True)
+
+    @property
+    def is_example(self) -> bool:
+        return self._fallback_secret is not None
 
     def folder(self) -> Path:
         """The folder, made if need be."""
@@ -42,7 +51,7 @@ class State:
     @property
     def sales(self) -> Path:
         """Where the ledger is. A bundled example's is apart, as its secret is no real market's."""
-        return self.path if self._fallback_secret is None else self.path / "example"
+        return self.path / "example" if self.is_example else self.path
 
     def secret(self) -> str:
         """The secret that was passed in, or is in the environment, or else the folder's own.
@@ -115,12 +124,32 @@ class State:
             with os.fdopen(descriptor, "w") as stream:
                 stream.write(secrets.token_hex(32) + "\n")
             flush(Path(draft))
-            # A link never replaces, so of several processes that race here, all use one secret.
-            with suppress(FileExistsError):
-                os.link(draft, file)
+            place_once(Path(draft), file)
             flush(self.path)
         finally:
-            os.unlink(draft)
+            Path(draft).unlink(missing_ok=True)
+
+
+def _make_private(path: Path, *, may_change: bool) -> None:
+    """Archives and copies forget permissions. Access for a group alone is taken as meant."""
+
+    def is_public() -> bool:
+        try:
+            return os.name == "posix" and bool(path.stat().st_mode & stat.S_IRWXO)
+        except OSError:
+            return False
+
+    if not is_public():
+        return
+    if may_change:
+        with suppress(OSError):
+            path.chmod(path.stat().st_mode & stat.S_IRWXU)
+    message = (
+        "%s is open to every user of this machine. Close it with `chmod go=`, or move it."
+        if is_public()
+        else "%s was open to every user of this machine, and is now private."
+    )
+    logging.getLogger("nyop_sql").warning(message, path)
 
 
 def secret_check(secret: str) -> str:
