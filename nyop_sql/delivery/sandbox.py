@@ -3,8 +3,12 @@
 Locking the seller's connection would not do: inside it, any table and view can still be read.
 """
 
+import shutil
 import tempfile
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 
 import duckdb
@@ -13,8 +17,15 @@ from sqlglot import exp
 from nyop_sql.delivery.writers import load_product, write_query
 from nyop_sql.engines.base import Engine
 from nyop_sql.errors import InputError
+from nyop_sql.spec.values import parse_duration
 from nyop_sql.support.connections import connect, explained, first_line
 
+Timeout = str | float | timedelta
+"""A duration such as "30s", or a number of seconds."""
+DEFAULT_TIMEOUT = "10min"
+
+_LEAST_SPILL = 2**30
+_SPILL_PER_BYTE = 20
 _LOCK = (
     "SET autoload_known_extensions = false; SET enable_external_access = false; "
     "SET lock_configuration = true"
@@ -22,7 +33,10 @@ _LOCK = (
 
 
 class Sandbox:
-    def __init__(self, sql: str, write_product: Callable[[Path], None], engine: Engine) -> None:
+    def __init__(
+        self, sql: str, write_product: Callable[[Path], None], engine: Engine, timeout: Timeout
+    ) -> None:
+        seconds = _seconds(timeout)
         engine.require("run --sql. Write the product to Parquet, and query that")
         self._limits = engine.limits()
         self._con = connect(*self._limits)
@@ -37,13 +51,20 @@ class Sandbox:
             write_product(file)
             with explained():
                 load_product(self._con, file)
+            spill = _most_spill(file)
+        self._con.execute(f"SET max_temp_directory_size = '{spill}B'")
         self._con.execute(_LOCK)
-        with explained():
+        with explained(), _time_limit(self._con, seconds):
             try:
                 # Run now, so that an error shows here and not halfway through a file.
                 self._con.sql(sql).create("nyop_result")
-            except (duckdb.InterruptException, duckdb.OutOfMemoryException):
+            except duckdb.InterruptException:
                 raise
+            except duckdb.OutOfMemoryException:
+                raise InputError(
+                    f"--sql needs more than its memory and {spill / 2**20:,.0f} MiB of disk. "
+                    "Ask for less, or raise --memory-limit."
+                ) from None
             except duckdb.Error as error:
                 raise _sql_error(error) from None
 
@@ -59,6 +80,45 @@ class Sandbox:
             writer.from_arrow(batches).create("result")
             everything = exp.select("*").from_("result")
             write_query(writer, everything, path, escape_formulas=escape_formulas)
+
+
+def _seconds(timeout: Timeout) -> float:
+    is_number = isinstance(timeout, int | float) or str(timeout).replace(".", "", 1).isdecimal()
+    micros = parse_duration(f"{timeout}s" if is_number else timeout, "--sql-timeout")
+    if micros <= 0:
+        raise InputError('--sql-timeout must be more than 0, such as "30s".')
+    return min(micros / 10**6, threading.TIMEOUT_MAX)
+
+
+def _most_spill(product: Path) -> int:
+    """Enough to sort or join the product, and never more than half of what is free."""
+    wanted = max(_LEAST_SPILL, _SPILL_PER_BYTE * product.stat().st_size)
+    return min(wanted, shutil.disk_usage(product).free // 2)
+
+
+@contextmanager
+def _time_limit(con: duckdb.DuckDBPyConnection, seconds: float) -> Iterator[None]:
+    done, is_late = threading.Event(), threading.Event()
+
+    def watch() -> None:
+        # Again and again, as an interrupt between two statements is forgotten.
+        while not done.wait(0.05 if is_late.is_set() else seconds):
+            is_late.set()
+            con.interrupt()
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    except (duckdb.Error, InputError):
+        if not is_late.is_set():
+            raise
+        raise InputError(
+            f"--sql was stopped after {seconds:g} s. Ask for less, or raise --sql-timeout."
+        ) from None
+    finally:
+        done.set()
+        watcher.join()
 
 
 def _is_one_query(statements: list[duckdb.Statement]) -> bool:

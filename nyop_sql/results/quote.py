@@ -12,7 +12,7 @@ import duckdb
 
 from nyop_sql.criteria.base import Outcome
 from nyop_sql.delivery import frames, writers
-from nyop_sql.delivery.sandbox import Sandbox
+from nyop_sql.delivery.sandbox import DEFAULT_TIMEOUT, Sandbox, Timeout
 from nyop_sql.delivery.stream import whole_stream
 from nyop_sql.delivery.target import Output
 from nyop_sql.display import words
@@ -204,12 +204,17 @@ class Quote(Result):
         temporary |= any(t.is_staged and not t.direct_query for t in self._snapshot.tables)
         self._engine.create_view(name, self._draft.plan.query(lasting=True), temporary=temporary)
 
-    def query(self, sql: str) -> duckdb.DuckDBPyRelation:
+    def query(self, sql: str, *, sql_timeout: Timeout = DEFAULT_TIMEOUT) -> duckdb.DuckDBPyRelation:
         """Run a buyer's SELECT on `product`, in a database that holds nothing else."""
-        return Sandbox(sql, self._write_product, self._engine).result()
+        return Sandbox(sql, self._write_product, self._engine, sql_timeout).result()
 
     def write(
-        self, path: Output, *, sql: str | None = None, escape_formulas: bool = False
+        self,
+        path: Output,
+        *,
+        sql: str | None = None,
+        escape_formulas: bool = False,
+        sql_timeout: Timeout = DEFAULT_TIMEOUT,
     ) -> Path | Any:
         """Write the product, or the result of `sql` on it, in the format of the path's suffix.
 
@@ -223,7 +228,8 @@ class Quote(Result):
             if sql is None:
                 self._write_product(draft, escape_formulas=escape_formulas)
             else:
-                Sandbox(sql, self._write_product, self._engine).write(draft, escape_formulas)
+                sandbox = Sandbox(sql, self._write_product, self._engine, sql_timeout)
+                sandbox.write(draft, escape_formulas)
         return target
 
     def _output(self, path: Output, formats: Sequence[str]) -> Path:
