@@ -1,10 +1,9 @@
 """Spark, on the user's session. Only aggregates come back to the driver."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from weakref import WeakKeyDictionary
 
-from py4j.protocol import Py4JError
 from pyspark import errors
 from pyspark.sql import DataFrame, SparkSession
 from sqlglot import exp
@@ -15,6 +14,12 @@ from nyop_sql.engines.spark_sql import to_spark_sql, unsupported
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.support import nodes
 from nyop_sql.support.connections import first_line
+
+_FAILURES: tuple[type[Exception], ...] = (errors.PySparkException,)
+with suppress(ImportError):  # pyspark-client has no Java beside it, and so no py4j.
+    from py4j.protocol import Py4JError
+
+    _FAILURES += (Py4JError,)
 
 # Spark keeps no comment on a temporary view, by which we could know our own.
 _TEMPORARY_PRODUCTS: WeakKeyDictionary[SparkSession, set[str]] = WeakKeyDictionary()
@@ -27,7 +32,7 @@ def explained() -> Iterator[None]:
         yield
     except _BAD_DATA as error:
         raise InputError(f"Spark can't use the data as given: {_cause(error)}.") from None
-    except (errors.PySparkException, Py4JError) as error:
+    except _FAILURES as error:
         raise NyopError(f"Spark failed: {_cause(error)}.") from None
 
 

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from importlib.util import find_spec
 from typing import Any
 
 from nyop_sql.errors import InputError, NyopError
@@ -16,7 +17,13 @@ def configured_session() -> Any:
         from pyspark.sql import SparkSession
     except ImportError:
         raise InputError("--engine spark needs pyspark. Run `pip install pyspark`.") from None
-    if not (os.environ.get("JAVA_HOME") or shutil.which("java")):
+    is_remote = bool(os.environ.get("SPARK_REMOTE"))
+    if not is_remote and not find_spec("py4j"):
+        raise InputError(
+            "pyspark-client can't start Spark. Set SPARK_REMOTE to a Spark Connect server, "
+            "or run `pip install pyspark`."
+        )
+    if not (is_remote or os.environ.get("JAVA_HOME") or shutil.which("java")):
         raise InputError("--engine spark needs Java 17 or later. Install it, or set JAVA_HOME.")
     try:
         session = SparkSession.builder.appName("nyop-sql").getOrCreate()
