@@ -1,6 +1,7 @@
 """Tables as frames of pandas or Polars, neither of which is required."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import astuple, fields
 from importlib import import_module
 from typing import Any
 
@@ -19,6 +20,16 @@ def to_pandas(rows: duckdb.DuckDBPyRelation | Sequence[Mapping[str, Any]]) -> An
     # By way of Arrow, as numpy's types would round decimals, and large integers beside a NULL.
     with explained():
         return pyarrow.table(rows).to_pandas(types_mapper=_nullable(pandas, pyarrow).get)
+
+
+def of_rows(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> Any:
+    """A small pandas frame, which has its columns even without rows."""
+    return _library("pandas", "df").DataFrame(rows, columns=columns)
+
+
+def of_records(kind: Any, records: Sequence[Any]) -> Any:
+    """A pandas frame of instances of one dataclass."""
+    return of_rows([field.name for field in fields(kind)], list(map(astuple, records)))
 
 
 def to_polars(relation: duckdb.DuckDBPyRelation) -> Any:

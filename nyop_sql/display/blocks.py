@@ -15,6 +15,8 @@ class Table:
     rows: Sequence[Sequence[str]]
     numeric: Sequence[str] = ()
     """The headers of the columns to align right."""
+    unbroken: Sequence[str] = ()
+    """The headers of the columns that are the last to be wrapped."""
 
 
 Block = Heading | Table | str

@@ -10,6 +10,7 @@ from typing import IO
 from nyop_sql.display.blocks import Block, Heading, Table
 
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_LEAST_WIDTH = 5
 _BOLD, _PLAIN = "\x1b[1m", "\x1b[0m"
 
 
@@ -67,7 +68,7 @@ def _table_lines(table: Table, room: int | None, stream: IO[str]) -> list[str]:
     is_numeric = [header in table.numeric for header in table.headers]
     total = sum(widths) + 2 * len(widths)
     if room and total > room:
-        return _wrapped_table(rows, is_numeric, room, stream)
+        return _wrapped_table(rows, is_numeric, _kept_whole(table, widths, room), room, stream)
 
     def padded(cell: str, full: int, to_right: bool) -> str:
         gap = " " * (full - width(cell))
@@ -78,15 +79,31 @@ def _table_lines(table: Table, room: int | None, stream: IO[str]) -> list[str]:
     return [head, ("─" if can_draw else "-") * total, *body]
 
 
+def _kept_whole(table: Table, widths: Sequence[int], room: int) -> list[bool]:
+    """The columns that needn't wrap, as long as that leaves the others some room."""
+    for headers in ([*table.unbroken, *table.numeric], table.unbroken):
+        kept = [header in headers for header in table.headers]
+        needs = (w if k else min(w, _LEAST_WIDTH) for w, k in zip(widths, kept, strict=True))
+        if sum(needs) + 2 * len(widths) <= room:
+            return kept
+    return [False] * len(widths)
+
+
 def _wrapped_table(
-    rows: Sequence[Sequence[str]], is_numeric: Sequence[bool], room: int, stream: IO[str]
+    rows: Sequence[Sequence[str]],
+    is_numeric: Sequence[bool],
+    is_whole: Sequence[bool],
+    room: int,
+    stream: IO[str],
 ) -> list[str]:
     from rich import box, console, table
     from rich.text import Text
 
     layout = table.Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
-    for header, to_right in zip(rows[0], is_numeric, strict=True):
-        layout.add_column(Text(header), justify="right" if to_right else "left", overflow="fold")
+    for header, to_right, whole in zip(rows[0], is_numeric, is_whole, strict=True):
+        layout.add_column(
+            Text(header), justify="right" if to_right else "left", overflow="fold", no_wrap=whole
+        )
     for row in rows[1:]:
         layout.add_row(*map(Text, row))
     screen = console.Console(file=stream, width=room, force_jupyter=False)

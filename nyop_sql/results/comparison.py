@@ -1,5 +1,8 @@
 """Each provider's best offer for one bid."""
 
+from typing import Any
+
+from nyop_sql.delivery import frames
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Heading, Table
 from nyop_sql.display.result import Result
@@ -44,6 +47,21 @@ class Comparison(Result, list[Quote]):
         if first.charged < second.charged:
             return f"{tie} and charges less."
         return f"{tie} and in charge, and is listed first."
+
+    def df(self) -> Any:
+        """A pandas frame with a row for each offer, and a column for each criterion's level."""
+        criteria = self._auction.competition.criteria
+        rows = [
+            [
+                q.provider,
+                q.charged,
+                None if q.hides_ask else q.value,
+                q.benefit,
+                *map(q.levels.get, criteria),
+            ]
+            for q in self
+        ]
+        return frames.of_rows(["provider", "charged", "value", "benefit", *criteria], rows)
 
     def _data(self) -> object:
         return [

@@ -5,8 +5,9 @@ import os
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from nyop_sql.delivery import frames
 from nyop_sql.display import html, words
 from nyop_sql.display.blocks import Block, Heading, Table
 from nyop_sql.display.result import Result
@@ -35,6 +36,15 @@ class Curve(Result, list[CurvePoint]):
         if not self:
             raise NoOfferError("No bid reaches the minimum. Lower or drop --min.")
         self.currency: str = auction.competition.settings.currency
+
+    def df(self) -> Any:
+        """A pandas frame with a row for each point, and a column for each criterion's level."""
+        facts, criteria = (
+            ["bid", "provider", "benefit", "value", "untouched"],
+            self._competition.criteria,
+        )
+        rows = [[*(getattr(p, f) for f in facts), *map(p.levels.get, criteria)] for p in self]
+        return frames.of_rows([*facts, *criteria], rows)
 
     def plot(self) -> "Figure":
         """A matplotlib figure."""

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from decimal import Decimal
 from typing import Any
 
+from nyop_sql.delivery import frames
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Heading, Table
 from nyop_sql.display.result import Result
@@ -51,6 +52,10 @@ class Explanation(Result):
             )
         self.greedy: dict[str, Any] = _summary(chooser.choose(bid, "greedy"))
         self.exact: dict[str, Any] = _summary(chooser.choose(bid))
+
+    def df(self) -> Any:
+        """The steps as a pandas frame."""
+        return frames.of_records(GreedyStep, self.steps)
 
     def _data(self) -> object:
         return {

@@ -1,9 +1,11 @@
 """The scores and the price lists, by provider."""
 
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 from nyop_sql.criteria import registry
+from nyop_sql.delivery import frames
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Heading, Table
 from nyop_sql.display.result import Result
@@ -44,6 +46,15 @@ class Scores(_ByProvider):
             sizes = {"rows": data.rows, "columns": len(data.universal.columns)}
             self[provider] = {**sizes, "scores": scores}
 
+    def df(self) -> Any:
+        """A pandas frame with a row for each provider and criterion."""
+        rows = [
+            [provider, name, score]
+            for provider, entry in self.items()
+            for name, score in entry["scores"].items()
+        ]
+        return frames.of_rows(["provider", "criterion", "score"], rows)
+
     def _score(self, name: str, provider: str) -> Fraction:
         measure = (
             self._competition.reach if registry.get(name).is_count else self._competition.score
@@ -78,6 +89,17 @@ class PriceLists(_ByProvider):
                 name: [_level_data(price_list, name, level, seller) for level in levels]
                 for name, levels in price_list.offered.items()
             }
+
+    def df(self) -> Any:
+        """A pandas frame with a row for each level. A hidden price is None."""
+        facts = ["level", "target", "meaning", "benefit"]
+        rows = [
+            [provider, name, *map(level.get, facts), level["price"] and Decimal(level["price"])]
+            for provider, criteria in self.items()
+            for name, levels in criteria.items()
+            for level in levels
+        ]
+        return frames.of_rows(["provider", "criterion", *facts, "price"], rows)
 
     def _blocks(self) -> list[Block]:
         blocks: list[Block] = []

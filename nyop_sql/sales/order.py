@@ -119,6 +119,7 @@ class Order(Result):
             *self._worth_text(),
             self._money_text(),
             *(f"Warning: {warning}" for warning in offer["warnings"]),
+            *_example_note(self._market),
         ]
 
     def _worth_text(self) -> list[str]:
@@ -217,6 +218,12 @@ class Orders(Result, list[Order]):
         )
         headers = ["Order", "Time (UTC)", "Buyer", "Provider", "Kind", "Rows", "Bid", "Charged"]
         return [
-            Table(headers, rows, numeric=headers[-3:]),
+            Table(headers, rows, numeric=headers[-3:], unbroken=headers[:2]),
             f"{words.counted(len(self), 'order')}, charged {' and '.join(totals)} in all.",
+            *_example_note(self._market),
         ]
+
+
+def _example_note(market: MarketContext) -> list[str]:
+    note = "This was only the bundled example: no real data was sold, and no money is owed."
+    return [note] if market.state.is_example else []

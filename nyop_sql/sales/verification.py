@@ -4,7 +4,9 @@ import os
 import tempfile
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
+from nyop_sql.delivery import frames
 from nyop_sql.delivery.writers import FORMATS
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Heading, Table
@@ -32,6 +34,10 @@ class Verification(Result):
 
     def __bool__(self) -> bool:
         return self.ok
+
+    def df(self) -> Any:
+        """The checks as a pandas frame."""
+        return frames.of_records(Check, self.checks)
 
     def _data(self) -> object:
         checks = list(map(asdict, self.checks))
