@@ -6,7 +6,6 @@ connections passed to `share`, statements that need the session are led back to 
 """
 
 import functools
-import importlib
 import re
 import sys
 import weakref
@@ -39,9 +38,10 @@ def held_by(connection: Any) -> Any:
 def share(con: duckdb.DuckDBPyConnection) -> None:
     """Let `%%sql` see the temporary objects of `con`, whether it connects before or after."""
     ipython = sys.modules.get("IPython")
-    if ipython and ipython.get_ipython():
+    if shell := ipython and ipython.get_ipython():
         _SHARED.add(con)
-        _hook()
+        _patch_when_loaded(shell.extension_manager)
+        _patch_if_loaded()
 
 
 def commit(con: duckdb.DuckDBPyConnection) -> None:
@@ -63,14 +63,26 @@ def unwrapped(wrapper: Any) -> Any:
 
 
 @functools.cache
-def _hook() -> None:
-    from importlib import metadata
+def _patch_when_loaded(extensions: Any) -> None:
+    """Importing jupysql ourselves would cost seconds in notebooks that never use it."""
+    original = extensions.load_extension
 
-    try:
-        metadata.distribution("jupysql")  # Other packages have a module `sql` too.
-        native = importlib.import_module("sql.connection").DBAPIConnection
-    except (ImportError, AttributeError):
-        return
+    @functools.wraps(original)
+    def load_extension(*arguments: Any, **options: Any) -> Any:
+        result = original(*arguments, **options)
+        _patch_if_loaded()
+        return result
+
+    extensions.load_extension = load_extension
+
+
+def _patch_if_loaded() -> None:
+    if native := getattr(sys.modules.get("sql.connection"), "DBAPIConnection", None):
+        _patch(native)
+
+
+@functools.cache
+def _patch(native: Any) -> None:
     original = native.raw_execute
 
     @functools.wraps(original)

@@ -17,7 +17,8 @@ homes = pd.DataFrame({"id": range(5000), "rooms": 3, "rent": range(500, 5500)})
 """
 NATIVE = [
     "con = duckdb.connect('shop.duckdb', read_only=True); nyop_sql.install(con)",
-    "%load_ext sql\n%sql con",
+    "import sys\nassert 'sql' not in sys.modules",
+    "%load_ext sql\n%sql con\n%sql FROM nyop_levels(5)",
 ]
 BY_URL = [
     "%load_ext sql\n%sql duckdb://",
