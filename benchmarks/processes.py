@@ -24,6 +24,10 @@ class Job:
     before: Callable[[], object] = lambda: None
     """Runs ahead of each round, off the clock."""
     environment: Mapping[str, str] = field(default_factory=dict)
+    check: Callable[[str], object] = lambda output: None
+    """Runs after the last round's run, off the clock, on what it printed."""
+    times_itself: bool = False
+    """It prints the seconds that count, so that its start-up doesn't."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,7 @@ def run(job: Job, folder: Path) -> Timing:
     done.set()
     if process.returncode:
         raise SystemExit(f"{' '.join(job.command)} failed:\n{errors[-2000:]}")
-    return Timing(seconds, peak[0] / 2**20, output)
+    return Timing(float(output) if job.times_itself else seconds, peak[0] / 2**20, output)
 
 
 def _watch(pid: int, peak: list[int], done: threading.Event) -> None:
@@ -75,10 +79,12 @@ def _watch(pid: int, peak: list[int], done: threading.Event) -> None:
 def side_by_side(jobs: Mapping[str, Job], folder: Path, rounds: int) -> dict[str, Timing]:
     """Medians of rounds in which the jobs take turns, so that noise hits them all alike."""
     runs: dict[str, list[Timing]] = {name: [] for name in jobs}
-    for _ in range(rounds):
+    for left in reversed(range(rounds)):
         for name, job in jobs.items():
             runs[name].append(run(job, folder))
             print(f"{name}: {runs[name][-1].seconds:.2f} s", file=sys.stderr)
+            if not left:
+                job.check(runs[name][-1].output)
     return {
         name: Timing(
             statistics.median(timing.seconds for timing in timings),

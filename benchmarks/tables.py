@@ -2,12 +2,18 @@
 
 import json
 from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from fractions import Fraction
 from pathlib import Path
 
 import duckdb
 
 MASKING = ["completeness"]
 EVERYTHING = ["timeliness", "rows", "accuracy", "completeness"]
+FIVE = [*EVERYTHING, "columns"]
+EDITED = ["v0", "v2"]
+NOW = datetime.now(UTC).replace(microsecond=0, tzinfo=None)
+"""The tables end here, so that a running clock cuts through their times."""
 BID = "640"
 """Of an ask of 1,000 it buys level 8, a share of 0.64, in each criterion."""
 
@@ -29,41 +35,72 @@ def write_table(path: Path, rows: int, columns: int = 12, keys: int | None = Non
     keys = keys or rows
     values = ", ".join(f"{_value(column)} AS v{column}" for column in range(columns))
     age = f"to_seconds((hash(i) % 172800)::INTEGER) + to_microseconds(i // {keys})"
+    start = NOW - timedelta(hours=48, seconds=1)
     with duckdb.connect() as con:
         con.execute("SET enable_progress_bar = false")
         con.sql(
-            f"SELECT i % {keys} AS id, TIMESTAMP '2026-01-01' + {age} AS updated, {values} "
+            f"SELECT i % {keys} AS id, TIMESTAMP '{start}' + {age} AS updated, {values} "
             f"FROM range({rows}) r(i)"
         ).write_parquet(str(path))
 
 
-def write_market(folder: Path, name: str, table: str, criteria: Sequence[str]) -> Path:
+def write_edited(source: Path, path: Path, every: int) -> None:
+    """Adds to the integers that have no gaps, in one row of so many."""
+    edits = ", ".join(f"{name} + (id % {every} = 0)::INT * {every} AS {name}" for name in EDITED)
+    with duckdb.connect() as con:
+        con.execute("SET enable_progress_bar = false")
+        con.read_parquet(str(source)).project(f"* REPLACE ({edits})").write_parquet(str(path))
+
+
+def write_market(
+    folder: Path,
+    name: str,
+    table: str,
+    criteria: Sequence[str],
+    *,
+    has_key: bool = True,
+    has_running_clock: bool = False,
+) -> Path:
     """In a folder of its own, so that it has its own cache."""
     market = folder / name / "nyop.toml"
     market.parent.mkdir(exist_ok=True)
-    market.write_text(
-        'now = "2026-01-03T00:00:01Z"\n[providers.p]\nask = 1000\nkey = "id"\n'
-        f'last_updated = "updated"\nvolatility = "24h"\ntables.data.path = "../{table}"\n'
-        f"criteria = {json.dumps(list(criteria))}\n"
-    )
+    lines = [
+        "" if has_running_clock else f'now = "{NOW.isoformat()}Z"',
+        "[providers.p]\nask = 1000",
+        'key = "id"' if has_key else 'protect = ["id", "updated"]',
+        f'last_updated = "updated"\nvolatility = "24h"\ntables.data.path = "../{table}"',
+        f"criteria = {json.dumps(list(criteria))}\n",
+    ]
+    market.write_text("\n".join(lines))
     return market
 
 
-def check_delivery(offer_json: str, source: Path, product: Path) -> None:
-    """Count in the delivered file what the offer promised."""
-    offer = json.loads(offer_json)
+def check_delivery(offer_json: str, source: Path, product: Path, bid: str = BID) -> None:
+    """Count in the delivered file what the offer promised, and compare it with the source."""
+    offer, share = json.loads(offer_json), Fraction(bid) / 1000
+    offer = offer.get("offer", offer)
     values = offer["columns"][2:]
     with duckdb.connect() as con:
+        con.execute("SET enable_progress_bar = false")
         con.read_parquet(str(product)).create_view("p")
         con.read_parquet(str(source)).create_view("s")
         rows, *filled = con.sql("SELECT count(*), count(COLUMNS('^v')) FROM p").fetchall()[0]
         found = {"rows": rows, "values": sum(filled), "nulls": rows * len(values) - sum(filled)}
         kept = offer["terms"]["completeness"]
         promised = {"rows": offer["rows"], "values": kept["kept"], "nulls": offer["nulls"]}
-        if found != promised or kept["kept"] != kept["of"] * 64 // 100:
-            raise SystemExit(f"{product.name} has {found}, but the offer said {promised}.")
-        if "accuracy" in offer["terms"]:
-            same = ", ".join(f"count_if(p.{name} = s.{name})" for name in values)
-            true = sum(con.sql(f"SELECT {same} FROM p JOIN s USING (id, updated)").fetchall()[0])
-            if abs(true / sum(filled) - 0.64) > 3 / sum(filled) ** 0.5:
-                raise SystemExit(f"{product.name} has {true} true values of {sum(filled)}.")
+        if found != promised or kept["kept"] != int(kept["of"] * share):
+            raise SystemExit(f"{product} has {found}, but the offer said {promised}.")
+        same = ", ".join(f"count_if(p.{name} = s.{name})" for name in values)
+        true = sum(con.sql(f"SELECT {same} FROM p JOIN s USING (id, updated)").fetchall()[0])
+        if true != offer["true_values"]:
+            raise SystemExit(f"{product} has {true} true values, not {offer['true_values']}.")
+
+
+def check_charge(order_json: str, product: Path, every: int | None) -> None:
+    """A refresh must charge for the rows that show an edited value, and for no others."""
+    order, shown = json.loads(order_json), " OR ".join(f"{name} NOTNULL" for name in EDITED)
+    with duckdb.connect() as con:
+        edited = f"id % {every} = 0 AND ({shown})" if every else "false"
+        rows = len(con.read_parquet(str(product)).filter(edited))
+    if order["offer"]["changed_rows"] != rows:
+        raise SystemExit(f"{order['offer']['changed_rows']} rows were charged, not {rows}.")
