@@ -78,7 +78,6 @@ def write_market(
 def check_delivery(offer_json: str, source: Path, product: Path, bid: str = BID) -> None:
     """Count in the delivered file what the offer promised, and compare it with the source."""
     offer, share = json.loads(offer_json), Fraction(bid) / 1000
-    offer = offer.get("offer", offer)
     values = offer["columns"][2:]
     with duckdb.connect() as con:
         con.execute("SET enable_progress_bar = false")
@@ -102,5 +101,5 @@ def check_charge(order_json: str, product: Path, every: int | None) -> None:
     with duckdb.connect() as con:
         edited = f"id % {every} = 0 AND ({shown})" if every else "false"
         rows = len(con.read_parquet(str(product)).filter(edited))
-    if order["offer"]["changed_rows"] != rows:
-        raise SystemExit(f"{order['offer']['changed_rows']} rows were charged, not {rows}.")
+    if order["changed_rows"] != rows:
+        raise SystemExit(f"{order['changed_rows']} rows were charged, not {rows}.")

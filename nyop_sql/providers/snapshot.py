@@ -35,7 +35,9 @@ class Snapshot:
         self._sources, self._cache = sources, cache
         # Taken before reading, so that a change made meanwhile is noticed.
         self._states = {name: source.state() for name, source in sources.items()}
-        narrowing = Narrowing(self.fetch, spec.timezone, spec.removed, former_columns)
+        narrowing = Narrowing(
+            self.fetch, spec.timezone, spec.removed, former_columns, spec.last_updated
+        )
         self.tables = [
             narrowing.apply(source.open(name, whole(spec.tables[name])), spec.tables[name])
             for name, source in sources.items()

@@ -1,6 +1,7 @@
 """`rename`, `types` and `null_values` for tables whose columns already have types."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 from sqlglot import exp
@@ -32,8 +33,7 @@ def apply_options(
     fail on the data. Without it, such a cast rounds or fails when the table is read.
     """
     options = checked(options)
-    zoned = {name: ZONED for name, own in table.columns.items() if own == ZONED_NANOS}
-    if not (zoned or options.rename or options.types) and options.null_values is None:
+    if not (options.rename or options.types) and options.null_values is None:
         return table
     names = new_names(options, table.columns)
     targets = by_column("types", options.types, names)
@@ -47,12 +47,27 @@ def apply_options(
     source = table.query.subquery("original")
     if fetch is not None:
         check_conversions(values, targets, options.date_format, source, fetch)
-    # The rest of the engine knows zones and nanoseconds, but not both at once.
-    finer = zoned if fetch is None else find_damage(values, zoned, None, source, fetch)
-    types = table.columns | zoned | dict.fromkeys(finer, NANOS) | targets
+    types = table.columns | targets
     cells = {names[name]: convert(values[name], types[name], options.date_format) for name in names}
     columns = {names[name]: types[name] for name in names}
     return replace(table, query=select(cells, source), columns=columns, direct_query=None)
+
+
+def with_times(table: SourceTable, names: Iterable[str], fetch: Fetch) -> SourceTable:
+    """The table with these columns fit for a clock, which knows zones or nanoseconds but not both.
+
+    Other columns keep their type, as it goes into the ranks of their records.
+    """
+    folded = {name.strip().casefold() for name in names}
+    values = {name: Typed(column(name), own) for name, own in table.columns.items()}
+    zoned = {n: ZONED for n in values if values[n].type == ZONED_NANOS and n.casefold() in folded}
+    if not zoned:
+        return table
+    source = table.query.subquery("original")
+    finer = find_damage(values, zoned, None, source, fetch)
+    types = table.columns | zoned | dict.fromkeys(finer, NANOS)
+    cells = {name: convert(value, types[name], None) for name, value in values.items()}
+    return replace(table, query=select(cells, source), columns=types, direct_query=None)
 
 
 def _without(value: Typed, texts: list[str]) -> Node:

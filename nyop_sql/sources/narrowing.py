@@ -12,6 +12,7 @@ from sqlglot import exp
 
 from nyop_sql.engines.base import Fetch
 from nyop_sql.errors import InputError, resolve
+from nyop_sql.sources.adjust import with_times
 from nyop_sql.sources.conditions import parse_condition
 from nyop_sql.sources.names import tidy
 from nyop_sql.sources.notes import excerpt, toml_text
@@ -52,10 +53,12 @@ class Narrowing:
     """The `removed` column. No buyer gets it, and it must work even if it is left out."""
     former_columns: Collection[str] = ()
     """Those of ingested versions, which `exclude` may name after the table has lost them."""
+    times: Collection[str] = ()
+    """The `last_updated` columns."""
 
     def apply(self, table: SourceTable, options: TableOptions) -> SourceTable:
         join = resolve("join", options.join, ["full", "left"], f"table {table.name!r}")
-        table = replace(table, keeps_unmatched=join == "full")
+        table = replace(with_times(table, self.times, self.fetch), keeps_unmatched=join == "full")
         if options.where is not None:
             with blaming(f"The where of table {table.name!r}"):
                 table = self._filtered(table, options.where)

@@ -5,12 +5,15 @@ import sqlite3
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 
+import duckdb
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
 from pyarrow import feather, orc
 from pyarrow import parquet as pq
+
+from nyop_sql import Market
 
 
 @pytest.fixture(params=[pq.write_table, feather.write_feather], ids=["parquet", "arrow"])
@@ -47,13 +50,23 @@ def test_wide_decimals_keep_every_digit(saved, value, scale, kind):
     assert saved({"x": pa.array([Decimal(value)], pa.decimal256(76, scale))})["x"] == [kind(value)]
 
 
-def test_zoned_times_keep_their_zone_or_else_their_nanoseconds(saved):
+def test_zoned_times_keep_their_nanoseconds(saved):
     zoned = pa.timestamp("ns", "Asia/Tokyo")
-    found = saved({"t": pa.array([1_000], zoned)})
-    assert found["t"] == [datetime(1970, 1, 1, microsecond=1, tzinfo=UTC)]
-    assert found.types == {"t": "TIMESTAMP WITH TIME ZONE"}
     found = saved({"t": pa.array([1_001], zoned)}, types={"t": "text"})
     assert found["t"] == ["1970-01-01 00:00:00.000001001"]
+
+
+def test_a_key_of_zoned_nanoseconds_selects_the_cells_of_format_1(tmp_path, monkeypatch):
+    monkeypatch.setenv("NYOP_SECRET", "x")
+    times = pa.array([10**18 + i * 10**9 for i in range(10)], pa.timestamp("ns", "Asia/Tokyo"))
+    pq.write_table(pa.table({"s": ["a"] * 10, "ts": times, "v": range(10)}), tmp_path / "d.parquet")
+    (tmp_path / "nyop.toml").write_text(
+        '[providers.p]\nask = 100\nkey = ["s", "ts"]\ncriteria = ["completeness"]\n'
+        'tables.d = "d.parquet"\n'
+    )
+    shown = Market.load(tmp_path).quote(50).relation().filter("v NOTNULL").project("v").fetchall()
+    has_the_type = not duckdb.__version__.startswith("1.")
+    assert sorted(v for (v,) in shown) == ([2, 3, 4, 9] if has_the_type else [1, 2, 6, 8])
 
 
 @pytest.mark.parametrize(

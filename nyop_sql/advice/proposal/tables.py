@@ -15,6 +15,7 @@ from nyop_sql.advice.proposal.times import update_column
 from nyop_sql.engines.base import Fetch
 from nyop_sql.engines.duckdb import DuckDBEngine
 from nyop_sql.errors import InputError
+from nyop_sql.sources.adjust import with_times
 from nyop_sql.sources.cells.hints import TIME_NAME
 from nyop_sql.sources.names import unused
 from nyop_sql.sources.notes import AmbiguousError
@@ -113,7 +114,8 @@ class Reader:
 
     def _read(self, name: str, settings: dict[str, Any]) -> SourceTable:
         source = at_path(self._engine, settings["path"], self._folder, self._cache)
-        return source.open(name, TableOptions(**settings))
+        table = source.open(name, TableOptions(**settings))
+        return with_times(table, table.columns, self._engine.run)
 
     def _pattern_for(self, group: list[Draft]) -> str | None:
         """A glob that matches exactly the group's files, if there is a simple one."""

@@ -14,9 +14,13 @@ _DASHES = ("-", "\u2013", "\u2014")
 _GAPS = frozenset({".", "..", "...", "\u2026", ":", "/", "x", "X"})
 
 
-def unflagged(work: Workspace, column: Column, columns: Sequence[Column]) -> Column:
+def gaps_in(columns: Sequence[Column]) -> frozenset[str]:
+    """The signs for a missing number that the table uses anywhere."""
+    return _GAPS & {marker for column in columns for marker in column.markers}
+
+
+def unflagged(work: Workspace, column: Column, gaps: frozenset[str]) -> Column:
     """The column as numbers, if only flags such as the p in `3.4 p` keep it from being so."""
-    gaps = _GAPS & {marker for other in columns for marker in other.markers}
     shapes, markers, flagged = [], dict(column.markers), []
     for shape in column.shapes:
         first, last = (re.sub(f"{FLAG}$", "", text) for text in (shape.first, shape.last))

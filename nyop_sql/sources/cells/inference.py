@@ -8,7 +8,7 @@ from sqlglot import exp
 
 from nyop_sql.display.words import counted
 from nyop_sql.sources.casts import Typed, check_conversions, convert
-from nyop_sql.sources.cells.flags import doubt_dashes, unflagged, with_zeros
+from nyop_sql.sources.cells.flags import doubt_dashes, gaps_in, unflagged, with_zeros
 from nyop_sql.sources.cells.hints import are_dotted_codes, explain_text, hint_at_times
 from nyop_sql.sources.cells.markers import NEVER_VALUES
 from nyop_sql.sources.cells.number_forms import form_of
@@ -103,8 +103,9 @@ def _read_columns(
     targets: dict[str, str],
     delimiters: set[str | None],
 ) -> dict[str, Typed]:
+    gaps = gaps_in(columns)
     columns = [
-        column if targets.get(column.name) == TEXT else _without_signs(work, column, columns)
+        column if targets.get(column.name) == TEXT else _without_signs(work, column, gaps)
         for column in columns
     ]
     open_ones = [
@@ -148,10 +149,10 @@ def _read_columns(
     return values
 
 
-def _without_signs(work: Workspace, column: Column, columns: list[Column]) -> Column:
+def _without_signs(work: Workspace, column: Column, gaps: frozenset[str]) -> Column:
     if column.stored == {Stored.TEXT} or not column.is_fully_seen:
         return column
-    column = unflagged(work, column, columns)
+    column = unflagged(work, column, gaps)
     return with_zeros(column) if work.options.dash == "zero" else column
 
 

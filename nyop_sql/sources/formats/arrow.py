@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import duckdb
 import pyarrow as pa
 from pyarrow import compute, ipc, parquet
 
@@ -17,6 +18,7 @@ from nyop_sql.sources.names import column_names
 from nyop_sql.sources.notes import Notes
 
 _DECIMAL_DIGITS = 38
+_CUTS_ZONED_NANOS = duckdb.__version__.startswith("1.")
 _WEEKDAYS = ("SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT")
 _CLOCK_PERIODS = {"D": 86_400, "h": 3_600, "H": 3_600, "min": 60, "T": 60, "s": 1, "S": 1}
 
@@ -74,7 +76,7 @@ def _exact(field: Any, values: Any, notes: Notes) -> Any:
         return _narrowed(name, values, notes)
     if "decimal256" in str(kind):
         raise InputError(f"Column {name!r} nests decimals of over 38 digits. Save them as text.")
-    if pa.types.is_timestamp(kind) and kind.tz and kind.unit == "ns":
+    if pa.types.is_timestamp(kind) and kind.tz and kind.unit == "ns" and _CUTS_ZONED_NANOS:
         if not _is_finer(values):
             return values.cast(pa.timestamp("us", "UTC"))
         notes.guess("kept nanoseconds by giving the times in UTC, without a zone", name)

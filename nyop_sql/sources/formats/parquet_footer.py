@@ -11,6 +11,7 @@ from sqlglot import exp
 
 from nyop_sql.engines.base import Rows
 from nyop_sql.errors import InputError
+from nyop_sql.sources.casts import ZONED_NANOS
 from nyop_sql.sources.formats.pandas_index import counted_index
 from nyop_sql.sources.workspace import Workspace
 from nyop_sql.support import nodes
@@ -42,8 +43,9 @@ class Footer:
             return True
         zoned = [
             name
-            for name, _, logical, _ in self.fields
+            for name, own, logical, _ in self.fields
             if "TimestampType(isAdjustedToUTC=1" in logical and "NanoSeconds" in logical
+            if own != ZONED_NANOS
         ]
         if not zoned:
             return False
