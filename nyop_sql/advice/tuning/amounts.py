@@ -16,7 +16,7 @@ class Amounts:
 
     def __init__(self, segments: Sequence[Segment], menu: Menu, highest: float) -> None:
         values = [segment.value for segment in segments]
-        finest = max(min(values), max(values) / 100) / max(100, 25 * len(menu.rungs))
+        finest = max(min(values), max(values) / 100) / 100
         unit = 10 ** max(0, math.floor(math.log10(finest)))
         digits = [*range(100, 500, 5), *range(500, 1000, 10)]
         highest = 2 * max(highest, menu.min_charge, 1)

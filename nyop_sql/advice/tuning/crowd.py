@@ -29,7 +29,7 @@ def typical_crowd(segments: Sequence[Segment], size: int) -> Crowd:
         steps = (np.arange(count) + 0.5) / count
         return _values(segment, steps, np.array(list(map(NormalDist().inv_cdf, steps))))
 
-    return _crowd(segments, size, 4, draw)
+    return _crowd(segments, size, 4 if 4 * len(segments) <= size else 1, draw)
 
 
 def random_crowd(segments: Sequence[Segment], size: int, random: np.random.Generator) -> Crowd:

@@ -1,7 +1,7 @@
 """A price list as a buyer of the whole table meets it, and other prices in its place."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
@@ -18,6 +18,8 @@ from nyop_sql.spec.model import ProviderSpec
 
 Floats = NDArray[np.float64]
 Indexes = NDArray[np.intp]
+Steps = Mapping[str, Sequence[int]]
+"""For each criterion, some of its levels by their places in the ladder."""
 
 
 @dataclass(frozen=True)
@@ -53,22 +55,22 @@ class Menu:
         return replace(self, rungs=rungs, ask=ask)
 
 
-def menu_of(prices: PriceList, criteria: Sequence[str], *, distinct: bool = False) -> Menu:
+def menu_of(prices: PriceList, steps: Steps, *, distinct: bool = False) -> Menu:
     """With `distinct`, levels that deliver the same are one rung, as they get one price."""
-    spec, on_sale = prices.spec, _on_sale(prices, criteria)
-    full = prices.ask
+    spec, full = prices.spec, prices.ask
+    levels = {name: [prices.ladders[name][step] for step in steps[name]] for name in steps}
     if spec.charges_value:
         full = max(spec.min_charge, min(full, sum(lv.price for lv in prices.whole.values())))
     return Menu(
-        [_rungs(prices, name, levels, distinct) for name, levels in on_sale.items()],
-        np.array([_quality(prices, name, prices.whole[name]) for name in criteria]),
+        [_rungs(prices, name, levels[name], distinct) for name in steps],
+        np.array([_quality(prices, name, prices.whole[name]) for name in steps]),
         full,
         spec.min_charge,
     )
 
 
-def _on_sale(prices: PriceList, criteria: Sequence[str]) -> dict[str, list[Level]]:
-    """Without the levels that leave no rows, or in a very small table no true value."""
+def on_sale(prices: PriceList, criteria: Sequence[str]) -> Steps:
+    """Without the levels that leave no rows, or that together leave no true value."""
 
     def has_rows(name: str, level: Level) -> bool:
         return not registry.get(name).why_empty(prices.target(name, level))
@@ -81,10 +83,13 @@ def _on_sale(prices: PriceList, criteria: Sequence[str]) -> dict[str, list[Level
             for name in criteria
             if len(levels[name]) > 1 and (share := _share(prices, name, lowest[name])) is not None
         }
-        if not shares or prices.product(Choice(lowest, Fraction(0), 0)).true_values:
+        cells = prices.data.rows * len(prices.universal.values) * math.prod(shares.values())
+        if not shares or (
+            cells >= 1 and prices.product(Choice(lowest, Fraction(0), 0)).true_values
+        ):
             break
         del levels[min(shares, key=shares.__getitem__)][0]
-    return levels
+    return {name: [level.step for level in own] for name, own in levels.items()}
 
 
 def _share(prices: PriceList, name: str, level: Level) -> Fraction | None:

@@ -1,7 +1,9 @@
 """The best posted price, the best ask for today's list, and the best list that can be found."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -87,7 +89,7 @@ class Search:
         )
         climber = Climber(self._menu, self._many, self._amounts, self._random)
         _, polished = climber.climb(best, _FINE.sweeps, _FINE.longest_step)
-        best = self._tidied(max(polished, best, key=self._revenue))
+        best = self._tidied(self._capped(max(polished, best, key=self._revenue)))
         return best if self._revenue(best) > self._revenue(flat) * (1 + WORTH_HAVING) else flat
 
     def _lawful(self, wanted: Sequence[Floats], ask: float) -> Menu:
@@ -121,6 +123,30 @@ class Search:
             bends = random.choice([0, 0.5, 1, 1, 2, 4], len(rungs))
             wanted = [p * r.quality**bend for r, p, bend in zip(rungs, parts, bends, strict=True)]
             yield self._lawful(wanted, ask)
+
+    def _capped(self, menu: Menu) -> Menu:
+        """A top price that only keeps buyers off a level is as high as chance left it.
+
+        It falls towards its part of today's list while that costs nothing, as scopes pay it too.
+        """
+        amounts, goal = self._amounts.all, self._revenue(menu) * (1 - 1e-4)
+        tops = np.array([rungs.prices[-1] for rungs in self._menu.rungs])
+
+        def holds(place: int, cap: float) -> bool:
+            tried = capped(place, cap)
+            reaches_ask = sum(rungs.prices[-1] for rungs in tried.rungs) >= menu.ask
+            return reaches_ask and self._revenue(tried) >= goal
+
+        def capped(place: int, cap: float) -> Menu:
+            prices = [rungs.prices for rungs in menu.rungs]
+            prices[place] = np.minimum(prices[place], cap)
+            return menu.priced(prices, menu.ask)
+
+        for place, part in enumerate(menu.ask * tops / (tops.sum() or 1)):
+            caps = amounts[(amounts >= part) & (amounts < menu.rungs[place].prices[-1])]
+            if (lowest := bisect_left(caps, True, key=partial(holds, place))) < len(caps):
+                menu = capped(place, caps[lowest])
+        return menu
 
     def _tidied(self, menu: Menu) -> Menu:
         """A level that nobody takes has a chance price. It rises towards the next that sells."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from nyop_sql.advice.tuning import demand, wording, writing
 from nyop_sql.advice.tuning.judging import Judge, money
-from nyop_sql.advice.tuning.menu import Menu, listed_prices, menu_of, with_prices
+from nyop_sql.advice.tuning.menu import Menu, listed_prices, menu_of, on_sale, with_prices
 from nyop_sql.advice.tuning.result import Tuning
 from nyop_sql.advice.tuning.search import Search
 from nyop_sql.advice.tuning.segments import Described, Segment, read_segments
@@ -42,15 +42,16 @@ def tune(
         raise InputError(competition.absent[spec.name])
     price_lists = {one.name: PriceList(competition, one) for one in competition.offering}
     own = price_lists.pop(spec.name)
-    rivals = [menu_of(prices, criteria) for prices in price_lists.values()]
+    rivals = [menu_of(prices, on_sale(prices, criteria)) for prices in price_lists.values()]
     searching, judging = np.random.default_rng(seed).spawn(2)
 
-    today, tunable = menu_of(own, criteria), menu_of(own, criteria, distinct=True)
+    steps = on_sale(own, criteria)
+    today, tunable = menu_of(own, steps), menu_of(own, steps, distinct=True)
     search = Search(tunable, rivals, segments, searching)
     found = search.tuned()
     ask, listed = round(found.ask), listed_prices(own, found)
     # The list is judged as the market will sell it, which also checks the ladder rule.
-    tuned = menu_of(PriceList(competition, with_prices(own.spec, ask, listed)), criteria)
+    tuned = menu_of(PriceList(competition, with_prices(own.spec, ask, listed)), steps)
     menus = {"today": today, "posted": demand.posted(today, search.posted_price), "tuned": tuned}
 
     figures = {

@@ -1,6 +1,6 @@
 """The figures of a tuning in words and tables."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
 
 from nyop_sql.advice.tables import Figures, cash
@@ -8,6 +8,7 @@ from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Heading, Table
 
 LISTS = {"today": "Today's list", "posted": "One posted price", "tuned": "Tuned list"}
+_Rough = Callable[[str], str]
 _MOST_SEGMENTS_SHOWN = 12
 _SHIFTS = {
     "trading_down": "Lost to trading down",
@@ -18,16 +19,22 @@ _SHIFTS = {
 
 
 def blocks(figures: Figures) -> list[Block]:
+    # Cents would mean nothing in a large estimate.
+    decimals = 0 if max(map(Decimal, figures["revenue"].values())) >= 1000 else 2
+
+    def rough(text: str) -> str:
+        return f"{Decimal(text):,.{decimals}f}"
+
     return [
         Heading(f"What {figures['provider']} would earn ({figures['currency']})"),
         figures["verdict"],
-        *("", _revenue(figures), ""),
+        *("", _revenue(figures, rough), ""),
         "± is the simulation's error, and Chance how far real buyers of these counts may stray, "
         "both at 95%. The last two columns keep the prices and change all values.",
         Heading("Against one posted price"),
-        _shifts(figures["against_posted"]),
+        _shifts(figures["against_posted"], rough),
         Heading("What each segment buys"),
-        *_segments(figures["segments"]),
+        *_segments(figures["segments"], rough),
         Heading(f"The tuned list, with an ask of {cash(figures['ask'])}"),
         _prices(figures["prices"]),
         "",
@@ -67,40 +74,34 @@ def _table(headers: list[str], rows: list[list[str]]) -> Table:
     return Table(headers, rows, numeric=headers[1:])
 
 
-def _revenue(figures: Figures) -> Table:
+def _revenue(figures: Figures, rough: _Rough) -> Table:
     asks = {"today": figures["today"]["ask"], "posted": figures["posted_price"]}
     cases = figures["sensitivity"]
     rows = [
         [
             label,
             cash(asks.get(name, figures["ask"])),
-            *(_rough(figures[part][name]) for part in ("revenue", "uncertainty", "chance")),
-            *(_rough(case["revenue"][name]) for case in cases),
+            *(rough(figures[part][name]) for part in ("revenue", "uncertainty", "chance")),
+            *(rough(case["revenue"][name]) for case in cases),
         ]
         for name, label in LISTS.items()
     ]
     rescaled = figures["today_rescaled"]
-    rows.insert(1, ["  at its best ask", cash(rescaled["ask"]), _rough(rescaled["revenue"])])
+    rows.insert(1, ["  at its best ask", cash(rescaled["ask"]), rough(rescaled["revenue"])])
     rows[1] += [""] * (len(rows[0]) - len(rows[1]))
     errors = [f"Values {case['values'] - 1:+.0%}" for case in cases]
     return _table(["", "Ask", "Revenue", "±", "Chance", *errors], rows)
 
 
-def _rough(text: str) -> str:
-    """An estimate, without cents that would mean nothing."""
-    amount = Decimal(text)
-    return f"{amount:,.0f}" if abs(amount) >= 100 or not amount else cash(text)
-
-
-def _shifts(shifts: Figures) -> Table:
+def _shifts(shifts: Figures, rough: _Rough) -> Table:
     rows = [
-        [label, *(_rough(shift[kind]) for shift in shifts.values())]
+        [label, *(rough(shift[kind]) for shift in shifts.values())]
         for kind, label in _SHIFTS.items()
     ]
     return _table(["", *map(LISTS.__getitem__, shifts)], rows)
 
 
-def _segments(segments: list[Figures]) -> Iterator[Block]:
+def _segments(segments: list[Figures], rough: _Rough) -> Iterator[Block]:
     kinds = ["full", "lower"]
     if any(segment[name]["shares"]["competitor"] for segment in segments for name in LISTS):
         kinds.append("competitor")
@@ -110,7 +111,7 @@ def _segments(segments: list[Figures]) -> Iterator[Block]:
             name,
             *(f"{segment[name]['shares'][kind]:.0%}" for kind in kinds),
             cash(segment[name]["mean_price"]),
-            _rough(segment[name]["revenue"]),
+            rough(segment[name]["revenue"]),
             _product(segment[name]["usual"]),
         ]
         for segment in segments[:_MOST_SEGMENTS_SHOWN]
