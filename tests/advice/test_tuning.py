@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 import runpy
 import statistics
 from decimal import Decimal
@@ -137,7 +138,7 @@ def test_buyers_who_really_bid_pay_what_was_predicted(provider, more, spread, co
     tops = {"columns": 4, "completeness": 4, "support": 3.6}
     buyers = cases.random_segments(list(tops), 3, 1, spread=spread, complements=complements)
     normal = [statistics.NormalDist().inv_cdf((n + 0.5) / 200) for n in range(200)]
-    factors = [2.718281828 ** (spread * z) for z in normal] if spread else [1]
+    factors = [math.exp(spread * z) for z in normal] if spread else [1]
 
     def real_revenue():
         offers = real_offers(Market.load(), list(tops))
@@ -176,6 +177,13 @@ def test_levels_that_would_be_refused_are_not_counted_on():
     usual = found.to_dict()["segments"][1]["tuned"]["usual"]
     least = {name: f"level:{level}" for name, level in usual["levels"].items()}
     assert market.quote(usual["price"], minimum=least).charged == Decimal(usual["price"])
+
+
+def test_it_says_how_to_post_a_price_where_level_0_is_worth_having():
+    market = cases.market(["timeliness"], levels=1, columns=1)
+    found = market.tune([{"count": 1, "value": 1000, "complements": True}])
+    assert (found.revenue["posted"], found.revenue["tuned"]) == (1000, 950)
+    assert "set both ask and min_charge to 1000.00" in repr(found)
 
 
 def test_a_rival_who_gives_more_for_less_leaves_nothing():

@@ -5,11 +5,12 @@ from datetime import date, datetime
 
 import numpy as np
 
+from nyop_sql.advice.tables import Figures
 from nyop_sql.advice.tuning import demand, wording, writing
 from nyop_sql.advice.tuning.judging import Judge, money
 from nyop_sql.advice.tuning.menu import Menu, listed_prices, menu_of, on_sale, with_prices
 from nyop_sql.advice.tuning.result import Tuning
-from nyop_sql.advice.tuning.search import Search
+from nyop_sql.advice.tuning.search import WORTH_HAVING, Search
 from nyop_sql.advice.tuning.segments import Described, Segment, read_segments
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.offers.competition import Competition
@@ -67,7 +68,7 @@ def tune(
         **Judge(menus, rivals, segments, judging).figures(search.rescaled(today)),
     }
     figures["verdict"] = wording.verdict(figures)
-    figures["notes"] = list(_notes(spec, tuned, segments, rivals, figures["posted_is_as_good"]))
+    figures["notes"] = list(_notes(spec, tuned, segments, rivals, figures))
     file = writing.write_prices(market, with_prices(spec, ask, listed)) if write else None
     figures["written"] = file and str(file)
     return Tuning(market, figures, menus)
@@ -105,7 +106,7 @@ def _notes(
     tuned: Menu,
     segments: Sequence[Segment],
     rivals: Sequence[Menu],
-    posted_is_as_good: bool,
+    figures: Figures,
 ) -> Iterator[str]:
     if not any(segment.varies for segment in segments):
         yield "No segment has a spread, so the prices sit right at what these buyers would pay."
@@ -115,8 +116,14 @@ def _notes(
         yield "Buyers are taken to find your hidden prices, as they can by asking for quotes."
     if spec.advertised is not None and spec.hides_ask and spec.advertised <= tuned.ask:
         yield "The tuned ask reaches your advertised price, which becomes the same as the ask."
-    if tuned.sells_lowered and not tuned.min_charge and not sum(r.prices[0] for r in tuned.rungs):
-        fix = "the posted price, which sells nothing else" if posted_is_as_good else "stop that"
-        yield f"The lowest levels are free. Set min_charge to {fix}."
+    if float(figures["revenue"]["tuned"]) < float(figures["revenue"]["posted"]) * (
+        1 - WORTH_HAVING
+    ):
+        yield (
+            "No list can withhold level 0. To sell only at the posted price, set both ask and "
+            f"min_charge to {figures['posted_price']}."
+        )
+    elif tuned.sells_lowered and not tuned.min_charge + sum(r.prices[0] for r in tuned.rungs):
+        yield "The lowest levels are free. A min_charge would stop that."
     if spec.scope_discount and spec.scopes != ():
         yield "Only buyers of the whole table are counted. A scope's prices follow the new list."
