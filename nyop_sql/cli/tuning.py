@@ -17,7 +17,9 @@ def tune(
     segments: Annotated[
         Path, Argument(metavar="FILE", help="The segments of buyers.", show_default=False)
     ] = Path("buyers.toml"),
-    provider: options.Provider = None,
+    provider: Annotated[
+        str | None, option("Whose list to tune, if there are several.", "NAME", "--provider")
+    ] = None,
     write: Annotated[
         bool, Option("--write", help="Put the tuned prices into the market file.")
     ] = False,
@@ -48,9 +50,12 @@ def tune(
         if as_json:
             print(json.dumps({"starter": str(file)}, indent=2))
         return
+    if output:
+        from nyop_sql.advice.tuning.picture import check_drawable
+
+        check_drawable(output)
     with working("Tuning", place) as market:
         result = market.tune(segments, provider, write=write, seed=seed, now=now)
-    # First the result, so that a picture that can't be saved costs nothing else.
     show(result, as_json)
     if output:
         result.save(output)

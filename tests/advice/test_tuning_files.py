@@ -98,6 +98,7 @@ def test_the_command_from_no_file_to_written_prices(shop):
     assert "buyers.toml" in cli("tune", "--write", status=2).stderr
     assert "Wrote buyers.toml" in cli("tune").stderr
     assert "made up" in Path("buyers.toml").read_text()
+    assert ".svg" in cli("tune", "--write", "-o", "lists.gif", status=2).stderr
     assert Path("nyop.toml").read_text() == before
     data = json.loads(cli("tune", "buyers.toml", "--write", "--json", "-o", "lists.svg").stdout)
     assert list(data["revenue"]) == ["today", "posted", "tuned"]

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from nyop_sql.advice.tables import Figures
 from nyop_sql.advice.tuning.menu import Menu
 from nyop_sql.advice.tuning.wording import LISTS
+from nyop_sql.delivery.target import checked_target
 from nyop_sql.errors import InputError
 from nyop_sql.results import plot
 
@@ -19,9 +21,22 @@ _COLORS = {"today": "#8c8c8c", "posted": "#e69f00", "tuned": "#0072b2"}
 _MOST_ACROSS = 4
 
 
-def draw(figures: Figures, menus: Mapping[str, Menu]) -> "Figure":
+def check_drawable(path: Path) -> None:
+    """What can be known to fail, before a search is run and its prices are written."""
+    _check_matplotlib()
+    here = Path.cwd()
+    checked_target(
+        path, plot.PICTURE_FORMATS, patterns=(), files=(), base=here, state=here / ".nyop"
+    )
+
+
+def _check_matplotlib() -> None:
     if not plot.is_available():
         raise InputError("Pictures need matplotlib. Run `pip install matplotlib`.")
+
+
+def draw(figures: Figures, menus: Mapping[str, Menu]) -> "Figure":
+    _check_matplotlib()
     from matplotlib.figure import Figure
 
     names = list(figures["prices"])
