@@ -9,6 +9,8 @@ from nyop_sql.errors import NyopError as NyopError
 from nyop_sql.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from nyop_sql.client.shop import connect as connect
+    from nyop_sql.client.transport import ShopError as ShopError
     from nyop_sql.criteria.base import Criterion as Criterion
     from nyop_sql.criteria.registry import register_criterion as register_criterion
     from nyop_sql.market import Market as Market
@@ -23,6 +25,8 @@ _MODULES = {
     "Criterion": "criteria.base",
     "Market": "market",
     "Quote": "results.quote",
+    "ShopError": "client.transport",
+    "connect": "client.shop",
     "install": "notebook.macros",
     "register_criterion": "criteria.registry",
     "register_pricing": "pricing.functions",

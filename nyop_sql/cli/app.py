@@ -1,16 +1,27 @@
 """The list of commands."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Annotated
 
 import typer
 
-from nyop_sql.cli import advising, buying, compiling, inspecting, selling, starting, tuning
+from nyop_sql.cli import (
+    accounts,
+    advising,
+    buying,
+    compiling,
+    inspecting,
+    selling,
+    serving,
+    shopping,
+    starting,
+    tuning,
+)
 from nyop_sql.cli.groups import with_groups
 from nyop_sql.cli.output import stopping_quietly
 from nyop_sql.support.version import __version__
 
-COMMANDS = {
+_SINGLE = {
     command.__name__.rstrip("_"): command
     for command in (
         *(buying.query, buying.quote, buying.compare, buying.curve),
@@ -18,8 +29,10 @@ COMMANDS = {
         *(starting.init, compiling.compile_, compiling.scripts),
         *(selling.buy, selling.orders, selling.deliver, selling.upgrade, selling.verify),
         *(selling.ingest, advising.check, advising.report, tuning.tune, selling.rekey),
+        *(selling.prepare, selling.prune, serving.serve, shopping.markets, shopping.account),
     )
 }
+COMMANDS = [*_SINGLE, "buyers"]
 
 
 def build_app(names: Iterable[str] = COMMANDS) -> typer.Typer:
@@ -33,8 +46,18 @@ def build_app(names: Iterable[str] = COMMANDS) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     for name in names:
-        app.command(name)(with_groups(stopping_quietly()(COMMANDS[name])))
+        if name == "buyers":
+            group = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help=accounts.__doc__)
+            for command in accounts.COMMANDS:
+                _add(group, command)
+            app.add_typer(group, name=name)
+        else:
+            _add(app, _SINGLE[name])
     return app
+
+
+def _add(app: typer.Typer, command: Callable[..., None]) -> None:
+    app.command(command.__name__.rstrip("_"))(with_groups(stopping_quietly()(command)))
 
 
 def _show_version(is_wanted: bool) -> None:

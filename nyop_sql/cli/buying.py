@@ -11,6 +11,7 @@ from nyop_sql.cli.opening import working
 from nyop_sql.cli.options import AsJson, Bid, BuyerOptions, FileOptions, MarketOptions, option
 from nyop_sql.cli.output import show, show_or_save, tell
 from nyop_sql.cli.progress import progress
+from nyop_sql.cli.remote import ShopOptions
 
 
 def query(
@@ -55,7 +56,12 @@ def query(
 
 
 def quote(
-    bid: Bid, buyer: BuyerOptions, place: MarketOptions, data: FileOptions, as_json: AsJson = False
+    bid: Bid,
+    buyer: BuyerOptions,
+    place: MarketOptions,
+    data: FileOptions,
+    remote: ShopOptions,
+    as_json: AsJson = False,
 ) -> None:
     """Show what a bid buys, without the data.
 
@@ -63,19 +69,34 @@ def quote(
     Examples:
       nyop-sql quote --bid 1000 --json
       nyop-sql quote --bid 700 --rank timeliness,columns --min support=tier:1
+      nyop-sql quote --shop https://shop.example.com --market prices --bid 50 --scope ticker=A,B
     """
+    if remote.shop is not None:
+        wishes = remote.wishes(buyer)
+        show(remote.market(place, data).quote(bid, **wishes), as_json)
+        return
     with working("Scoring", place, data) as market:
         offer = market.quote(bid, **buyer.wishes())
     show(offer, as_json)
 
 
-def compare(bid: Bid, buyer: BuyerOptions, place: MarketOptions, as_json: AsJson = False) -> None:
+def compare(
+    bid: Bid,
+    buyer: BuyerOptions,
+    place: MarketOptions,
+    remote: ShopOptions,
+    as_json: AsJson = False,
+) -> None:
     """Show each provider's best offer, and why the winner wins.
 
     \b
     Example:
       nyop-sql compare --example weather-market --bid 1000
     """
+    if remote.shop is not None:
+        wishes = remote.wishes(buyer)
+        show(remote.market(place).compare(bid, **wishes), as_json)
+        return
     with working("Scoring", place) as market:
         comparison = market.compare(bid, **buyer.wishes())
     show(comparison, as_json)
@@ -87,6 +108,7 @@ def curve(
     buyer: BuyerOptions,
     place: MarketOptions,
     data: FileOptions,
+    remote: ShopOptions,
     output: Annotated[Path | None, options.output("Draw it in a .png, .svg or .pdf file.")] = None,
     seller: options.AsSeller = False,
     as_json: AsJson = False,
@@ -98,6 +120,11 @@ def curve(
       nyop-sql curve --prefer timeliness=2,columns=1
       nyop-sql curve --example weather-market -o curve.png
     """
+    if remote.shop is not None:
+        wishes = remote.wishes(buyer)
+        curve = remote.market(place, data, seller=seller).curve(**wishes)
+        show_or_save(curve, as_json, output, curve.save)
+        return
     with working("Scoring", place, data) as market:
         points = market.curve(seller=seller, **buyer.wishes())
     show_or_save(points, as_json, output, points.save)

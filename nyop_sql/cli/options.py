@@ -19,6 +19,7 @@ FORMATS = ".csv, .tsv, .parquet, .json, .jsonl, .arrow, .duckdb or .xlsx"
 _ESCAPE = "In CSV, put an apostrophe before text that a spreadsheet would run as a formula."
 
 Bid = Annotated[str, option("What you are willing to pay.", "AMOUNT", "--bid")]
+OrderId = Annotated[str, Argument(metavar="ORDER", help="An order's id, such as order-1.")]
 Provider = Annotated[str | None, option("Only this provider.", "NAME", "--provider")]
 Now = Annotated[str | None, option("The time, such as 2024-05-07T17:00Z.", "TIME", "--now")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]

@@ -16,7 +16,7 @@ from nyop_sql.engines.spark_sql import unsupported
 from nyop_sql.market import Market
 from nyop_sql.results.quote import Quote
 from nyop_sql.support.connections import connect
-from nyop_sql.support.nodes import parquet, select_all
+from nyop_sql.support.nodes import text
 
 _PREVIEW_ROWS = 20
 _PREVIEW_CELL_WIDTH = 32
@@ -29,7 +29,7 @@ def print_product(
     if not isinstance(market.con, duckdb.DuckDBPyConnection):
         raise unsupported("print a product. Add -o FOLDER.parquet")
     is_preview = sys.stdout.isatty() and not as_json
-    suffix = ".parquet" if is_preview else ".json" if as_json else ".csv"
+    suffix = ".duckdb" if is_preview else ".json" if as_json else ".csv"
     with tempfile.TemporaryDirectory(prefix="nyop-") as folder:
         with progress(market.con, "Delivering"):
             file = offer.write(
@@ -45,7 +45,8 @@ def print_product(
 
 def _preview(file: Path) -> list[Block]:
     with connect() as con:
-        product = con.sql(to_sql(select_all(parquet(file))))
+        con.execute(f"ATTACH {to_sql(text(str(file)))} AS shown (READ_ONLY)")
+        product = con.sql("FROM shown.product")
         total, names = len(product), product.columns
         first = product.limit(_PREVIEW_ROWS).project("CAST(COLUMNS(*) AS VARCHAR)").fetchall()
     rows = [[words.cell(cell, _PREVIEW_CELL_WIDTH) for cell in row] for row in [names, *first]]

@@ -1,23 +1,30 @@
 """The commands that sell."""
 
-import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 import nyop_sql
 from nyop_sql.cli import options
 from nyop_sql.cli.opening import open_market, working
-from nyop_sql.cli.options import AsJson, Bid, BuyerOptions, FileOptions, MarketOptions, option
+from nyop_sql.cli.options import (
+    AsJson,
+    Bid,
+    BuyerOptions,
+    FileOptions,
+    MarketOptions,
+    OrderId,
+    option,
+)
 from nyop_sql.cli.output import show, show_or_save, tell
+from nyop_sql.cli.remote import ShopOption, ShopOptions, shop_wishes
 from nyop_sql.errors import InputError
 
 if TYPE_CHECKING:
+    from nyop_sql.client.orders import ShopOrder
     from nyop_sql.sales.order import Order
-
-OrderId = Annotated[str, Argument(metavar="ORDER", help="An order's id, such as order-1.")]
 
 
 @dataclass(frozen=True)
@@ -44,25 +51,39 @@ class FollowUpOptions(SaleOptions):
         if self.output is None and not self.dry_run:
             raise InputError("Missing option '--output'. Add -o FILE, or --dry-run for the charge.")
 
+    def for_shop(self) -> dict[str, Any]:
+        """There a dry run is a quote."""
+        return {name: value for name, value in vars(self).items() if name != "dry_run"}
+
 
 def buy(
     bid: Bid,
-    name: Annotated[str, option("Who is charged.", "NAME", "--buyer")],
     to: SaleOptions,
     buyer: BuyerOptions,
     place: MarketOptions,
     data: FileOptions,
+    remote: ShopOptions,
+    name: Annotated[str | None, option("Who is charged.", "NAME", "--buyer")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Record an order, and deliver it with a contract.
 
-    The charge is recorded in the ledger under .nyop/. No money is moved.
+    The charge is recorded in the ledger under .nyop/, and taken from the buyer's account if there
+    is one. In a shop, your token says who you are, and buying accepts the market's terms.
 
     \b
     Examples:
       nyop-sql buy --buyer buyer-1 --bid 600 -o product.parquet
       nyop-sql buy --buyer buyer-1 --bid 600 -o product.csv --idempotency-key invoice-17 --json
+      nyop-sql buy --shop https://shop.example.com --market prices --bid 600 -o product.parquet
     """
+    if remote.shop is not None:
+        wishes = remote.wishes(buyer)
+        quote = remote.market(place, data, buyer=name).quote(bid, counts=False, **wishes)
+        _show_delivery(quote.buy(**vars(to)), to.output, as_json)
+        return
+    if name is None:
+        raise InputError("Missing option '--buyer'. Add the name of who is charged.")
     with working("Selling", place, data) as market:
         order = market.buy(bid, name, **vars(to), **buyer.wishes())
     _show_delivery(order, to.output, as_json)
@@ -70,6 +91,7 @@ def buy(
 
 def orders(
     place: MarketOptions,
+    remote: ShopOption,
     buyer: Annotated[str | None, option("Only this buyer's orders.", "NAME", "--buyer")] = None,
     output: Annotated[
         Path | None, options.output("Write to .csv, .parquet, .xlsx and so on.")
@@ -83,6 +105,11 @@ def orders(
       nyop-sql orders
       nyop-sql orders --buyer buyer-1 -o orders.csv
     """
+    if remote.shop is not None:
+        name = str(place.market) if place.market else None
+        yours = remote.open(place, buyer=buyer).orders(name)
+        show_or_save(yours, as_json, output, yours.write)
+        return
     found = open_market(place, has_orders=True).orders(buyer)
     show_or_save(found, as_json, output, found.write)
 
@@ -92,9 +119,17 @@ def deliver(
     to: FollowUpOptions,
     place: MarketOptions,
     data: FileOptions,
+    remote: ShopOption,
     refresh: Annotated[
         bool,
         Option("--refresh", help="Sell today's data on the same terms, charged by what changed."),
+    ] = False,
+    changes: Annotated[
+        bool,
+        Option(
+            "--changes",
+            help="Write only the new, changed and removed records since the order before.",
+        ),
     ] = False,
     now: options.Now = None,
     as_json: AsJson = False,
@@ -109,9 +144,14 @@ def deliver(
       nyop-sql deliver order-1 -o again.csv
       nyop-sql deliver order-1 --refresh --dry-run
       nyop-sql deliver order-1 --refresh -o today.parquet
+      nyop-sql deliver order-1 --refresh --changes -o changes.parquet
     """
+    if remote.shop is not None:
+        bought = remote.open(place, data, now=now).order(order)
+        _deliver_from_shop(bought, to, refresh, changes, as_json)
+        return
     with working("Delivering", place, data, has_orders=True) as market:
-        delivered = market.deliver(order, refresh=refresh, now=now, **vars(to))
+        delivered = market.deliver(order, refresh=refresh, changes=changes, now=now, **vars(to))
     _show_delivery(delivered, to.output, as_json)
 
 
@@ -122,6 +162,7 @@ def upgrade(
     buyer: BuyerOptions,
     place: MarketOptions,
     data: FileOptions,
+    remote: ShopOption,
     as_json: AsJson = False,
 ) -> None:
     """Sell a better product for the difference in price.
@@ -133,16 +174,37 @@ def upgrade(
     Example:
       nyop-sql upgrade order-1 --bid 1000 -o better.parquet
     """
+    if remote.shop is not None:
+        wishes = shop_wishes(buyer)
+        bought = remote.open(place, data, provider=wishes.pop("provider")).order(order)
+        if to.dry_run:
+            show(bought.quote_upgrade(bid, **wishes), as_json)
+        else:
+            _show_delivery(bought.upgrade(bid, **to.for_shop(), **wishes), to.output, as_json)
+        return
     with working("Selling", place, data, has_orders=True) as market:
         upgraded = market.upgrade(order, bid, **vars(to), **buyer.wishes())
     _show_delivery(upgraded, to.output, as_json)
 
 
-def _show_delivery(order: "Order", output: Path | None, as_json: bool) -> None:
-    show(order, as_json)
-    sys.stdout.flush()
+def _deliver_from_shop(
+    order: "ShopOrder", to: FollowUpOptions, refresh: bool, changes: bool, as_json: bool
+) -> None:
+    if refresh and to.dry_run:
+        show(order.quote_refresh(), as_json)
+    elif refresh:
+        _show_delivery(order.refresh(**to.for_shop(), changes=changes), to.output, as_json)
+    elif to.output is None or to.dry_run or to.idempotency_key is not None:
+        raise InputError("--dry-run and --idempotency-key go with --refresh. Add it, or drop them.")
+    else:
+        order.download(to.output, escape_formulas=to.escape_formulas, changes=changes)
+        _show_delivery(order, to.output, as_json)
+
+
+def _show_delivery(order: "Order | ShopOrder", output: Path | None, as_json: bool) -> None:
     if order.contract:
         tell(f"Wrote {output}, and {order.contract.name} beside it.")
+    show(order, as_json)
 
 
 def verify(
@@ -186,6 +248,35 @@ def ingest(
     with working("Ingesting", place) as market:
         ingested = market.ingest(provider, now=now)
     show(ingested, as_json)
+
+
+def prepare(place: MarketOptions, data: FileOptions, as_json: AsJson = False) -> None:
+    """Do now what would make the next requests slow.
+
+    \b
+    Example:
+      nyop-sql prepare
+    """
+    with working("Preparing", place, data) as market:
+        prepared = market.prepare()
+    show(prepared, as_json)
+
+
+def prune(
+    older_than: Annotated[str, option("The orders' age, such as 90d.", "DURATION", "--older-than")],
+    place: MarketOptions,
+    dry_run: Annotated[bool, Option("--dry-run", help="Show what would be removed.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Remove the stored products of old orders.
+
+    The ledger stays whole, but those orders can't be delivered, upgraded or refreshed any more.
+
+    \b
+    Example:
+      nyop-sql prune --older-than 90d --dry-run
+    """
+    show(open_market(place, has_orders=True).prune(older_than, dry_run=dry_run), as_json)
 
 
 def rekey(

@@ -13,11 +13,12 @@ from nyop_sql.errors import InputError, resolve
 from nyop_sql.pricing import functions
 from nyop_sql.spec import values
 from nyop_sql.spec.keys import known_keys, structured
-from nyop_sql.spec.model import ProviderSpec, Settings, Terms
+from nyop_sql.spec.model import ProviderSpec, Settings, Terms, spelled_currency
 from nyop_sql.spec.table_options import TableOptions
 
 MAX_LEVELS = 1000
 MAX_CRITERIA = 100
+MAX_SAMPLE = 100
 DEFAULT_CRITERIA = {"columns": {"weight": 1}, "completeness": {"weight": 1}}
 
 _log = logging.getLogger("nyop_sql")
@@ -29,6 +30,9 @@ class RawSettings(msgspec.Struct):
     utility: str = "sqrt"
     now: Any = None
     preferences: Any = None
+    title: str = ""
+    description: str = ""
+    terms: str = ""
 
 
 class _RawProvider(msgspec.Struct):
@@ -40,6 +44,8 @@ class _RawProvider(msgspec.Struct):
     scopes: list[str] | str | None = None
     scope_discount: Any = None
     column_weights: dict[str, Any] | None = None
+    sample: int = 0
+    describe: dict[str, str] | None = None
     key: list[str] | str | None = None
     last_updated: list[str] | str | None = None
     volatility: Any = None
@@ -57,13 +63,15 @@ def validate_settings(raw: Mapping[str, Any]) -> Settings:
     if not 1 <= given.levels <= MAX_LEVELS:
         raise InputError(f"levels is {given.levels}. Use a number from 1 to {MAX_LEVELS}.")
     functions.inverse_utility(given.utility)
-    currency = given.currency.strip()
     return Settings(
-        currency=currency.upper() if len(currency) == 3 else currency,
+        currency=spelled_currency(given.currency),
         levels=given.levels,
         utility=given.utility,
         now=None if given.now is None else values.parse_time(given.now, "now"),
         preferences=validate_weights(given.preferences, "preferences") if given.preferences else {},
+        title=given.title.strip(),
+        description=given.description.strip(),
+        terms=given.terms.strip(),
     )
 
 
@@ -94,6 +102,8 @@ def validate_provider(name: str, raw: object) -> ProviderSpec:
         raise InputError(f"{where}.ask is 0, which would give the data away. Ask at least 0.01.")
     if not given.tables:
         raise InputError(f'{where} has no tables. Add [{where}.tables.data] with path = "...".')
+    if not 0 <= given.sample <= MAX_SAMPLE:
+        raise InputError(f"{where}.sample is {given.sample}. Use 0 to {MAX_SAMPLE} rows.")
     advertised = _advertised(given.advertised, ask, where)
     charges_value = resolve("charge", given.charge, ["bid", "value"], where) == "value"
     if charges_value and advertised != ask:
@@ -110,6 +120,8 @@ def validate_provider(name: str, raw: object) -> ProviderSpec:
         protect=None if given.protect is None else _names(given.protect),
         history=given.history,
         ingest=given.ingest,
+        sample=given.sample,
+        describe=given.describe or {},
         timezone=values.parse_zone(given.timezone),
         tables={
             table: _table(options, f"{where}.tables.{table}")

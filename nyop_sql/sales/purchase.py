@@ -1,12 +1,13 @@
 """Buying, and delivering again."""
 
 import logging
+from collections.abc import Callable
 from pathlib import Path
 
 from nyop_sql.errors import NyopError
 from nyop_sql.offers.auction import Auction
 from nyop_sql.offers.competition import Competition
-from nyop_sql.offers.request import Amount, Wishes, parse_request
+from nyop_sql.offers.request import Amount, Request, Wishes, parse_request
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.results.quote import Quote
 from nyop_sql.sales.handover import Delivery, destination
@@ -19,13 +20,20 @@ from nyop_sql.sales.sale import Sale, checked_name, redeliver
 from nyop_sql.spec.values import parse_cents
 
 
-def buy(market: MarketContext, bid: Amount, buyer: str, to: Delivery, wishes: Wishes) -> Order:
+def buy(
+    market: MarketContext,
+    bid: Amount,
+    buyer: str,
+    to: Delivery,
+    wishes: Wishes,
+    compete: Callable[[MarketContext, Request], Competition] = Competition,
+) -> Order:
     cents, request = parse_cents(bid, "The bid"), parse_request(wishes)
     buyer = checked_name(buyer, "--buyer")
     sale = Sale(market, to, (), "buy", buyer, cents, as_wanted(request))
 
     def prepare(folder: Path) -> OrderRecord:
-        auction = Auction(Competition(market, request))
+        auction = Auction(compete(market, request))
         with sale.bidding(buyer, cents, request):
             offer = auction.best(cents)
         shown, terms = Quote(auction, offer).to_dict(), sold_terms(offer, request, offer.charge)

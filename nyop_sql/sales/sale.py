@@ -8,6 +8,7 @@ import logging
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -21,6 +22,7 @@ from nyop_sql.pricing.money import amount
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales.handover import Delivery, Destination, destination, hand_over, render
 from nyop_sql.sales.ledger import products
+from nyop_sql.sales.ledger.accounts import Reference
 from nyop_sql.sales.ledger.book import Ledger, OvertakenError
 from nyop_sql.sales.ledger.records import BidRecord, OrderRecord, SoldTerms, StoredProduct
 from nyop_sql.sales.order import Order
@@ -40,6 +42,15 @@ def checked_name(text: object, option: str) -> str:
     return name
 
 
+@dataclass(frozen=True, kw_only=True)
+class QuotedDelivery(Delivery):
+    """An order that was quoted first."""
+
+    approve: Callable[[OrderRecord], None]
+    """Raises unless the order is as it was quoted."""
+    reference: Reference | None
+
+
 class Sale:
     """One request for an order. `request` starts with its kind, and a retry must repeat it."""
 
@@ -53,6 +64,7 @@ class Sale:
         self._key = None if key is None else checked_name(key, "--idempotency-key")
         self._digest = digest(market.name, msgspec.to_builtins(request))
         self._bid: BidRecord | None = None
+        self._quoted = delivery if isinstance(delivery, QuotedDelivery) else None
         self.ledger = Ledger(market.state)
 
     def sell(self, prepare: Callable[[Path], OrderRecord]) -> Order:
@@ -110,12 +122,15 @@ class Sale:
             folder = scratch / "product"
             order = prepare(folder)
             _check_time(order.offer, market.providers[order.provider].spec)
+            if self._quoted:
+                self._quoted.approve(order)
             if self._is_dry_run:
                 return Order(order, market)
             # Before the charge, so that a format that can't hold the product costs nothing.
             file = render(market.engine, order.product, folder, self._destination, scratch)
             keep = partial(products.keep, folder, sales, order.uuid)
-            order = self.ledger.add_order(order, self._bid, keep)
+            reference = self._quoted.reference if self._quoted else None
+            order = self.ledger.add_order(order, self._bid, keep, reference)
             try:
                 hand_over(order, file, self._destination)
             except OSError as error:
@@ -138,6 +153,9 @@ class Sale:
         parent: OrderRecord | None = None,
     ) -> OrderRecord:
         """The order as it will be recorded."""
+        offer = {key: value for key, value in offer.items() if key != "licence"}
+        if licence := self._market.settings.terms:
+            offer["licence"] = licence
         return OrderRecord(
             uuid=str(uuid.uuid4()),
             created=datetime.now(UTC),

@@ -48,6 +48,10 @@ class ProviderSpec:
     scope_discount: Fraction = Fraction(0)
     """A scope's data costs its share of the records to this power."""
     column_weights: Mapping[str, Fraction] = field(default_factory=dict)
+    sample: int = 0
+    """The rows that the shop shows for free."""
+    describe: Mapping[str, str] = field(default_factory=dict)
+    """What the columns mean."""
     ingest: bool = False
     """Buyers get the versions that `ingest` has stored, and not the tables as they are."""
     ingested_from: Mapping[str, TableOptions] = field(default_factory=dict)
@@ -72,3 +76,13 @@ class Settings:
     utility: str = "sqrt"
     now: datetime | None = None
     preferences: Mapping[str, Fraction] = field(default_factory=dict)
+    title: str = ""
+    description: str = ""
+    terms: str = ""
+    """The licence, which a buyer accepts and the contract repeats."""
+
+
+def spelled_currency(given: str) -> str:
+    """A code of three letters is the same in any case."""
+    currency = given.strip()
+    return currency.upper() if len(currency) == 3 else currency

@@ -4,6 +4,7 @@ import json
 import re
 import sqlite3
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import TypeVar
 
@@ -11,7 +12,7 @@ import msgspec
 from msgspec.structs import replace
 
 from nyop_sql.errors import InputError, NyopError
-from nyop_sql.sales.ledger import database
+from nyop_sql.sales.ledger import accounts, database
 from nyop_sql.sales.ledger.records import BidRecord, OrderRecord
 from nyop_sql.support.state import State
 
@@ -24,10 +25,23 @@ _LATEST = """
     )
     SELECT * FROM orders WHERE number = (SELECT max(number) FROM chain)
 """
+_BIDS = """
+    SELECT * FROM bids
+    WHERE attempt IS NULL OR attempt NOT LIKE ? OR NOT EXISTS (
+        SELECT 1 FROM orders WHERE idempotency_key = attempt
+    )
+    ORDER BY number
+"""
+_QUOTE = "shop-quote:"
 
 
 class OvertakenError(Exception):
     """Another process used the idempotency key, or built on the same order, first."""
+
+
+def quote_key(quote_id: str) -> str:
+    """The idempotency key of a quote's one order, and the `attempt` of its bid."""
+    return _QUOTE + quote_id
 
 
 class Ledger:
@@ -35,11 +49,15 @@ class Ledger:
         self._state = state
         self.folder = state.sales
 
-    def orders(self) -> list[OrderRecord]:
+    def orders(self, buyer: str | None = None) -> list[OrderRecord]:
+        if buyer is not None:
+            sql = "SELECT * FROM orders WHERE buyer = ? ORDER BY number"
+            return self._select(OrderRecord, sql, buyer)
         return self._select(OrderRecord, "SELECT * FROM orders ORDER BY number")
 
     def bids(self) -> list[BidRecord]:
-        return self._select(BidRecord, "SELECT * FROM bids ORDER BY number")
+        """A quote that was ordered counts once, as its order's bid."""
+        return self._select(BidRecord, _BIDS, f"{_QUOTE}%")
 
     def order(self, name: str) -> OrderRecord:
         number = re.fullmatch(r"(?i)\s*(?:order[- _]?|#)?([0-9]{1,18})\s*", name)
@@ -59,7 +77,11 @@ class Ledger:
         return next(iter(self._select(OrderRecord, sql, idempotency_key)), None)
 
     def add_order(
-        self, order: OrderRecord, bid: BidRecord | None, keep_product: Callable[[], None]
+        self,
+        order: OrderRecord,
+        bid: BidRecord | None,
+        keep_product: Callable[[], None],
+        reference: accounts.Reference | None = None,
     ) -> OrderRecord:
         """Record the charge, and only once `keep_product` has made it deliverable."""
         self.prepare()
@@ -72,12 +94,38 @@ class Ledger:
                 _add_secret(con, order.secret_check)
             elif expected != order.secret_check:
                 raise self._state.wrong_secret("this sale was prepared with another one")
-            keep_product()
             order = replace(order, created=datetime.now(UTC))
-            number = _insert(con, "orders", order)
+            order = replace(order, number=_insert(con, "orders", order))
+            accounts.charge(con, order, reference)
             if bid is not None:
-                _insert(con, "bids", replace(bid, order_number=number))
-        return replace(order, number=number)
+                _insert(con, "bids", replace(bid, order_number=order.number))
+            keep_product()
+        return order
+
+    def add_quoted_bid(self, bid: BidRecord, most_a_day: int) -> bool:
+        """Record a quote's bid, unless its buyer has had that many in the market that UTC day."""
+        sql = (
+            "SELECT count(*) FROM bids "
+            "WHERE buyer = ? AND created >= ? AND market = ? AND attempt LIKE ?"
+        )
+        values = bid.buyer, bid.created.date().isoformat(), bid.market, f"{_QUOTE}%"
+        with database.writing(self.folder) as con:
+            if con.execute(sql, values).fetchone()[0] >= most_a_day:
+                return False
+            _insert(con, "bids", bid)
+        return True
+
+    def stored_bytes(self, buyer: str) -> int:
+        """What a buyer's products take on the disk now."""
+        with database.reading(self.folder) as con:
+            sql = "SELECT uuid FROM orders WHERE buyer = ?"
+            found = [] if con is None else con.execute(sql, (buyer,)).fetchall()
+        size = 0
+        for (uuid,) in found:
+            with suppress(FileNotFoundError):
+                files = (self.folder / database.ORDERS_FOLDER / uuid).iterdir()
+                size += sum(file.stat().st_size for file in files)
+        return size
 
     def add_refusal(self, bid: BidRecord) -> None:
         self.prepare()

@@ -4,18 +4,23 @@ Unlike a DuckDB file, it takes many processes at once. Every quote that uses the
 through here, so this module imports nothing heavy.
 """
 
+import os
 import sqlite3
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 from nyop_sql.errors import NyopError
 
-FORMAT = 1
+FORMAT = 2
+"""A ledger stays at format 1, which earlier releases read too, until it needs accounts."""
 LEDGER_FILE = "ledger.sqlite"
 ORDERS_FOLDER = "orders"
 _APPLICATION_ID = int.from_bytes(b"NYOP")
 _WAIT_SECONDS = 120
+_PAUSE_SECONDS = 0.1
 
 _TABLES = (
     """CREATE TABLE secrets (
@@ -55,6 +60,62 @@ _TABLES = (
         attempt TEXT UNIQUE
     )""",
 )
+_ACCOUNT_TABLES = (
+    """CREATE TABLE buyers (
+        name TEXT PRIMARY KEY,
+        created TEXT NOT NULL,
+        currency TEXT NOT NULL
+    )""",
+    """CREATE TABLE entries (
+        number INTEGER PRIMARY KEY,
+        created TEXT NOT NULL,
+        buyer TEXT NOT NULL REFERENCES buyers,
+        kind TEXT NOT NULL,
+        currency TEXT NOT NULL,
+        cents INTEGER NOT NULL,
+        balance_cents INTEGER NOT NULL,
+        order_number INTEGER REFERENCES orders,
+        reference TEXT,
+        request_digest TEXT,
+        note TEXT NOT NULL,
+        UNIQUE (buyer, kind, reference)
+    )""",
+    "CREATE INDEX entries_by_account ON entries (buyer, currency, number)",
+    """CREATE TABLE credit_limits (
+        number INTEGER PRIMARY KEY,
+        created TEXT NOT NULL,
+        buyer TEXT NOT NULL REFERENCES buyers,
+        currency TEXT NOT NULL,
+        cents INTEGER NOT NULL CHECK (cents >= 0)
+    )""",
+    """CREATE TABLE tokens (
+        number INTEGER PRIMARY KEY,
+        created TEXT NOT NULL,
+        buyer TEXT REFERENCES buyers,
+        role TEXT NOT NULL,
+        digest TEXT NOT NULL UNIQUE,
+        parent INTEGER REFERENCES tokens,
+        expires TEXT
+    )""",
+    "CREATE TABLE revocations (token INTEGER PRIMARY KEY REFERENCES tokens, created TEXT NOT NULL)",
+    "CREATE TABLE signing_keys (number INTEGER PRIMARY KEY, key BLOB NOT NULL)",
+    "CREATE INDEX orders_by_buyer ON orders (buyer)",
+    "CREATE INDEX bids_by_buyer ON bids (buyer, created)",
+)
+
+
+class _Patient(sqlite3.Connection):
+    """Waits for a lock in short turns, as Python sees no Ctrl-C while SQLite waits."""
+
+    def execute(self, sql: str, parameters: Any = (), /) -> sqlite3.Cursor:
+        deadline = time.monotonic() + _WAIT_SECONDS
+        while True:
+            try:
+                return super().execute(sql, parameters)
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                    raise
+            time.sleep(0.001)
 
 
 @contextmanager
@@ -83,12 +144,25 @@ def writing(folder: Path) -> Iterator[sqlite3.Connection]:
             for statement in _TABLES:
                 con.execute(statement)
             con.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-            con.execute(f"PRAGMA user_version = {FORMAT}")
+            con.execute("PRAGMA user_version = 1")
             # Committed apart, so that products never lie beside a ledger without tables.
             con.execute("COMMIT")
             con.execute("BEGIN IMMEDIATE")
         yield con
         con.execute("COMMIT")
+
+
+def has_accounts(con: sqlite3.Connection) -> bool:
+    return bool(con.execute("PRAGMA user_version").fetchone()[0] >= 2)
+
+
+def add_account_tables(con: sqlite3.Connection) -> None:
+    """From format 1 to 2. It is part of the caller's transaction, so a kill leaves format 1."""
+    if not has_accounts(con):
+        for statement in _ACCOUNT_TABLES:
+            con.execute(statement)
+        con.execute("INSERT INTO signing_keys (key) VALUES (?)", (os.urandom(32),))
+        con.execute("PRAGMA user_version = 2")
 
 
 def recorded_secret_check(folder: Path) -> str | None:
@@ -106,7 +180,9 @@ def _connected(folder: Path, mode: str) -> Iterator[sqlite3.Connection]:
     file = folder / LEDGER_FILE
     address = f"{file.as_uri()}?mode={mode}"
     try:
-        con = sqlite3.connect(address, _WAIT_SECONDS, isolation_level=None, uri=True)
+        con = sqlite3.connect(
+            address, _PAUSE_SECONDS, isolation_level=None, uri=True, factory=_Patient
+        )
         with closing(con):
             con.row_factory = sqlite3.Row
             yield con
@@ -130,9 +206,9 @@ def _has_tables(con: sqlite3.Connection, folder: Path) -> bool:
         return False
     if con.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
         raise NyopError(f"{file} is not a ledger of nyop-sql. Restore it from a backup.")
-    if (found := con.execute("PRAGMA user_version").fetchone()[0]) != FORMAT:
+    if (found := con.execute("PRAGMA user_version").fetchone()[0]) not in range(1, FORMAT + 1):
         raise NyopError(
-            f"The ledger {file} has format {found}, and this release reads format {FORMAT}. "
+            f"The ledger {file} has format {found}, and this release reads up to {FORMAT}. "
             "Run `pip install --upgrade nyop-sql`."
         )
     return True

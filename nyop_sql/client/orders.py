@@ -1,0 +1,227 @@
+"""A shop's quotes and orders: each leads to the other."""
+
+import atexit
+import shutil
+import tempfile
+from datetime import datetime
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, Self, Unpack
+
+import duckdb
+
+from nyop_sql.client import wording
+from nyop_sql.client.download import checked_output, download
+from nyop_sql.client.transport import ShopError, Transport, segment
+from nyop_sql.client.wishes import Wishes, as_body
+from nyop_sql.delivery.frames import to_pandas, to_polars
+from nyop_sql.delivery.target import Output
+from nyop_sql.display.blocks import Block, Heading
+from nyop_sql.display.result import Result
+from nyop_sql.errors import InputError, NoOfferError, NyopError
+from nyop_sql.pricing.money import amount
+from nyop_sql.sales.proof.contract import contract_path
+from nyop_sql.spec.values import parse_cents
+from nyop_sql.support import nodes
+from nyop_sql.support.connections import connect
+
+Amount = int | float | Decimal | str
+
+
+class _Offer(Result):
+    def __init__(self, shop: Transport, data: dict[str, Any]) -> None:
+        self._shop, self._json = shop, data
+        self.market: str = data["market"]
+        self.provider: str = data["provider"]
+        self.currency: str = data["currency"]
+        self.bid, self.charged = Decimal(data["bid"]), Decimal(data["charged"])
+        self.levels: dict[str, float] = data["levels"]
+        self.terms: dict[str, dict[str, Any]] = data["terms"]
+        self.columns: list[str] = data["columns"]
+        self.rows: int | None = data["rows"]
+        """Like `nulls`, `true_values` and `share`, it may be None in a quote with a scope."""
+        self.nulls: int | None = data["nulls"]
+        self.true_values: int | None = data.get("true_values")
+        self.share: float | None = data.get("share")
+        self.warnings: list[str] = data["warnings"]
+        self.licence: str | None = data.get("licence")
+        self.kind: str = data.get("kind", "buy")
+        self.parent: str | None = data.get("parent")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The shop's JSON."""
+        return dict(self._json)
+
+    def _data(self) -> object:
+        return self.to_dict()
+
+
+class ShopQuote(_Offer):
+    """An offer that is binding until `expires`."""
+
+    def __init__(self, shop: Transport, data: dict[str, Any]) -> None:
+        super().__init__(shop, data)
+        self.expires = datetime.fromisoformat(data["expires"])
+        self.records: int | None = data.get("records")
+        """The records in scope."""
+        self.next_bid = Decimal(data["next_bid"]) if data["next_bid"] else None
+
+    def buy(
+        self,
+        output: Output | None = None,
+        *,
+        idempotency_key: str | None = None,
+        escape_formulas: bool = False,
+        changes: bool = False,
+    ) -> "ShopOrder":
+        """Pay `charged` and accept `licence`. Buying a quote again gives the same order."""
+        if output is not None:
+            checked_output(output)
+        if changes and self.kind != "refresh":
+            raise InputError("Only a refresh has changes. Drop changes=True.")
+        try:
+            body = {"quote": self._json["quote"]}
+            data = self._shop.json("/orders", body, _key_header(idempotency_key))
+        except ShopError as error:
+            if error.code == "unreachable":
+                error.args = (f"{error} The order may be made: see your orders before you buy.",)
+            raise
+        return _delivered(ShopOrder(self._shop, data), output, escape_formulas, changes)
+
+    def _blocks(self) -> list[Block]:
+        what = f"a bid of {wording.money(str(self.bid), self.currency)}"
+        if self.parent:
+            what = f"{'an upgrade' if self.kind == 'upgrade' else 'a refresh'} of {self.parent}"
+        more = f" The next better offer costs {self.next_bid:,}." if self.next_bid else ""
+        return [
+            Heading(f"For {what}, {self.provider} offers this:"),
+            *wording.offer_blocks(self._json),
+            f"Nothing was ordered. You would pay {self.charged:,} {self.currency}.{more}",
+            *([f"Buying accepts these terms: {self.licence}"] if self.licence else []),
+        ]
+
+
+class ShopOrder(_Offer):
+    """What was bought. Its cells are downloaded when they are first needed."""
+
+    def __init__(self, shop: Transport, data: dict[str, Any]) -> None:
+        super().__init__(shop, data)
+        self.id: str = data["order"]
+        self.buyer: str = data["buyer"]
+        self.created = datetime.fromisoformat(data["created"])
+        self.price = Decimal(data["price"])
+        self.is_new: bool = data.get("new", False)
+        """Whether this call made the charge."""
+        self.file: Path | None = None
+        self.contract: Path | None = None
+        self._parquet: Path | None = None
+
+    def download(
+        self, output: Output, *, escape_formulas: bool = False, changes: bool = False
+    ) -> Self:
+        """Write it in the format of the suffix, with its contract beside it. This is free."""
+        target = checked_output(output)
+        download(self._shop, self.id, target, escape_formulas=escape_formulas, changes=changes)
+        self.file, self.contract = target, contract_path(target)
+        self._json |= {"new": self.is_new, "file": target.name, "contract": self.contract.name}
+        return self
+
+    def relation(self, con: duckdb.DuckDBPyConnection | None = None) -> duckdb.DuckDBPyRelation:
+        """The cells, on your connection, until Python ends. `.create("name")` keeps them."""
+        if self._parquet is None:
+            folder = tempfile.mkdtemp(prefix="nyop-")
+            atexit.register(shutil.rmtree, folder, ignore_errors=True)
+            download(self._shop, self.id, Path(folder, "product.parquet"))
+            self._parquet = Path(folder, "product.parquet")
+        self._con = connect() if con is None else con  # A relation ends with its connection.
+        return self._con.sql(nodes.select_all(nodes.parquet(self._parquet)).sql("duckdb"))
+
+    def df(self) -> Any:
+        return to_pandas(self.relation())
+
+    def pl(self) -> Any:
+        return to_polars(self.relation())
+
+    def quote_upgrade(self, bid: Amount, **wishes: Unpack[Wishes]) -> ShopQuote:
+        """A better product for the new total `bid`."""
+        return self._quote({"bid": bid, **as_body(wishes)})
+
+    def quote_refresh(self) -> ShopQuote:
+        """Today's data on the same terms, charged by the share of rows with news."""
+        return self._quote({"refresh": True})
+
+    def upgrade(
+        self,
+        bid: Amount,
+        output: Output | None = None,
+        *,
+        idempotency_key: str | None = None,
+        escape_formulas: bool = False,
+        **wishes: Unpack[Wishes],
+    ) -> "ShopOrder":
+        """`quote_upgrade` and `buy` in one."""
+        try:
+            quote = self.quote_upgrade(bid, **wishes)
+        except NoOfferError:
+            # A retry finds nothing left to buy, as its first attempt has bought it.
+            path = f"/orders?idempotency_key={segment(idempotency_key)}"
+            for data in self._shop.json(path) if idempotency_key else ():
+                if data["kind"] == "upgrade" and Decimal(data["bid"]) == _amount(bid):
+                    return _delivered(ShopOrder(self._shop, data), output, escape_formulas)
+            raise
+        return quote.buy(output, idempotency_key=idempotency_key, escape_formulas=escape_formulas)
+
+    def refresh(
+        self,
+        output: Output | None = None,
+        *,
+        idempotency_key: str | None = None,
+        escape_formulas: bool = False,
+        changes: bool = False,
+    ) -> "ShopOrder":
+        """`quote_refresh` and `buy` in one. With `changes`, the file has only what changed."""
+        return self.quote_refresh().buy(
+            output,
+            idempotency_key=idempotency_key,
+            escape_formulas=escape_formulas,
+            changes=changes,
+        )
+
+    def _quote(self, body: dict[str, Any]) -> ShopQuote:
+        return ShopQuote(self._shop, self._shop.json(f"/orders/{segment(self.id)}/quotes", body))
+
+    def _blocks(self) -> list[Block]:
+        charged = f"{self.charged:,} {self.currency}"
+        earlier = f"It was charged {charged} on {self.created:%Y-%m-%d}. Nothing more is charged."
+        return [
+            Heading(f"{self.id}: {self.provider} to {self.buyer}"),
+            *wording.offer_blocks(self._json),
+            f"Charged {charged}." if self.is_new else earlier,
+        ]
+
+
+def _amount(bid: Amount) -> Decimal:
+    return amount(parse_cents(bid, "The bid"))
+
+
+def _key_header(key: str | None) -> dict[str, str]:
+    if key is None:
+        return {}
+    if not (0 < len(str(key)) <= 255 and str(key).isascii() and str(key).isprintable()):
+        raise InputError("A shop's idempotency key takes 1 to 255 printable ASCII characters.")
+    return {"Idempotency-Key": str(key)}
+
+
+def _delivered(
+    order: ShopOrder, output: Output | None, escape_formulas: bool, changes: bool = False
+) -> ShopOrder:
+    if output is None:
+        return order
+    try:
+        return order.download(output, escape_formulas=escape_formulas, changes=changes)
+    except (NyopError, OSError) as error:
+        raise ShopError(
+            f"{order.id} is paid, but its download failed: {str(error).rstrip('.')}. Don't buy "
+            f"again: run `nyop-sql deliver {order.id} --shop URL -o FILE`.",
+            code="undelivered",
+        ) from None

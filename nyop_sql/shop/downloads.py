@@ -1,0 +1,126 @@
+"""An order as a file with its contract, written once so that every request gets the same bytes."""
+
+import os
+import shutil
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+from nyop_sql.engines.duckdb import DuckDBEngine
+from nyop_sql.errors import InputError, NyopError, PrunedError
+from nyop_sql.providers.context import MarketContext
+from nyop_sql.sales.handover import Destination
+from nyop_sql.sales.ledger.book import Ledger
+from nyop_sql.sales.ledger.records import OrderRecord
+from nyop_sql.sales.proof.claims import read_claims
+from nyop_sql.sales.proof.contract import contract_path
+from nyop_sql.sales.sale import redeliver
+from nyop_sql.shop.limits import Queue
+from nyop_sql.shop.problems import invalid, log, pruned
+from nyop_sql.support.atomic import flush
+from nyop_sql.support.connections import connect
+
+Format = Literal["parquet", "csv", "tsv", "json", "jsonl", "arrow", "duckdb", "xlsx"]
+
+_KEEP_UNUSED_SECONDS = 86_400
+_CHECKSUM = "sha256"
+
+
+@dataclass(frozen=True)
+class Variant:
+    """Which file of an order."""
+
+    format: Format = "parquet"
+    escape_formulas: bool = False
+    changes: bool = False
+    """Only what a refresh has changed."""
+
+    def file_name(self, order: OrderRecord) -> str:
+        return f"{order.id}{'-changes' * self.changes}.{self.format}"
+
+
+@dataclass(frozen=True)
+class Download:
+    file: Path
+    contract: Path
+    sha256: str
+
+
+@contextmanager
+def frugal_engine() -> Iterator[DuckDBEngine]:
+    """One thread that caches no file, so that memory stays flat however large the product."""
+    with connect(threads=1) as con:
+        con.execute("SET enable_external_file_cache = false")
+        yield DuckDBEngine(con)
+
+
+class Downloads:
+    def __init__(self, archive: MarketContext) -> None:
+        self._archive, self._queue = archive, Queue()
+        self._root = archive.state.sales / "downloads"
+
+    def get(self, order: OrderRecord, variant: Variant) -> Download:
+        if variant.changes and order.kind != "refresh":
+            raise invalid(f"{order.id} is no refresh, so it has no changes. Download all of it.")
+        if variant.format not in ("csv", "tsv"):
+            variant = replace(variant, escape_formulas=False)
+        name, write = variant.file_name(order), partial(self._write, order, variant)
+        folder = self.folder(f"{order.uuid}-{name}{'-escaped' * variant.escape_formulas}", write)
+        file = folder / name
+        return Download(file, contract_path(file), (folder / _CHECKSUM).read_text())
+
+    def folder(self, name: str, fill: Callable[[Path], None]) -> Path:
+        """The folder that `fill` fills. Of several workers that race, all use the first one's."""
+        target = self._root / name
+        if not target.is_dir():
+            self._queue.run(partial(self._make, target, fill))
+        os.utime(target)
+        return target
+
+    def _make(self, target: Path, fill: Callable[[Path], None]) -> None:
+        if target.is_dir():
+            return
+        self._root.mkdir(mode=0o700, exist_ok=True)
+        self._sweep()
+        with tempfile.TemporaryDirectory(dir=self._root, prefix="partial-") as scratch:
+            draft = Path(scratch, "draft")
+            draft.mkdir()
+            fill(draft)
+            for file in draft.iterdir():
+                flush(file)
+            try:
+                draft.rename(target)
+            except OSError:
+                if not target.is_dir():
+                    raise
+
+    def _sweep(self) -> None:
+        for folder in self._root.iterdir():
+            with suppress(OSError):
+                if time.time() - folder.stat().st_mtime > _KEEP_UNUSED_SECONDS:
+                    # Renamed first, so that a kill leaves no half-emptied download.
+                    shutil.rmtree(folder.rename(folder.with_name(f"old-{os.urandom(8).hex()}")))
+
+    def _write(self, order: OrderRecord, variant: Variant, folder: Path) -> None:
+        name = variant.file_name(order)
+        ledger = Ledger(self._archive.state) if variant.changes else None
+        to = Destination(
+            folder / name, contract_path(folder / name), variant.escape_formulas, ledger
+        )
+        try:
+            with frugal_engine() as engine:
+                redeliver(replace(self._archive, engine=engine), order, to)
+        except PrunedError:
+            raise pruned(order.id) from None
+        except NyopError as error:
+            log.error("%s can't be delivered as %s: %s", order.id, name, error)
+            if isinstance(error, InputError):
+                fix = "all of it" if variant.changes else "it in another format, such as duckdb"
+                raise invalid(f"This product can't be written as {name}. Download {fix}.") from None
+            raise
+        (folder / _CHECKSUM).write_text(read_claims(to.contract).sha256)

@@ -1,0 +1,50 @@
+"""Keeping one buyer, or a crowd, from taking the whole shop."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from nyop_sql.shop.problems import Problem
+from nyop_sql.shop.settings import RUNNING_JOBS, WAITING_JOBS
+
+T = TypeVar("T")
+
+
+class Rate:
+    """Requests counted in windows of a minute."""
+
+    def __init__(self, per_minute: int) -> None:
+        self._per_minute, self._ends = per_minute, 0.0
+        self._counts: dict[str, int] = {}
+        self._lock = threading.Lock()
+
+    def count(self, caller: str) -> None:
+        with self._lock:
+            now = time.monotonic()
+            if now >= self._ends:
+                self._ends, self._counts = now + 60, {}
+            used = self._counts[caller] = self._counts.get(caller, 0) + 1
+            wait = math.ceil(self._ends - now)
+        if used > self._per_minute:
+            detail = f"That is over {self._per_minute:,} requests a minute. Wait {wait} s."
+            raise Problem(429, "too_many_requests", detail, retry_after=wait)
+
+
+class Queue:
+    """Heavy jobs take turns on threads of their own, so that quotes go on meanwhile."""
+
+    def __init__(self) -> None:
+        self._threads = ThreadPoolExecutor(RUNNING_JOBS)
+        self._places = threading.Semaphore(RUNNING_JOBS + WAITING_JOBS)
+
+    def run(self, job: Callable[[], T]) -> T:
+        if not self._places.acquire(blocking=False):
+            detail = "The shop is busy. Nothing was charged. Try again in a moment."
+            raise Problem(429, "busy", detail, retry_after=2)
+        try:
+            return self._threads.submit(job).result()
+        finally:
+            self._places.release()

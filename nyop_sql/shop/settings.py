@@ -1,0 +1,28 @@
+"""What the seller can set when starting the shop, and the limits that are fixed."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+QUOTE_LIFETIME = timedelta(minutes=15)
+LINK_LIFETIME = timedelta(hours=1)
+SESSION_LIFETIME = timedelta(hours=12)
+MAX_BODY_BYTES = 256 * 2**10
+MAX_SCOPE_VALUES = 1000
+RUNNING_JOBS = 2
+"""In each worker: sales at once, and apart from them, files being written."""
+WAITING_JOBS = 64
+
+
+@dataclass(frozen=True)
+class ShopSettings:
+    folder: str
+    public_url: str | None = None
+    is_private: bool = False
+    """Even the catalogue needs an account."""
+    hidden_quotes: int = 5
+    """For each account, market and UTC day, where an ask is hidden."""
+    requests_per_minute: int = 6000
+    """For each account and worker. An address without an account gets a tenth."""
+    stored_gb: float = 50
+    """A buyer whose stored products take more can't order."""
+    is_demo: bool = False

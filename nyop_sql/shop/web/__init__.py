@@ -1,0 +1,1 @@
+"""The shop over HTTP: its API, its pages and Delta Sharing."""

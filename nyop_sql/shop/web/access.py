@@ -1,0 +1,91 @@
+"""Who is calling, as typed dependencies: a route's signature says what it takes."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, Request
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+
+from nyop_sql.sales.ledger import tokens
+from nyop_sql.sales.ledger.tokens import Token
+from nyop_sql.shop.problems import Problem
+from nyop_sql.shop.shop import Shop
+
+_Credentials = Annotated[
+    HTTPAuthorizationCredentials | None,
+    Depends(HTTPBearer(auto_error=False, description="A token from `nyop-sql buyers`.")),
+]
+
+
+@dataclass(frozen=True)
+class Customer:
+    name: str
+    token: int
+    """What is made for this caller, such as a link, ends with that token."""
+
+
+def shop_of(request: Request) -> Shop:
+    shop: Shop = request.app.state.shop
+    return shop
+
+
+def base_url(request: Request) -> str:
+    return (shop_of(request).settings.public_url or str(request.base_url)).rstrip("/")
+
+
+def identify(request: Request, text: str | None) -> Token | None:
+    """The live token with that text. The request is counted either way."""
+    shop, token = shop_of(request), None
+    if text:
+        with shop.accounts.reading() as con:
+            token = tokens.find(con, text)
+    if token:
+        shop.account_rate.count(token.buyer or "")
+    else:
+        shop.visitor_rate.count(request.client.host if request.client else "")
+    return token
+
+
+def _token(request: Request, given: _Credentials, *roles: str) -> Token:
+    token = identify(request, given.credentials if given else None)
+    if token is None or token.role == "session":
+        problem = "That token is unknown or revoked" if given else "This needs a token"
+        detail = f"{problem}. Get one from the seller, and send it as Authorization: Bearer."
+        raise Problem(401, "unauthorized", detail)
+    if token.role not in roles:
+        fix = "a seller's" if roles == ("seller",) else "a buyer's own"
+        kind = {"read": "can only read", "buy": "is a buyer's", "seller": "can only credit"}
+        raise Problem(403, "forbidden", f"That token {kind[token.role]}. Use {fix}.")
+    return token
+
+
+def _visitor(request: Request, given: _Credentials) -> None:
+    if given or shop_of(request).settings.is_private:
+        _token(request, given, "buy", "read", "seller")
+    else:
+        identify(request, None)
+
+
+def _reader(request: Request, given: _Credentials) -> Customer:
+    token = _token(request, given, "buy", "read")
+    return Customer(token.buyer or "", token.number)
+
+
+def _buyer(request: Request, given: _Credentials) -> Customer:
+    token = _token(request, given, "buy")
+    return Customer(token.buyer or "", token.number)
+
+
+def _seller(request: Request, given: _Credentials) -> None:
+    _token(request, given, "seller")
+
+
+async def _shop(request: Request) -> Shop:
+    return shop_of(request)
+
+
+TheShop = Annotated[Shop, Depends(_shop)]
+Visitor = Annotated[None, Depends(_visitor)]
+Reader = Annotated[Customer, Depends(_reader)]
+Buyer = Annotated[Customer, Depends(_buyer)]
+Seller = Annotated[None, Depends(_seller)]

@@ -1,0 +1,61 @@
+"""The one list of routes."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+from anyio import to_thread
+from fastapi import FastAPI, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.staticfiles import StaticFiles
+
+from nyop_sql.errors import NyopError
+from nyop_sql.shop.problems import Problem
+from nyop_sql.shop.settings import RUNNING_JOBS, WAITING_JOBS
+from nyop_sql.shop.shop import Shop
+from nyop_sql.shop.web import api, files, market_pages, order_pages, sessions, sharing
+from nyop_sql.shop.web.failures import failure
+from nyop_sql.shop.web.guard import Guard
+from nyop_sql.shop.web.rendering import API, as_json
+from nyop_sql.support.version import __version__
+
+ROUTERS = [part.router for part in (api, files, sharing, sessions, market_pages, order_pages)]
+_FREE_THREADS = 40
+
+
+def build_app(shop: Shop) -> FastAPI:
+    app = FastAPI(
+        title="nyop-sql shop",
+        summary="Name your own price for tabular data. Money is text.",
+        version=__version__,
+        docs_url=None,  # Both pages load scripts from other hosts.
+        redoc_url=None,
+        lifespan=_with_threads,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.shop = shop
+
+    @app.get("/health", include_in_schema=False)
+    async def health() -> Response:
+        return as_json({"status": "ok"})
+
+    @app.get(f"{API}/openapi.json", include_in_schema=False)
+    async def description() -> Response:
+        return as_json(app.openapi())
+
+    for router in ROUTERS:
+        app.include_router(router)
+    app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
+    for kind in (Problem, RequestValidationError, HTTPException, NyopError, OSError, Exception):
+        app.add_exception_handler(kind, failure)
+    app.add_middleware(Guard)
+    return app
+
+
+@asynccontextmanager
+async def _with_threads(_: FastAPI) -> AsyncIterator[None]:
+    """Requests that wait in the queues of sales and files must leave threads for the rest."""
+    waiting = 2 * (RUNNING_JOBS + WAITING_JOBS)
+    to_thread.current_default_thread_limiter().total_tokens = waiting + _FREE_THREADS
+    yield

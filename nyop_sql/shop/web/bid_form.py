@@ -1,0 +1,101 @@
+"""The fields of a market's page, read into the same request that the API takes."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, TypeVar
+
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, ValidationError
+from starlette.datastructures import QueryParams
+
+from nyop_sql.shop.outlines import Json
+from nyop_sql.shop.problems import invalid
+from nyop_sql.shop.requests import Bid
+from nyop_sql.shop.settings import MAX_SCOPE_VALUES
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def validated(shape: type[M], values: Json) -> M:
+    try:
+        return shape.model_validate(values)
+    except ValidationError as error:
+        mistakes = [{**one, "loc": ("form", *one["loc"])} for one in error.errors()]
+        raise RequestValidationError(mistakes) from None
+
+
+@dataclass(frozen=True)
+class BidForm:
+    market: Json
+    fields: QueryParams
+
+    @property
+    def top_price(self) -> Decimal | None:
+        """The highest that is public."""
+        providers = self.market["providers"]
+        return max((Decimal(p["price"]) for p in providers if not p["hides_ask"]), default=None)
+
+    @property
+    def bid(self) -> str:
+        half = self.top_price and f"{self.top_price / 2:.2f}".removesuffix(".00")
+        return self.fields.get("bid", half or "").strip()
+
+    @property
+    def weights(self) -> dict[str, str]:
+        return {
+            name: self.fields.get(f"weight.{name}", str(round(100 * weight)))
+            for name, weight in self.market["criteria"].items()
+        }
+
+    @property
+    def columns(self) -> list[str]:
+        """Those that a lower bid can go without."""
+        entries = (column for one in self.market["providers"] for column in one["dictionary"])
+        names = dict.fromkeys(column["name"] for column in entries if not column["protected"])
+        return list(names) if "columns" in self.market["criteria"] else []
+
+    @property
+    def scopes(self) -> dict[str, Json]:
+        """Each column's choices, over all providers."""
+        found: dict[str, Json] = {}
+        for provider in self.market["providers"]:
+            for name, choices in provider["scopes"].items():
+                known = found.setdefault(name, choices)
+                if known.get("values") and "values" in choices:
+                    values = choices["values"] and sorted({*known["values"], *choices["values"]})
+                    found[name] = {"values": values}
+        return found
+
+    @property
+    def carried(self) -> list[tuple[str, str]]:
+        """The fields that ask for the same again."""
+        asked = ("weight.", "column", "in.", "lines.", "from.", "to.")
+        given = [(name, text) for name, text in self.fields.multi_items() if name.startswith(asked)]
+        return [("bid", self.bid), *((name, text) for name, text in given if text)]
+
+    def request(self) -> Bid:
+        weights = self.weights
+        if set(weights.values()) == {"0"}:
+            raise invalid("Nothing matters yet. Move one of the sliders above zero.")
+        values = {
+            "bid": self.bid,
+            "prefer": weights,
+            "columns": self.fields.getlist("column"),
+            "scope": self._scope(),
+            "provider": self.fields.get("provider"),
+        }
+        try:
+            return validated(Bid, values)
+        except RequestValidationError:
+            limits = f"Use at most {MAX_SCOPE_VALUES:,} values, and a plain amount"
+            raise invalid(f"One of the fields is too long. {limits}.") from None
+
+    def _scope(self) -> Json:
+        scope: dict[str, Any] = {}
+        for name in self.scopes:
+            lines = map(str.strip, self.fields.get(f"lines.{name}", "").splitlines())
+            ends = {end: self.fields.get(f"{end}.{name}", "").strip() for end in ("from", "to")}
+            values = [*self.fields.getlist(f"in.{name}"), *filter(None, lines)]
+            if wanted := values or {end: text for end, text in ends.items() if text}:
+                scope[name] = wanted
+        return scope

@@ -1,0 +1,78 @@
+"""What each bid buys, as the coordinates of a step chart."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from nyop_sql.offers.seller import Seller
+from nyop_sql.pricing.choice import Choice
+from nyop_sql.pricing.money import amount
+
+LEFT, RIGHT, TOP, BOTTOM = 44, 540, 14, 184
+# The exact curve can have millions of steps, and a picture has no room for more than these.
+_TRIED_BIDS = 100
+_LISTED_STEPS = 12
+
+
+@dataclass(frozen=True)
+class Line:
+    provider: str
+    path: str
+    mark: tuple[float, float] | None
+    """The buyer's own bid."""
+    steps: list[tuple[str, int]]
+    """Some bids, each with its score."""
+
+
+@dataclass(frozen=True)
+class Chart:
+    lines: list[Line]
+    bids: list[tuple[float, str]]
+    scores: list[tuple[float, int]]
+    bid_x: float
+    left: int = LEFT
+    right: int = RIGHT
+    top: int = TOP
+    bottom: int = BOTTOM
+
+
+def chart(sellers: Mapping[str, Seller], bid: int) -> Chart:
+    """Only for sellers whose prices are public."""
+    widest = max(seller.price_list.ask for seller in sellers.values())
+
+    def x(cents: float) -> float:
+        return round(LEFT + (RIGHT - LEFT) * min(cents / widest, 1), 1)
+
+    lines = []
+    for name, seller in sellers.items():
+        steps, own = _steps(seller, bid), seller.choice(bid)
+        moves = [
+            f"H{x(cents)}V{_y(score)}" if place else f"M{x(cents)},{_y(score)}"
+            for place, (cents, score) in enumerate(steps)
+        ]
+        listed = [*steps[: -1 : max(1, -(-len(steps) // _LISTED_STEPS))], *steps[-1:]]
+        mark = (x(bid), _y(_score(seller, own))) if own else None
+        rows = [(str(amount(cents)), round(score)) for cents, score in listed]
+        lines.append(Line(name, "".join(moves) + f"H{RIGHT}" * bool(moves), mark, rows))
+    ticks = [round(widest * quarter / 4) for quarter in range(5)]
+    bids = [(x(cents), f"{amount(cents):,}".removesuffix(".00")) for cents in ticks]
+    return Chart(lines, bids, [(_y(score), score) for score in (0, 50, 100)], x(bid))
+
+
+def _steps(seller: Seller, own_bid: int) -> list[tuple[int, float]]:
+    least, ask = seller.chooser.least_bid, seller.price_list.ask
+    bids = {own_bid, *(least + (ask - least) * i // _TRIED_BIDS for i in range(_TRIED_BIDS + 1))}
+    steps: list[tuple[int, float]] = []
+    for choice in filter(None, map(seller.choice, sorted(bids))):
+        score = _score(seller, choice)
+        if not steps or score > steps[-1][1]:
+            steps.append((ask if choice.untouched else max(least, choice.value), score))
+    return steps
+
+
+def _score(seller: Seller, choice: Choice) -> float:
+    """The benefit, where 100 is the top level of every criterion."""
+    return 100 * float(choice.benefit) / seller.price_list.competition.settings.levels
+
+
+def _y(score: float) -> float:
+    return round(BOTTOM - (BOTTOM - TOP) * score / 100, 1)

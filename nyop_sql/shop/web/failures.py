@@ -1,0 +1,81 @@
+"""An error as each kind of client expects it: an RFC 9457 problem, Delta Sharing's, or a page."""
+
+from http import HTTPStatus
+from urllib.parse import urlencode
+
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import RedirectResponse, Response
+
+from nyop_sql.errors import NyopError
+from nyop_sql.shop.problems import Problem, invalid, log
+from nyop_sql.shop.web.rendering import API, SHARING, as_json, page
+
+_SHARING_CODES = {
+    400: "INVALID_PARAMETER_VALUE",
+    401: "UNAUTHENTICATED",
+    403: "PERMISSION_DENIED",
+    404: "RESOURCE_DOES_NOT_EXIST",
+}
+
+
+def failure(request: Request, error: Exception) -> Response:
+    problem, path = _as_problem(error), request.scope["path"]
+    status, title = problem.status, HTTPStatus(problem.status).phrase
+    if path.startswith(SHARING):
+        status = 400 if status == 422 else status
+        code = _SHARING_CODES.get(status, problem.code.upper())
+        response = as_json({"errorCode": code, "message": problem.detail}, status)
+    elif path.startswith(API) or (path.startswith("/files/") and not _wants_page(request)):
+        standard = {"type": "about:blank", "title": title, "status": status}
+        body = {**standard, "detail": problem.detail, "code": problem.code, **problem.facts}
+        response = as_json(body, status, "application/problem+json")
+    elif problem.code == "sign_in":
+        here = f"{request.url.path}?{request.url.query}".rstrip("?")
+        back = urlencode({"next": here if request.method == "GET" else "/"})
+        return RedirectResponse(f"/sign-in?{back}", 303)
+    else:
+        response = page(request, "problem.html", status, problem=problem)
+    if isinstance(error, HTTPException):
+        response.headers.update(error.headers or {})
+    if problem.retry_after is not None:
+        response.headers["Retry-After"] = str(problem.retry_after)
+    if status == 401:
+        response.headers["WWW-Authenticate"] = "Bearer"
+    return response
+
+
+def _wants_page(request: Request) -> bool:
+    return "text/html" in request.headers.get("accept", "")
+
+
+def _as_problem(error: Exception) -> Problem:
+    if isinstance(error, Problem):
+        return error
+    if isinstance(error, RequestValidationError):
+        return invalid(_first_mistake(error))
+    if isinstance(error, HTTPException):
+        if error.status_code == 400:
+            return invalid("The request can't be read. Send JSON in UTF-8.")
+        phrase = HTTPStatus(error.status_code).phrase
+        code = phrase.lower().replace(" ", "_")
+        return Problem(error.status_code, code, f"{phrase}. Check the address.")
+    if isinstance(error, NyopError | OSError):
+        log.error("%s", error)
+        detail = "The shop can't do that now, and has told the seller why. Try again later."
+        return Problem(503, "unavailable", detail, retry_after=60)
+    return Problem(500, "failed", "The shop failed. Look at your orders before you buy again.")
+
+
+def _first_mistake(error: RequestValidationError) -> str:
+    """Of a value that fits none of its forms, a limit says more than the first form does."""
+    mistakes = error.errors()
+    mistake = next((one for one in mistakes if one["type"].endswith("too_long")), mistakes[0])
+    if mistake["type"] == "json_invalid":
+        return "The body is not valid JSON."
+    depth = 3 if mistake["loc"][1:2] == ("scope",) else 2
+    place = ".".join(map(str, mistake["loc"][1:depth]))[:100] or "The body"
+    if mistake["type"] == "extra_forbidden":
+        return f"{place} has no meaning here. /openapi.json lists the fields."
+    return f"{place}: {mistake['msg']}."

@@ -1,0 +1,91 @@
+"""Files that stream and resume, and the signed links that lead to them without a token."""
+
+from dataclasses import astuple
+from datetime import UTC, datetime
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Depends, Request, Response
+from starlette.responses import FileResponse
+
+from nyop_sql.sales.ledger import tokens
+from nyop_sql.sales.ledger.records import OrderRecord
+from nyop_sql.shop.delta_tables import shared_file
+from nyop_sql.shop.downloads import Variant
+from nyop_sql.shop.problems import Problem
+from nyop_sql.shop.purchases import ready_at, seconds_to_wait
+from nyop_sql.shop.settings import LINK_LIFETIME
+from nyop_sql.shop.shop import Shop
+from nyop_sql.shop.web.access import Customer, TheShop, base_url, identify, shop_of
+from nyop_sql.shop.web.rendering import as_json
+
+AskedVariant = Annotated[Variant, Depends()]
+Part = Literal["file", "contract", "shared"]
+
+_MEDIA_TYPES = {
+    "parquet": "application/vnd.apache.parquet",
+    "csv": "text/csv",
+    "tsv": "text/tab-separated-values",
+    "json": "application/json",
+    "jsonl": "application/jsonl",
+    "arrow": "application/vnd.apache.arrow.file",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+
+router = APIRouter(include_in_schema=False)
+
+
+class _File(FileResponse):
+    chunk_size = 2**20
+
+
+def answer(
+    shop: Shop, order: OrderRecord, variant: Variant, *, is_contract: bool = False
+) -> Response:
+    if wait := seconds_to_wait(order):
+        response = as_json({"ready": ready_at(order).isoformat()}, 202)
+        response.headers["Retry-After"] = str(wait)
+        return response
+    download = shop.downloads.get(order, variant)
+    if is_contract:
+        path = download.contract
+        return _File(path, media_type="application/yaml", filename=path.name)
+    return _File(
+        download.file,
+        headers={"ETag": f'"{download.sha256}"'},
+        media_type=_MEDIA_TYPES.get(variant.format, "application/octet-stream"),
+        filename=download.file.name,
+    )
+
+
+def link_expiry() -> datetime:
+    return datetime.now(UTC).replace(microsecond=0) + LINK_LIFETIME
+
+
+def link(request: Request, to: Customer, order: OrderRecord, part: Part, variant: Variant) -> str:
+    """A path and its query."""
+    content = [to.name, to.token, order.id, part, astuple(variant), link_expiry().timestamp()]
+    name = variant.file_name(order) + ".contract.yaml" * (part == "contract")
+    return f"/files/{name}?signature={shop_of(request).signer.seal('link', content)}"
+
+
+def links(request: Request, to: Customer, order: OrderRecord, variant: Variant) -> dict[str, str]:
+    parts: tuple[Part, ...] = ("file", "contract")
+    found = {p: base_url(request) + link(request, to, order, p, variant) for p in parts}
+    return {"expires": link_expiry().isoformat()} | {str(part): url for part, url in found.items()}
+
+
+@router.api_route("/files/{name}", methods=["GET", "HEAD"])
+def linked_file(request: Request, shop: TheShop, signature: str = "") -> Response:
+    ended = Problem(403, "bad_link", "This link has expired or is not valid. Get a new one.")
+    if (content := shop.signer.open("link", signature)) is None:
+        identify(request, None)
+        raise ended
+    buyer, token, name, part, variant, expires = content
+    shop.account_rate.count(buyer)
+    with shop.accounts.reading() as con:
+        if datetime.now(UTC).timestamp() > expires or not tokens.is_live(con, token):
+            raise ended
+    order = shop.purchases.get(buyer, name)
+    if part == "shared":
+        return _File(shared_file(shop.downloads, order).path, media_type=_MEDIA_TYPES["parquet"])
+    return answer(shop, order, Variant(*variant), is_contract=part == "contract")

@@ -1,0 +1,76 @@
+"""Answers as JSON or as pages, in which all text is escaped."""
+
+import json
+from datetime import UTC, datetime
+from decimal import Decimal
+from fractions import Fraction
+from urllib.parse import quote
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, Response
+
+from nyop_sql.display import words
+from nyop_sql.support.times import SECOND
+
+API = "/api/v1"
+SHARING = "/delta-sharing"
+
+# What each criterion is called, and means, for someone who never saw the model.
+_CRITERIA = {
+    "timeliness": ("Freshness", "How recent the data is"),
+    "rows": ("Rows", "How many of the records you get"),
+    "columns": ("Columns", "How many of the columns you get"),
+    "completeness": ("Completeness", "How few cells are left empty"),
+    "accuracy": ("Accuracy", "How few values are swapped for others"),
+    "conciseness": ("Structure", "Typed columns, or packed into text"),
+    "availability": ("Availability", "How much of the time the service is up"),
+    "latency": ("Wait", "How soon the download is ready"),
+    "response_time": ("Response time", "How soon an answer is complete"),
+    "support": ("Support", "What help you get"),
+}
+
+
+def as_json(data: object, status: int = 200, media_type: str = "application/json") -> Response:
+    return Response(json.dumps(data), status, media_type=media_type)
+
+
+def page(request: Request, template: str, status: int = 200, **values: object) -> Response:
+    """With what `visit` of sessions.py has found out, if the request got that far."""
+    shared = {
+        "visit": getattr(request.state, "visit", None),
+        "path": request.scope["path"],
+        "is_demo": request.app.state.shop.settings.is_demo,
+    }
+    return HTMLResponse(TEMPLATES.get_template(template).render(**shared, **values), status)
+
+
+def _money(text: str | None, currency: str = "") -> str:
+    return words.money(None if text is None else Decimal(text), currency).replace(" ", "\u00a0")
+
+
+def _moment(text: str) -> str:
+    time = datetime.fromisoformat(text).astimezone(UTC)
+    return f"{time.day} {time:%b %Y, %H:%M} UTC"
+
+
+TEMPLATES = Environment(
+    loader=PackageLoader("nyop_sql.shop.web"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+TEMPLATES.filters.update(
+    money=_money,
+    lowest=lambda prices: min(prices, key=Decimal),
+    moment=_moment,
+    counted=words.counted,
+    thousands="{:,}".format,
+    percent=lambda share: words.percent(Fraction(str(share))),
+    duration=lambda seconds: words.duration(round(seconds * SECOND)),
+    segment=lambda name: quote(name, safe=""),
+    label=lambda name: _CRITERIA.get(name, (name.replace("_", " ").capitalize(), ""))[0],
+    hint=lambda name: _CRITERIA.get(name, ("", ""))[1],
+)

@@ -1,0 +1,113 @@
+"""A browser's visit: signing in with a token, its cookie, and forms that can't be forged."""
+
+import re
+import secrets
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Request, Response
+from starlette.datastructures import QueryParams
+from starlette.responses import RedirectResponse
+
+from nyop_sql.sales.ledger import tokens
+from nyop_sql.sales.statement import account_data
+from nyop_sql.shop.outlines import Json
+from nyop_sql.shop.problems import Problem
+from nyop_sql.shop.settings import SESSION_LIFETIME
+from nyop_sql.shop.web.access import Customer, TheShop, base_url, identify, shop_of
+from nyop_sql.shop.web.rendering import page
+
+COOKIE = "nyop_session"
+"""Before signing in it holds a random text, to which the sign-in form is tied."""
+
+router = APIRouter(include_in_schema=False)
+
+
+@dataclass(frozen=True)
+class Visit:
+    csrf: str
+    customer: Customer | None = None
+    account: Json | None = None
+    session: int = 0
+
+
+def _visit(request: Request) -> Visit:
+    shop, cookie = shop_of(request), request.cookies.get(COOKIE, "")
+    visit = Visit(shop.signer.signature("csrf", cookie))
+    token = identify(request, cookie)
+    if token and token.role == "session" and token.buyer and token.parent:
+        account = account_data(shop.accounts.get(token.buyer))
+        visit = Visit(visit.csrf, Customer(token.buyer, token.parent), account, token.number)
+    request.state.visit = visit
+    return visit
+
+
+AnyVisit = Annotated[Visit, Depends(_visit)]
+
+
+async def _customer(visit: AnyVisit) -> Customer:
+    if visit.customer is None:
+        raise Problem(401, "sign_in", "Sign in first.")
+    return visit.customer
+
+
+async def _browsing(shop: TheShop, visit: AnyVisit) -> Visit:
+    if shop.settings.is_private:
+        await _customer(visit)
+    return visit
+
+
+async def _form(request: Request, shop: TheShop) -> QueryParams:
+    form, cookie = QueryParams(await request.body()), request.cookies.get(COOKIE)
+    is_foreign = request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
+    if (
+        is_foreign
+        or not cookie
+        or not shop.signer.is_signature(form.get("csrf", ""), "csrf", cookie)
+    ):
+        detail = "That form is out of date, so nothing was done. Reload its page, and try again."
+        raise Problem(403, "old_form", detail)
+    return form
+
+
+SignedIn = Annotated[Customer, Depends(_customer)]
+Browsing = Annotated[Visit, Depends(_browsing)]
+Form = Annotated[QueryParams, Depends(_form)]
+
+
+@router.get("/sign-in")
+def sign_in_form(request: Request, shop: TheShop, _: AnyVisit, next: str = "/") -> Response:
+    cookie = request.cookies.get(COOKIE) or secrets.token_hex(16)
+    csrf = shop.signer.signature("csrf", cookie)
+    response = page(request, "sign_in.html", csrf=csrf, next=_own_path(next), has_failed=False)
+    return response if request.cookies.get(COOKIE) else _with_cookie(request, response, cookie)
+
+
+@router.post("/sign-in")
+def sign_in(request: Request, shop: TheShop, visit: AnyVisit, form: Form) -> Response:
+    token, after = identify(request, form.get("token", "").strip()), _own_path(form.get("next", ""))
+    if token is None or token.role != "buy":
+        return page(request, "sign_in.html", 401, csrf=visit.csrf, next=after, has_failed=True)
+    with shop.accounts.writing() as con:
+        _, session = tokens.issue(con, token.buyer, "session", token.number, SESSION_LIFETIME)
+    return _with_cookie(request, RedirectResponse(after, 303), session)
+
+
+@router.post("/sign-out")
+def sign_out(shop: TheShop, _: SignedIn, visit: AnyVisit, __: Form) -> Response:
+    with shop.accounts.writing() as con:
+        tokens.revoke(con, visit.session)
+    response = RedirectResponse("/", 303)
+    response.delete_cookie(COOKIE)
+    return response
+
+
+def _own_path(given: str) -> str:
+    """Anything else could lead to another site."""
+    return given if re.fullmatch(r"/(?![/\\])[!-~]*", given) else "/"
+
+
+def _with_cookie(request: Request, response: Response, text: str) -> Response:
+    seconds, is_tls = int(SESSION_LIFETIME.total_seconds()), base_url(request).startswith("https:")
+    response.set_cookie(COOKIE, text, seconds, httponly=True, samesite="lax", secure=is_tls)
+    return response

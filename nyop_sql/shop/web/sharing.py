@@ -1,0 +1,244 @@
+"""Delta Sharing: a market is a schema, a purchase a table, and what follows it its versions."""
+
+import json
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Query, Request, Response
+from pydantic import BaseModel
+
+from nyop_sql.sales.ledger import tokens
+from nyop_sql.sales.ledger.records import OrderRecord
+from nyop_sql.shop.delta_tables import shared_file
+from nyop_sql.shop.downloads import Variant
+from nyop_sql.shop.outlines import Json
+from nyop_sql.shop.problems import invalid, not_found
+from nyop_sql.shop.purchases import market_of, seconds_to_wait
+from nyop_sql.shop.web import files
+from nyop_sql.shop.web.access import Customer, Reader, TheShop, base_url, shop_of
+from nyop_sql.shop.web.rendering import SHARING, as_json
+
+SHARE = "purchases"
+_TABLE = "/shares/{share}/schemas/{schema}/tables/{table}"
+
+Versions = list[OrderRecord]
+
+router = APIRouter(prefix=SHARING, include_in_schema=False)
+
+
+def new_profile(request: Request, owner: Customer) -> Response:
+    with shop_of(request).accounts.writing() as con:
+        _, token = tokens.issue(con, owner.name, "read", owner.token)
+    endpoint = base_url(request) + SHARING
+    response = as_json({"shareCredentialsVersion": 1, "endpoint": endpoint, "bearerToken": token})
+    response.headers["Content-Disposition"] = 'attachment; filename="nyop.share"'
+    response.headers["Cache-Control"] = "no-store"
+    return response
+
+
+def schema_of(order: OrderRecord) -> str:
+    return re.sub(r"[^\w-]", "_", market_of(order)).lower() or "default"
+
+
+def _tables(share: str, shop: TheShop, reader: Reader) -> list[Versions]:
+    """A version appears once its latency, and that of each before it, has passed."""
+    if share.lower() != SHARE:
+        raise not_found(f"share {share[:100]!r}")
+    tables = []
+    for chain in shop.purchases.chains(reader.name):
+        waiting = (place for place, order in enumerate(chain) if seconds_to_wait(order))
+        tables.append(chain[: next(waiting, len(chain))])
+    return list(filter(None, tables))
+
+
+Tables = Annotated[list[Versions], Depends(_tables)]
+
+
+def _in_schema(schema: str, tables: Tables) -> list[Versions]:
+    if found := [versions for versions in tables if schema_of(versions[0]) == schema.lower()]:
+        return found
+    raise not_found(f"schema {schema[:100]!r}")
+
+
+SchemaTables = Annotated[list[Versions], Depends(_in_schema)]
+
+
+def _table(table: str, tables: SchemaTables) -> Versions:
+    for versions in tables:
+        if versions[0].id == table.lower().replace("_", "-"):
+            return versions
+    raise not_found(f"table {table[:100]!r}")
+
+
+Table = Annotated[Versions, Depends(_table)]
+
+
+class _Page:
+    def __init__(
+        self,
+        size: Annotated[int, Query(alias="maxResults", ge=0)] = 1000,
+        token: Annotated[str, Query(alias="pageToken", pattern="^[0-9]{0,9}$")] = "",
+    ) -> None:
+        self._start = int(token or 0)
+        self._end = self._start + size
+
+    def of(self, items: Sequence[Json]) -> Response:
+        more = {"nextPageToken": str(self._end)} if self._end < len(items) else {}
+        return as_json({"items": items[self._start : self._end], **more})
+
+
+Page = Annotated[_Page, Depends()]
+
+
+class _Query(BaseModel):
+    """Hints may be ignored, and are."""
+
+    version: int | None = None
+    timestamp: datetime | None = None
+    startingVersion: int | None = None
+    endingVersion: int | None = None
+
+
+@router.get("/shares")
+def list_shares(_: Reader, page: Page) -> Response:
+    return page.of([{"name": SHARE}])
+
+
+@router.get("/shares/{share}")
+def get_share(_: Tables) -> Response:
+    return as_json({"share": {"name": SHARE}})
+
+
+@router.get("/shares/{share}/schemas")
+def list_schemas(tables: Tables, page: Page) -> Response:
+    names = dict.fromkeys(schema_of(versions[0]) for versions in tables)
+    return page.of([{"name": name, "share": SHARE} for name in names])
+
+
+@router.get("/shares/{share}/all-tables")
+def list_all_tables(tables: Tables, page: Page) -> Response:
+    return page.of([_listed(versions[0]) for versions in tables])
+
+
+@router.get("/shares/{share}/schemas/{schema}/tables")
+def list_tables(tables: SchemaTables, page: Page) -> Response:
+    return page.of([_listed(versions[0]) for versions in tables])
+
+
+def _listed(first: OrderRecord) -> Json:
+    return {"name": first.id, "schema": schema_of(first), "share": SHARE, "id": first.uuid}
+
+
+@router.head(_TABLE)
+@router.get(f"{_TABLE}/version")
+def get_version(table: Table, startingTimestamp: datetime | None = None) -> Response:
+    version = _first_since(table, startingTimestamp) if startingTimestamp else len(table) - 1
+    return _lines(version, [])
+
+
+@router.get(f"{_TABLE}/metadata")
+def get_metadata(request: Request, table: Table) -> Response:
+    return _lines(len(table) - 1, _head(request, table, len(table) - 1))
+
+
+@router.post(f"{_TABLE}/query")
+def query(request: Request, table: Table, reader: Reader, asked: _Query | None = None) -> Response:
+    asked = asked or _Query()
+    if asked.startingVersion is not None:
+        return _changes(request, reader, table, asked.startingVersion, asked.endingVersion)
+    version = _last_until(table, asked.timestamp) if asked.timestamp else asked.version
+    version = _checked(table, version)
+    file = {"file": _file(request, reader, table, version, version)}
+    return _lines(version, [*_head(request, table, version), file])
+
+
+@router.get(f"{_TABLE}/changes")
+def get_changes(
+    request: Request,
+    table: Table,
+    reader: Reader,
+    startingVersion: int = 0,
+    endingVersion: int | None = None,
+    startingTimestamp: datetime | None = None,
+    endingTimestamp: datetime | None = None,
+) -> Response:
+    first = _first_since(table, startingTimestamp) if startingTimestamp else startingVersion
+    last = _last_until(table, endingTimestamp) if endingTimestamp else endingVersion
+    return _changes(request, reader, table, first, last)
+
+
+def _changes(
+    request: Request, reader: Customer, table: Versions, first: int, last: int | None
+) -> Response:
+    """Each version overwrites the table: the rows before are deleted, and its own inserted."""
+    last = len(table) - 1 if last is None else min(last, len(table) - 1)
+    if _checked(table, first) > last:
+        raise invalid("The first version is after the last. Swap them.")
+    lines = _head(request, table, last)
+    for version in range(first, last + 1):
+        if version:
+            lines.append({"remove": _file(request, reader, table, version - 1, version)})
+        lines.append({"add": _file(request, reader, table, version, version)})
+    return _lines(first, lines)
+
+
+def _checked(table: Versions, version: int | None) -> int:
+    if version is not None and not 0 <= version < len(table):
+        raise invalid(f"{table[0].id} has the versions 0 to {len(table) - 1}, but not {version}.")
+    return len(table) - 1 if version is None else version
+
+
+def _first_since(table: Versions, time: datetime) -> int:
+    since = time.replace(tzinfo=time.tzinfo or UTC)
+    for version, order in enumerate(table):
+        if order.created >= since:
+            return version
+    raise invalid(f"{table[0].id} has no version since then. Use an earlier time.")
+
+
+def _last_until(table: Versions, time: datetime) -> int:
+    until = time.replace(tzinfo=time.tzinfo or UTC)
+    if count := sum(order.created <= until for order in table):
+        return count - 1
+    raise invalid(f"{table[0].id} had no version then. Use a later time.")
+
+
+def _head(request: Request, table: Versions, version: int) -> list[Json]:
+    file = shared_file(shop_of(request).downloads, table[version])
+    metadata = {
+        "id": table[0].uuid,
+        "name": table[0].id,
+        "format": {"provider": "parquet"},
+        "schemaString": file.schema,
+        "partitionColumns": [],
+        "configuration": {"enableChangeDataFeed": "true"},
+        "version": version,
+        "size": file.path.stat().st_size,
+        "numFiles": 1,
+    }
+    return [{"protocol": {"minReaderVersion": 1}}, {"metaData": metadata}]
+
+
+def _file(request: Request, reader: Customer, table: Versions, of: int, version: int) -> Json:
+    order = table[of]
+    file = shared_file(shop_of(request).downloads, order)
+    return {
+        "url": base_url(request) + files.link(request, reader, order, "shared", Variant()),
+        "id": order.uuid,
+        "partitionValues": {},
+        "size": file.path.stat().st_size,
+        "stats": json.dumps({"numRecords": file.rows}),
+        "version": version,
+        "timestamp": round(1000 * table[version].created.timestamp()),
+        "expirationTimestamp": round(1000 * files.link_expiry().timestamp()),
+    }
+
+
+def _lines(version: int, lines: Sequence[Any]) -> Response:
+    return Response(
+        "".join(f"{json.dumps(line)}\n" for line in lines),
+        headers={"Delta-Table-Version": str(version)},
+        media_type="application/x-ndjson; charset=utf-8",
+    )

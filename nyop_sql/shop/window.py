@@ -1,0 +1,124 @@
+"""What anyone may know of a market before buying."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlglot import exp
+
+from nyop_sql.adaptation.scope import scope_columns
+from nyop_sql.errors import InputError, resolve
+from nyop_sql.offers.competition import Competition
+from nyop_sql.offers.request import parse_request
+from nyop_sql.pricing.money import amount
+from nyop_sql.providers.data import ScopedData
+from nyop_sql.providers.snapshot import Snapshot
+from nyop_sql.results.tables import PriceLists, Scores
+from nyop_sql.shop.outlines import Json
+from nyop_sql.shop.problems import log
+from nyop_sql.shop.stalls import Stall
+from nyop_sql.support import nodes, types
+from nyop_sql.support.times import SECOND, from_micros
+
+_MOST_LISTED_VALUES = 1000
+_SAMPLE_CELL_LENGTH = 200
+_SUMMARY = ("name", "price", "hides_ask", "rows", "newest")
+
+
+def window(stall: Stall, snapshots: Sequence[Snapshot]) -> Json:
+    market = stall.market
+    with stall.opening():
+        competition = Competition(market, parse_request({}), snapshots)
+        scores, levels = Scores(competition), PriceLists(competition, seller=False)
+        providers = [
+            {**_provider(data), "scores": scores[name]["scores"], "criteria": levels[name]}
+            for name, data in competition.data.items()
+        ]
+    settings = market.settings
+    return {
+        "name": stall.name,
+        "title": settings.title or stall.name,
+        "description": settings.description,
+        "terms": settings.terms,
+        "currency": settings.currency,
+        "criteria": {n: float(competition.weights.get(n, 0)) for n in competition.criteria},
+        "providers": providers,
+    }
+
+
+def summary(market: Json) -> Json:
+    """A market's entry in the catalogue."""
+    providers = [
+        {**{key: one[key] for key in _SUMMARY}, "columns": len(one["dictionary"])}
+        for one in market["providers"]
+    ]
+    listed = ("name", "title", "description", "currency")
+    return {**{key: market[key] for key in listed}, "providers": providers}
+
+
+def _provider(data: ScopedData) -> Json:
+    spec, universal, newest = data.spec, data.universal, data.current.counts.newest
+    meanings = _meanings(data)
+    return {
+        "name": spec.name,
+        "price": None if spec.advertised is None else str(amount(spec.advertised)),
+        "hides_ask": spec.hides_ask,
+        "rows": data.rows,
+        "newest": None if newest is None else from_micros(newest).isoformat(),
+        "dictionary": [
+            {
+                "name": name,
+                "type": _plain_type(type_name),
+                "description": meanings.get(name, ""),
+                "key": name in universal.key,
+                "protected": name in universal.protected,
+            }
+            for name, type_name in universal.columns.items()
+        ],
+        "scopes": {name: _scope(data, name) for name in scope_columns(spec, universal)},
+        "sample": _sample(data) if spec.sample else None,
+    }
+
+
+def _plain_type(type_name: str) -> str:
+    """An ENUM's name lists the column's values."""
+    return "ENUM" if "ENUM(" in type_name else type_name
+
+
+def _meanings(data: ScopedData) -> dict[str, str]:
+    meanings, where = {}, f"providers.{data.spec.name}.describe"
+    for name, meaning in data.spec.describe.items():
+        try:
+            meanings[resolve("column", name, data.universal.columns, where)] = meaning
+        except InputError as error:
+            log.warning("%s", error)
+    return meanings
+
+
+def _scope(data: ScopedData, name: str) -> Json:
+    """A text column's values, if they are few. Any other's first and last."""
+    column, plan = nodes.column(name), data.current.plan
+    if types.kind_of(data.universal.columns[name]) in (*types.NUMBERS, *types.MOMENTS):
+        ends = [nodes.cast(end(this=column.copy()), "VARCHAR") for end in (exp.Min, exp.Max)]
+        return dict(zip(["from", "to"], data.current.aggregate(*ends), strict=True))
+    query = plan.select([nodes.cast(column, "VARCHAR")], nodes.is_filled(column.copy()))
+    found = data.runner.fetch(
+        plan, query.distinct(copy=False).limit(_MOST_LISTED_VALUES + 1, copy=False)
+    )
+    is_few = len(found) <= _MOST_LISTED_VALUES
+    return {"values": sorted(value for (value,) in found) if is_few else None}
+
+
+def _sample(data: ScopedData) -> Json:
+    """The records of lowest secret rank, so they stay the same while the table changes."""
+    spec, plan = data.spec, data.current.plan
+    delay = (spec.volatility or 0) if "timeliness" in spec.criteria else 0
+    if delay:
+        plan = plan.delayed(delay, data.cutoff(delay))
+    cells = [
+        nodes.call("left", nodes.cast(nodes.column(name), "VARCHAR"), _SAMPLE_CELL_LENGTH)
+        for name in plan.columns
+    ]
+    plan = plan.with_ranks()
+    query = plan.select(cells).order_by(data.ranks.rank("rows"), copy=False)
+    rows: list[Any] = data.runner.fetch(plan, query.limit(spec.sample, copy=False))
+    return {"columns": list(plan.columns), "rows": rows, "delay_seconds": delay / SECOND}

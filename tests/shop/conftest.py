@@ -1,0 +1,18 @@
+import pytest
+from shop_server import Seller, price_rows
+
+
+@pytest.fixture
+def seller(tmp_path):
+    return Seller(tmp_path / "seller").stock(price_rows()).market()
+
+
+@pytest.fixture
+def shop(seller):
+    with seller.serving():
+        yield seller
+
+
+@pytest.fixture
+def buyer(shop):
+    return shop.buyer()
