@@ -14,7 +14,7 @@ from nyop_sql.engines.base import VIEW_MARK, Engine, Rows
 from nyop_sql.engines.layout import readable
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.support import nodes
-from nyop_sql.support.connections import connect, cursor, explained, is_ours, limits
+from nyop_sql.support.connections import connect, cursor, explained, is_ours, limits, use_gregorian
 
 
 def to_sql(tree: exp.Expr, *, pretty: bool = False) -> str:
@@ -25,6 +25,14 @@ def to_sql(tree: exp.Expr, *, pretty: bool = False) -> str:
         for earlier in steps[:place] if step.this.meta_get(nodes.REREADS) else ():
             earlier.set("materialized", False)
     return readable(tree, "duckdb") if pretty else tree.sql("duckdb", copy=False)
+
+
+def mend_calendar(con: duckdb.DuckDBPyConnection) -> None:
+    """Another calendar would shift times that have a zone. Locked settings stay as they are."""
+    with explained():
+        ((is_locked,),) = con.execute("SELECT current_setting('lock_configuration')").fetchall()
+    if not is_locked:
+        use_gregorian(con)
 
 
 @dataclass
@@ -47,6 +55,8 @@ class DuckDBEngine(Engine):
     def __init__(self, con: duckdb.DuckDBPyConnection | None) -> None:
         self._first = _Session(connect() if con is None else con)
         self._opened_it = con is None
+        if con is not None:
+            mend_calendar(con)
         self._only = None if is_ours(self._first.con) else self._first
         self._of_thread = threading.local()
         self._of_thread.session = self._first

@@ -3,6 +3,7 @@
 from typing import Any
 
 from nyop_sql.engines import jupysql
+from nyop_sql.engines.duckdb import mend_calendar
 from nyop_sql.engines.formulas import sql_folder
 from nyop_sql.engines.wrappers import native_connection
 from nyop_sql.errors import InputError
@@ -28,6 +29,7 @@ def install(con: Any = None) -> None:
             f"install needs a DuckDB connection, {given}. "
             "Pass duckdb.connect() or market.con, or run `%sql duckdb://` first."
         )
+    mend_calendar(native)
     with explained():
         native.execute((sql_folder() / "install.sql").read_text(encoding="utf-8"))
     jupysql.share(native)

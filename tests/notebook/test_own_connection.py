@@ -150,6 +150,15 @@ def test_unusual_settings_change_no_cell(shop, expected):
     assert product(selling(shop, frame)) == expected
 
 
+@pytest.mark.parametrize("use", [nyop_sql.Market, nyop_sql.install])
+def test_another_calendar_gives_way_to_the_gregorian(con, use, caplog):
+    con.execute("SET Calendar = 'buddhist'")
+    use(con)
+    new_year = "SELECT epoch(timezone('Europe/Berlin', TIMESTAMP '2024-01-01'))"
+    assert con.execute(new_year).fetchall() == [(1_704_063_600,)]
+    assert "was buddhist" in caplog.text
+
+
 @pytest.mark.parametrize("source", ["table", "frame", "file"])
 def test_an_open_transaction_stays_open_and_can_be_rolled_back(shop, source):
     shop.execute("COPY goods TO 'goods.csv'; BEGIN; DELETE FROM goods WHERE id >= 50")
