@@ -8,6 +8,7 @@ import nbformat
 import pytest
 import sqlalchemy
 from nbclient import NotebookClient
+from shop_server import Seller, price_rows
 
 import nyop_sql
 
@@ -74,7 +75,8 @@ def run(cells, tmp_path, monkeypatch):
     monkeypatch.setenv("PLOOMBER_VERSION_CHECK_DISABLED", "1")
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(c) for c in cells])
     NotebookClient(notebook, timeout=300).execute()
-    return notebook.cells[-1].outputs
+    shown = ([out.get("data", {}) for out in cell.outputs] for cell in notebook.cells)
+    return ["".join(data.get("text/html", "") for data in cell) for cell in shown]
 
 
 @pytest.mark.parametrize("connecting", [NATIVE, BY_URL], ids=["native", "url"])
@@ -82,7 +84,7 @@ def test_sql_cells_see_the_macros_and_a_view_over_a_frame(connecting, tmp_path, 
     duckdb.connect("shop.duckdb").close()
     last = "%sql SELECT count(rent) AS rents FROM product"
     outputs = run([START, *connecting, *SELLING, last], tmp_path, monkeypatch)
-    assert "<td>3200</td>" in outputs[-1].data["text/html"]
+    assert "<td>3200</td>" in outputs[-1]
 
 
 def test_connecting_first_and_other_ways_to_name_the_connection(tmp_path, monkeypatch):
@@ -101,14 +103,20 @@ def test_connecting_first_and_other_ways_to_name_the_connection(tmp_path, monkey
         "nyop_sql.install(engine)",
         "%sql SELECT sum(price) FROM nyop_quote(500, 200)",
     ]
-    assert "<td>180.00</td>" in run(cells, tmp_path, monkeypatch)[-1].data["text/html"]
+    assert "<td>180.00</td>" in run(cells, tmp_path, monkeypatch)[-1]
 
 
 def test_the_manuals_cells(tmp_path, monkeypatch):
     page = (Path(__file__).parents[2] / "docs" / "notebooks.md").read_text(encoding="utf-8")
-    first = re.findall(r"(?ms)^```python\n(.*?)^```", page)[0]
+    selling, buying, *_ = re.findall(r"(?ms)^```python\n(.*?)^```", page)
     cells = re.findall(r"(?ms)^```ipython\n(.*?)^```", page)
-    assert "<th>rent</th>" in run([first, *cells], tmp_path, monkeypatch)[-1].data["text/html"]
+    with Seller(tmp_path / "seller").stock(price_rows()).market().serving() as shop:
+        monkeypatch.setenv("NYOP_TOKEN", shop.buyers.add("buyer", 100)["token"])
+        buying = buying.replace("https://shop.example.com", shop.url)
+        bought = "%sql SELECT count(*) FROM prices"
+        *_, sold, _, count = run([selling, *cells, buying, bought], tmp_path, monkeypatch)
+    assert "<th>rent</th>" in sold
+    assert "<td>50</td>" in count
 
 
 def test_sqlalchemy_alone():
