@@ -48,8 +48,17 @@ def expand(tree: N, overrides: Mapping[str, str] | None = None, dialect: str = "
         override = (overrides or {}).get(call.name)
         template = _parsed(override, dialect) if override else _parsed(body, "duckdb")
         written = _substituted(template, dict(zip(parameters, call.expressions, strict=True)))
-        call.replace(_fitted(written, call.parent))
+        _replace(call, _fitted(written, call.parent))
     return tree
+
+
+def _replace(old: Node, new: Node) -> None:
+    """sqlglot renumbers all siblings for each one replaced, which is slow in a wide table."""
+    if old.parent is None or old.arg_key is None or old.index is None:
+        old.replace(new)
+        return
+    old.parent.args[old.arg_key][old.index] = new
+    new.parent, new.arg_key, new.index = old.parent, old.arg_key, old.index
 
 
 def _substituted(template: Node, arguments: Mapping[str, Node]) -> Node:

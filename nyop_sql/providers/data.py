@@ -129,6 +129,7 @@ class ScopedData:
 def checked_scope(condition: Node, snapshot: Snapshot, allowed: list[str]) -> Node:
     """The condition on the provider's columns, once it is known to run on every row."""
     scope = bind_scope(condition, snapshot.universal, allowed)
+    snapshot.engine.sql(scope.copy())  # What an engine can't run, it refuses by name.
     fails = nodes.formula("fails", nodes.cast(scope.copy(), "BOOLEAN"))
     try:
         if not snapshot.aggregate(nodes.count_rows(), where=fails)[0]:

@@ -14,6 +14,7 @@ from nyop_sql.support import nodes
 from nyop_sql.support.lazy import lazy
 from nyop_sql.support.nodes import Node
 
+_STACKED = "all_ranks"
 _Cut = tuple[int, str | None, str]
 """Keeps the ranks below the first, and of those equal to it, all up to a column and tiebreak."""
 
@@ -69,19 +70,27 @@ class Selection:
         return self._through_tie(found.rank, found.tied) if found.tied else (found.rank, None, "")
 
     def band(self, start: int, stop: int) -> tuple[int, list[int]]:
-        counts = [exp.CountIf(this=cell < start) for cell in self._ranks()]
-        bands = [nodes.formula("ranks_between", cell, start, stop - 1) for cell in self._ranks()]
-        (row,) = self._fetch(self._query([*counts, *bands]))
+        # Planning takes time with the square of the aggregates, and stacking with the cells.
+        is_wide = len(self._columns) > max(100, self.draft.rows // 50)
+        cells = [nodes.column("rank")] if is_wide else self._ranks()
+        counts = [exp.CountIf(this=cell < start) for cell in cells]
+        values = [*counts, *(nodes.formula("ranks_between", c, start, stop - 1) for c in cells)]
+        query = self._stacked(nodes.select(values, _STACKED)) if is_wide else self._query(values)
+        (row,) = self._fetch(query)
         inside = (int(rank) for found in row[len(counts) :] if found for rank in found.split(","))
         return sum(count or 0 for count in row[: len(counts)]), sorted(inside)
 
     def buckets(self, start: int, stop: int, bits: int) -> dict[int, int]:
-        each, rank = nodes.formula("each", nodes.node(self._ranks())), nodes.column("rank")
+        rank = nodes.column("rank")
         bucket = nodes.named(nodes.formula("bucket", rank, start, bits), "bucket")
-        counts = nodes.select([bucket, nodes.count_rows()], "all_ranks", rank < stop)
+        counts = nodes.select([bucket, nodes.count_rows()], _STACKED, rank < stop)
         counts.group_by(nodes.column("bucket"), copy=False)
-        query = nodes.after(self._query([nodes.named(each, "rank")]), "all_ranks", counts)
-        return {row[0]: row[1] for row in self._fetch(query)}
+        return {row[0]: row[1] for row in self._fetch(self._stacked(counts))}
+
+    def _stacked(self, query: exp.Select) -> exp.Select:
+        """For a query on one column of all the ranks."""
+        each = nodes.formula("each", nodes.node(self._ranks()))
+        return nodes.after(self._query([nodes.named(each, "rank")]), _STACKED, query)
 
     def _through_tie(self, rank: int, wanted: int) -> _Cut:
         """The cut after the first `wanted` cells of this rank."""

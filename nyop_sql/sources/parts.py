@@ -93,10 +93,11 @@ class TextPart:
         lenient = {"skip": above, "ignore_errors": True, "null_padding": True, "parallel": False}
         rows = replace(self, settings={**self.settings, **lenient}).scan(files)
         is_header = nodes.call("list_bool_and", exp.Array(expressions=names))
-        found = exp.select("1").from_(rows).where(is_header).limit(len(files))
-        count = exp.select(nodes.count_rows()).from_(found.subquery("headers"))
+        found = nodes.select([nodes.number(1)], rows, is_header).limit(len(files), copy=False)
+        count = nodes.select([nodes.count_rows()], found.subquery("headers", copy=False))
         failure = nodes.call("error", f"The columns of {files[0].name} changed. Compile again.")
-        return exp.case().when(count.subquery().eq(len(files)), exp.true()).else_(failure)
+        is_same = exp.EQ(this=count.subquery(copy=False), expression=nodes.number(len(files)))
+        return nodes.when(is_same, True, failure)
 
 
 def csv_settings(delimiter: str, **more: nodes.Value) -> dict[str, nodes.Value]:

@@ -7,6 +7,7 @@ from collections import Counter
 import pytest
 from driving import market_of
 
+from nyop_sql import Market
 from nyop_sql.adaptation.ranks import RANK_LIMIT
 from nyop_sql.engines.duckdb import DuckDBEngine
 from nyop_sql.providers.search import MOST_PASSES, find_threshold
@@ -75,3 +76,12 @@ def test_a_refresh_of_a_few_edits_takes_at_most_two_passes(con, monkeypatch):
     (counts,) = new.relation().aggregate("count(COLUMNS('c'))").fetchall()
     assert sum(counts) == 768_000
     assert any(passes)
+
+
+def test_a_wide_table_keeps_the_exact_count():
+    cells = ", ".join(f"i + {n} AS c{n}" for n in range(150))
+    market = Market()
+    wide = market.con.sql(f"SELECT {cells} FROM range(4) r(i)")
+    market.add_provider("p", {"wide": wide}, ask=100, criteria=["completeness"])
+    rows = market.quote(49).relation().fetchall()
+    assert sum(cell is not None for row in rows for cell in row) == 294
