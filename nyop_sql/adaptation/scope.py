@@ -6,6 +6,7 @@ import sqlglot
 from sqlglot import exp
 
 from nyop_sql.adaptation.universal import UniversalRelation
+from nyop_sql.engines.spark_scope import COLUMN_TYPES
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.sources.conditions import pin_instants
 from nyop_sql.spec.model import ProviderSpec
@@ -15,7 +16,7 @@ from nyop_sql.support.nodes import Node
 MAX_LENGTH = 100_000
 _MAX_DEPTH = 200
 _COMPARISONS = (exp.EQ, exp.NEQ, exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between, exp.In)
-_ALLOWED = (
+ALLOWED = (
     *_COMPARISONS,
     *(exp.And, exp.Or, exp.Not, exp.Paren, exp.Is, exp.NullSafeEQ, exp.NullSafeNEQ, exp.Tuple),
     *(exp.Like, exp.ILike, exp.Escape, exp.StartsWith, exp.EndsWith, exp.Contains),
@@ -43,7 +44,7 @@ def parse_scope(text: str) -> Node:
     condition = statements[0]
     for node in condition.walk():
         node.comments = None
-        if type(node) not in _ALLOWED or (isinstance(node, exp.In) and not node.expressions):
+        if type(node) not in ALLOWED or (isinstance(node, exp.In) and not node.expressions):
             part = "a subquery" if node.find(exp.Query) else repr(node.sql("duckdb")[:60])
             raise InputError(
                 f"--where can't use {part}. Compare key columns with constants, {_EXAMPLE}."
@@ -92,4 +93,5 @@ def bind_scope(condition: Node, universal: UniversalRelation, allowed: Sequence[
         if is_instant and not pin_instants(reference, zone, "A time in --where"):
             column = nodes.formula("wall_time", column, nodes.text(zone))
         reference.replace(column)
+    bound.meta[COLUMN_TYPES] = {name: columns[name] for name in allowed}
     return bound

@@ -7,6 +7,7 @@ from sqlglot import ErrorLevel, UnsupportedError, exp
 
 from nyop_sql.engines import formulas
 from nyop_sql.engines.layout import readable
+from nyop_sql.engines.spark_scope import rewrite_scopes
 from nyop_sql.errors import InputError
 from nyop_sql.support import nodes, types
 from nyop_sql.support.nodes import Node
@@ -60,7 +61,9 @@ _FORMULAS = {
     "nyop_pick": "get(items, CAST(item_index AS INT))",
     "nyop_whole": "CAST(floor(number + CAST(0.5 AS DOUBLE)) AS DOUBLE)",
     "nyop_fails": "false",  # Spark has no TRY for a whole expression, and no transaction to end.
-    "nyop_json": "to_json(fields, map('ignoreNullFields', 'false'))",
+    **dict.fromkeys(
+        ["nyop_json", "nyop_document"], "to_json(fields, map('ignoreNullFields', 'false'))"
+    ),
 }
 _UNSUPPORTED = {
     "nyop_drop_nanos": "use times in nanoseconds. Store them in microseconds",
@@ -78,6 +81,7 @@ def to_spark_sql(tree: Node, *, pretty: bool = False) -> str:
     for call in tree.find_all(exp.Anonymous):
         if call.name in _UNSUPPORTED:
             raise unsupported(_UNSUPPORTED[call.name])
+    rewrite_scopes(tree)
     formulas.expand(tree, _FORMULAS, "spark")
     _keep_text_from_substitution(tree)
     try:
