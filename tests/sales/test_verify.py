@@ -116,7 +116,7 @@ def test_a_file_cut_short_fails_in_every_format(shop):
         (lambda text: "{", "not a whole contract"),
         (lambda text: text[: len(text) // 2], "not a whole contract"),
         (lambda text: text.replace("shape: columns", "shape: round"), "not a whole contract"),
-        (lambda text: text.replace("format: 1", "format: 2"), "has format 2"),
+        (lambda text: text.replace("format: 2", "format: 3"), "has format 3"),
     ],
 )
 def test_a_bad_contract_is_bad_input(shop, edit, message):

@@ -58,11 +58,13 @@ def read_claims(path: Path) -> Claims:
 
 def _claims(document: Any, path: Path) -> Claims:
     details = {item["property"]: item["value"] for item in document["customProperties"]}[PROPERTY]
-    if details["format"] != FORMAT:
+    if details["format"] not in range(1, FORMAT + 1):
         raise InputError(
-            f"{path} has format {details['format']!r}, and this release reads format {FORMAT}. "
+            f"{path} has format {details['format']!r}, and this release reads up to {FORMAT}. "
             "Run `pip install --upgrade nyop-sql`."
         )
+    if details["format"] > 1:
+        return msgspec.convert({**details, **details["table"]}, Claims)
     (table,) = document["schema"]
     found = {
         "rows": _metrics(table)["rowCount"],

@@ -6,25 +6,24 @@ What the standard has no field for is in the custom property `nyop`, which has a
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import yaml
 
 from nyop_sql.criteria import registry
-from nyop_sql.sales.ledger.records import Column, OrderRecord, StoredProduct, order_id
-from nyop_sql.support.types import Kind, kind_of
+from nyop_sql.sales.ledger.records import (
+    PACKED_COLUMNS,
+    Column,
+    OrderRecord,
+    StoredProduct,
+    order_id,
+)
+from nyop_sql.sales.proof.standard_types import standard_type
+from nyop_sql.support.types import TEXT
 
-FORMAT = 1
+FORMAT = 2
+"""From format 2 on the schema describes the file, and `nyop.table` the table that it holds."""
 PROPERTY = "nyop"
 
-_LOGICAL_TYPES = {
-    Kind.INTEGER: "integer",
-    Kind.DECIMAL: "number",
-    Kind.FLOAT: "number",
-    Kind.BOOLEAN: "boolean",
-    Kind.DATE: "date",
-    Kind.TIME: "time",
-    Kind.WALL_TIME: "timestamp",
-    Kind.INSTANT: "timestamp",
-}
 _DIMENSIONS = {
     "accuracy": "accuracy",
     "completeness": "completeness",
@@ -37,6 +36,8 @@ _SHAPES = {
     "documents": "Each row is packed as JSON into the column `document`.",
     "text": "All rows are packed as CSV into one cell of the column `text`.",
 }
+_SERVER_FORMATS = {".jsonl": "json", ".tsv": "csv"}
+_BLURS_EMPTY_TEXT = (".csv", ".tsv", ".xlsx")  # For most readers.
 _CHANGES = "One row for each row of the product that is new, changed or removed since its parent."
 
 
@@ -76,15 +77,26 @@ def contract_text(
             if not changes
         },
         "changes_only": changes is not None,
+        "table": {
+            "rows": product.rows,
+            "key": key,
+            "columns": msgspec.to_builtins(product.columns),
+        },
     }
+    rows, columns, suffix = product.rows, product.columns, Path(file_name).suffix.lower()
+    if product.shape != "columns":
+        rows = 1 if product.shape == "text" else rows
+        columns = [Column(PACKED_COLUMNS[product.shape], TEXT, 0, 0, False)]
+    # Versions repeat a key, and records without one have NULL in it.
+    is_primary = not product.has_history and not any(c.nulls for c in columns if c.name in key)
+    primary = key if is_primary and product.shape == "columns" else []
     table = {
         "name": "product",
         "logicalType": "object",
-        "physicalName": file_name,
         "dataGranularityDescription": _CHANGES if changes else _SHAPES[product.shape],
-        "properties": [_property(column, key) for column in product.columns],
+        "properties": [_property(column, primary, suffix) for column in columns],
         "quality": [
-            {"type": "library", "metric": "rowCount", "mustBe": product.rows},
+            {"type": "library", "metric": "rowCount", "mustBe": rows},
             *(
                 _promise(name, term)
                 for name, term in offer["terms"].items()
@@ -110,6 +122,14 @@ def contract_text(
             "priceCurrency": order.currency,
             "priceUnit": "order",
         },
+        "servers": [
+            {
+                "server": "delivery",
+                "type": "local",
+                "path": f"./{file_name}",
+                "format": _SERVER_FORMATS.get(suffix, suffix[1:]),
+            }
+        ],
         "schema": [table],
         "slaProperties": [_service(name, offer["terms"][name]) for name in services],
         "customProperties": [{"property": PROPERTY, "value": details}],
@@ -131,16 +151,15 @@ def _is_service(name: str) -> bool:
     return name in registry.names() and registry.get(name).is_service
 
 
-def _property(column: Column, key: list[str]) -> dict[str, Any]:
-    kind = kind_of(column.type)
-    entry: dict[str, Any] = {"name": column.name, "physicalType": column.type}
-    if kind is not Kind.NESTED:
-        entry["logicalType"] = _LOGICAL_TYPES.get(kind, "string")
+def _property(column: Column, key: list[str], suffix: str) -> dict[str, Any]:
+    entry = {"name": column.name, **standard_type(column.type, suffix)}
     if column.name in key:
         entry |= {"primaryKey": True, "primaryKeyPosition": key.index(column.name) + 1}
     if column.is_protected:
         entry["tags"] = ["protected"]
-    entry["quality"] = [{"type": "library", "metric": "nullValues", "mustBe": column.nulls}]
+    entry["quality"] = []
+    if not (column.empty_texts and suffix in _BLURS_EMPTY_TEXT):
+        entry["quality"].append({"type": "library", "metric": "nullValues", "mustBe": column.nulls})
     if column.empty_texts:
         entry["quality"].append(
             {
