@@ -108,6 +108,16 @@ CREATE OR REPLACE TEMP MACRO nyop_utc_text(instant) AS
 
 CREATE OR REPLACE TEMP MACRO nyop_json(fields) AS CAST(to_json(fields) AS VARCHAR);
 
+-- The same with Infinity and NaN in quotes, as JSON has no such numbers. With a NaN at the end every
+-- search succeeds, so that none starts again from inside a text.
+CREATE OR REPLACE TEMP MACRO nyop_document(fields) AS CASE
+    WHEN regexp_matches(CAST(to_json(fields) AS VARCHAR), 'Infinity|NaN')
+    THEN left(regexp_replace(
+        CAST(to_json(fields) AS VARCHAR) || 'NaN',
+        '((?:"(?:[^"\\]|\\.)*"|[^"])*?)(-?Infinity|NaN)', '\1"\2"', 'g'), -5)
+    ELSE CAST(to_json(fields) AS VARCHAR)
+END;
+
 CREATE OR REPLACE TEMP MACRO nyop_csv_field(field_text) AS CASE
     WHEN field_text IS NULL THEN ''
     WHEN regexp_matches(field_text, '^$|[",\r\n]') THEN '"' || replace(field_text, '"', '""') || '"'

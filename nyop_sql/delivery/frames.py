@@ -7,19 +7,46 @@ from typing import Any
 
 import duckdb
 
+from nyop_sql.delivery import fitting
 from nyop_sql.errors import InputError
-from nyop_sql.support.connections import explained
+from nyop_sql.support.connections import column_types, explained
+
+_MICROS_A_DAY = 86_400 * 10**6
 
 
 def to_pandas(rows: duckdb.DuckDBPyRelation | Sequence[Mapping[str, Any]]) -> Any:
     pandas = _library("pandas", "df")
     if isinstance(rows, Sequence):
         return pandas.DataFrame(rows)
+    try:
+        return _pandas_frame(pandas, rows, fitting.PANDAS)
+    except (ValueError, OverflowError):  # Looking for such dates first would slow every frame.
+        return _pandas_frame(pandas, rows, fitting.PANDAS_WITH_FAR_DATES)
+
+
+def _pandas_frame(pandas: Any, rows: duckdb.DuckDBPyRelation, medium: fitting.Medium) -> Any:
     import pyarrow
 
     # By way of Arrow, as numpy's types would round decimals, and large integers beside a NULL.
     with explained():
-        return pyarrow.table(rows).to_pandas(types_mapper=_nullable(pandas, pyarrow).get)
+        table = pyarrow.table(_fit(rows, medium))
+    nullable = _nullable(pandas, pyarrow)
+
+    def series(column: Any) -> Any:
+        if _changes_in_pandas(column, pyarrow):
+            return pandas.Series(pandas.arrays.ArrowExtensionArray(column))
+        return column.to_pandas(types_mapper=nullable.get)
+
+    columns = dict(zip(table.column_names, map(series, table.columns), strict=True))
+    return pandas.DataFrame(columns, copy=False)
+
+
+def _changes_in_pandas(column: Any, pyarrow: Any) -> bool:
+    """Inside a list or struct a NULL turns integers into floats, and 24:00 would become 00:00."""
+    if pyarrow.types.is_time(column.type):
+        latest = import_module("pyarrow.compute").max(column.cast(pyarrow.int64())).as_py()
+        return bool(column.type.unit == "ns" or latest == _MICROS_A_DAY)
+    return bool(pyarrow.types.is_nested(column.type))
 
 
 def of_rows(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> Any:
@@ -35,7 +62,14 @@ def of_records(kind: Any, records: Sequence[Any]) -> Any:
 def to_polars(relation: duckdb.DuckDBPyRelation) -> Any:
     polars = _library("polars", "pl")
     with explained():
-        return polars.DataFrame(relation)
+        return polars.DataFrame(_fit(relation, fitting.POLARS))
+
+
+def _fit(relation: duckdb.DuckDBPyRelation, medium: fitting.Medium) -> duckdb.DuckDBPyRelation:
+    """Neither library has unions. Their JSON names the member."""
+    columns = column_types(relation).items()
+    unions = {name: "JSON" for name, kind in columns if "UNION" in fitting.single_types(kind)}
+    return fitting.fit(fitting.projected(relation, unions), medium)
 
 
 def _nullable(pandas: Any, pyarrow: Any) -> dict[object, object]:

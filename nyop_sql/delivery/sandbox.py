@@ -6,7 +6,7 @@ Locking the seller's connection would not do: inside it, any table and view can 
 import shutil
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
@@ -14,11 +14,12 @@ from pathlib import Path
 import duckdb
 from sqlglot import exp
 
+from nyop_sql.delivery import fitting
 from nyop_sql.delivery.writers import load_product, write_query
 from nyop_sql.engines.base import Engine
 from nyop_sql.errors import InputError
 from nyop_sql.spec.values import parse_duration
-from nyop_sql.support.connections import connect, explained, first_line
+from nyop_sql.support.connections import column_types, connect, explained, first_line
 
 Timeout = str | float | timedelta
 """A duration such as "30s", or a number of seconds."""
@@ -34,7 +35,11 @@ _LOCK = (
 
 class Sandbox:
     def __init__(
-        self, sql: str, write_product: Callable[[Path], None], engine: Engine, timeout: Timeout
+        self,
+        sql: str,
+        store_product: Callable[[Path], Mapping[str, str]],
+        engine: Engine,
+        timeout: Timeout,
     ) -> None:
         seconds = _seconds(timeout)
         engine.require("run --sql. Write the product to Parquet, and query that")
@@ -48,9 +53,9 @@ class Sandbox:
             raise InputError('--sql must be one SELECT, such as "SELECT count(*) FROM product".')
         with tempfile.TemporaryDirectory(prefix="nyop-") as folder:
             file = Path(folder) / "product.parquet"
-            write_product(file)
+            columns = store_product(file)
             with explained():
-                load_product(self._con, file)
+                load_product(self._con, file, columns)
             spill = _most_spill(file)
         self._con.execute(f"SET max_temp_directory_size = '{spill}B'")
         self._con.execute(_LOCK)
@@ -75,9 +80,10 @@ class Sandbox:
         """The sandbox can't touch files, so its result streams to a connection that can."""
         import pyarrow
 
+        result = self.result()
         with connect(*self._limits) as writer, explained():
-            batches = pyarrow.RecordBatchReader.from_stream(self.result())
-            writer.from_arrow(batches).create("result")
+            batches = pyarrow.RecordBatchReader.from_stream(fitting.fit(result, fitting.STREAM))
+            fitting.projected(writer.from_arrow(batches), column_types(result)).create("result")
             everything = exp.select("*").from_("result")
             write_query(writer, everything, path, escape_formulas=escape_formulas)
 

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 
 import duckdb
 
+from nyop_sql.delivery import fitting
 from nyop_sql.errors import NyopError
+from nyop_sql.support.connections import explained
 
 if TYPE_CHECKING:
     import pyarrow
@@ -15,7 +17,8 @@ def whole_stream(relation: duckdb.DuckDBPyRelation, rows: int) -> "pyarrow.Recor
     """DuckDB 1 ends a stream without a word once its connection runs another query."""
     import pyarrow
 
-    source = pyarrow.RecordBatchReader.from_stream(relation)
+    with explained():
+        source = pyarrow.RecordBatchReader.from_stream(fitting.fit(relation, fitting.ARROW))
 
     def batches() -> Iterator[pyarrow.RecordBatch]:
         missing = rows

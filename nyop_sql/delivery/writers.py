@@ -1,23 +1,35 @@
 """A query's rows as a file, in the format of its suffix."""
 
+import mmap
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import duckdb
 from sqlglot import exp
 
+from nyop_sql.delivery import fitting
 from nyop_sql.delivery.workbook import for_workbook, write_workbook
 from nyop_sql.engines.duckdb import DuckDBEngine, to_sql
 from nyop_sql.support import nodes, types
 from nyop_sql.support.connections import column_types
 from nyop_sql.support.nodes import Node, parquet, select_all
 
-FORMATS = (".csv", ".tsv", ".parquet", ".json", ".jsonl", ".arrow", ".duckdb", ".xlsx")
-
 _FORMULA_START = r"^\s*[=+\-@]|^[\t\r]"
 _NUMBER = r"^[+\-]?[0-9]*[.,]?[0-9]+([eE][+\-]?[0-9]+)?$"
+_TEXT_OR_NO_NUMBER = re.compile(rb'("(?:[^"\\]++|\\.)*+")|(-?Infinity|NaN)')
+_MEDIA = {
+    ".csv": fitting.DELIMITED,
+    ".tsv": fitting.DELIMITED,
+    ".parquet": fitting.PARQUET,
+    ".json": fitting.JSON,
+    ".jsonl": fitting.JSON,
+    ".arrow": fitting.ARROW,
+    ".duckdb": fitting.DATABASE,
+    ".xlsx": fitting.WORKBOOK,
+}
+FORMATS = tuple(_MEDIA)
 _OLDEST_READER = "v1.4.0"
 
 Convert = Callable[[Node, str], Node | None]
@@ -40,29 +52,51 @@ def write(
         write_query(con, query, Path(path), escape_formulas=escape_formulas)
 
 
+def store(engine: Any, query: exp.Query, file: Path) -> dict[str, str]:
+    """Write Parquet from which `stored_rows` gives every value back. Returns the columns' types."""
+    with engine.connected() as con:
+        return _store(con, to_sql(query), file)
+
+
+def stored_rows(file: Path, columns: Mapping[str, str]) -> exp.Query:
+    return fitting.restored(select_all(parquet(file)), columns, columns)
+
+
+def _store(con: duckdb.DuckDBPyConnection, sql: str, file: Path) -> dict[str, str]:
+    relation = con.sql(sql)
+    _write_parquet(con, _fitted(sql, relation, fitting.STORAGE), file)
+    return column_types(relation)
+
+
+def _fitted(sql: str, relation: duckdb.DuckDBPyRelation, medium: fitting.Medium) -> Node:
+    rows = exp.Var(this=sql)  # Generating SQL uses a tree up, and is slow for wide tables.
+    if retyped := fitting.fitted(relation, medium):
+        return nodes.select(fitting.cells(relation.columns, retyped), exp.Subquery(this=rows))
+    return rows
+
+
 def write_query(
     con: duckdb.DuckDBPyConnection, query: exp.Query, path: Path, *, escape_formulas: bool = False
 ) -> None:
-    sql = to_sql(query)
+    sql, suffix = to_sql(query), path.suffix.lower()
     relation = con.sql(sql)
-    rows: Node = exp.Var(this=sql)  # Generating SQL uses a tree up, and is slow for wide tables.
-    columns = column_types(relation)
-    suffix = path.suffix.lower()
+    rows, columns = _fitted(sql, relation, _MEDIA[suffix]), column_types(relation)
+    if not isinstance(rows, exp.Var):
+        relation = con.sql(sql := to_sql(rows))
+        rows, columns = exp.Var(this=sql), column_types(relation)
     if suffix == ".arrow":
         _write_arrow(relation, path)
     elif suffix == ".duckdb":
-        _write_database(con, rows, path, columns)
+        _write_database(con, sql, path)
     elif suffix == ".parquet":
-        _write_parquet(con, rows, path, columns)
+        _write_parquet(con, rows, path)
     elif suffix == ".xlsx":
         write_workbook(con, to_sql(_converted(rows, columns, for_workbook)), path)
     else:
         if con.execute("SELECT current_setting('TimeZone')").fetchall() != [("UTC",)]:
             rows = _converted(rows, columns, _in_utc)
         if suffix in (".json", ".jsonl"):
-            con.execute(
-                to_sql(nodes.copy_to(rows, path, format="json", array=str(suffix == ".json")))
-            )
+            _write_json(con, rows, path)
         else:
             _write_text(con, _escaped(rows, columns) if escape_formulas else rows, path, columns)
 
@@ -75,22 +109,40 @@ def _converted(rows: Node, columns: dict[str, str], convert: Convert) -> Node:
     return nodes.select(selected, exp.Subquery(this=rows))
 
 
-def _write_parquet(
-    con: duckdb.DuckDBPyConnection, rows: Node, path: Path, columns: dict[str, str]
-) -> None:
-    con.execute(
-        to_sql(nodes.copy_to(_converted(rows, columns, _for_parquet), path, format="parquet"))
-    )
-
-
-def _for_parquet(column: Node, type_name: str) -> Node | None:
-    """DuckDB would write 128-bit integers as doubles, and lose their last digits."""
-    return nodes.cast(column, "DECIMAL(38,0)") if type_name.endswith("HUGEINT") else None
+def _write_parquet(con: duckdb.DuckDBPyConnection, rows: Node, path: Path) -> None:
+    con.execute(to_sql(nodes.copy_to(rows, path, format="parquet")))
 
 
 def _in_utc(column: Node, type_name: str) -> Node | None:
-    is_zoned = types.kind_of(type_name) is types.Kind.INSTANT
-    return nodes.formula("utc_text", column) if is_zoned else None
+    if types.kind_of(type_name) is not types.Kind.INSTANT:
+        return None
+    in_utc = nodes.formula("utc_text", column.copy())
+    return nodes.when(nodes.call("isfinite", column.copy()), in_utc, nodes.cast(column, "VARCHAR"))
+
+
+def _write_json(con: duckdb.DuckDBPyConnection, rows: Node, path: Path) -> None:
+    is_array = path.suffix.lower() == ".json"
+    con.execute(to_sql(nodes.copy_to(rows, path, format="json", array=str(is_array))))
+    if _has_any(path, b"Infinity", b"NaN"):
+        _quote_infinities(path)
+
+
+def _has_any(path: Path, *words: bytes) -> bool:
+    if not path.stat().st_size:
+        return False
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        return any(content.find(word) >= 0 for word in words)
+
+
+def _quote_infinities(path: Path) -> None:
+    """DuckDB writes Infinity and NaN bare, at any depth, and strict readers refuse the file."""
+    quoted = path.with_name("quoted")
+    with path.open("rb") as lines, quoted.open("wb") as output:
+        while block := b"".join(lines.readlines(2**16)):
+            if b"Infinity" in block or b"NaN" in block:
+                block = _TEXT_OR_NO_NUMBER.sub(lambda part: part[1] or b'"%b"' % part[2], block)
+            output.write(block)
+    quoted.replace(path)
 
 
 def _write_text(
@@ -143,16 +195,14 @@ def _write_arrow(relation: duckdb.DuckDBPyRelation, path: Path) -> None:
             writer.write_batch(batch)
 
 
-def load_product(con: duckdb.DuckDBPyConnection, file: Path) -> None:
-    con.sql(to_sql(select_all(parquet(file)))).create("product")
+def load_product(con: duckdb.DuckDBPyConnection, file: Path, columns: Mapping[str, str]) -> None:
+    con.sql(to_sql(stored_rows(file, columns))).create("product")
 
 
-def _write_database(
-    con: duckdb.DuckDBPyConnection, rows: Node, path: Path, columns: dict[str, str]
-) -> None:
+def _write_database(con: duckdb.DuckDBPyConnection, sql: str, path: Path) -> None:
     # Through Parquet, because attaching a database would change the user's connection.
     staged = path.with_suffix(".parquet")
-    _write_parquet(con, rows, staged, columns)
+    columns = _store(con, sql, staged)
     with duckdb.connect(path, config={"storage_compatibility_version": _OLDEST_READER}) as database:
-        load_product(database, staged)
+        load_product(database, staged, columns)
     staged.unlink()

@@ -206,7 +206,7 @@ class Quote(Result):
 
     def query(self, sql: str, *, sql_timeout: Timeout = DEFAULT_TIMEOUT) -> duckdb.DuckDBPyRelation:
         """Run a buyer's SELECT on `product`, in a database that holds nothing else."""
-        return Sandbox(sql, self._write_product, self._engine, sql_timeout).result()
+        return Sandbox(sql, self._store_product, self._engine, sql_timeout).result()
 
     def write(
         self,
@@ -228,7 +228,7 @@ class Quote(Result):
             if sql is None:
                 self._write_product(draft, escape_formulas=escape_formulas)
             else:
-                sandbox = Sandbox(sql, self._write_product, self._engine, sql_timeout)
+                sandbox = Sandbox(sql, self._store_product, self._engine, sql_timeout)
                 sandbox.write(draft, escape_formulas)
         return target
 
@@ -240,6 +240,12 @@ class Quote(Result):
         self._snapshot.check_unchanged()
         writers.write(self._engine, self._draft.query(), path, escape_formulas=escape_formulas)
         self._snapshot.check_unchanged()
+
+    def _store_product(self, file: Path) -> dict[str, str]:
+        self._snapshot.check_unchanged()
+        columns = writers.store(self._engine, self._draft.query(), file)
+        self._snapshot.check_unchanged()
+        return columns
 
     def to_dict(self, *, counts: bool = True) -> dict[str, Any]:
         """The offer as the buyer may see it. Without `counts` it takes no pass over the data."""

@@ -8,8 +8,9 @@ from pathlib import Path
 from msgspec.structs import replace
 from sqlglot import exp
 
+from nyop_sql.delivery import fitting
 from nyop_sql.delivery.target import Output
-from nyop_sql.delivery.writers import FORMATS, write
+from nyop_sql.delivery.writers import FORMATS, store, stored_rows, write
 from nyop_sql.engines.base import Engine
 from nyop_sql.errors import InputError
 from nyop_sql.providers.context import MarketContext
@@ -76,12 +77,19 @@ def render(
     query = products.product_query(product, whole, sales)
     if to.changes_from:
         return _render_changes(engine, product, query, to, to.changes_from, file)
-    is_bare = product.is_named_by_key and product.shape == "columns" and not product.drawn
-    if is_bare and file.suffix.lower() == ".parquet" and (whole / RECORDS).exists():
+    if _is_bare(product) and file.suffix.lower() == ".parquet" and (whole / RECORDS).exists():
         (shutil.move if whole == scratch else shutil.copyfile)(whole / RECORDS, file)
     else:
         write(engine, query, file, escape_formulas=to.escape_formulas)
     return Rendered(file)
+
+
+def _is_bare(product: StoredProduct) -> bool:
+    """Whether the stored file has the buyer's cells as they are, and nothing else."""
+    kinds = [column.type for column in product.columns if product.keeps_types]
+    has_stand_ins = any(fitting.swapped(kind, fitting.STORAGE.stand_ins) != kind for kind in kinds)
+    is_table = product.shape == "columns"
+    return product.is_named_by_key and is_table and not (product.drawn or has_stand_ins)
 
 
 def _render_changes(
@@ -101,9 +109,9 @@ def _render_changes(
         changes_between(old, new, earlier.product, product),
         file.with_name("found.parquet"),
     )
-    write(engine, changes.query, found)
+    kinds = store(engine, changes.query, found)
     rows, columns = with_gaps(changes.table.columns, nodes.parquet(found), engine.run)
-    write(engine, nodes.select_all(nodes.parquet(found)), file, escape_formulas=to.escape_formulas)
+    write(engine, stored_rows(found, kinds), file, escape_formulas=to.escape_formulas)
     return Rendered(file, replace(changes.table, rows=rows, columns=columns))
 
 

@@ -89,6 +89,8 @@ class StoredProduct(msgspec.Struct, frozen=True):
     """For a refresh, the number of the order before."""
     stored_changes: int = 0
     """The changed rows that are stored since the last whole product."""
+    keeps_types: bool = False
+    """It is written by `fitting.STORAGE`'s rules, and read with a cast to its columns' types."""
 
 
 class OrderRecord(msgspec.Struct, frozen=True, kw_only=True):

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from sqlglot import exp
 
 from nyop_sql.adaptation import truth
-from nyop_sql.delivery.writers import write
+from nyop_sql.delivery.writers import store
 from nyop_sql.engines.base import Fetch
 from nyop_sql.errors import NyopError
 from nyop_sql.offers.product import Product
@@ -29,10 +29,10 @@ def written(product: Product, folder: Path) -> StoredProduct:
     folder.mkdir(mode=0o700)
     snapshot.check_unchanged()
     query = draft.runner.physical(*truth.records(table.plan, with_words=not by_key))
-    write(snapshot.engine, query, folder / RECORDS)
+    store(snapshot.engine, query, folder / RECORDS)
     shape: Shape = "columns"
     if draft.plan.packed:
-        write(snapshot.engine, draft.query(), folder / PACKED)
+        store(snapshot.engine, draft.query(), folder / PACKED)
         shape = next(shape for shape, name in PACKED_COLUMNS.items() if name in draft.columns)
     snapshot.check_unchanged()
     rows, columns = _counted(table, folder / RECORDS)
@@ -49,6 +49,7 @@ def written(product: Product, folder: Path) -> StoredProduct:
         checksums={},
         drawn=truth.drawn_columns(table.plan),
         is_named_by_key=by_key,
+        keeps_types=not all(types.survives_parquet(column.type) for column in columns),
     )
 
 
