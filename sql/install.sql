@@ -55,6 +55,13 @@ CREATE OR REPLACE TEMP MACRO nyop_fails(test) AS TRY(test IS NULL) IS NULL;
 CREATE OR REPLACE TEMP MACRO nyop_utc_text(instant) AS
     CAST(timezone('UTC', instant) AS VARCHAR) || '+00';
 CREATE OR REPLACE TEMP MACRO nyop_json(fields) AS CAST(to_json(fields) AS VARCHAR);
+CREATE OR REPLACE TEMP MACRO nyop_document(fields) AS CASE
+    WHEN regexp_matches(CAST(to_json(fields) AS VARCHAR), 'Infinity|NaN')
+    THEN left(regexp_replace(
+        CAST(to_json(fields) AS VARCHAR) || 'NaN',
+        '((?:"(?:[^"\\]|\\.)*"|[^"])*?)(-?Infinity|NaN)', '\1"\2"', 'g'), -5)
+    ELSE CAST(to_json(fields) AS VARCHAR)
+END;
 CREATE OR REPLACE TEMP MACRO nyop_csv_field(field_text) AS CASE
     WHEN field_text IS NULL THEN ''
     WHEN regexp_matches(field_text, '^$|[",\r\n]') THEN '"' || replace(field_text, '"', '""') || '"'
