@@ -23,6 +23,9 @@ def query(
     sql: Annotated[
         str | None, option("Query the product, named `product`.", "SELECT", "--sql")
     ] = None,
+    sql_timeout: Annotated[
+        str, option("Stop --sql after this long. Default: 10min.", "DURATION", "--sql-timeout")
+    ] = "10min",
     escape_formulas: options.EscapeFormulas = False,
     as_json: Annotated[
         bool, Option("--json", help="Print the rows as JSON, or with -o the offer.")
@@ -45,10 +48,12 @@ def query(
     with working("Scoring", place, data) as market:
         offer = market.quote(bid, **buyer.wishes())
     if output is None or output == "-":
-        print_product(market, offer, sql, as_json=as_json, escape_formulas=escape_formulas)
+        print_product(
+            market, offer, sql, sql_timeout, as_json=as_json, escape_formulas=escape_formulas
+        )
         return
     with progress(market.con, "Delivering"):
-        offer.write(output, sql=sql, escape_formulas=escape_formulas)
+        offer.write(output, sql=sql, sql_timeout=sql_timeout, escape_formulas=escape_formulas)
     show(offer, stream=sys.stderr)
     tell(f"Wrote {output}.")
     if as_json:

@@ -23,7 +23,13 @@ _PREVIEW_CELL_WIDTH = 32
 
 
 def print_product(
-    market: Market, offer: Quote, sql: str | None, *, as_json: bool, escape_formulas: bool
+    market: Market,
+    offer: Quote,
+    sql: str | None,
+    sql_timeout: str,
+    *,
+    as_json: bool,
+    escape_formulas: bool,
 ) -> None:
     """Goes through a file, so that nothing is printed unless all of it can be."""
     if not isinstance(market.con, duckdb.DuckDBPyConnection):
@@ -33,7 +39,10 @@ def print_product(
     with tempfile.TemporaryDirectory(prefix="nyop-") as folder:
         with progress(market.con, "Delivering"):
             file = offer.write(
-                Path(folder, "product" + suffix), sql=sql, escape_formulas=escape_formulas
+                Path(folder, "product" + suffix),
+                sql=sql,
+                sql_timeout=sql_timeout,
+                escape_formulas=escape_formulas,
             )
         show(offer, stream=sys.stderr)
         if is_preview:
