@@ -13,7 +13,7 @@ from nyop_sql.results.comparison import Comparison
 from nyop_sql.results.curve import Curve
 from nyop_sql.results.quote import Quote
 from nyop_sql.shop.blind import BlindCompetition, blind_auction
-from nyop_sql.shop.outlines import Json, outlines
+from nyop_sql.shop.outlines import Json, Outliner
 from nyop_sql.shop.problems import buyers_fault, invalid, log, no_offer, without_options
 from nyop_sql.shop.requests import Wants
 from nyop_sql.shop.scopes import as_condition, scope_types
@@ -74,6 +74,7 @@ class Board:
                     "No record is in that scope. Check its values, or widen it."
                 ) from None
             self._auction = blind_auction(self._competition)
+        self._outliner = Outliner(self._auction)
         self.sellers: Mapping[str, Seller] = self._auction.sellers
         self.hidden = [n for n, seller in self.sellers.items() if seller.price_list.spec.hides_ask]
         self.stocks = {snapshot.spec.name: stall.stock(snapshot) for snapshot in snapshots}
@@ -99,7 +100,7 @@ class Board:
     def outlines(self, bid: int, providers: Iterable[str]) -> tuple[list[Json], dict[str, str]]:
         with self.stall.opening():
             try:
-                offers, refusals = outlines(self._auction, providers, bid)
+                offers, refusals = self._outliner.offers(providers, bid)
             except NoOfferError as error:
                 raise no_offer(error) from None
         return offers, refusals | self._absences()

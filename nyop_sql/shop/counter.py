@@ -6,6 +6,7 @@ from functools import partial
 
 from nyop_sql.offers.request import Request
 from nyop_sql.pricing.money import amount
+from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.sales.handover import Delivery
 from nyop_sql.sales.ledger.book import Ledger, quote_key
 from nyop_sql.sales.ledger.records import BidRecord, Kind, OrderRecord
@@ -25,6 +26,8 @@ from nyop_sql.spec.values import parse_cents
 _WANTS = set(Wants.model_fields)
 # A price list is as of one time, so it is reused only briefly: while a slider moves, say.
 _BOARD_SECONDS = 5
+# A burst of quotes without counts shares one look at the sources. An order takes its own.
+_GLANCE_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
@@ -39,15 +42,17 @@ class Counter:
         self._stalls, self._notary, self._sales = stalls, notary, sales
         self._hidden_quotes = hidden_quotes
         self._boards = Memo[Board](_BOARD_SECONDS, 100)
+        self._glances = Memo[list[Snapshot]](_GLANCE_SECONDS, 100)
 
-    def board(self, market: str, wants: Wants) -> Board:
+    def board(self, market: str, wants: Wants, *, is_hurried: bool = False) -> Board:
         stall = self._stalls.get(market)
-        snapshots = stall.snapshots()
+        snapshots = self._glances.get(stall, stall.snapshots) if is_hurried else stall.snapshots()
         key = stall, *snapshots, repr(wants.model_dump(include=_WANTS))
         return self._boards.get(key, partial(Board, stall, snapshots, wants))
 
     def quote(self, buyer: str, market: str, bid: Bid, *, every: bool = False) -> Answers:
-        board, cents, first_id = self.board(market, bid), cents_of(bid.bid), new_quote_id()
+        board = self.board(market, bid, is_hurried=not bid.counts)
+        cents, first_id = cents_of(bid.bid), new_quote_id()
         if board.hidden:
             self._record(board.stall, buyer, "buy", cents, board.request, first_id)
         offers, refusals = board.offers(cents, counts=bid.counts, every=every)

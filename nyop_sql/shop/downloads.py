@@ -29,6 +29,8 @@ Format = Literal["parquet", "csv", "tsv", "json", "jsonl", "arrow", "duckdb", "x
 
 _KEEP_UNUSED_SECONDS = 86_400
 _CHECKSUM = "sha256"
+# DuckDB 1.5 has only the first.
+_MEMORY_SETTINGS = ("enable_external_file_cache", "async_threads", "read_ahead_depth")
 
 
 @dataclass(frozen=True)
@@ -53,9 +55,11 @@ class Download:
 
 @contextmanager
 def frugal_engine() -> Iterator[DuckDBEngine]:
-    """One thread that caches no file, so that memory stays flat however large the product."""
+    """One thread that neither caches nor reads ahead, so memory stays flat at any size."""
     with connect(threads=1) as con:
-        con.execute("SET enable_external_file_cache = false")
+        known = {name for (name,) in con.execute("SELECT name FROM duckdb_settings()").fetchall()}
+        for name in known.intersection(_MEMORY_SETTINGS):
+            con.execute(f"SET {name} = 0")
         yield DuckDBEngine(con)
 
 

@@ -1,6 +1,9 @@
 """An offer's JSON from its levels alone: the shares and the price, with no pass over the data."""
 
+import math
+from collections import deque
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from nyop_sql.criteria import registry
@@ -16,35 +19,84 @@ from nyop_sql.results.quote import Quote
 Json = dict[str, Any]
 COUNTS = ("nulls", "true_values", "share", "newest")
 """What only an order says of a scope."""
+_KEPT_STEPS = 300
 
 
-def outlines(
-    auction: Auction, providers: Iterable[str], bid: int
-) -> tuple[list[Json], dict[str, str]]:
-    """The offers, best first, and why the others make none. Raises if nobody makes one."""
-    sellers = {name: auction.sellers[name] for name in providers}
-    choices = {name: choice for name, seller in sellers.items() if (choice := seller.choice(bid))}
-    least = {name: _least_bid(one, bid) for name, one in sellers.items() if name not in choices}
-    refusals = {name: _refusal(sellers[name], cents) for name, cents in least.items()}
-    if not choices:
-        currency = auction.competition.settings.currency
-        reasons = " ".join(
-            f"{n}: {why}" if len(sellers) > 1 else why for n, why in refusals.items()
+@dataclass(frozen=True)
+class _Step:
+    """The bids that get one choice from one provider."""
+
+    first: int
+    last: float
+    choice: Choice
+    offer: Json
+    next_bids: dict[str, int | None]
+    """What more benefit costs, from each provider whose prices are public."""
+
+
+class Outliner:
+    """It solves the knapsack once for each step of the curve, and not for each bid."""
+
+    def __init__(self, auction: Auction) -> None:
+        self._auction, self._sellers = auction, auction.sellers
+        self._public = [n for n, one in self._sellers.items() if not one.price_list.spec.hides_ask]
+        self._steps: dict[str, deque[_Step]] = {n: deque(maxlen=_KEPT_STEPS) for n in self._sellers}
+
+    def offers(self, providers: Iterable[str], bid: int) -> tuple[list[Json], dict[str, str]]:
+        """The offers, best first, and why the others make none. Raises if nobody makes one."""
+        answers = {name: self._step(name, bid) for name in providers}
+        steps = {name: step for name, step in answers.items() if step}
+        least = {n: _least_bid(self._sellers[n], bid) for n in answers if n not in steps}
+        refusals = {name: _refusal(self._sellers[name], cents) for name, cents in least.items()}
+        if not steps:
+            raise self._no_offer(bid, refusals, least)
+        prices = {name: self._sellers[name].price_list for name in steps}
+        offers: list[Json] = []
+        for name in sorted(steps, key=lambda n: standing(prices[n], bid, steps[n].choice)):
+            step, rivals = steps[name], [name] if offers else answers
+            higher = [cents for n in rivals if (cents := step.next_bids.get(n) or 0) > bid]
+            charge, next_bid = prices[name].charge(bid, step.choice), min(higher, default=None)
+            money = {"bid": _money(bid), "charged": _money(charge), "next_bid": _money(next_bid)}
+            offers.append({**step.offer, **money})
+        return offers, refusals
+
+    def _step(self, name: str, bid: int) -> _Step | None:
+        for step in tuple(self._steps[name]):
+            if step.first <= bid <= step.last:
+                return step
+        seller = self._sellers[name]
+        if (choice := seller.choice(bid)) is None:
+            return None
+        rivals = self._public if name in self._public else []
+        step = _Step(
+            *_bids_for(seller, bid, choice),
+            choice,
+            _outline(self._auction, Offer(seller.price_list, bid, choice)),
+            {rival: self._sellers[rival].least_bid_above(choice.benefit) for rival in rivals},
         )
+        self._steps[name].append(step)
+        return step
+
+    def _no_offer(
+        self, bid: int, refusals: dict[str, str], least: dict[str, int | None]
+    ) -> NoOfferError:
+        currency = self._auction.competition.settings.currency
+        reasons = " ".join(f"{n}: {why}" if len(least) > 1 else why for n, why in refusals.items())
         error = NoOfferError(f"A bid of {amount(bid)} {currency} buys nothing. {reasons}")
-        public = [c for n, c in least.items() if c and not sellers[n].price_list.spec.hides_ask]
+        public = [cents for name, cents in least.items() if cents and name in self._public]
         error.least_bid = amount(min(public)) if public else None
-        raise error
-    ranked = sorted(choices, key=lambda n: standing(sellers[n].price_list, bid, choices[n]))
-    offers = []
-    for name in ranked:
-        rivals = list(sellers.values()) if name == ranked[0] else [sellers[name]]
-        price_list, choice = sellers[name].price_list, choices[name]
-        next_bid = None if price_list.spec.hides_ask else _next_bid(rivals, bid, choice)
-        offers.append(
-            {**_outline(auction, Offer(price_list, bid, choice)), "next_bid": _money(next_bid)}
-        )
-    return offers, refusals
+        return error
+
+
+def _bids_for(seller: Seller, bid: int, choice: Choice) -> tuple[int, float]:
+    """The first and the last that get the same choice."""
+    chooser, ask = seller.chooser, seller.price_list.ask
+    if choice.untouched:
+        return ask, math.inf
+    if not choice.optimal:
+        return bid, bid
+    changes = chooser.least_bid_above(choice.benefit), chooser.least_bid_for_extras(choice), ask
+    return max(choice.value, chooser.least_bid), min(c for c in changes if c is not None) - 1
 
 
 def _least_bid(seller: Seller, declined: int) -> int | None:
@@ -60,12 +112,6 @@ def _refusal(seller: Seller, least: int | None) -> str:
     if seller.price_list.spec.hides_ask:
         return "A higher bid buys something."
     return f"The lowest bid that buys something is {amount(least)}."
-
-
-def _next_bid(sellers: list[Seller], bid: int, choice: Choice) -> int | None:
-    public = [seller for seller in sellers if not seller.price_list.spec.hides_ask]
-    bids = (seller.least_bid_above(choice.benefit) for seller in public)
-    return min((cents for cents in bids if cents is not None and cents > bid), default=None)
 
 
 def _outline(auction: Auction, offer: Offer) -> Json:

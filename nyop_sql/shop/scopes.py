@@ -6,7 +6,7 @@ from decimal import Decimal, InvalidOperation
 
 from sqlglot import exp
 
-from nyop_sql.adaptation.scope import MAX_LENGTH, scope_columns
+from nyop_sql.adaptation.scope import MAX_LENGTH, parse_scope, scope_columns
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.shop.requests import Range, Scope
@@ -15,6 +15,8 @@ from nyop_sql.support import nodes, types
 from nyop_sql.support.nodes import Node
 from nyop_sql.support.types import Kind
 
+_JOINERS = (exp.And, exp.Paren)
+_WORDS: dict[type, str] = {exp.In: ":", exp.GTE: " from", exp.LTE: " up to"}
 _EXAMPLES = {
     **dict.fromkeys(types.NUMBERS, "numbers such as 2024"),
     **dict.fromkeys([Kind.WALL_TIME, Kind.INSTANT], "times such as 2024-05-07T17:00"),
@@ -46,6 +48,23 @@ def as_condition(scope: Scope, allowed: Mapping[str, str]) -> str:
     if len(condition) > MAX_LENGTH:
         raise InputError(f"A scope takes at most {MAX_LENGTH:,} characters. Use fewer values.")
     return condition
+
+
+def in_words(condition: str) -> str:
+    """
+    >>> in_words("ticker IN ('A', 'O''D') AND year >= 2020")
+    "ticker: A, O'D; year from 2020"
+    """
+    parts = []
+    for test in parse_scope(condition).walk(bfs=False, prune=lambda n: type(n) not in _JOINERS):
+        if type(test) in _JOINERS:
+            continue
+        values = test.expressions or [test.args.get("expression")]
+        is_plain = type(test) in _WORDS and isinstance(test.this, exp.Column)
+        if not is_plain or not all(isinstance(value, exp.Literal) for value in values):
+            return condition  # As a seller may have typed it in the terminal.
+        parts.append(f"{test.this.name}{_WORDS[type(test)]} {', '.join(v.name for v in values)}")
+    return "; ".join(parts)
 
 
 def _tests(name: str, kind: Kind, wanted: object) -> list[Node]:

@@ -9,6 +9,7 @@ from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales.ledger.accounts import Accounts
 from nyop_sql.sales.ledger.database import recorded_secret_check
 from nyop_sql.shop.counter import Counter
+from nyop_sql.shop.door import Door
 from nyop_sql.shop.downloads import Downloads
 from nyop_sql.shop.limits import Queue, Rate
 from nyop_sql.shop.memo import Memo
@@ -36,6 +37,7 @@ class Shop:
         archive = MarketContext(Settings(), open_engine(None), state, Cache(), folder)
         self.accounts = Accounts(state)
         self.signer = Signer(self.accounts.signing_key())
+        self.door = Door(self.accounts)
         self.stalls = Stalls(folder)
         notary, sales = Notary(self.signer), Queue()
         self.counter = Counter(self.stalls, notary, sales, settings.hidden_quotes)

@@ -35,9 +35,17 @@ class Stall:
             return self._market
 
     def snapshots(self) -> list[Snapshot]:
-        market = self.market
-        with self.opening():
-            return market.snapshots()
+        market, start = self.market, time.monotonic()
+        if start < self._paused_until:
+            raise self._closed()
+        try:
+            with self.opening():
+                return market.snapshots()
+        except Problem:
+            spent = time.monotonic() - start
+            if spent > 1:  # Or every visitor would have a large broken file read again.
+                self._paused_until = time.monotonic() + min(5 * spent, _LONGEST_PAUSE_SECONDS)
+            raise
 
     def stock(self, snapshot: Snapshot) -> str:
         """Changes with a provider's data, its prices and the terms."""
@@ -47,18 +55,15 @@ class Stall:
     @contextmanager
     def opening(self) -> Iterator[None]:
         """A failure in the block is the seller's, who is told of it once."""
-        start = time.monotonic()
-        if start < self._paused_until:
-            raise self._closed()
         try:
             yield
-        except (NyopError, OSError) as error:
-            spent = time.monotonic() - start
-            if spent > 1:  # Or every visitor would have a large broken file read again.
-                self._paused_until = time.monotonic() + min(5 * spent, _LONGEST_PAUSE_SECONDS)
+        except Problem:
+            raise
+        except Exception as error:  # Even a fault of ours must leave the other markets open.
             if str(error) != self._told:
                 self._told = str(error)
-                log.error("The market %s is closed: %s", self.name, error)
+                is_fault = not isinstance(error, NyopError | OSError)
+                log.error("The market %s is closed: %s", self.name, error, exc_info=is_fault)
             raise self._closed() from None
 
     def _closed(self) -> Problem:

@@ -38,7 +38,7 @@ class Till:
             return earlier, False
         try:
             if time.time() > quote.expires:
-                raise _stale("The quote has expired")
+                raise _stale(quote, "The quote has expired")
             self._check_account(quote)
             return self._sales.run(partial(self._sell, quote, key))
         except (Problem, NyopError) as error:
@@ -89,7 +89,7 @@ class Till:
             try:
                 order = follow_up(market, asked, to, now)
             except Problem:
-                raise _stale("The order or its market has changed since the quote") from None
+                raise _stale(quote, "The order or its market has changed since the quote") from None
             return self._ledger.order(order.id), order.is_new
         wishes: Any = {**asked.wishes, "provider": quote.provider, "now": now}
         try:
@@ -107,16 +107,16 @@ class Till:
         self._check_stock(quote)
         parent = None if order.parent is None else order_id(order.parent)
         if not is_as_quoted({**order.offer, "parent": parent}, quote):
-            raise _stale(_CHANGED)
+            raise _stale(quote, _CHANGED)
 
     def _check_stock(self, quote: BindingQuote) -> None:
         try:
             stall = self._stalls.get(quote.asked.market)
             stocks = [stall.stock(s) for s in stall.snapshots() if s.spec.name == quote.provider]
         except Problem:
-            raise _stale("The market has closed since the quote") from None
+            raise _stale(quote, "The market has closed since the quote") from None
         if not stocks or not self._notary.has_stock(quote, stocks[0]):
-            raise _stale(_CHANGED)
+            raise _stale(quote, _CHANGED)
 
     def _check_room(self, buyer: str) -> None:
         if self._ledger.stored_bytes(buyer) >= self._stored_gb * 10**9:
@@ -128,5 +128,6 @@ class Till:
             )
 
 
-def _stale(reason: str) -> Problem:
-    return Problem(409, "stale_quote", f"{reason}. Nothing was charged. Ask for a new quote.")
+def _stale(quote: BindingQuote, reason: str) -> Problem:
+    detail = f"{reason}. Nothing was charged. Ask for a new quote."
+    return Problem(409, "stale_quote", detail, market=quote.asked.market, order=quote.asked.order)

@@ -1,6 +1,7 @@
 """From a quote to a file, over the API."""
 
 import hashlib
+import random
 import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -10,6 +11,9 @@ from shop_server import TERMS, Caller, price_rows
 
 import nyop_sql
 from nyop_sql import Market
+from nyop_sql.shop.requests import Wants
+from nyop_sql.shop.settings import ShopSettings
+from nyop_sql.shop.shop import Shop
 
 
 def true_values(rows, truth):
@@ -219,3 +223,14 @@ def test_the_limits_on_requests_and_stored_bytes(seller):
         assert other.buy(50)
         Caller(seller.url).get("/markets")
         Caller(seller.url).get("/markets", 429)
+
+
+@pytest.mark.parametrize("prefer", [{}, {"columns": 1}, {"support": 3, "completeness": 1}])
+def test_a_remembered_step_is_what_the_solver_picks_for_each_of_its_bids(seller, prefer):
+    criteria = 'columns = 2\ncompleteness = 3\nsupport = { tiers = ["some", "more"] }'
+    seller.market(ask=3, criteria=criteria, keys="min_charge = 0.9")
+    board = Shop(ShopSettings(str(seller.folder))).counter.board("prices", Wants(prefer=prefer))
+    for bid in random.Random(0).sample(range(90, 310), 220):
+        (offer,), _ = board.outlines(bid, ["acme"])
+        assert offer["levels"] == board.sellers["acme"].choice(bid).numbers
+        assert offer["charged"] == f"{min(bid, 300) / 100:.2f}"

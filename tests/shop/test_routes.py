@@ -181,7 +181,7 @@ def test_every_template_compiles_and_every_route_of_the_api_is_in_the_docs():
 
 
 @pytest.mark.parametrize("role", ["buy", "seller"])
-def test_schemathesis_gets_no_server_error(shop, role):
+def test_schemathesis_gets_no_server_error(shop, role, caplog):
     buyer = shop.buyer("prices", 10**6)  # One name fills every {name}.
     buyer.buy(50)
     token = buyer.token if role == "buy" else shop.buyers.issue(None, "seller")["token"]
@@ -195,4 +195,5 @@ def test_schemathesis_gets_no_server_error(shop, role):
     ]
     done = subprocess.run(command, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stdout[-6000:] + done.stderr
+    assert [record.message for record in caplog.records if record.levelname == "ERROR"] == []
     assert re.search(r"\d\d+ generated", done.stdout)

@@ -97,6 +97,10 @@ class Accounts:
             database.add_account_tables(con)
             yield con
 
+    def stamp(self) -> int:
+        """Changes with each write to the ledger."""
+        return (self._folder / database.LEDGER_FILE).stat().st_mtime_ns
+
     def signing_key(self) -> bytes:
         with self.writing() as con:
             return bytes(con.execute("SELECT key FROM signing_keys").fetchone()[0])

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from fastapi import Depends, Request
+from fastapi.concurrency import run_in_threadpool
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from nyop_sql.sales.ledger import tokens
 from nyop_sql.sales.ledger.tokens import Token
 from nyop_sql.shop.problems import Problem
 from nyop_sql.shop.shop import Shop
@@ -35,10 +35,11 @@ def base_url(request: Request) -> str:
 
 def identify(request: Request, text: str | None) -> Token | None:
     """The live token with that text. The request is counted either way."""
-    shop, token = shop_of(request), None
-    if text:
-        with shop.accounts.reading() as con:
-            token = tokens.find(con, text)
+    return _counted(request, shop_of(request).door.find(text) if text else None)
+
+
+def _counted(request: Request, token: Token | None) -> Token | None:
+    shop = shop_of(request)
     if token:
         shop.account_rate.count(token.buyer or "")
     else:
@@ -46,8 +47,9 @@ def identify(request: Request, text: str | None) -> Token | None:
     return token
 
 
-def _token(request: Request, given: _Credentials, *roles: str) -> Token:
-    token = identify(request, given.credentials if given else None)
+async def _token(request: Request, given: _Credentials, *roles: str) -> Token:
+    door, text = shop_of(request).door, given.credentials if given else ""
+    token = _counted(request, door.remembered(text) or await run_in_threadpool(door.find, text))
     if token is None or token.role == "session":
         problem = "That token is unknown or revoked" if given else "This needs a token"
         detail = f"{problem}. Get one from the seller, and send it as Authorization: Bearer."
@@ -59,25 +61,25 @@ def _token(request: Request, given: _Credentials, *roles: str) -> Token:
     return token
 
 
-def _visitor(request: Request, given: _Credentials) -> None:
+async def _visitor(request: Request, given: _Credentials) -> None:
     if given or shop_of(request).settings.is_private:
-        _token(request, given, "buy", "read", "seller")
+        await _token(request, given, "buy", "read", "seller")
     else:
         identify(request, None)
 
 
-def _reader(request: Request, given: _Credentials) -> Customer:
-    token = _token(request, given, "buy", "read")
+async def _reader(request: Request, given: _Credentials) -> Customer:
+    token = await _token(request, given, "buy", "read")
     return Customer(token.buyer or "", token.number)
 
 
-def _buyer(request: Request, given: _Credentials) -> Customer:
-    token = _token(request, given, "buy")
+async def _buyer(request: Request, given: _Credentials) -> Customer:
+    token = await _token(request, given, "buy")
     return Customer(token.buyer or "", token.number)
 
 
-def _seller(request: Request, given: _Credentials) -> None:
-    _token(request, given, "seller")
+async def _seller(request: Request, given: _Credentials) -> None:
+    await _token(request, given, "seller")
 
 
 async def _shop(request: Request) -> Shop:

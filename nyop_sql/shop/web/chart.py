@@ -53,9 +53,18 @@ def chart(sellers: Mapping[str, Seller], bid: int) -> Chart:
         mark = (x(bid), _y(_score(seller, own))) if own else None
         rows = [(str(amount(cents)), round(score)) for cents, score in listed]
         lines.append(Line(name, "".join(moves) + f"H{RIGHT}" * bool(moves), mark, rows))
-    ticks = [round(widest * quarter / 4) for quarter in range(5)]
+    ticks = range(0, widest + 1, _round_step(widest))
     bids = [(x(cents), f"{amount(cents):,}".removesuffix(".00")) for cents in ticks]
     return Chart(lines, bids, [(_y(score), score) for score in (0, 50, 100)], x(bid))
+
+
+def _round_step(widest: int) -> int:
+    """
+    >>> _round_step(7072), _round_step(120_000)
+    (2000, 50000)
+    """
+    unit: int = 10 ** max(0, len(str(widest)) - 2)
+    return next(unit * factor for factor in (1, 2, 5, 10, 20) if widest < 6 * unit * factor)
 
 
 def _steps(seller: Seller, own_bid: int) -> list[tuple[int, float]]:

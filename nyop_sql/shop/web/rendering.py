@@ -11,7 +11,9 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 
 from nyop_sql.display import words
+from nyop_sql.shop.scopes import in_words
 from nyop_sql.support.times import SECOND
+from nyop_sql.support.types import Kind, kind_of
 
 API = "/api/v1"
 SHARING = "/delta-sharing"
@@ -28,6 +30,15 @@ _CRITERIA = {
     "latency": ("Wait", "How soon the download is ready"),
     "response_time": ("Response time", "How soon an answer is complete"),
     "support": ("Support", "What help you get"),
+}
+_KINDS = {
+    Kind.INTEGER: "whole number",
+    Kind.DECIMAL: "exact number",
+    Kind.FLOAT: "number",
+    Kind.BOOLEAN: "true or false",
+    Kind.WALL_TIME: "date and time",
+    Kind.INSTANT: "date and time, with zone",
+    Kind.TEXT: "text",
 }
 
 
@@ -66,6 +77,8 @@ TEMPLATES.filters.update(
     money=_money,
     lowest=lambda prices: min(prices, key=Decimal),
     moment=_moment,
+    scope=in_words,
+    kind=lambda type_name: _KINDS.get(kind_of(type_name), type_name.lower()),
     counted=words.counted,
     thousands="{:,}".format,
     percent=lambda share: words.percent(Fraction(str(share))),

@@ -1,0 +1,186 @@
+"""The pages in Chromium. With NYOP_SCREENSHOTS set to a folder, each is saved there."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect, sync_playwright
+from shop_server import price_rows
+
+import nyop_sql
+
+MARKUP = '<img src=x onerror="document.title=1"><b>bold</b>'
+SIZES = {"wide": {"width": 1280, "height": 900}, "narrow": {"width": 360, "height": 740}}
+QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+pytestmark = pytest.mark.xdist_group("browser")
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not program and not os.environ.get("CI"):
+        pytest.skip("needs Chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program or "chromium", args=QUIET)
+
+
+@pytest.fixture
+def visit(browser, shop):
+    """Opens the catalogue. No page may fail in its script, or ask another host for anything."""
+    contexts, errors, requested = [], [], []
+
+    def visit(**options):
+        contexts.append(browser.new_context(viewport=SIZES["wide"], **options))
+        page = contexts[-1].new_page()
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("console", lambda note: "Security Policy" in note.text and errors.append(note.text))
+        page.on("request", lambda request: requested.append(request.url))
+        page.goto(shop.url)
+        return page
+
+    yield visit
+    for context in contexts:
+        context.close()
+    assert errors == []
+    assert [url for url in requested if not url.startswith(shop.url)] == []
+
+
+def inspect(page, name):
+    for size, viewport in reversed(SIZES.items()):
+        page.set_viewport_size(viewport)
+        assert page.evaluate("document.documentElement.scrollWidth") <= viewport["width"], name
+        if folder := os.environ.get("NYOP_SCREENSHOTS"):
+            page.screenshot(path=Path(folder, f"{name}-{size}.png"), full_page=True)
+    found = Axe().run(page, options={"resultTypes": ["violations"], "preload": False})
+    assert not found.violations_count, found.generate_report()
+
+
+def click(page, text):
+    page.get_by_role("button", name=text).or_(page.get_by_role("link", name=text)).first.click()
+
+
+def sign_in(page, token):
+    page.get_by_label("Your token").fill(token)
+    page.get_by_label("Your token").press("Enter")
+
+
+def pay(page):
+    page.get_by_label("I accept").check()
+    click(page, "Pay ")
+    expect(page.get_by_text("Thank you")).to_be_visible()
+
+
+def download(page):
+    for button in ("Download its contract", "Download the data"):
+        with page.expect_download() as started:
+            click(page, button)
+        started.value.save_as(started.value.suggested_filename)
+    return Path(started.value.suggested_filename)
+
+
+def test_from_the_catalogue_to_a_file_that_passes_verify(shop, buyer, visit):
+    shop.market(keys='sample = 3\ndescribe = { x = "The first" }')
+    shop.market("private", top='title = "On request"', keys="advertised = false")
+    page = visit()
+    inspect(page, "catalogue")
+    click(page, "Share prices")
+    page.get_by_label("Your bid", exact=True).fill("30")
+    page.get_by_text("Only some values of ticker").click()
+    for ticker in ("A", "O'D"):
+        page.get_by_label(ticker, exact=True).check()
+    page.get_by_text("Columns that you want first").click()
+    page.get_by_label("z", exact=True).check()
+    expect(page.locator("#offers:not([inert])")).to_contain_text("50 rows with ticker, year, z")
+    inspect(page, "market")
+    click(page, "Sign in to buy")
+    sign_in(page, "nyop_buy_wrong")
+    expect(page.get_by_role("alert")).to_be_visible()
+    inspect(page, "sign-in")
+    sign_in(page, buyer.token)
+    click(page, "Review and buy")
+    expect(page.get_by_role("button", name="Pay 30.00 USD")).to_be_visible()
+    expect(page.locator("main")).to_contain_text("ticker: A, O'D")
+    inspect(page, "confirm")
+    pay(page)
+    inspect(page, "order")
+    file = download(page)
+    assert nyop_sql.verify(file)
+    assert {line.split(",")[0] for line in file.read_text().split()} == {"ticker", "A", "O'D"}
+    page.get_by_label("New total").fill("100")
+    click(page, "See the upgrade")
+    pay(page)
+    shop.stock(price_rows(years=range(2000, 2026)))
+    click(page, "See what a refresh costs")
+    page.get_by_label("I accept").check()
+    shop.stock(price_rows(years=range(2000, 2027)))
+    click(page, "Pay ")
+    expect(page.get_by_role("heading", name="no longer holds")).to_be_visible()
+    inspect(page, "problem")
+    for link, heading in (("Orders", "Your orders"), ("Account", "Your account")):
+        click(page, link)
+        expect(page.get_by_role("heading", name=heading)).to_be_visible()
+        inspect(page, link.lower())
+    expect(page.locator("main .price")).to_have_text("929.28 USD")
+    page.goto(f"{shop.url}/markets/private?bid=40")
+    inspect(page, "hidden")
+    click(page, "Ask for a quote")
+    expect(page.get_by_role("button", name="Pay 40.00 USD")).to_be_visible()
+
+
+def test_it_works_by_keyboard_and_without_script(shop, buyer, visit):
+    def press_on(selector, key="Enter"):
+        expect(page.locator(selector)).to_be_visible()
+        for _ in range(40):
+            page.keyboard.press("Tab")
+            if page.locator(f"{selector}:focus").count():
+                return page.keyboard.press(key)
+        raise AssertionError(f"Tab doesn't reach {selector}")
+
+    page = visit(java_script_enabled=False)
+    press_on("nav a[href='/sign-in']")
+    sign_in(page, buyer.token)
+    press_on(".listing a")
+    press_on("#bid", "Control+a")
+    page.keyboard.type("64\n")
+    expect(page.locator(".price")).to_contain_text("64.00")
+    press_on("#offers button")
+    press_on("[name=accept]", "Space")
+    press_on("main button")
+    assert nyop_sql.verify(download(page))
+    assert buyer.balance == "936.00"
+
+
+def test_markup_in_any_name_or_cell_stays_text(shop, visit):
+    shop.stock([{"id": f"{MARKUP}{n}", MARKUP: f"{MARKUP}!", "number": n} for n in range(3)])
+    top = "\n".join(f"{key} = '{MARKUP}'" for key in ("title", "description", "terms"))
+    keys = f"key = 'id'\nsample = 2\ndescribe = {{ id = '{MARKUP}' }}"
+    criteria = f"columns = 1\nsupport = {{ tiers = ['{MARKUP}'] }}"
+    shop.market(top=top, keys=keys, criteria=criteria, tables={f"'{MARKUP}'": "prices.csv"})
+    buyer, page = shop.buyer(MARKUP), visit()
+
+    def check():
+        expect(page.locator("main")).to_contain_text(MARKUP)
+        assert page.locator("main img, main b").count() == 0
+
+    check()
+    click(page, "Sign in")
+    sign_in(page, buyer.token)
+    page.locator(".listing a").click()
+    expect(page.locator(".cells td").nth(1)).to_have_text(f"{MARKUP}!")
+    page.get_by_text("Only some values").click()
+    page.locator("[name='in.id']").first.check()
+    page.get_by_label("Your bid", exact=True).fill(MARKUP[-11:])
+    expect(page.locator("#offers")).to_contain_text(MARKUP[-11:])
+    check()
+    page.get_by_label("Your bid", exact=True).fill("100")
+    click(page, "Review and buy")
+    expect(page.get_by_label("I accept")).to_be_visible()
+    check()
+    pay(page)
+    for path in ("/orders/order-1", "/orders", "/account"):
+        page.goto(shop.url + path)
+        check()
