@@ -9,7 +9,7 @@ from tempfile import gettempdir
 import solver_instances as instances
 from reporting import DOCS, parser_with_modes, publish
 from solver_peers import COMPARED, FRONTIER, ORDERED, OURS
-from solver_report import Results, Shape, markdown
+from solver_report import Results, Shape, details, summary
 from solver_timing import Row, Stopwatch
 
 
@@ -62,7 +62,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     from solver_plot import draw
 
     results = measure(options.cap or (1 if options.quick else 3), options.quick)
-    publish(markdown(results), "solver.md", "solver.py", update_docs=options.update_docs)
+    print(details(results), end="\n\n")
+    publish(summary(results), "solver.md", "solver.py", update_docs=options.update_docs)
     picture = DOCS / "images" / "solver.png" if options.update_docs else options.plot
     draw(results, picture)
     print(f"Wrote {picture}", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""The solver benchmark's results as Markdown: verdicts on the targets, then the tables."""
+"""The solver benchmark's results as Markdown: a summary for the docs, and the full tables."""
 
 import os
 import platform
@@ -55,8 +55,23 @@ def lead(row: Row) -> float:
     return best_rival(row)[0] / row.timings[OURS].seconds
 
 
-def markdown(results: Results) -> str:
-    sections = {"Targets": _verdicts(results), "Size": _sizes(results.sizes)}
+def summary(results: Results) -> str:
+    """What the docs keep: the targets, and the instances on which the solver does worst."""
+    rows = [row for group in results.groups().values() for row in group]
+    unproven = [row for row in rows if not row.timings[OURS].proven]
+    beaten = [row for row in rows if row.timings[OURS].proven and lead(row) < 1]
+    worst = [
+        f"- Of {len(rows)} instances, a general solver was faster on: "
+        f"{'; '.join(f'{row.name} ({_lead(row)})' for row in beaten) or 'none'}.",
+        *(f"- {row.name}: {_time(row, OURS)}." for row in unproven),
+        f"- Peak memory on them was {_memory(rows, OURS)}.",
+    ]
+    return "\n\n".join([_machine(results.cap), _verdicts(results), "\n".join(worst)])
+
+
+def details(results: Results) -> str:
+    """Every instance's timings."""
+    sections = {"Size": _sizes(results.sizes)}
     sections["Peak memory"] = table(
         ["Most on any instance", *COMPARED],
         (
@@ -69,8 +84,7 @@ def markdown(results: Results) -> str:
             ["Instance", *COMPARED, "Lead"],
             ([row.name, *(_time(row, name) for name in COMPARED), _lead(row)] for row in rows),
         )
-    parts = [_machine(results.cap), *(f"### {title}\n\n{body}" for title, body in sections.items())]
-    return "\n\n".join(parts)
+    return "\n\n".join(f"### {title}\n\n{body}" for title, body in sections.items())
 
 
 def _verdicts(results: Results) -> str:
