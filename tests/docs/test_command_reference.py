@@ -1,7 +1,7 @@
 """docs/commands.md ends with each command's help. `NYOP_UPDATE_DOCS=1 pytest` rewrites that."""
 
 import os
-import re
+import textwrap
 from pathlib import Path
 
 from typer.main import get_command
@@ -17,24 +17,51 @@ def row(parameter):
     is_option = parameter.param_type_name == "option"
     words = [", ".join(parameter.opts) if is_option else "", parameter.metavar or ""]
     name = " ".join(words).strip() or parameter.name.upper()
-    return name.replace("|", "\\|"), parameter.help
+    return name, parameter.help
+
+
+def leaves(commands, prefix=""):
+    for name, command in commands.items():
+        if hasattr(command, "commands"):
+            yield from leaves(command.commands, f"{name} ")
+        else:
+            yield prefix + name, command
+
+
+def bullets(options):
+    return ["", *(f"- `{option}`: {text}" for option, text in options)] if options else []
+
+
+def listed(names):
+    """The commands, where a group's name stands for all of its own."""
+    for group, command in COMMANDS.items():
+        members = {name for name, _ in leaves({group: command})}
+        if members <= set(names):
+            yield group
+        else:
+            yield from (name for name in names if name in members)
 
 
 def reference():
-    users = {}
-    for name, command in COMMANDS.items():
+    commands, users, shared = dict(leaves(COMMANDS)), {}, {}
+    for name, command in commands.items():
         for parameter in command.params:
             users.setdefault(row(parameter), []).append(name)
-    shared = {option: names for option, names in users.items() if len(names) > 3}
-    lines = ["", "## Shared options", "", "| Option | Meaning | Commands |", "|---|---|---|"]
-    lines += [f"| `{o}` | {text} | {', '.join(names)} |" for (o, text), names in shared.items()]
-    for name, command in COMMANDS.items():
-        summary, _, examples = command.help.partition("\b")
-        usage = "\n".join(re.findall(r"nyop-sql .*", examples))
-        lines += ["", f"## {name}", "", summary.strip(), "", "```text", usage, "```"]
-        if own := [option for option in map(row, command.params) if option not in shared]:
-            lines += ["", "| Option | Meaning |", "|---|---|"]
-            lines += [f"| `{option}` | {text} |" for option, text in own]
+    for option, names in users.items():
+        if len(names) > 1:
+            shared.setdefault(tuple(names), []).append(option)
+    lines = []
+    for name, command in commands.items():
+        summary = " ".join(command.help.partition("\n\n")[0].split())
+        own = [option for option in map(row, command.params) if users[option] == [name]]
+        lines += ["", f"## {name}", "", textwrap.fill(summary, 100), *bullets(own)]
+    lines += ["", "## Shared options"]
+    for names in sorted(shared, key=len, reverse=True):
+        lines += [
+            "",
+            textwrap.fill(f"For {', '.join(listed(names))}:", 100),
+            *bullets(shared[names]),
+        ]
     return "\n".join(lines) + "\n"
 
 
