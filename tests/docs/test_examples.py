@@ -2,7 +2,8 @@
 
 Blocks of sh and python run in order, and a block with a title is written to that file. A page's sql
 blocks run last, as one session of DuckDB's shell. A text block right after an sh block must be
-in that block's output. `<!-- not run: why -->` before a block skips it.
+in that block's output. `<!-- not run: why -->` before a block skips it. Exported variables last
+for the page. So does a block that is one `nyop-sql serve`, whose free port stands in for 8000.
 """
 
 import doctest
@@ -10,6 +11,7 @@ import importlib
 import os
 import pkgutil
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -25,27 +27,53 @@ BLOCK = re.compile(
     r"(?P<code>.*?)^```\n(?:\n```text\n(?P<output>.*?)^```\n)?",
     re.M | re.S,
 )
+DEFAULT_SHOP = "http://127.0.0.1:8000"
 
 
 def run(command, stdin=None):
     done = subprocess.run(
         command, input=stdin, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     )
-    assert done.returncode == 0, f"{stdin or command[-1]}\n{done.stdout}"
+    assert done.returncode == 0, f"{stdin or command}\n{done.stdout}"
     return done.stdout
 
 
+@pytest.fixture
+def serve():
+    """Starts a page's `nyop-sql serve` on a free port, and returns its address."""
+    shops = []
+
+    def start(command):
+        words = [*shlex.split(command, comments=True), "--port", "0"]
+        shops.append(subprocess.Popen(words, stdout=subprocess.PIPE, text=True))
+        opened = re.search(r"http://127\.0\.0\.1:\d+", shops[-1].stdout.readline())
+        assert opened, command
+        return opened[0]
+
+    yield start
+    for shop in shops:
+        shop.terminate()
+        shop.communicate(timeout=60)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run(page, monkeypatch):
+def test_examples_run(page, monkeypatch, serve):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     namespace, sql = {"__name__": "example"}, []
+    address, exports = None, Path(".exports").absolute()
+    exports.touch()
     for block in BLOCK.finditer(page.read_text(encoding="utf-8")):
         if block["skip"]:
             continue
         if block["title"]:
             Path(block["title"]).write_text(block["code"], encoding="utf-8")
+        elif re.fullmatch(r"nyop-sql serve.*\n", block["code"]):
+            address = serve(block["code"])
         elif block["kind"] == "sh":
-            printed = run(["bash", "-euo", "pipefail", "-c", block["code"]]).split()
+            assert address or DEFAULT_SHOP not in block["code"], "The page starts no shop."
+            code = block["code"].replace(DEFAULT_SHOP, address or "")
+            script = f'source "$0"\n{code}export -p > "$0"'
+            printed = run(["bash", "-euo", "pipefail", "-c", script, exports]).split()
             assert " ".join((block["output"] or "").split()) in " ".join(printed)
         elif block["kind"] == "python":
             exec(compile(block["code"], page.name, "exec"), namespace)
