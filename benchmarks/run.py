@@ -1,4 +1,4 @@
-"""Run the solver's and the delivery's benchmarks, and with --spark that of Spark too."""
+"""Run the benchmarks, and with --spark that of Spark too."""
 
 import sys
 
@@ -6,11 +6,14 @@ from reporting import parser_with_modes
 
 if __name__ == "__main__":
     import delivery
+    import shop
     import solver
     import spark
+    import tuning
 
     parser = parser_with_modes(__doc__, quick="small sizes, to see that it works")
     parser.add_argument("--spark", action="store_true", help="also run benchmarks/spark.py")
     options = parser.parse_args()
     flags = ["--quick"] * options.quick + ["--update-docs"] * options.update_docs
-    sys.exit(max(part.main(flags) for part in [solver, delivery, *[spark] * options.spark]))
+    parts = [solver, delivery, shop, tuning, *[spark] * options.spark]
+    sys.exit(max(part.main(flags) for part in parts))

@@ -49,7 +49,8 @@ def _document(draft: Draft) -> Node:
         exp.PropertyEQ(this=nodes.name(name), expression=_zone_free(name, type_name))
         for name, type_name in draft.columns.items()
     ]
-    return nodes.formula("json", exp.Struct(expressions=fields))
+    has_floats = any(name in kind for kind in draft.columns.values() for name in types.FLOATS)
+    return nodes.formula("document" if has_floats else "json", exp.Struct(expressions=fields))
 
 
 def _csv_text(draft: Draft) -> Node:

@@ -222,3 +222,13 @@ def test_a_refresh_without_a_key_recognises_what_is_held(db, tmp_path):
     second = market.deliver(first, "changes.csv", refresh=True, changes=True)
     assert second.charged == 50
     assert [line[:4] for line in second.file.read_text().splitlines()[1:]] == ["new,"]
+
+
+def test_documents_are_strict_json():
+    market = Market()
+    rows = market.con.sql("SELECT 'inf'::DOUBLE AS x, 'Infinity' AS y")
+    market.add_provider("p", {"t": rows}, ask=90, criteria=["conciseness"])
+    quotes = (market.quote(bid) for bid in range(10, 91, 10))
+    packed = next(quote for quote in quotes if quote.relation().columns == ["document"])
+    ((text,),) = packed.relation().fetchall()
+    assert json.loads(text, parse_constant=pytest.fail) == {"x": "Infinity", "y": "Infinity"}

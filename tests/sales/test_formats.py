@@ -1,4 +1,4 @@
-"""format_1/ is a seller's folder as the first release left it. It is never made again."""
+"""Each format_*/ is a seller's folder as a release left it. None is ever made again."""
 
 import shutil
 import sqlite3
@@ -12,9 +12,10 @@ from nyop_sql import InputError, NyopError, verify
 
 
 @pytest.fixture
-def old(tmp_path, monkeypatch):
+def old(tmp_path, monkeypatch, request):
     monkeypatch.setenv("NYOP_SECRET", "the fixture's secret")
-    shutil.copytree(Path(__file__).with_name("format_1"), tmp_path / "old")
+    name = getattr(request, "param", "format_1")
+    shutil.copytree(Path(__file__).with_name(name), tmp_path / "old")
     (tmp_path / "old" / "state").rename(tmp_path / "old" / ".nyop")
     return Shop(tmp_path / "old")
 
@@ -50,6 +51,22 @@ def test_business_goes_on_in_a_ledger_of_format_1(old, monkeypatch):
     monkeypatch.setenv("NYOP_SECRET", "another")
     with pytest.raises(InputError, match="is another one"):
         market.buy(500, "buyer-1")
+
+
+@pytest.mark.parametrize("old", ["format_2_products"], indirect=True)
+def test_changes_drawn_values_and_contracts_of_format_2_open_whole(old):
+    def lines(file):
+        return sorted(file.read_text().splitlines())
+
+    market = old.market
+    assert [str(order.charged) for order in market.orders()] == ["700.00", "96.55", "25.00"]
+    for order in market.orders():
+        then = old.out(f"delivered/{order.id}.csv")
+        assert lines(market.deliver(order, old.out("again.csv")).file) == lines(then)
+        assert verify(then)
+    assert market.deliver("order-1", old.out("same.csv"), refresh=True).charged == 0
+    assert lines(old.out("same.csv")) == lines(then)
+    assert market.upgrade("order-1", 1000).charged == 300
 
 
 def edit(ledger, sql):
