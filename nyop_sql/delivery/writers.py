@@ -189,7 +189,7 @@ def _escaped(rows: Node, columns: dict[str, str]) -> Node:
 def _write_arrow(relation: duckdb.DuckDBPyRelation, path: Path) -> None:
     import pyarrow
 
-    batches = pyarrow.RecordBatchReader.from_stream(relation)
+    batches = relation.to_arrow_reader(65_536)  # By default a million rows would be in memory.
     with pyarrow.ipc.new_file(str(path), batches.schema) as writer:
         for batch in batches:
             writer.write_batch(batch)
