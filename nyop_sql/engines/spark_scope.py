@@ -1,4 +1,4 @@
-"""A scope in the words that make Spark pick the rows that DuckDB picks. The rest is refused.
+"""A condition in the words that make Spark pick the rows that DuckDB picks. The rest is refused.
 
 The dialects share most names, but differ in rounding, escapes, positions and implicit casts.
 """
@@ -16,7 +16,7 @@ from nyop_sql.support.nodes import Node
 from nyop_sql.support.types import Kind
 
 COLUMN_TYPES = "scope_types"
-"""In the `meta` of a scope's parentheses: the type of each column that it may use."""
+"""In the `meta` of a condition's parentheses: the type of each column that it may use."""
 
 Typed = tuple[Node, Kind | None]
 """An expression for Spark, and its kind. That of NULL is None."""
@@ -43,8 +43,8 @@ def rewrite_scopes(tree: Node) -> None:
 
 def _refused(node: Node, why: str = "") -> InputError:
     return InputError(
-        f"Spark can't use {node.sql('duckdb')[:60]!r} in --where, as it may pick other rows than "
-        f"DuckDB. {why or 'Write it another way'}, or use the DuckDB engine."
+        f"Spark can't use {node.sql('duckdb')[:60]!r} in a condition, as it may pick other rows "
+        f"than DuckDB. {why or 'Write it another way'}, or use the DuckDB engine."
     )
 
 
@@ -77,6 +77,13 @@ class _Translation:
         if isinstance(node, exp.Column):
             return node.copy(), types.kind_of(self._columns[node.name])
         return node.copy(), Kind.WALL_TIME  # The only formula in a scope.
+
+    def without_nan(self, node: Node) -> Typed:
+        """As a table's `where` wraps each column of floats."""
+        is_nan = isinstance(node.expression, exp.Cast) and node.expression.name == "NaN"
+        if not is_nan or not isinstance(node.this, exp.Column):
+            raise _refused(node)
+        return node.copy(), Kind.FLOAT
 
     def parentheses(self, node: Node) -> Typed:
         value, kind = self._typed(node.this)
@@ -204,6 +211,7 @@ _COMPARISONS = (
 _RULES: list[tuple[tuple[type[Node], ...], Callable[[_Translation, Node], Typed]]] = [
     ((exp.Literal, exp.Boolean, exp.Null), _Translation.constant),
     ((exp.Column, exp.Anonymous), _Translation.column),
+    ((exp.Nullif,), _Translation.without_nan),
     ((exp.Paren,), _Translation.parentheses),
     ((exp.And, exp.Or, exp.Not), _Translation.logic),
     (_COMPARISONS, _Translation.comparison),

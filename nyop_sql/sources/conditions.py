@@ -3,6 +3,7 @@
 import sqlglot
 from sqlglot import exp
 
+from nyop_sql.engines.spark_scope import COLUMN_TYPES
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.sources.names import tidy
 from nyop_sql.spec.values import parse_time
@@ -41,6 +42,7 @@ def parse_condition(text: str, columns: dict[str, str], zone: str) -> Node:
         elif columns[name] == types.ZONED and not pin_instants(reference, zone, "A time"):
             cell = nodes.formula("wall_time", cell, nodes.text(zone))
         reference.replace(cell)
+    condition.meta[COLUMN_TYPES] = columns
     return condition
 
 

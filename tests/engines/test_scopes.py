@@ -12,6 +12,7 @@ from nyop_sql import InputError
 from nyop_sql.adaptation import scope
 from nyop_sql.engines.duckdb import to_sql
 from nyop_sql.engines.spark_sql import to_spark_sql
+from nyop_sql.sources.conditions import parse_condition
 
 pytestmark = pytest.mark.xdist_group("spark")
 
@@ -91,8 +92,16 @@ def test_the_same_rows(con, spark, bound):
 
 @pytest.mark.parametrize("text", listed(REFUSED))
 def test_the_rest_is_refused_by_name(bound, text):
-    with pytest.raises(InputError, match=r"Spark can't use .+ in --where"):
+    with pytest.raises(InputError, match=r"Spark can't use .+ in a condition"):
         to_spark_sql(bound(text))
+
+
+def test_a_tables_where_is_translated_too():
+    columns = {"id": "BIGINT", "x": "DOUBLE"}
+    condition = parse_condition("CAST(id / 2 AS INT) = 2 AND x > 1", columns, "UTC")
+    assert "BROUND(" in to_spark_sql(condition).upper()
+    with pytest.raises(InputError, match="Spark can't use"):
+        to_spark_sql(parse_condition("id / x > 1", columns, "UTC"))
 
 
 def test_a_script_for_spark_has_the_scope_in_its_words(con):
