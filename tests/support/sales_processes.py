@@ -7,7 +7,6 @@ import os
 import signal
 import sqlite3
 import sys
-from functools import partial
 
 import nyop_sql
 from nyop_sql import Market, NyopError
@@ -90,11 +89,14 @@ def work_until(folder, work, point, fault):
 
         return stepping
 
-    class Connection(sqlite3.Connection):
-        execute = watched("execute", sqlite3.Connection.execute)
+    def connect(*arguments, factory=sqlite3.Connection, opening=sqlite3.connect, **options):
+        class Connection(factory):
+            execute = watched("execute", factory.execute)
+
+        return opening(*arguments, factory=Connection, **options)
 
     market = Market.load(folder)
-    sqlite3.connect = partial(sqlite3.connect, factory=Connection)
+    sqlite3.connect = connect
     for name in ("fsync", "rename", "replace"):
         setattr(os, name, watched(name, getattr(os, name)))
     if work == "ingest":
