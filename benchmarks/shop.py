@@ -162,7 +162,8 @@ def measure(options: argparse.Namespace) -> str:
         added = [*COMMAND, "buyers", "add", "buyer-1", "--credit", "100000", "--json"]
         token = json.loads(subprocess.check_output(added, cwd=folder))["token"]
         with running_shop(folder, token) as (_, new_client):
-            figures = quote_rates(new_client, 1 if options.quick else 2)
+            # A price list is made anew every 5 s, so a shorter round overstates what that costs.
+            figures = quote_rates(new_client, 1 if options.quick else 5)
             figures += quotes_during_a_sale(new_client)
             buyer = new_client()
             quote = buyer.json(QUOTES, {"bid": ASK, "counts": False})
