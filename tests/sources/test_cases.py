@@ -6,6 +6,7 @@ from decimal import Decimal
 from pathlib import Path
 
 import pytest
+from driving import cli
 
 from nyop_sql import Market
 from nyop_sql.errors import InputError
@@ -200,3 +201,9 @@ def test_microseconds_since_1970(bought):
 def test_microseconds_read_as_milliseconds_are_refused(bought):
     with pytest.raises(InputError, match=r'year 57108.*"unix_us"'):
         bought("epoch-microseconds/nyop.toml", "open_time")
+
+
+def test_read_takes_types_as_the_note_spells_them():
+    Path("t.csv").write_text("date,price\n20240131,1.5\n20240201,2.5\n")
+    run = cli("query", "t.csv", "--ask", 100, "--bid", 100, "--read", 'types={ date = "date" }')
+    assert sorted(run.stdout.splitlines()[1:]) == ["2024-01-31,1.5", "2024-02-01,2.5"]
