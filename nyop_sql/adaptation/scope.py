@@ -2,22 +2,24 @@
 
 from collections.abc import Sequence
 
-import sqlglot
 from sqlglot import exp
 
 from nyop_sql.adaptation.universal import UniversalRelation
 from nyop_sql.engines.spark_scope import COLUMN_TYPES
 from nyop_sql.errors import InputError, resolve
-from nyop_sql.sources.conditions import pin_instants
+from nyop_sql.sources.conditions import (
+    COMPARISONS,
+    MAX_DEPTH,
+    MAX_LENGTH,
+    one_statement,
+    pin_instants,
+)
 from nyop_sql.spec.model import ProviderSpec
 from nyop_sql.support import nodes, types
 from nyop_sql.support.nodes import Node
 
-MAX_LENGTH = 100_000
-_MAX_DEPTH = 200
-_COMPARISONS = (exp.EQ, exp.NEQ, exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between, exp.In)
 ALLOWED = (
-    *_COMPARISONS,
+    *COMPARISONS,
     *(exp.And, exp.Or, exp.Not, exp.Paren, exp.Is, exp.NullSafeEQ, exp.NullSafeNEQ, exp.Tuple),
     *(exp.Like, exp.ILike, exp.Escape, exp.StartsWith, exp.EndsWith, exp.Contains),
     *(exp.Column, exp.Identifier, exp.Literal, exp.Boolean, exp.Null),
@@ -35,13 +37,9 @@ def parse_scope(text: str) -> Node:
     """The condition, if it is made of nothing but comparisons of columns and constants."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"--where is too long. Use at most {MAX_LENGTH:,} characters.")
-    try:
-        statements = [s for s in sqlglot.parse(text, dialect="duckdb") if s is not None]
-    except (sqlglot.errors.SqlglotError, RecursionError):
-        statements = []
-    if len(statements) != 1 or not isinstance(statements[0].unnest(), _CONDITIONS + _TEXT_TESTS):
+    condition = one_statement(text)
+    if condition is None or not isinstance(condition.unnest(), _CONDITIONS + _TEXT_TESTS):
         raise InputError(f"--where must be one SQL condition, {_EXAMPLE}, not {text[:200]!r}.")
-    condition = statements[0]
     for node in condition.walk():
         node.comments = None
         if type(node) not in ALLOWED or (isinstance(node, exp.In) and not node.expressions):
@@ -49,7 +47,7 @@ def parse_scope(text: str) -> Node:
             raise InputError(
                 f"--where can't use {part}. Compare key columns with constants, {_EXAMPLE}."
             )
-        if node.depth > _MAX_DEPTH:
+        if node.depth > MAX_DEPTH:
             raise InputError("--where is nested too deeply. Use IN (...) for a list of values.")
     return condition
 

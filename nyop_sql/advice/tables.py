@@ -36,7 +36,7 @@ def sections(figures: Figures) -> Iterator[Section]:
         yield _what_if(figures["what_if"], provider, figures["bids"]["count"])
 
 
-def _table(headers: list[str], rows: list[list[str]]) -> Table:
+def figure_table(headers: list[str], rows: list[list[str]]) -> Table:
     return Table(headers, rows, numeric=headers[1:])
 
 
@@ -52,7 +52,7 @@ def _revenue(revenue: Figures, currency: str) -> Section:
         rows = [
             [names.get(e[field], e[field]), f"{e['orders']:,}", cash(e["revenue"])] for e in entries
         ]
-        return _table([field.capitalize(), "Orders", "Revenue"], rows)
+        return figure_table([field.capitalize(), "Orders", "Revenue"], rows)
 
     summary = (
         f"{cash(revenue['total'])} {currency} from {words.counted(revenue['orders'], 'order')} "
@@ -83,8 +83,8 @@ def _bids(bids: Figures) -> Section:
             f"They offered {cash(refused['total'])} in all."
         )
     tables = [
-        _table(["Bids", "Count", "Lowest", "25%", "Median", "75%", "Highest"], rows),
-        _table(["Bid", "Served", "Refused"], bins),
+        figure_table(["Bids", "Count", "Lowest", "25%", "Median", "75%", "Highest"], rows),
+        figure_table(["Bid", "Served", "Refused"], bins),
     ]
     return Section("bids", "Bids", summary, tables)
 
@@ -111,7 +111,7 @@ def _weights(weights: Figures, bids: int) -> Section:
     ]
     summary = f"From the {weights['bids']:,} of {words.counted(bids, 'bid')} that gave weights."
     headers = ["Criterion", "Mean weight", "Bids that weight it", "Bids that put it first"]
-    return Section("weights", title, summary, [_table(headers, rows)])
+    return Section("weights", title, summary, [figure_table(headers, rows)])
 
 
 def _what_if(what_if: Figures, provider: str, bids: int) -> Section:
@@ -136,7 +136,7 @@ def _what_if(what_if: Figures, provider: str, bids: int) -> Section:
     )
     summary += _advice(tried)
     title = f"What other prices would have earned {provider}"
-    return Section("what_if", title, summary, [_table(headers, rows)], provider)
+    return Section("what_if", title, summary, [figure_table(headers, rows)], provider)
 
 
 def _advice(tried: Sequence[Figures]) -> str:

@@ -30,8 +30,6 @@ _SPELLINGS = {
     Kind.INTEGER: (r"-?\d{1,18}", "BIGINT"),
 }
 _PARTS = ("year", "quarter", "month", "day", "hour", "minute")
-# What DuckDB trims: Unicode's space separators.
-_SPACES = " \xa0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
 
 
 def rewrite_scopes(tree: Node) -> None:
@@ -179,7 +177,9 @@ class _Translation:
         if isinstance(node, exp.Length):
             return nodes.call("length", text), Kind.INTEGER
         if isinstance(node, exp.Trim):
-            marks = self.of(node.expression, Kind.TEXT) if node.expression else nodes.text(_SPACES)
+            marks = (
+                self.of(node.expression, Kind.TEXT) if node.expression else nodes.text(types.SPACES)
+            )
             side = node.args.get("position") or "BOTH"
             return exp.Trim(this=text, expression=marks, position=side), Kind.TEXT
         return _lower(text) if isinstance(node, exp.Lower) else _upper(text), Kind.TEXT

@@ -6,11 +6,12 @@ from decimal import Decimal, InvalidOperation
 
 from sqlglot import exp
 
-from nyop_sql.adaptation.scope import MAX_LENGTH, parse_scope, scope_columns
+from nyop_sql.adaptation.scope import parse_scope, scope_columns
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.shop.requests import Range, Scope
 from nyop_sql.shop.settings import MAX_SCOPE_VALUES
+from nyop_sql.sources.conditions import MAX_LENGTH
 from nyop_sql.support import nodes, types
 from nyop_sql.support.nodes import Node
 from nyop_sql.support.types import Kind

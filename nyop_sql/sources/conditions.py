@@ -11,10 +11,10 @@ from nyop_sql.support import nodes, types
 from nyop_sql.support.nodes import Node
 from nyop_sql.support.times import to_micros
 
-_MAX_LENGTH = 100_000
-_MAX_DEPTH = 200
+MAX_LENGTH = 100_000
+MAX_DEPTH = 200
 _EXAMPLE = "such as where = \"listed AND country = 'DE'\""
-_COMPARISONS = (exp.EQ, exp.NEQ, exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between, exp.In)
+COMPARISONS = (exp.EQ, exp.NEQ, exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between, exp.In)
 # Counts are remembered for as long as the rows stay the same, so nothing else may matter.
 _NOT_OF_ONE_ROW = (
     *(exp.Query, exp.Table, exp.AggFunc, exp.Window, exp.Star, exp.Columns, exp.PositionalColumn),
@@ -32,7 +32,7 @@ def parse_condition(text: str, columns: dict[str, str], zone: str) -> Node:
                 f"It can't use {node.sql('duckdb')[:60]!r}. Use the row's columns, constants "
                 "and standard functions, and nothing that changes with time or chance."
             )
-        if node.depth > _MAX_DEPTH:
+        if node.depth > MAX_DEPTH:
             raise InputError("It is nested too deeply. Use IN (...) for a list of values.")
     for reference in list(condition.find_all(exp.Column)):
         name = resolve("column", tidy(".".join(part.name for part in reference.parts)), columns)
@@ -47,21 +47,27 @@ def parse_condition(text: str, columns: dict[str, str], zone: str) -> Node:
 
 
 def _parse(text: str) -> Node:
-    if len(text) > _MAX_LENGTH:
-        raise InputError(f"It is too long. Use at most {_MAX_LENGTH:,} characters.")
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"It is too long. Use at most {MAX_LENGTH:,} characters.")
+    statement = one_statement(text)
+    if not isinstance(statement, exp.Condition | exp.Query):
+        raise InputError(f"It must be one SQL condition, {_EXAMPLE}.")
+    return statement
+
+
+def one_statement(text: str) -> Node | None:
+    """None if the text is no SQL, or several statements."""
     try:
         statements = [one for one in sqlglot.parse(text, dialect="duckdb") if one is not None]
     except (sqlglot.errors.SqlglotError, RecursionError):
-        statements = []
-    if len(statements) != 1 or not isinstance(statements[0], exp.Condition | exp.Query):
-        raise InputError(f"It must be one SQL condition, {_EXAMPLE}.")
-    return statements[0]
+        return None
+    return statements[0] if len(statements) == 1 else None
 
 
 def pin_instants(reference: exp.Column, zone: str, what: str) -> bool:
     """Pin the times that a zoned column is compared with, or the session's zone would decide."""
     comparison = reference.parent
-    if comparison is None or type(comparison) not in _COMPARISONS:
+    if comparison is None or type(comparison) not in COMPARISONS:
         return False
     others = [side for side in comparison.iter_expressions() if side is not reference]
     literals = [side.this if isinstance(side, exp.Cast) else side for side in others]

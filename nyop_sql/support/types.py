@@ -49,6 +49,8 @@ NUMBERS = (Kind.INTEGER, Kind.DECIMAL, Kind.FLOAT)
 TEXT = "VARCHAR"
 ZONED = "TIMESTAMP WITH TIME ZONE"
 FLOATS = ("FLOAT", "DOUBLE")
+SPACES = " \xa0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
+"""What DuckDB trims from text: Unicode's space separators."""
 
 
 def kind_of(type_name: str) -> Kind:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlglot import exp
 
-from nyop_sql.adaptation.scope import MAX_LENGTH, scope_columns
+from nyop_sql.adaptation.scope import scope_columns
 from nyop_sql.advice.check.fixes import finding, safe_rules
 from nyop_sql.advice.check.ladders import price_text, span
 from nyop_sql.advice.check.purchases import Bundle, Purchase, purchases, settings
@@ -23,6 +23,7 @@ from nyop_sql.display import words
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.product import lowered
 from nyop_sql.pricing.ladder import Level
+from nyop_sql.sources.conditions import MAX_LENGTH
 from nyop_sql.support import nodes
 
 _MOST_PURCHASES = 100

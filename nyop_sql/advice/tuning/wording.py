@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
 
-from nyop_sql.advice.tables import Figures, cash
+from nyop_sql.advice.tables import Figures, cash, figure_table
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Heading, Table
 
@@ -70,10 +70,6 @@ def verdict(figures: Figures) -> str:
     return f"{opening}: lower levels don't pay. It earns {more('posted', 'today')} than today."
 
 
-def _table(headers: list[str], rows: list[list[str]]) -> Table:
-    return Table(headers, rows, numeric=headers[1:])
-
-
 def _revenue(figures: Figures, rough: _Rough) -> Table:
     asks = {"today": figures["today"]["ask"], "posted": figures["posted_price"]}
     cases = figures["sensitivity"]
@@ -90,7 +86,7 @@ def _revenue(figures: Figures, rough: _Rough) -> Table:
     rows.insert(1, ["  at its best ask", cash(rescaled["ask"]), rough(rescaled["revenue"])])
     rows[1] += [""] * (len(rows[0]) - len(rows[1]))
     errors = [f"Values {case['values'] - 1:+.0%}" for case in cases]
-    return _table(["", "Ask", "Revenue", "±", "Chance", *errors], rows)
+    return figure_table(["", "Ask", "Revenue", "±", "Chance", *errors], rows)
 
 
 def _shifts(shifts: Figures, rough: _Rough) -> Table:
@@ -98,7 +94,7 @@ def _shifts(shifts: Figures, rough: _Rough) -> Table:
         [label, *(rough(shift[kind]) for shift in shifts.values())]
         for kind, label in _SHIFTS.items()
     ]
-    return _table(["", *map(LISTS.__getitem__, shifts)], rows)
+    return figure_table(["", *map(LISTS.__getitem__, shifts)], rows)
 
 
 def _segments(segments: list[Figures], rough: _Rough) -> Iterator[Block]:

@@ -20,6 +20,7 @@ from nyop_sql.sources.cells.time_formats import WORDS
 from nyop_sql.sources.parts import Stored
 from nyop_sql.sources.workspace import Workspace
 from nyop_sql.support.nodes import Node, call, column, node, null_if, select, when
+from nyop_sql.support.types import SPACES
 
 WITH_UNIT = r"[-+]?(?:[$€£¥] ?-?\d[\d.,]*|\d[\d.,]* ?[%$€£°][CF]?|\d[\d.,]* [A-Za-zµ°/²³]{1,5})"
 TINY_BYTES = 3_000
@@ -30,7 +31,6 @@ _SHAPELY = (
     rf"(?:[-+]?[\d.,]+|:){markers.FLAG}|"
 )
 _COMBINING = "[\u0300-\u036f\u1160-\u11ff\u3099\u309a]"
-_TRIMMED = " \xa0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
 """What DuckDB's trim removes."""
 _NINES = reduce(lambda text, digit: f"replace({text}, '{digit}', '9')", "012345678", "text")
 _ALL_CELLS = "(UNPIVOT cells ON COLUMNS(*) INTO NAME place VALUE cell)"
@@ -164,8 +164,8 @@ def _each_text(work: Workspace, query: exp.Select) -> Iterator[Sequence[Any]]:
         query.named_selects, zip(*work.fetch(query), strict=True), strict=False
     ):
         filled = [cell for cell in cells if cell is not None]
-        is_padded = any(cell != cell.strip(_TRIMMED) for cell in filled)
-        for text, count in Counter(sorted(cell.strip(_TRIMMED) for cell in filled)).most_common():
+        is_padded = any(cell != cell.strip(SPACES) for cell in filled)
+        for text, count in Counter(sorted(cell.strip(SPACES) for cell in filled)).most_common():
             is_decomposed = re.search(_COMBINING, text) and not unicodedata.is_normalized(
                 "NFC", text
             )
