@@ -136,8 +136,10 @@ def test_daily_prices_have_no_leak_on_any_day_of_the_week(shop):
         np.corrcoef([(row["open"], row["close"]) for row in shop.rows], rowvar=False)[0, 1] > 0.999
     )
     market = shop.price({"timeliness": 2, "columns": 1, "rows": 2}, provider=provider).market
-    for day in range(18, 26):
-        assert list(market.check(now=f"2024-03-{day} 12:00")) == []
+    week = [market.check(now=f"2024-03-{day} 12:00") for day in range(18, 26)]
+    assert not any(list(findings) for findings in week)
+    remarks = [remark.problem for findings in week for remark in findings.remarks]
+    assert any("the same regular gap between updates" in remark for remark in remarks)
     assert "idle_delay" in {finding.kind for finding in market.check(now="2024-04-10")}
 
 

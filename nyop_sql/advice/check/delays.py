@@ -54,7 +54,7 @@ def useless_delays(prices: PriceList) -> Iterator[Finding]:
     if passing := [group.levels for group in groups if group.passes]:
         problem = (
             f"At this time timeliness {', and '.join(map(span, passing))} release the same rows, "
-            "as their delays end in one of the data's usual pauses."
+            "as their delays end in the same regular gap between updates, such as a weekend."
         )
         levels = [level for group in passing for level in group]
         yield finding(prices, "same_product", problem, [], level_facts(_NAME, levels))
