@@ -22,7 +22,7 @@ def check(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Find where the price list leaks, and the lines that mend it.
+    """Find leaks in the price list, and show how to fix them.
 
     It shows hidden prices, so keep the result from buyers.
 

@@ -251,7 +251,7 @@ def ingest(
 
 
 def prepare(place: MarketOptions, data: FileOptions, as_json: AsJson = False) -> None:
-    """Do now what would make the next requests slow.
+    """Fill the cache ahead of time, so that the next requests are fast.
 
     \b
     Example:

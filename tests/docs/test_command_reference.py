@@ -1,7 +1,6 @@
-"""docs/commands.md ends with each command's help. `NYOP_UPDATE_DOCS=1 pytest` rewrites that."""
+"""docs/commands.md ends with a table of the commands. `NYOP_UPDATE_DOCS=1 pytest` rewrites that."""
 
 import os
-import textwrap
 from pathlib import Path
 
 from typer.main import get_command
@@ -11,64 +10,84 @@ from nyop_sql.cli.app import build_app
 PAGE = Path(__file__).parents[2] / "docs" / "commands.md"
 MARKER = "<!-- Written from the commands' help from here on. -->\n"
 COMMANDS = get_command(build_app()).commands
+SECTIONS = {
+    "Bidding": "quote query compare curve explain markets account",
+    "Orders": "buy orders deliver upgrade verify",
+    "Setting prices": "init score levels check report tune",
+    "Keeping a market": "ingest prepare prune rekey compile scripts",
+    "Running a shop": "serve buyers",
+}
+# A command that takes all options of a set names the set in their place.
+SETS = {
+    "market": ("choose the market and its engine", "market example engine threads memory_limit"),
+    "file": (
+        "sell data without a [market file](market-file.md)",
+        "files ask key last_updated volatility rules read",
+    ),
+    "buyer": (
+        "[say what matters](buying.md#saying-what-matters)",
+        "prefer rank minimum columns where provider now solver",
+    ),
+}
 
 
-def row(parameter):
-    is_option = parameter.param_type_name == "option"
-    words = [", ".join(parameter.opts) if is_option else "", parameter.metavar or ""]
-    name = " ".join(words).strip() or parameter.name.upper()
-    return name, parameter.help
-
-
-def leaves(commands, prefix=""):
-    for name, command in commands.items():
-        if hasattr(command, "commands"):
-            yield from leaves(command.commands, f"{name} ")
+def leaves(names):
+    for name in names:
+        if members := getattr(COMMANDS[name], "commands", None):
+            yield from ((f"{name} {member}", command) for member, command in members.items())
         else:
-            yield prefix + name, command
+            yield name, COMMANDS[name]
 
 
-def bullets(options):
-    return ["", *(f"- `{option}`: {text}" for option, text in options)] if options else []
+def is_option(parameter):
+    return parameter.param_type_name == "option"
 
 
-def listed(names):
-    """The commands, where a group's name stands for all of its own."""
-    for group, command in COMMANDS.items():
-        members = {name for name, _ in leaves({group: command})}
-        if members <= set(names):
-            yield group
-        else:
-            yield from (name for name in names if name in members)
+def spelling(parameter):
+    if is_option(parameter):
+        return "/".join(parameter.opts)
+    name = parameter.metavar or parameter.name.upper()
+    return name if parameter.required else f"[{name}]"
+
+
+def row(name, command):
+    own, sets = {p.name: p for p in command.params if spelling(p) != "--json"}, []
+    for title, (_, members) in SETS.items():
+        if set(members.split()) <= set(own):
+            own = {key: p for key, p in own.items() if key not in members.split()}
+            sets.append(f"*{title}*")
+    usage = " ".join([name, *(spelling(p) for p in own.values() if not is_option(p))])
+    options = [f"`{spelling(p)}`" for p in own.values() if is_option(p)]
+    summary = " ".join(command.help.partition("\n\n")[0].split()).removesuffix(".")
+    return f"| `{usage}` | {summary} | {', '.join(options + sets)} |"
+
+
+def shared():
+    parameters = {p.name: p for p in COMMANDS["query"].params}
+    for title, (purpose, members) in SETS.items():
+        listed = (parameters[name] for name in members.split())
+        options = [f"`{spelling(p)} {p.metavar}`" if is_option(p) else "`FILE`" for p in listed]
+        yield f"- The *{title}* options {purpose}: {', '.join(options)}."
+    plain = [f"`{n}`" for n, c in leaves(COMMANDS) if "--json" not in map(spelling, c.params)]
+    yield f"- Every command takes `--json`, except {', '.join(plain[:-1])} and {plain[-1]}."
 
 
 def reference():
-    commands, users, shared = dict(leaves(COMMANDS)), {}, {}
-    for name, command in commands.items():
-        for parameter in command.params:
-            users.setdefault(row(parameter), []).append(name)
-    for option, names in users.items():
-        if len(names) > 1:
-            shared.setdefault(tuple(names), []).append(option)
-    lines = []
-    for name, command in commands.items():
-        summary = " ".join(command.help.partition("\n\n")[0].split())
-        own = [option for option in map(row, command.params) if users[option] == [name]]
-        lines += ["", f"## {name}", "", textwrap.fill(summary, 100), *bullets(own)]
-    lines += ["", "## Shared options"]
-    for names in sorted(shared, key=len, reverse=True):
-        lines += [
-            "",
-            textwrap.fill(f"For {', '.join(listed(names))}:", 100),
-            *bullets(shared[names]),
-        ]
+    lines = ["", "## Shared options", "", *shared()]
+    for title, names in SECTIONS.items():
+        lines += ["", f"## {title}", "", "| Command | Purpose | Options |", "|---|---|---|"]
+        lines += [row(name, command) for name, command in leaves(names.split())]
     return "\n".join(lines) + "\n"
 
 
 def test_every_command_has_an_example_and_every_option_a_help_text():
     for name, command in COMMANDS.items():
         assert f"nyop-sql {name}" in command.help
-        assert all(parameter.help for parameter in command.params)
+    assert all(p.help for _, command in leaves(COMMANDS) for p in command.params)
+
+
+def test_every_command_is_in_one_section():
+    assert sorted(" ".join(SECTIONS.values()).split()) == sorted(COMMANDS)
 
 
 def test_the_reference_is_current():
