@@ -61,6 +61,10 @@ CREATE OR REPLACE TEMP MACRO nyop_word(digest, shift) AS
 CREATE OR REPLACE TEMP MACRO nyop_rank(word_1, word_2, factor_1, factor_2) AS
     (word_1 * factor_1 + word_2 * factor_2) & 1099511627775;
 
+-- A rank, or one past all ranks if its cell is left out. CASE would take a third longer.
+CREATE OR REPLACE TEMP MACRO nyop_rank_unless(cell_rank, is_left_out) AS
+    cell_rank | (CAST(is_left_out AS BIGINT) << 40);
+
 -- The ranks in a band, joined by commas. Sorting only these finds an exact threshold quickly.
 -- With FILTER the time would grow with the square of the number of columns.
 CREATE OR REPLACE TEMP MACRO nyop_ranks_between(cell_rank, lowest, highest) AS

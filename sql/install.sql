@@ -34,6 +34,8 @@ CREATE OR REPLACE TEMP MACRO nyop_word(digest, shift) AS
     CAST((digest >> CAST(shift AS UHUGEINT)) & CAST(2147483647 AS UHUGEINT) AS BIGINT);
 CREATE OR REPLACE TEMP MACRO nyop_rank(word_1, word_2, factor_1, factor_2) AS
     (word_1 * factor_1 + word_2 * factor_2) & 1099511627775;
+CREATE OR REPLACE TEMP MACRO nyop_rank_unless(cell_rank, is_left_out) AS
+    cell_rank | (CAST(is_left_out AS BIGINT) << 40);
 CREATE OR REPLACE TEMP MACRO nyop_ranks_between(cell_rank, lowest, highest) AS
     string_agg(CASE WHEN cell_rank BETWEEN lowest AND highest THEN CAST(cell_rank AS VARCHAR) END);
 CREATE OR REPLACE TEMP MACRO nyop_each(items) AS unnest(items);

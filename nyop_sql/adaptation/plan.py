@@ -21,6 +21,9 @@ class Selected(Protocol):
 
     def includes(self, column: str) -> Node: ...
 
+    def ranks_low(self, column: str) -> Node:
+        """`includes`, for a cell that the buyer doesn't hold."""
+
     @property
     def true_values(self) -> int:
         """How many values the step leaves, if all were true before."""
@@ -38,6 +41,8 @@ class Step:
     """Without it, only a comparison tells which of the changed columns' cells are still true."""
     draws: bool = False
     """A cell that isn't spared may be true by chance."""
+    withholds: bool = False
+    """A cell that isn't spared is NULL."""
 
     def select(self, source: str, helpers: Iterable[str]) -> exp.Select:
         values = self.values() if self.values else {}
@@ -110,11 +115,13 @@ class Plan:
         *,
         spares: Selected | None = None,
         draws: bool = False,
+        withholds: bool = False,
         added_nulls: int | None = None,
     ) -> "Plan":
         """Replace some of the `values` columns. Knowing `added_nulls` saves a count."""
+        changing = Step(step, tuple(self.columns), values, changes=set(names), spares=spares)
         return self._then(
-            Step(step, tuple(self.columns), values, changes=set(names), spares=spares, draws=draws),
+            replace(changing, draws=draws, withholds=withholds),
             earlier=None if added_nulls is None else self if added_nulls else self.counted,
             added_nulls=added_nulls or 0,
         )
@@ -128,7 +135,9 @@ class Plan:
             kinds = self.columns
             return {n: types.only_if(spares.includes(n), nodes.column(n), kinds[n]) for n in names}
 
-        return self.with_ranks().change(step, names, masked, spares=spares, added_nulls=added_nulls)
+        return self.with_ranks().change(
+            step, names, masked, spares=spares, withholds=True, added_nulls=added_nulls
+        )
 
     def with_helpers(self, step: str, helpers: Values) -> "Plan":
         """Adds columns that only the next step sees."""
@@ -165,7 +174,7 @@ class Plan:
         steps = ranks.word_steps(source, self.digest(), self.versions.version())
         if self.held:
             history = self.versions.history
-            steps.append(("compared", self.held.step("ranked", universal.columns, history=history)))
+            steps.append(("compared", self.held.step("ranked", universal, history=history)))
         return steps
 
     def _chain(self, lasting: bool) -> nodes.Steps:
@@ -174,10 +183,7 @@ class Plan:
         helpers: list[str] = []
         if self.is_ranked:
             steps += self.ranking_steps(steps[-1][0])
-            helpers += [
-                *ranks.HELPERS,
-                *(self.held.helpers(universal.columns) if self.held else ()),
-            ]
+            helpers += [*ranks.HELPERS, *(self.held.helpers(universal) if self.held else ())]
         if carried := self.carried():
             noted = [exp.Star(), *(nodes.named(value, name) for name, value in carried.items())]
             steps.append(("noted", nodes.select(noted, steps[-1][0])))

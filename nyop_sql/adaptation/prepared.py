@@ -3,6 +3,7 @@
 A query that starts from it reads no source, joins nothing and hashes no key, and gives the same.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from sqlglot import exp
@@ -11,6 +12,7 @@ from nyop_sql.adaptation import ranks
 from nyop_sql.adaptation.plan import Plan
 from nyop_sql.adaptation.universal import Profile, UniversalRelation
 from nyop_sql.support import nodes, types
+from nyop_sql.support.nodes import Node
 
 WORTH_PREPARING_ROWS = 100_000
 # Encoding is most of the cost of writing Parquet, and this copy is written in order to save time.
@@ -28,23 +30,22 @@ def suits(universal: UniversalRelation, profile: Profile) -> bool:
     return profile.rows >= WORTH_PREPARING_ROWS and is_named_alone and is_exact
 
 
-def copy_query(plan: Plan) -> exp.Select:
-    """Every version of every record. With holdings: those in scope, and what is held of each."""
-    universal, scope = plan.versions.universal, plan.versions.scope
-    steps = universal.steps()
-    if plan.held and scope:
-        steps.append(("in_scope", nodes.select_all("universal", scope.copy())))
+def copy_query(plan: Plan, where: Node | None = None) -> exp.Select:
+    """Every version of the records, and with holdings what is held of each."""
+    steps = plan.versions.universal.steps()
+    if where:
+        steps.append(("in_scope", nodes.select_all("universal", where)))
     steps += plan.with_ranks().ranking_steps(steps[-1][0])
     cells = {name: nodes.column(name) for name in _names(plan)}
     cells |= {word: nodes.cast(nodes.column(word), "INTEGER") for word in ranks.WORDS}
     return nodes.chain(steps, nodes.select(cells, steps[-1][0]))
 
 
-def start_from(copy: Path, query: exp.Select, plan: Plan) -> exp.Select:
-    """A query of the plan, on the copy that `copy_query` gave for it."""
+def start_from(copy: Sequence[Path], query: exp.Select, plan: Plan) -> exp.Select:
+    """A query of the plan, on the files that `copy_query` gave for it."""
     cells = {name: nodes.column(name) for name in _names(plan)}
     cells |= {word: nodes.cast(nodes.column(word), "BIGINT") for word in ranks.WORDS}
-    steps: nodes.Steps = [("universal", nodes.select(cells, nodes.parquet(copy)))]
+    steps: nodes.Steps = [("universal", nodes.select(cells, nodes.parquet(*copy)))]
     names = [step.alias for step in query.ctes]
     for step in query.ctes[names.index("universal") + 1 :]:
         rows, before = step.this, steps[-1][0]
@@ -59,5 +60,5 @@ def start_from(copy: Path, query: exp.Select, plan: Plan) -> exp.Select:
 
 def _names(plan: Plan) -> list[str]:
     universal = plan.versions.universal
-    flags = plan.held.helpers(universal.columns) if plan.held else []
+    flags = plan.held.helpers(universal) if plan.held else []
     return [*universal.columns, *filter(None, [universal.removed]), *flags]

@@ -1,13 +1,13 @@
 """Which cells of a product are true, and which of those are news to the buyer."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from sqlglot import exp
 
 from nyop_sql.adaptation import ranks
-from nyop_sql.adaptation.holdings import drawn_flag
-from nyop_sql.adaptation.plan import Plan
+from nyop_sql.adaptation.holdings import IS_INTACT, drawn_flag
+from nyop_sql.adaptation.plan import Plan, Selected, Step
 from nyop_sql.support import nodes
 from nyop_sql.support.nodes import Node
 
@@ -15,11 +15,16 @@ IS_NEWS = f"{ranks.HELPER_PREFIX}is_news"
 
 
 def true_cells(plan: Plan) -> tuple[Plan, Mapping[str, Node]]:
-    """The cheapest plan to count on, and for each of the values a test on its rows."""
+    """The `counted` plan, and for each of the values a test on its rows."""
+    return counted(plan), _tests(plan)
+
+
+def counted(plan: Plan) -> Plan:
+    """The cheapest plan on whose rows true values can be told."""
     if all(step.spares for step in plan.steps if step.changes):
         selecting = tuple(step for step in plan.steps if not step.values)
-        return replace(plan, steps=selecting, earlier=None, added_nulls=0), _tests(plan)
-    return _with_originals(plan), _tests(plan)
+        return replace(plan, steps=selecting, earlier=None, added_nulls=0)
+    return _with_originals(plan)
 
 
 def drawn_columns(plan: Plan) -> list[str]:
@@ -33,20 +38,43 @@ def records(plan: Plan, *, with_words: bool) -> tuple[Plan, exp.Select]:
     for spared in (step.spares for step in plan.steps if step.draws and step.spares):
         cells |= {drawn_flag(name): spared.includes(name).not_() for name in drawn_columns(plan)}
     if with_words and plan.held:
-        plan, cells[IS_NEWS] = _with_originals(plan), is_news(plan, _tests(plan))
+        plan, cells[IS_NEWS] = _with_originals(plan), is_news(plan)
     # A refresh has its rows at hand in the copy that it compared.
     plan = plan.with_ranks() if with_words or plan.held else plan
     return plan, plan.select(cells)
 
 
-def is_news(plan: Plan, tests: Mapping[str, Node]) -> Node:
+def changed_rows(plan: Plan) -> Plan | None:
+    """The plan for only the rows that aren't as the buyer has them.
+
+    None where it has stand-ins, as only comparing the two products tells if those are the same.
+    """
+    if not all(step.withholds for step in plan.steps if step.changes):
+        return None
+
+    def differs() -> Node:
+        is_intact = exp.Coalesce(this=nodes.column(IS_INTACT), expressions=[exp.false()])
+        return nodes.any_of([is_intact.not_(), *_lacked(plan)])
+
+    first = Step("changed_rows", tuple(plan.versions.universal.columns), where=differs)
+    return replace(plan.with_ranks(), steps=(first, *plan.steps), earlier=None)
+
+
+def is_news(plan: Plan) -> Node:
     """Whether the buyer lacks one of a row's true values, or NULL if it has none."""
-    tests = tests or {ranks.WHOLE_ROWS: exp.true()}
-    lacked = []
-    for name, test in tests.items():
-        flag = plan.held and plan.held.flag(name)
-        lacked.append(nodes.all_of([test.copy(), *([nodes.column(flag).not_()] if flag else [])]))
-    return nodes.when(nodes.any_of(tests.values()), nodes.any_of(lacked))
+    if not plan.values:
+        return nodes.all_of(_not_held(plan, ranks.WHOLE_ROWS) or [exp.true()])
+    return nodes.when(nodes.any_of(_tests(plan).values()), nodes.any_of(_lacked(plan)))
+
+
+def _lacked(plan: Plan) -> list[Node]:
+    tests = _tests(plan, lambda spared, name: spared.ranks_low(name))
+    return [nodes.all_of([test, *_not_held(plan, name)]) for name, test in tests.items()]
+
+
+def _not_held(plan: Plan, name: str) -> list[Node]:
+    flag = plan.held and plan.held.flag(name)
+    return [nodes.column(flag).not_()] if flag else []
 
 
 def _compared(plan: Plan) -> list[str]:
@@ -62,12 +90,14 @@ def _with_originals(plan: Plan) -> Plan:
     return replace(plan, carried=lambda: {_original(n): nodes.column(n) for n in _compared(plan)})
 
 
-def _tests(plan: Plan) -> dict[str, Node]:
+def _tests(
+    plan: Plan, is_spared: Callable[[Selected, str], Node] = lambda one, name: one.includes(name)
+) -> dict[str, Node]:
     tests = {name: [nodes.is_filled(nodes.column(name))] for name in plan.values}
     for step in plan.steps:
         for name in tests.keys() & step.changes:
             if step.spares:
-                tests[name].append(step.spares.includes(name))
+                tests[name].append(is_spared(step.spares, name))
     for name in _compared(plan):
         same = exp.NullSafeEQ(this=nodes.column(name), expression=nodes.column(_original(name)))
         tests[name].append(exp.Paren(this=same))

@@ -6,6 +6,7 @@ from typing import Any
 from sqlglot import exp
 
 from nyop_sql.adaptation import ranks, truth
+from nyop_sql.adaptation.holdings import IS_INTACT
 from nyop_sql.adaptation.plan import Plan
 from nyop_sql.adaptation.versions import NEWEST, REVISED
 from nyop_sql.providers.runner import Runner
@@ -117,6 +118,12 @@ class Counts:
         plan = self._plan.counted.with_ranks()
         query = plan.select(exp.CountIf(this=flag) for flag in flags)
         return sum(count or 0 for count in self._runner.fetch(plan, query)[0])
+
+    def held_rows(self) -> int:
+        """How many of the buyer's rows are among these, changed or not."""
+        plan = self._plan.counted.with_ranks()
+        query = plan.select([exp.Count(this=nodes.column(IS_INTACT))])
+        return int(self._runner.fetch(plan, query)[0][0])
 
     def _remembered(self, aggregates: list[Node], plan: Plan, *, again: bool = False) -> list[Any]:
         query, runner = plan.select(aggregates), self._runner

@@ -13,6 +13,7 @@ from nyop_sql.adaptation.plan import Plan
 from nyop_sql.adaptation.ranks import Ranks
 from nyop_sql.engines.base import Rows
 from nyop_sql.errors import InputError, NyopError
+from nyop_sql.providers.compared import compared_copy
 from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.support import nodes
 
@@ -60,8 +61,12 @@ class Runner:
     def physical(self, plan: Plan, query: exp.Select) -> exp.Select:
         """A query of the plan, as it should be run."""
         plan = plan if plan.is_ranked else replace(plan, held=None)
+        if self._suits and plan.held:
+            own = self.snapshot.copies.get(self._ranks.salt("record", ""))
+            files = compared_copy(self.snapshot.engine, plan, own if own and own.exists() else None)
+            return prepared.start_from(files, query, plan)
         copy = self._copy(plan)
-        return query if copy is None else prepared.start_from(copy, query, plan)
+        return query if copy is None else prepared.start_from([copy], query, plan)
 
     def on_any_copy(self, query: exp.Select) -> exp.Select:
         """A query on the universal relation alone, as it should be run."""
@@ -80,8 +85,6 @@ class Runner:
             return None
         if not plan.is_ranked:
             return self._known_copy()
-        if plan.held:
-            return self._compared_copy(plan, plan.held.scratch / "compared.parquet")
         owner, snapshot = self._ranks.salt("record", ""), self.snapshot
         if (known := snapshot.copies.get(owner)) and known.exists():
             return known
@@ -97,19 +100,6 @@ class Runner:
 
     def _known_copy(self) -> Path | None:
         return next((file for file in list(self.snapshot.copies.values()) if file.exists()), None)
-
-    def _compared_copy(self, plan: Plan, file: Path) -> Path:
-        """Comparing with what the buyer holds is the dearest step, so it is done only once."""
-        if not file.exists():
-            query = prepared.copy_query(plan)
-            if known := self.snapshot.copies.get(self._ranks.salt("record", "")):
-                query = (
-                    prepared.start_from(known, query, replace(plan, held=None))
-                    if known.exists()
-                    else query
-                )
-            self.snapshot.engine.run(nodes.copy_to(query, file, **prepared.QUICK_TO_WRITE))
-        return file
 
     def _write(self, query: exp.Select, file: Path) -> None:
         try:

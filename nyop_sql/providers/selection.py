@@ -23,7 +23,7 @@ _Cut = tuple[int, str | None, str]
 class Selection:
     """The `keep` lowest-ranked of a draft's non-null cells. `cells` counts them by column.
 
-    Cells that the buyer holds rank below 0, and `keep` must cover them.
+    Cells that the buyer holds come before all ranks, and `keep` must cover them.
     """
 
     draft: Draft
@@ -33,6 +33,9 @@ class Selection:
 
     def includes(self, column: str = WHOLE_ROWS) -> Node:
         """SQL that tells whether a row's cell in `column` is selected."""
+        return nodes.any_of([*self._is_held(column), self.ranks_low(column)])
+
+    def ranks_low(self, column: str) -> Node:
         rank, last, tiebreak = self._cut
         below: Node = self._rank(column) < rank + (column.lower() < (last or "").lower())
         if column == last:
@@ -45,10 +48,15 @@ class Selection:
         return self.keep + sum(self.draft.filled.values()) - sum(self.cells.values())
 
     def _rank(self, column: str) -> Node:
-        rank, held = self.draft.ranks.rank(self.purpose, column), self.draft.plan.held
-        if held and (flag := held.flag(column)):
-            return rank - nodes.when(nodes.column(flag), ranks.RANK_LIMIT, 0)
-        return rank
+        return self.draft.ranks.rank(self.purpose, column)
+
+    def _is_held(self, column: str) -> list[Node]:
+        flag = (held := self.draft.plan.held) and held.flag(column)
+        return [nodes.column(flag)] if flag else []
+
+    @lazy
+    def _held(self) -> int:
+        return self.draft.counts.held_cells(self.cells)
 
     def _tiebreak(self) -> Node:
         return ranks.tiebreak(by_version=WHOLE_ROWS not in self.cells)
@@ -64,9 +72,10 @@ class Selection:
         return self.draft.runner.remember(self._query([exp.Star()]), self._search, self.keep)
 
     def _search(self) -> _Cut:
-        total, held = sum(self.cells.values()), self.draft.counts.held_cells(self.cells)
         most_collected = self.draft.snapshot.engine.most_collected_ranks
-        found = find_threshold(self, self.keep, total, held, most_collected)
+        found = find_threshold(
+            self, self.keep, sum(self.cells.values()), self._held, most_collected
+        )
         return self._through_tie(found.rank, found.tied) if found.tied else (found.rank, None, "")
 
     def band(self, start: int, stop: int) -> tuple[int, list[int]]:
@@ -78,14 +87,15 @@ class Selection:
         query = self._stacked(nodes.select(values, _STACKED)) if is_wide else self._query(values)
         (row,) = self._fetch(query)
         inside = (int(rank) for found in row[len(counts) :] if found for rank in found.split(","))
-        return sum(count or 0 for count in row[: len(counts)]), sorted(inside)
+        return self._held + sum(count or 0 for count in row[: len(counts)]), sorted(inside)
 
     def buckets(self, start: int, stop: int, bits: int) -> dict[int, int]:
         rank = nodes.column("rank")
         bucket = nodes.named(nodes.formula("bucket", rank, start, bits), "bucket")
         counts = nodes.select([bucket, nodes.count_rows()], _STACKED, rank < stop)
         counts.group_by(nodes.column("bucket"), copy=False)
-        return {row[0]: row[1] for row in self._fetch(self._stacked(counts))}
+        found = {row[0]: row[1] for row in self._fetch(self._stacked(counts))}
+        return found | {-1: self._held + found.get(-1, 0)}
 
     def _stacked(self, query: exp.Select) -> exp.Select:
         """For a query on one column of all the ranks."""
@@ -109,9 +119,11 @@ class Selection:
         plan = self.draft.plan.counted.with_ranks()
         selected: list[Node] = [nodes.column(word) for word in ranks.WORDS]
         for alias, column in zip(self._ranks(), self._columns, strict=True):
-            rank = self._rank(column)
+            rank, reasons = self._rank(column), self._is_held(column)
             if column != WHOLE_ROWS and self.cells[column] < self.draft.rows:
-                rank = nodes.when(nodes.is_filled(nodes.column(column)), rank)
+                reasons.append(nodes.is_null(nodes.column(column)))
+            if reasons:
+                rank = nodes.formula("rank_unless", rank, nodes.any_of(reasons))
             selected.append(nodes.named(rank, alias.name))
         if WHOLE_ROWS not in self.cells:
             selected.append(nodes.column(ranks.VERSION))

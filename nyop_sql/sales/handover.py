@@ -17,10 +17,9 @@ from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales.changes import changes_between
 from nyop_sql.sales.ledger import products
 from nyop_sql.sales.ledger.book import Ledger
+from nyop_sql.sales.ledger.gaps import with_gaps
 from nyop_sql.sales.ledger.records import RECORDS, OrderRecord, StoredProduct
-from nyop_sql.sales.ledger.storing import with_gaps
 from nyop_sql.sales.proof.contract import contract_path, contract_text
-from nyop_sql.support import nodes
 from nyop_sql.support.atomic import replacing
 from nyop_sql.support.cache import sha256
 
@@ -52,6 +51,8 @@ class Rendered:
     file: Path
     changes: StoredProduct | None = None
     """What the file holds, if that is only the changes."""
+    checksum: str | None = None
+    """Known where the file is a copy of the stored one."""
 
 
 def destination(
@@ -79,8 +80,8 @@ def render(
         return _render_changes(engine, product, query, to, to.changes_from, file)
     if _is_bare(product) and file.suffix.lower() == ".parquet" and (whole / RECORDS).exists():
         (shutil.move if whole == scratch else shutil.copyfile)(whole / RECORDS, file)
-    else:
-        write(engine, query, file, escape_formulas=to.escape_formulas)
+        return Rendered(file, checksum=product.checksums.get(RECORDS))
+    write(engine, query, file, escape_formulas=to.escape_formulas)
     return Rendered(file)
 
 
@@ -110,7 +111,7 @@ def _render_changes(
         file.with_name("found.parquet"),
     )
     kinds = store(engine, changes.query, found)
-    rows, columns = with_gaps(changes.table.columns, nodes.parquet(found), engine.run)
+    rows, columns = with_gaps(changes.table.columns, found, engine.run)
     write(engine, stored_rows(found, kinds), file, escape_formulas=to.escape_formulas)
     return Rendered(file, replace(changes.table, rows=rows, columns=columns))
 
@@ -118,7 +119,7 @@ def _render_changes(
 def hand_over(order: OrderRecord, rendered: Rendered | None, to: Destination | None) -> None:
     if rendered is None or to is None:
         return
-    checksum = sha256(rendered.file)
+    checksum = rendered.checksum or sha256(rendered.file)
     text = contract_text(order, to.file.name, checksum, to.escape_formulas, rendered.changes)
     # The contract lands first, so that a new file is never without it.
     with replacing(to.file, durable=True) as file, replacing(to.contract, durable=True) as contract:

@@ -35,19 +35,17 @@ class News:
 def news_in(product: Product, parent: ParentOrder, folder: Path) -> News:
     """Where that takes its file, the product is written to `folder`, unless it is there."""
     table = product.table
-    plan, tests = truth.true_cells(table.plan)
-    plan, is_news = plan.with_ranks(), nodes.column(IS_NEWS)
+    plan, is_news = truth.counted(table.plan).with_ranks(), nodes.column(IS_NEWS)
     counts = nodes.select([exp.CountIf(this=is_news), exp.Count(this=is_news.copy())], "rows")
-    query = nodes.after(plan.select({IS_NEWS: truth.is_news(plan, tests)}), "rows", counts)
+    query = nodes.after(plan.select({IS_NEWS: truth.is_news(table.plan)}), "rows", counts)
     ((changed, valued),) = table.runner.fetch(plan, query)
     is_named_by_more = product.data.spec.history or parent.snapshot.profile.keyless_rows
     has_words = not parent.order.product.is_named_by_key
     if changed and is_named_by_more and has_words and table.columns.keys() == {*parent.columns}:
         if not folder.exists():
             written(product, folder)
-        changed = parent.snapshot.engine.run(_count_unmatched(table, folder / RECORDS, parent))[0][
-            0
-        ]
+        unmatched = _count_unmatched(table, folder / RECORDS, parent)
+        ((changed,),) = parent.snapshot.engine.run(unmatched)
     return News(changed or 0, valued)
 
 

@@ -13,7 +13,7 @@ from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.request import Request
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales.ledger import products
-from nyop_sql.sales.ledger.records import OrderRecord
+from nyop_sql.sales.ledger.records import RECORDS, OrderRecord
 from nyop_sql.support import nodes, types
 from nyop_sql.support.state import secret_check
 from nyop_sql.support.times import to_micros
@@ -33,8 +33,7 @@ class ParentOrder:
         self.retyped = [
             c.name for c in sold if self.universal.columns.get(c.name, c.type) != c.type
         ]
-        key = order.product.key if order.product.is_named_by_key else None
-        self.held = Holdings(self._held_rows(), key, self.columns, order.product.drawn, scratch)
+        self.held = self._holdings(scratch)
 
     def competition(self, request: Request) -> Competition:
         """The order's provider and scope, with its columns before any others."""
@@ -88,11 +87,23 @@ class ParentOrder:
         if product.has_history != self.snapshot.spec.history:
             raise self.impossible("the provider's history setting has changed")
 
-    def _held_rows(self) -> exp.Query:
-        """One new value such as 1.5 can change a column's type, which is no change to the rest."""
+    def _holdings(self, scratch: Path) -> Holdings:
         product, sales = self.order.product, self._market.state.sales
-        rows = products.records_query(product, products.kept_folder(self.order, sales), sales)
-        cells = {name: nodes.column(name) for name in products.stored_columns(product)}
+        folder = products.kept_folder(self.order, sales)
+        as_they_were = {c.name for c in product.columns if c.is_protected} - {*self.retyped}
+        return Holdings(
+            rows=self._retyped(products.records_query(product, folder, sales)),
+            file=products.whole_folder(folder, sales) / RECORDS,
+            key=product.key if product.is_named_by_key else None,
+            columns=self.columns,
+            naming_columns=[n for n in self.universal.key or self.columns if n in as_they_were],
+            drawn=product.drawn,
+            scratch=scratch,
+        )
+
+    def _retyped(self, rows: exp.Query) -> exp.Query:
+        """One new value such as 1.5 can change a column's type, which is no change to the rest."""
+        cells = {name: nodes.column(name) for name in products.stored_columns(self.order.product)}
         for name in self.retyped:
             cells[name] = nodes.cast(cells[name], self.universal.columns[name], or_null=True)
         return nodes.select(cells, rows.subquery("sold")) if self.retyped else rows

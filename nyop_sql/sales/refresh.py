@@ -44,7 +44,7 @@ def refresh(market: MarketContext, name: str, delivery: Delivery, wishes: Wishes
         today = on_same_terms(parent, data)
         product = written(today, folder)
         news, price = news_in(today, parent, folder), price_today(old, data)
-        product = compacted(market.engine, product, folder, old, news.changed_rows)
+        product = compacted(today.table, product, folder, old, news.changed_rows)
         product = products.sealed(replace(product, earlier=old.number), folder)
         offer, due = {**_offer(parent, today), **asdict(news)}, news.charge(price)
         return sale.order(

@@ -227,5 +227,10 @@ def copy_to(rows: Node, path: Path, **options: str) -> exp.Copy:
     return exp.Copy(this=exp.Subquery(this=rows), kind=False, files=files, params=settings)
 
 
-def parquet(file: Path) -> exp.Table:
-    return scan("read_parquet", [file])
+def parquet(*files: Path) -> exp.Table:
+    return scan("read_parquet", files)
+
+
+def footers(function: str, paths: Value) -> exp.Table:
+    """What a function such as parquet_metadata says of files, given as for `read_parquet`."""
+    return exp.Table(this=call(function, paths))

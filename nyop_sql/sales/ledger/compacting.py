@@ -1,15 +1,16 @@
 """Storing a refresh as its changes."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 
 from msgspec.structs import replace
 from sqlglot import exp
 
-from nyop_sql.adaptation import ranks
+from nyop_sql.adaptation import ranks, truth
 from nyop_sql.delivery.writers import write
-from nyop_sql.engines.base import Engine
 from nyop_sql.errors import NyopError
+from nyop_sql.providers.draft import Draft
 from nyop_sql.sales.ledger import products
 from nyop_sql.sales.ledger.database import ORDERS_FOLDER
 from nyop_sql.sales.ledger.products import CHANGES, EXTENDS, IS_REMOVED, STEP
@@ -23,17 +24,19 @@ _HASH = f"{ranks.HELPER_PREFIX}hash"
 
 
 def compacted(
-    engine: Engine, product: StoredProduct, folder: Path, parent: OrderRecord, least_changes: int
+    table: Draft, product: StoredProduct, folder: Path, parent: OrderRecord, least_changes: int
 ) -> StoredProduct:
     """The written product, as its changes if they are few. Its whole file then leaves `folder`."""
-    sales = products.sales_of(folder.parent)
+    engine, sales = table.snapshot.engine, products.sales_of(folder.parent)
     earlier = sales / ORDERS_FOLDER / parent.uuid
     step = 1 + len(list(products.extended(earlier, sales)))
     room = _MOST_CHANGED_SHARE * product.rows - parent.product.stored_changes
     if least_changes > room or step > _MOST_STEPS or not _are_alike(product, parent.product):
         return product
     old = products.records_query(product, earlier, sales)
-    write(engine, _changes(product, nodes.parquet(folder / RECORDS), old, step), folder / CHANGES)
+    found = _changes(table, product, folder / RECORDS, old, parent.product.rows)
+    numbered = [exp.Star(), nodes.named(nodes.number(step), STEP)]
+    write(engine, nodes.select(numbered, found.subquery("changes")), folder / CHANGES)
     ((changes,),) = engine.run(nodes.select([nodes.count_rows()], nodes.parquet(folder / CHANGES)))
     if changes > room:
         (folder / CHANGES).unlink()
@@ -61,21 +64,40 @@ def _has_whole_key(product: StoredProduct) -> bool:
     return all(c.is_protected and not c.nulls for c in product.columns if c.name in product.key)
 
 
-def _changes(product: StoredProduct, new: exp.Table, old: exp.Query, step: int) -> exp.Query:
+def _changes(
+    table: Draft, product: StoredProduct, new: Path, old: exp.Query, old_rows: int
+) -> exp.Query:
+    """The rows that are new or changed, and the names of those that are gone."""
+    names, stored = products.naming(product), products.stored_columns(product)
+
+    def marked(cells: Iterable[str], rows: exp.Query, is_removed: bool) -> exp.Select:
+        mark = nodes.named(nodes.node(is_removed), IS_REMOVED)
+        return nodes.select([*map(nodes.column, cells), mark], rows.subquery("rows"))
+
+    if plan := truth.changed_rows(table.plan):
+        changed = table.runner.physical(
+            *truth.records(plan, with_words=not product.is_named_by_key)
+        )
+    else:
+        changed = _unlike(product, new, old)
+    parts = [marked(stored, changed, False)]
+    if table.counts.held_rows() < old_rows:
+        gone = marked(names, old, True)
+        parts.append(
+            gone.join(nodes.parquet(new), using=list(map(nodes.name, names)), join_type="anti")
+        )
+    return nodes.union_by_name(parts)
+
+
+def _unlike(product: StoredProduct, new: Path, old: exp.Query) -> exp.Select:
     """Rows are compared by a hash, so that the join holds little. It isn't kept."""
     names, stored = products.naming(product), products.stored_columns(product)
-    using = tuple(map(nodes.name, names))
 
     def row_hash() -> nodes.Node:
         return nodes.call("hash", *map(nodes.column, stored))
 
-    def marked(cells: list[str], source: nodes.Node, is_removed: bool) -> exp.Select:
-        marks = {STEP: nodes.number(step), IS_REMOVED: nodes.node(is_removed)}
-        return nodes.select({name: nodes.column(name) for name in cells} | marks, source)
-
     hashes = {**{name: nodes.column(name) for name in names}, _HASH: row_hash()}
     before = nodes.select(hashes, old.subquery("old")).subquery("before")
-    changed = marked(stored, new.copy(), False).join(before, using=using, join_type="left")
-    changed.where(exp.NullSafeNEQ(this=nodes.column(_HASH), expression=row_hash()), copy=False)
-    removed = marked(list(names), old.subquery("old"), True)
-    return nodes.union_by_name([changed, removed.join(new.copy(), using=using, join_type="anti")])
+    differs = exp.NullSafeNEQ(this=nodes.column(_HASH), expression=row_hash())
+    rows = nodes.select(map(nodes.column, stored), nodes.parquet(new), differs)
+    return rows.join(before, using=list(map(nodes.name, names)), join_type="left", copy=False)

@@ -86,6 +86,10 @@ def extended(folder: Path, sales: Path) -> Iterator[tuple[Path, Mapping[str, str
         yield folder, earlier["checksums"]
 
 
+def whole_folder(folder: Path, sales: Path) -> Path:
+    return [folder, *(earlier for earlier, _ in extended(folder, sales))][-1]
+
+
 def kept_folder(order: OrderRecord, sales: Path) -> Path:
     """The order's folder, once all the files that it needs are found to be as they were sold."""
     own = sales / ORDERS_FOLDER / order.uuid

@@ -2,15 +2,12 @@
 
 from pathlib import Path
 
-from msgspec.structs import replace
-from sqlglot import exp
-
 from nyop_sql.adaptation import truth
 from nyop_sql.delivery.writers import store
-from nyop_sql.engines.base import Fetch
 from nyop_sql.errors import NyopError
 from nyop_sql.offers.product import Product
 from nyop_sql.providers.draft import Draft
+from nyop_sql.sales.ledger.gaps import with_gaps
 from nyop_sql.sales.ledger.records import (
     PACKED,
     PACKED_COLUMNS,
@@ -19,7 +16,7 @@ from nyop_sql.sales.ledger.records import (
     Shape,
     StoredProduct,
 )
-from nyop_sql.support import nodes, types
+from nyop_sql.support import types
 
 
 def written(product: Product, folder: Path) -> StoredProduct:
@@ -64,17 +61,4 @@ def is_named_by_key(product: Product) -> bool:
 def _counted(table: Draft, file: Path) -> tuple[int, list[Column]]:
     protected = table.snapshot.universal.protected
     columns = [Column(name, kind, 0, 0, name in protected) for name, kind in table.columns.items()]
-    return with_gaps(columns, nodes.parquet(file), table.snapshot.engine.run)
-
-
-def with_gaps(columns: list[Column], source: nodes.Node, fetch: Fetch) -> tuple[int, list[Column]]:
-    """The rows, and each column's NULLs and empty texts, which some formats can't tell apart."""
-    counts = [nodes.count_rows()]
-    for column in columns:
-        is_text = types.kind_of(column.type) in (types.Kind.TEXT, types.Kind.BINARY)
-        is_empty = nodes.cast(nodes.column(column.name), "VARCHAR").eq("")
-        counts.append(exp.Count(this=nodes.column(column.name)))
-        counts.append(exp.CountIf(this=is_empty) if is_text else nodes.number(0))
-    ((rows, *found),) = fetch(nodes.select(counts, source))
-    gaps = zip(columns, found[::2], found[1::2], strict=True)
-    return rows, [replace(c, nulls=rows - n, empty_texts=empty or 0) for c, n, empty in gaps]
+    return with_gaps(columns, file, table.snapshot.engine.run)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import duckdb
-from sqlglot import exp
 
 from nyop_sql.engines.base import Rows
 from nyop_sql.errors import InputError
@@ -56,7 +55,7 @@ class Footer:
 
 def read_footers(work: Workspace, files: Sequence[Path]) -> list[Footer]:
     def fetch(function: str, *columns: str) -> Rows:
-        source = exp.Table(this=nodes.call(function, nodes.exact_paths(files)))
+        source = nodes.footers(function, nodes.exact_paths(files))
         return work.fetch(nodes.select(map(nodes.column, ("file_name", *columns)), source))
 
     try:
