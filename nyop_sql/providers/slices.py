@@ -16,7 +16,7 @@ from nyop_sql.support.nodes import Node
 # The rest is for reading and writing, and for what the estimate misses.
 _SHARE_OF_MEMORY = 1 / 3
 _BYTES_PER_CELL = 12
-_MOST_READS_PER_ROW = 2
+_MOST_READS_PER_ROW = 1.5
 
 
 class _RowGroup(NamedTuple):
