@@ -3,7 +3,7 @@
 import sys
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
 
@@ -38,6 +38,7 @@ LINES = (
     Line("The example, levels and price", None),
     Line("Five criteria, levels and price", "The example, levels and price", 3),
     Line("Tenfold refresh in 2 GB", "Refresh, 0.1% changed", 12),
+    Line("Tenfold refresh in 2 GB, unsorted keys", "Refresh, 0.1% changed"),
     Line("500 columns, DuckDB copy"),
     Line("500 columns, first run", "500 columns, DuckDB copy"),
     Line("500 columns, later run", "500 columns, DuckDB copy"),
@@ -75,17 +76,26 @@ def measure(folder: Path, rows: int, rounds: int) -> tuple[dict[str, Timing], St
     }
     timings |= side_by_side(starts, folder, 3 * rounds)
     write_table(folder / "wide.parquet", rows * 12 // 500, columns=500)
-    write_table(folder / "tenfold.parquet", rows * 10)
-    large = jobs.Subscription(folder, "Tenfold", "tenfold.parquet", "--memory-limit", "2GB")
     once = {
         **jobs.quotes_in_one_process(folder, "tall.parquet"),
         "500 columns, DuckDB copy": jobs.copy("wide.parquet"),
         **jobs.queries(folder, "500 columns", "wide.parquet", MASKING),
         **jobs.from_text_files(folder, min(rows // 1000, 5000)),
-        "Tenfold buy": replace(large.buy(), check=lambda output: None),
-        "Tenfold refresh in 2 GB": large.refresh(1000),
     }
-    return timings | side_by_side(once, folder, 1), buyer.stored
+    timings |= side_by_side(once, folder, 1)
+    for name, is_sorted in (("", True), (", unsorted keys", False)):
+        timings |= _tenfold(f"Tenfold refresh in 2 GB{name}", rows * 10, is_sorted=is_sorted)
+    return timings, buyer.stored
+
+
+def _tenfold(name: str, rows: int, *, is_sorted: bool) -> dict[str, Timing]:
+    """In a folder of its own, which frees its 20 GB."""
+    with tempfile.TemporaryDirectory(prefix="nyop-benchmark-") as scratch:
+        folder = Path(scratch)
+        write_table(folder / "tenfold.parquet", rows, is_sorted=is_sorted)
+        buyer = jobs.Subscription(folder, "Tenfold", "tenfold.parquet", "--memory-limit", "2GB")
+        run(buyer.buy(), folder)
+        return side_by_side({name: buyer.refresh(1000)}, folder, 1)
 
 
 def _verdict(ratio: float, target: float | None) -> str:

@@ -1,12 +1,14 @@
 """The tables and markets that delivery is timed on, and the check of what was delivered."""
 
 import json
+from collections import Counter
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from pathlib import Path
 
 import duckdb
+import pyarrow.parquet
 
 MASKING = ["completeness"]
 EVERYTHING = ["timeliness", "rows", "accuracy", "completeness"]
@@ -30,16 +32,19 @@ def _value(column: int) -> str:
     return f"if({seed} // 1000000 % 20 > 0, {value}, NULL)" if column % 2 else value
 
 
-def write_table(path: Path, rows: int, columns: int = 12, keys: int | None = None) -> None:
+def write_table(
+    path: Path, rows: int, columns: int = 12, keys: int | None = None, *, is_sorted: bool = True
+) -> None:
     """Times span 48 hours. With fewer `keys` than rows, some keys have two versions."""
     keys = keys or rows
+    key = f"i % {keys}" if is_sorted else f"i % {keys} * 2654435761 % 4294967296"
     values = ", ".join(f"{_value(column)} AS v{column}" for column in range(columns))
     age = f"to_seconds((hash(i) % 172800)::INTEGER) + to_microseconds(i // {keys})"
     start = NOW - timedelta(hours=48, seconds=1)
     with duckdb.connect() as con:
         con.execute("SET enable_progress_bar = false")
         con.sql(
-            f"SELECT i % {keys} AS id, TIMESTAMP '{start}' + {age} AS updated, {values} "
+            f"SELECT {key} AS id, TIMESTAMP '{start}' + {age} AS updated, {values} "
             f"FROM range({rows}) r(i)"
         ).write_parquet(str(path))
 
@@ -93,6 +98,19 @@ def check_delivery(offer_json: str, source: Path, product: Path, bid: str = BID)
         true = sum(con.sql(f"SELECT {same} FROM p JOIN s USING (id, updated)").fetchall()[0])
         if true != offer["true_values"]:
             raise SystemExit(f"{product} has {true} true values, not {offer['true_values']}.")
+
+
+def check_part(offer_json: str, whole: Path, product: Path) -> None:
+    """Without a key: the counts, and that no column has a value more often than the whole table."""
+    offer, part = json.loads(offer_json), pyarrow.parquet.read_table(product)
+    found = len(part), sum(column.null_count for column in part.columns)
+    if found != (offer["rows"], offer["nulls"]):
+        raise SystemExit(f"{product} has {found} rows and NULLs, not those of its offer.")
+    full = pyarrow.parquet.read_table(whole)
+    for name in part.column_names:
+        shown, there = (Counter(table[name].drop_null().to_pylist()) for table in (part, full))
+        if shown - there:
+            raise SystemExit(f"{product} has values in {name} that its source lacks.")
 
 
 def check_charge(order_json: str, product: Path, every: int | None) -> None:

@@ -63,13 +63,7 @@ def drawn_value(pool: Pool, type_name: str, draw: Node) -> Node:
     separator, values, indexes = pool
     bits = indexes.count(",").bit_length()
     slot = nodes.formula("slot", draw, _DRAW_BITS - bits)
-    index = nodes.formula("pick", _listed(indexes, ",", "INTEGER"), slot)
+    index = nodes.formula("pick", nodes.listed(indexes, ",", "INTEGER"), slot)
     if types.kind_of(type_name) is types.Kind.TEXT:  # Such as an ENUM, whose name takes no [].
-        return nodes.cast(nodes.formula("pick", _listed(values, separator), index), type_name)
-    return nodes.formula("pick", _listed(values, separator, type_name), index)
-
-
-def _listed(joined: str, separator: str, type_name: str | None = None) -> Node:
-    """One text, as thousands of nodes would be slow to build and to parse."""
-    items = nodes.formula("split", nodes.text(joined), nodes.text(separator))
-    return items if type_name is None else nodes.cast(items, f"{type_name}[]")
+        return nodes.cast(nodes.formula("pick", nodes.listed(values, separator), index), type_name)
+    return nodes.formula("pick", nodes.listed(values, separator, type_name), index)

@@ -52,9 +52,13 @@ class Ranks:
         return nodes.formula("digest", nodes.concat([salt, record_name]))
 
     def rank(self, purpose: str, column: str = WHOLE_ROWS) -> Node:
-        words = WORDS[2:] if purpose == "accuracy" else WORDS[:2]
-        factors = self._factors(purpose, column, 2)
-        return nodes.formula("rank", *map(nodes.column, words), *factors)
+        return _rank(purpose, self._factors(purpose, column, 2))
+
+    def rank_at(self, purpose: str, columns: Sequence[str], place: Node) -> Node:
+        """The rank in whichever of the columns is at `place`, from 0."""
+        pairs = [self._factors(purpose, column, 2) for column in columns]
+        lists = (nodes.integers(factors) for factors in zip(*pairs, strict=True))
+        return _rank(purpose, [nodes.formula("pick", factors, place.copy()) for factors in lists])
 
     def salt(self, purpose: str, column: str) -> bytes:
         return bytes.fromhex(self._derived(purpose, column))
@@ -63,6 +67,11 @@ class Ranks:
         """The secret number that decides which value stands in for a cell."""
         factors = self._factors(purpose, column, 4)
         return nodes.formula("draw", *map(nodes.column, WORDS[2:]), *factors)
+
+
+def _rank(purpose: str, factors: Iterable[Node | int]) -> Node:
+    words = WORDS[2:] if purpose == "accuracy" else WORDS[:2]
+    return nodes.formula("rank", *map(nodes.column, words), *factors)
 
 
 def tiebreak(*, by_version: bool = True) -> Node:
@@ -89,24 +98,25 @@ def record_name(
         return joined(_texts(columns, key))
     repeat: Node = nodes.text("1")
     if repeats:
-        content = joined(content_texts(columns))
         place = exp.Window(
             this=exp.RowNumber(),
-            partition_by=[exp.MD5(this=content)],
+            partition_by=[exp.MD5(this=content(columns))],
             order=exp.Order(expressions=[exp.Ordered(this=nodes.text(""), nulls_first=False)]),
         )
         repeat = nodes.cast(place, "VARCHAR")
-    by_content = joined([nodes.text("%row"), repeat, *content_texts(columns)])
+    by_content = content(columns, nodes.text("%row"), repeat)
     if not key:
         return by_content
     return exp.Coalesce(this=joined(_texts(columns, key)), expressions=[by_content])
 
 
-def content_texts(columns: Mapping[str, str]) -> list[Node]:
-    return [
+def content(columns: Mapping[str, str], *first: Node) -> Node:
+    """A whole row as text. No part is NULL, so one call can join them, which is far quicker."""
+    cells = [
         exp.Coalesce(this=text, expressions=[nodes.text(_NULL_TEXT)])
         for text in _texts(columns, columns)
     ]
+    return nodes.call("concat_ws", "|", *first, *cells)
 
 
 def word_steps(source: str, digest: Node, version: Node) -> nodes.Steps:

@@ -2,7 +2,7 @@
 
 import mmap
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -42,14 +42,26 @@ def formats(engine: object) -> tuple[str, ...]:
 
 
 def write(
-    engine: Any, query: exp.Query, path: Path | str, *, escape_formulas: bool = False
+    engine: Any,
+    query: exp.Query,
+    path: Path | str,
+    *,
+    escape_formulas: bool = False,
+    kinds: Collection[str] = (),
 ) -> None:
-    """Write a query's rows to a new path, in the format of its suffix, or to a cluster's URI."""
+    """Write a query's rows to a new path, in the format of its suffix, or to a cluster's URI.
+
+    Knowing the columns' `kinds` can spare binding the query twice, which is slow if it is wide.
+    """
     if not isinstance(engine, DuckDBEngine):
         engine.write_parquet(query, path if isinstance(path, str) else f"file:{path.as_posix()}")
         return
+    is_plain = kinds and all(map(types.survives_parquet, kinds))
     with engine.connected() as con:
-        write_query(con, query, Path(path), escape_formulas=escape_formulas)
+        if is_plain and Path(path).suffix.lower() == ".parquet":
+            _write_parquet(con, query, Path(path))
+        else:
+            write_query(con, query, Path(path), escape_formulas=escape_formulas)
 
 
 def store(engine: Any, query: exp.Query, file: Path) -> dict[str, str]:

@@ -91,7 +91,7 @@ def has_identical_rows(universal: UniversalRelation, fetch: Fetch, *, has_long_h
     plain = [nodes.column(n) for n, kind in universal.columns.items() if kind in _ONE_TEXT_EACH]
     if has_long_hash and plain and not repeats(nodes.call("hash", *plain)):
         return False
-    return repeats(nodes.formula("digest", ranks.joined(ranks.content_texts(universal.columns))))
+    return repeats(nodes.formula("digest", ranks.content(universal.columns)))
 
 
 def holds_nan(table: SourceTable, fetch: Fetch) -> bool:

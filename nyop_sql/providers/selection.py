@@ -69,7 +69,8 @@ class Selection:
     def _cut(self) -> _Cut:
         if not self.keep:
             return 0, None, ""
-        return self.draft.runner.remember(self._query([exp.Star()]), self._search, self.keep)
+        detail = self.keep, self.purpose, self._columns
+        return self.draft.runner.remember(self._rows([]), self._search, detail)
 
     def _search(self) -> _Cut:
         most_collected = self.draft.snapshot.engine.most_collected_ranks
@@ -99,8 +100,17 @@ class Selection:
 
     def _stacked(self, query: exp.Select) -> exp.Select:
         """For a query on one column of all the ranks."""
-        each = nodes.formula("each", nodes.node(self._ranks()))
-        return nodes.after(self._query([nodes.named(each, "rank")]), _STACKED, query)
+        gaps = nodes.node([self._left_out(column) or exp.false() for column in self._columns])
+        each = nodes.formula("each", nodes.integers(range(len(self._columns))))
+        cells = nodes.select([exp.Star(), nodes.named(each, "place")], "ranked_rows")
+        cells = nodes.after(self._rows([nodes.named(gaps, "gaps")]), "ranked_rows", cells)
+        place = nodes.column("place")
+        rank = self.draft.ranks.rank_at(self.purpose, self._columns, place)
+        rank = nodes.formula(
+            "rank_unless", rank, nodes.formula("pick", nodes.column("gaps"), place)
+        )
+        stacked = nodes.after(cells, "cells", nodes.select({"rank": rank}, "cells"))
+        return nodes.after(stacked, _STACKED, query)
 
     def _through_tie(self, rank: int, wanted: int) -> _Cut:
         """The cut after the first `wanted` cells of this rank."""
@@ -114,23 +124,30 @@ class Selection:
     def _ranks(self) -> list[Node]:
         return [nodes.column(f"rank_{place}") for place, _ in enumerate(self._columns, 1)]
 
+    def _left_out(self, column: str) -> Node | None:
+        """Where a cell takes no part in the search, if it can."""
+        reasons = self._is_held(column)
+        if column != WHOLE_ROWS and self.cells[column] < self.draft.rows:
+            reasons.append(nodes.is_null(nodes.column(column)))
+        return nodes.any_of(reasons) if reasons else None
+
     def _query(self, values: list[Node], where: Node | None = None) -> exp.Select:
         """A query on the ranks, which has one column of them for each of the draft's."""
-        plan = self.draft.plan.counted.with_ranks()
-        selected: list[Node] = [nodes.column(word) for word in ranks.WORDS]
+        selected: list[Node] = []
         for alias, column in zip(self._ranks(), self._columns, strict=True):
-            rank, reasons = self._rank(column), self._is_held(column)
-            if column != WHOLE_ROWS and self.cells[column] < self.draft.rows:
-                reasons.append(nodes.is_null(nodes.column(column)))
-            if reasons:
-                rank = nodes.formula("rank_unless", rank, nodes.any_of(reasons))
+            rank = self._rank(column)
+            if (is_left_out := self._left_out(column)) is not None:
+                rank = nodes.formula("rank_unless", rank, is_left_out)
             selected.append(nodes.named(rank, alias.name))
-        if WHOLE_ROWS not in self.cells:
-            selected.append(nodes.column(ranks.VERSION))
-        ranked = plan.select(selected)
-        if WHOLE_ROWS in self.cells and plan.versions.history:
-            ranked.distinct(copy=False)
+        ranked = self._rows(selected)
         return nodes.after(ranked, "cell_ranks", nodes.select(values, "cell_ranks", where))
+
+    def _rows(self, selected: list[Node]) -> exp.Select:
+        """With the helpers. The versions of a record count as one where whole rows are ranked."""
+        plan, is_whole = self.draft.plan.counted.with_ranks(), WHOLE_ROWS in self.cells
+        helpers = map(nodes.column, ranks.WORDS if is_whole else ranks.HELPERS)
+        rows = plan.select([*helpers, *selected])
+        return rows.distinct(copy=False) if is_whole and plan.versions.history else rows
 
     def _fetch(self, query: exp.Select) -> Rows:
         is_last_search = self.purpose == "completeness"

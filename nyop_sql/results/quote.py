@@ -238,7 +238,8 @@ class Quote(Result):
 
     def _write_product(self, path: Path | str, *, escape_formulas: bool = False) -> None:
         self._snapshot.check_unchanged()
-        writers.write(self._engine, self._draft.query(), path, escape_formulas=escape_formulas)
+        query, kinds = self._draft.query(), self._draft.columns.values()
+        writers.write(self._engine, query, path, escape_formulas=escape_formulas, kinds=kinds)
         self._snapshot.check_unchanged()
 
     def _store_product(self, file: Path) -> dict[str, str]:

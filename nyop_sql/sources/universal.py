@@ -10,7 +10,7 @@ from nyop_sql.engines.base import Fetch
 from nyop_sql.errors import InputError
 from nyop_sql.sources.joins.counts import JoinCounts, count_join
 from nyop_sql.sources.joins.keys import check_types, describe, given_pairs, on_setting, shared_pairs
-from nyop_sql.sources.joins.relation import Pairs, Relation, with_steps
+from nyop_sql.sources.joins.relation import Pairs, Relation, step_name, with_steps
 from nyop_sql.sources.notes import listed
 from nyop_sql.sources.table import Joined, SourceTable
 from nyop_sql.spec.table_options import On
@@ -56,8 +56,14 @@ def join_tables(
     if not relation.sold:
         raise InputError(f"No column of {relation.label} is for sale. Check columns and exclude.")
     direct = [replace(table, query=table.direct_query or table.query) for table in tables]
+    steps: tuple[tuple[str, exp.Query], ...]
+    if len(tables) == 1 and tables[0].copy and tables[0].sold is None and not may_hold_nan:
+        # A copy never changes, and each query would take long to name thousands of columns.
+        steps = (*relation.steps, ("universal", nodes.select_all(step_name(tables[0]))))
+    else:
+        steps = _steps(tables, joins, may_hold_nan=may_hold_nan)
     return Joined(
-        _steps(tables, joins, may_hold_nan=may_hold_nan),
+        steps,
         _steps(direct, joins, may_hold_nan=True),
         {name: value.type for name, value in relation.sold.items()},
         relation.origins,

@@ -86,6 +86,16 @@ def formula(formula_name: str, *arguments: Node | int) -> Node:
     return call(f"nyop_{formula_name}", *arguments)
 
 
+def listed(joined: str, separator: str, type_name: str | None = None) -> Node:
+    """A list from one text, as thousands of nodes would be slow to build and to parse."""
+    items = formula("split", text(joined), text(separator))
+    return items if type_name is None else cast(items, f"{type_name}[]")
+
+
+def integers(values: Iterable[int]) -> Node:
+    return listed(",".join(map(str, values)), ",", "BIGINT")
+
+
 def is_operator(value: Node | None) -> bool:
     return isinstance(value, exp.Binary | exp.Predicate | exp.Not | exp.Neg)
 

@@ -148,7 +148,7 @@ def _is_regular(
         return False
     source = part.scan([part.file])
     try:
-        first = work.fetch(exp.select(exp.Star()).from_(source).limit(_FIRST_ROWS))
+        first = work.fetch(exp.select(exp.Star()).from_(source).limit(_FIRST_ROWS, copy=False))
         if len(first) == _FIRST_ROWS:
             work.fetch(exp.select(exp.Count(this=exp.Star())).from_(source))
     except (duckdb.InvalidInputException, duckdb.ConversionException):
