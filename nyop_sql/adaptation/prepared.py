@@ -1,4 +1,4 @@
-"""A prepared copy of the universal relation, which also holds each record's words.
+"""A prepared copy of the universal relation, with each row's words and its next version's time.
 
 A query that starts from it reads no source, joins nothing and hashes no key, and gives the same.
 """
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sqlglot import exp
 
-from nyop_sql.adaptation import ranks
+from nyop_sql.adaptation import ranks, versions
 from nyop_sql.adaptation.plan import Plan
 from nyop_sql.adaptation.universal import Profile, UniversalRelation
 from nyop_sql.support import nodes, types
@@ -35,6 +35,8 @@ def copy_query(plan: Plan, where: Node | None = None) -> exp.Select:
     steps = plan.versions.universal.steps()
     if where:
         steps.append(("in_scope", nodes.select_all("universal", where)))
+    if plan.versions.profile.has_versions:
+        steps += plan.versions.succession_steps(steps[-1][0])
     steps += plan.with_ranks().ranking_steps(steps[-1][0])
     cells = {name: nodes.column(name) for name in _names(plan)}
     cells |= {word: nodes.cast(nodes.column(word), "INTEGER") for word in ranks.WORDS}
@@ -49,10 +51,16 @@ def start_from(copy: Sequence[Path], query: exp.Select, plan: Plan) -> exp.Selec
     names = [step.alias for step in query.ctes]
     for step in query.ctes[names.index("universal") + 1 :]:
         rows, before = step.this, steps[-1][0]
-        if step.alias == "digested":
+        if step.alias in (versions.REVISED, versions.SUCCESSIONS):
+            continue
+        if step.alias == versions.NEWEST:
+            rows = nodes.select_all(before, plan.versions.is_newest())
+        elif step.alias == "digested":
             version = nodes.named(plan.versions.version(), ranks.VERSION)
             rows = nodes.select([exp.Star(), version], before)
-        elif step.alias == "ranked" or (step.alias == "compared" and plan.held):
+        elif step.alias in (versions.SUCCEEDED, "ranked") or (
+            step.alias == "compared" and plan.held
+        ):
             rows = nodes.select_all(before)
         steps.append((step.alias, rows))
     return nodes.chain(steps, query)
@@ -61,4 +69,5 @@ def start_from(copy: Sequence[Path], query: exp.Select, plan: Plan) -> exp.Selec
 def _names(plan: Plan) -> list[str]:
     universal = plan.versions.universal
     flags = plan.held.helpers(universal) if plan.held else []
-    return [*universal.columns, *filter(None, [universal.removed]), *flags]
+    following = versions.NEXT_VERSION if plan.versions.profile.has_versions else None
+    return [*universal.columns, *filter(None, [universal.removed, following]), *flags]

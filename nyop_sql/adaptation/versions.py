@@ -11,6 +11,10 @@ from nyop_sql.support.nodes import Node, Steps
 
 REVISED = "revised"
 NEWEST = "newest_per_key"
+SUCCESSIONS = "successions"
+SUCCEEDED = "succeeded"
+NEXT_VERSION = f"{VERSION}_next"
+"""In a prepared copy: when the key's next version comes, in microseconds."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,31 @@ class Versions:
         """What tells a key's versions apart in ranks. A finer one breaks ties in another way."""
         clock = self.universal.clock
         return clock.order() if self.profile.has_close_versions else clock.version()
+
+    def succession_steps(self, source: str) -> Steps:
+        """The steps that add `NEXT_VERSION` to every version of `source`."""
+        universal, clock = self.universal, self.universal.clock
+
+        def following(value: Node) -> Node:
+            order = exp.Order(expressions=[exp.Ordered(this=clock.order())])
+            key = list(map(nodes.column, universal.key))
+            return exp.Window(this=exp.Lead(this=value), partition_by=key, order=order)
+
+        identity = [*map(nodes.column, universal.key), clock.order()]
+        parts = {f"{VERSION}_part_{place}": part for place, part in enumerate(identity)}
+        successions = nodes.select({**parts, NEXT_VERSION: following(clock.version())}, source)
+        successions.qualify(following(clock.order()) > clock.order(), copy=False)
+        successions.meta[nodes.REREADS] = True
+        own = exp.Column(this=exp.Star(), table=nodes.name(source))
+        is_same = nodes.all_of(part.eq(nodes.column(name)) for name, part in parts.items())
+        succeeded = nodes.select([own, nodes.column(NEXT_VERSION)], source)
+        succeeded.append("joins", exp.Join(this=nodes.table(SUCCESSIONS), side="LEFT", on=is_same))
+        return [(SUCCESSIONS, successions), (SUCCEEDED, succeeded)]
+
+    def is_newest(self) -> Node:
+        """Of the released rows that have `NEXT_VERSION`: what the `NEWEST` step keeps."""
+        following = nodes.column(NEXT_VERSION)
+        return nodes.any_of([nodes.is_null(following), following > nodes.number(self.cutoff)])
 
     def _is_released(self, lasting: bool) -> Node:
         clock = self.universal.clock

@@ -50,8 +50,7 @@ class Runner:
         `again` says that more such queries will follow.
         """
         engine, query = self.snapshot.engine, self.physical(plan, query)
-        is_quick = self.is_prepared and not self.snapshot.profile.has_versions
-        if is_quick or not outline.suits(plan):
+        if self.is_prepared or not outline.suits(plan):
             return engine.run(query)
         rows = outline.outline_of(query, plan)
         identity = self.snapshot.identity(engine.sql(rows.copy()))

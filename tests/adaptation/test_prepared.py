@@ -96,3 +96,37 @@ def test_a_deleted_copy_is_made_again(ready):
     shutil.rmtree(".nyop/cache")
     assert rows_of(ready.quote(600)) == before
     assert list(Path(".nyop/cache").glob("*/prepared.parquet"))
+
+
+TIMES = {
+    "plain": "TIMESTAMP '2020-01-01' + to_hours(hour)",
+    "zoned": "TIMESTAMPTZ '2020-01-01 00:00+02' + to_hours(hour)",
+    "nanos": f"make_timestamp_ns(1577836800000000000 + hour // 50 * {180 * 10**12} + hour)",
+}
+
+
+@pytest.mark.parametrize("kind", TIMES)
+@pytest.mark.parametrize(("zone", "removed"), [("UTC", None), ("Asia/Kolkata", "gone")])
+def test_a_copy_picks_the_newest_version_at_every_delay(con, monkeypatch, kind, zone, removed):
+    """Some versions have no time or a future one. Some have no key, or remove their record."""
+    monkeypatch.setattr(prepared, "WORTH_PREPARING_ROWS", 0)
+    key, gone = ("hash(i) % 60", "i % 7 = 3") if removed else ("nullif(hash(i) % 60, 0)", "false")
+    con.sql(
+        f"""SELECT ({key})::INT AS id, if(i > 0, {TIMES[kind]}, NULL) AS t, i,
+        {gone} AS gone FROM (SELECT range AS i, range * 37 % 401 AS hour FROM range(400))"""
+    ).write_parquet("data.parquet")
+    options = {"key": "id", "removed": removed, "volatility": "10d", "timezone": zone}
+    shop = market(".nyop", now="2020-01-14T00:00Z", criteria=["timeliness"], **options)
+    assert shop.prepare()["p"]["bytes"]
+    instant = "t" if kind == "zoned" else f"timezone('{zone}', t::TIMESTAMP)"
+    for bid in (10, 160, 490, 810, 1000):
+        quote = shop.quote(bid)
+        cutoff = quote.to_dict()["terms"]["timeliness"]["cutoff"]
+        expected = con.sql(
+            f"""SELECT i FROM 'data.parquet'
+            WHERE coalesce({instant} <= TIMESTAMPTZ '{cutoff}', {bid} = 1000)
+            QUALIFY NOT gone
+            AND (id IS NULL OR 1 = row_number() OVER (PARTITION BY id ORDER BY t DESC))"""
+        ).fetchall()
+        assert sorted(quote.relation().project("i").fetchall()) == sorted(expected)
+        assert quote.rows == len(expected) > 0

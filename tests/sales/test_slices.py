@@ -18,7 +18,8 @@ SHAPES = {
     "falling texts": ("'it''s ' || (9000000 - i)", {"key": "id"}, True),
     "sorted by the second key column": ("i % 3", {"key": ["id", "t"]}, True),
     "some keys missing": ("if(i % 50000 = 7, NULL, i)", {"key": "id"}, True),
-    "history": ("i // 2", {"key": "id", "history": True}, True),
+    "history": ("i // 2", {"key": "id", "last_updated": "t", "history": True}, True),
+    "versions": ("i // 2", {"key": "id", "last_updated": "t"}, True),
     "no key": ("i % 3", {"protect": ["id", "t"]}, True),
     "shuffled": ("md5(i::VARCHAR)", {"key": "id"}, False),
     "key not protected": ("i", {"key": "id", "protect": []}, False),
@@ -63,8 +64,6 @@ def cuts(monkeypatch):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_slices_change_no_cell_and_no_charge(con, monkeypatch, cuts, shape):
     key, options, is_sorted = SHAPES[shape]
-    if "history" in options:
-        options = {**options, "last_updated": "t"}
 
     def charges(state, count):
         monkeypatch.setattr(slices, "slices_needed", lambda *_: count)
