@@ -255,7 +255,7 @@ class Market(Result):
         return ingest(self._context, provider, now)
 
     def prepare(self) -> "Prepared":
-        """Do now what would make the next requests slow."""
+        """Fill the cache ahead of time, so that the next requests are fast."""
         from nyop_sql.providers.prepare import prepare
 
         return prepare(self._context)

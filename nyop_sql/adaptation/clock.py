@@ -43,6 +43,14 @@ class Clock:
         """`updated()`, or an aggregate of it, in microseconds."""
         return nodes.formula("micros" if self._is_plain_utc else "instant_micros", time)
 
+    def newest(self) -> Node:
+        """An aggregate, in microseconds. An infinite time has none, and mustn't hide the others."""
+        return exp.Max(this=self.micros(self.updated()))
+
+    def is_missing(self) -> Node:
+        """An infinite time counts as none."""
+        return nodes.is_null(self.micros(self.updated()))
+
     def version(self) -> Node:
         """What orders a key's versions. It is never NULL, whose place a setting could move."""
         if not self.columns:

@@ -93,7 +93,7 @@ class Versions:
         cutoff = clock.ago(self.delay or 0) if is_moving else clock.at(self.cutoff)
         released = exp.LTE(this=clock.updated(), expression=cutoff)
         if self.delay is None:
-            return nodes.any_of([released, nodes.is_null(clock.updated())])
+            return nodes.any_of([released, clock.is_missing()])
         return released
 
 

@@ -31,7 +31,7 @@ class Counts:
         """The rows, the newest time and each column's non-null cells."""
         columns, clock = self._plan.columns, self._snapshot.universal.clock
         has_time = clock.columns and columns.keys() >= clock.columns.keys()
-        newest = clock.micros(exp.Max(this=clock.updated())) if has_time else exp.Null()
+        newest = clock.newest() if has_time else exp.Null()
         filled = [exp.Count(this=nodes.column(name)) for name in columns]
         rows, last, *cells = self._remembered([nodes.count_rows(), newest, *filled], self._plan)
         return rows, last, dict(zip(columns, cells, strict=True))

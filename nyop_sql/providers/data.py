@@ -77,8 +77,7 @@ class ScopedData:
     @lazy
     def oldest(self) -> int | None:
         """The time of the first version in scope."""
-        clock = self.universal.clock
-        first = clock.micros(exp.Min(this=clock.updated()))
+        first = exp.Min(this=self.universal.clock.micros(self.universal.clock.updated()))
         scope = self.scope and self.scope.copy()
         oldest: int | None = self.snapshot.aggregate(first, where=scope)[0]
         return oldest
@@ -87,7 +86,7 @@ class ScopedData:
         """The time of the first version in scope that is too new, and whether some have none."""
         clock = self.universal.clock
         later = nodes.when(clock.updated() > clock.at(self.cutoff(delay)), clock.updated())
-        facts = clock.micros(exp.Min(this=later)), exp.CountIf(this=nodes.is_null(clock.updated()))
+        facts = clock.micros(exp.Min(this=later)), exp.CountIf(this=clock.is_missing())
         query = self.universal.select(facts, self.scope and self.scope.copy())
         ((first, untimed),) = self.runner.fetch(self.current.plan, query)
         return first, bool(untimed)
@@ -119,7 +118,7 @@ class ScopedData:
             last, clock = self.snapshot.profile.newest, self.universal.clock
             if last is not None and last > cutoff:
                 early = exp.LTE(this=clock.updated(), expression=clock.at(cutoff))
-                latest = clock.micros(exp.Max(this=clock.updated()))
+                latest = clock.newest()
                 query = self.runner.on_any_copy(self.universal.select([latest], early))
                 ((last,),) = self.snapshot.engine.run(query)
             self._cutoffs[delay] = cutoff if last is None else last

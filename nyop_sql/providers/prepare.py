@@ -1,4 +1,4 @@
-"""Doing ahead what would make the next requests slow."""
+"""Filling the cache ahead of the requests that need it."""
 
 import time
 

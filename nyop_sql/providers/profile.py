@@ -21,7 +21,7 @@ def measure(universal: UniversalRelation, fetch: Fetch) -> Profile:
     facts = [
         nodes.count_rows(),
         exp.CountIf(this=universal.keyless()) if universal.key else nodes.count_rows(),
-        clock.micros(exp.Max(this=clock.updated())) if clock.columns else exp.Null(),
+        clock.newest() if clock.columns else exp.Null(),
     ]
     ((rows, keyless_rows, newest),) = fetch(universal.select(facts))
     if not rows:

@@ -17,7 +17,9 @@ _SIZE = re.compile(r"(?i)\s*\d+(\.\d+)?\s*[kmgt]i?b?\s*")
 _OUR_CONNECTIONS: weakref.WeakSet[duckdb.DuckDBPyConnection] = weakref.WeakSet()
 _SETTINGS = (
     "SET TimeZone = 'UTC'; SET Calendar = 'gregorian'; SET python_enable_replacements = false; "
-    "SET enable_progress_bar = true; SET enable_progress_bar_print = false"
+    "SET enable_progress_bar = true; SET enable_progress_bar_print = false; "
+    # With more rows waiting, spreading a large table over files spills and takes twice as long.
+    "SET partitioned_write_flush_threshold = 122880"
 )
 _BAD_DATA = (duckdb.ConversionException, duckdb.BinderException, duckdb.InvalidInputException)
 

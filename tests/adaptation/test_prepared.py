@@ -130,3 +130,21 @@ def test_a_copy_picks_the_newest_version_at_every_delay(con, monkeypatch, kind, 
         ).fetchall()
         assert sorted(quote.relation().project("i").fetchall()) == sorted(expected)
         assert quote.rows == len(expected) > 0
+
+
+@pytest.mark.parametrize("worth", [0, 10**9])
+@pytest.mark.parametrize("kind", ["TIMESTAMP", "TIMESTAMPTZ", "DATE"])
+def test_an_infinite_time_releases_no_future_row_and_blocks_no_delay(con, monkeypatch, worth, kind):
+    monkeypatch.setattr(prepared, "WORTH_PREPARING_ROWS", worth)
+    con.sql(
+        f"""SELECT id, t::{kind} AS t, n FROM (VALUES
+        (1, '2020-01-01', 1), (1, '2020-02-11', 2), (1, '2030-01-01', 3), (2, 'infinity', 4),
+        (3, '-infinity', 5), (3, '2019-01-01', 6)) AS rows(id, t, n)"""
+    ).write_parquet("data.parquet")
+    shop = market(".nyop", key="id", criteria=["timeliness"])
+    shop.prepare()
+    for bid, expected in ((1000, [2, 4, 6]), (250, [1, 6])):
+        quote = shop.quote(bid)
+        assert sorted(n for (n,) in quote.relation().project("n").fetchall()) == expected
+        assert quote.rows == len(expected)
+    assert shop.quote(1000).to_dict()["newest"].startswith("2020-02-11")

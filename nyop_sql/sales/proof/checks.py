@@ -133,7 +133,7 @@ class Inspection:
             for place, kind in times.items()
         ]
         source = nodes.select(typed, self._found.table)
-        (newest,) = self._aggregate([clock.micros(exp.Max(this=clock.updated()))], source)
+        (newest,) = self._aggregate([clock.newest()], source)
         promised, cutoff = (to_micros(moment, "UTC") for moment in (claims.newest, term.cutoff))
         expected = f"the newest row from {words.time(promised)}"
         if newest is None or abs(newest - promised) > self._found.time_precision:
