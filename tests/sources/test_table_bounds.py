@@ -194,6 +194,14 @@ def test_a_trailer_is_no_record(read, table, last):
     assert found.rows == read(table).rows and "below the data" in found.notes
 
 
+@pytest.mark.parametrize("trailer", ["EOF,,", "Created 2024-03-04 18:05,,", "12 rows,,"])
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_trailer_and_a_total_are_skipped_in_either_order(read, trailer, step):
+    table = "town,homes,shops\n" + "".join(f"T{n}x,{n},{2 * n}\n" for n in range(12))
+    found = read(table + "".join(f"{last}\n" for last in [trailer, "Total,66,132"][::step]))
+    assert found.rows == read(table).rows and "skipped 2 rows below the data" in found.notes
+
+
 @pytest.mark.parametrize(
     "last",
     ["Blade Runner: 2049,,", "Stratford upon Avon,,", "T,,", "1984,,", "End,3.5,4", "Line 5,,"],

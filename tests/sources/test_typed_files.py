@@ -1,5 +1,6 @@
 """Parquet, Arrow and ORC keep their values, and parts of any format their folders."""
 
+import gzip
 import json
 import sqlite3
 from datetime import UTC, date, datetime, timedelta
@@ -190,3 +191,17 @@ def test_other_formats_are_named(refusal, tmp_path, write, said):
 @pytest.mark.parametrize("name", ["d.dta", "d.sav", "d.xls"])
 def test_text_is_read_whatever_it_is_called(read, name):
     assert read("ORC,n\na,1\n", name).rows == [("a", 1)]
+
+
+@pytest.mark.parametrize(
+    ("count", "unit", "is_cut"),
+    [(10**18 + 1, "ns", True), (10**18 + 1000, "ns", False), (253_402_214_400, "s", False)],
+)
+@pytest.mark.parametrize("name", ["old.parquet", "old.parquet.gz"])
+def test_int96_times_warn_only_if_a_value_is_cut(read, tmp_path, count, unit, is_cut, name):
+    table, file = pa.table({"t": pa.array([None, count], pa.timestamp(unit))}), tmp_path / "file"
+    pq.write_table(table, file, use_deprecated_int96_timestamps=True, store_schema=False)
+    content = gzip.compress(file.read_bytes()) if name.endswith("gz") else file.read_bytes()
+    found = read(content, name)
+    assert found["t"][1].year == (2001 if unit == "ns" else 9999)
+    assert ("'t' was cut to microseconds" in found.notes) == is_cut

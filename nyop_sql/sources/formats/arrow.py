@@ -62,6 +62,19 @@ def has_nanoseconds(file: Path, names: list[str]) -> bool:
         return any(_is_finer(column) for batch in batches for column in batch.columns)
 
 
+def loses_int96_digits(file: Path, name: str) -> bool:
+    """Nanoseconds overflow after the year 2262, so a second reading tells those times apart."""
+    with _reading("Parquet"):
+        readers = (parquet.ParquetFile(file, coerce_int96_timestamp_unit=u) for u in ("ns", "us"))
+        for fine, coarse in zip(*(r.iter_batches(columns=[name]) for r in readers), strict=True):
+            if fine.num_columns and pa.types.is_timestamp(fine.column(0).type):
+                years = compute.year(coarse.column(0))
+                fits = compute.is_in(years, pa.array(range(1678, 2262)))
+                if _is_finer(fine.column(0).filter(fits)):
+                    return True
+    return False
+
+
 def _is_finer(values: Any) -> bool:
     if getattr(values.type, "unit", None) != "ns":
         return False

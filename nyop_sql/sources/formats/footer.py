@@ -46,20 +46,25 @@ def find_footer(
             end = at
             break
     rest = [at for at in filled if at < end]
-    count = len(rest) - 1 if head is tail else None
-    while len(rest) > 2 and width > 1 and not _TOTAL.fullmatch((row := tail[rest[-1]]).first):
-        # A gap says something only in a table that has no others.
-        is_apart = not tail[rest[-1] - 1].filled and bool(tail[rest[-2] - 1].filled)
-        if not is_trailer(row, body, width, count, is_apart=is_apart):
-            break
-        end = rest.pop()
+
+    def above_trailers(end: int) -> int:
+        count = len(rest) - 1 if head is tail else None
+        while len(rest) > 2 and width > 1 and not _TOTAL.fullmatch((row := tail[rest[-1]]).first):
+            # A gap says something only in a table that has no others.
+            is_apart = not tail[rest[-1] - 1].filled and bool(tail[rest[-2] - 1].filled)
+            if not is_trailer(row, body, width, count, is_apart=is_apart):
+                break
+            end = rest.pop()
+        return end
+
+    end = above_trailers(end)
     if len(rest) > 1 and _TOTAL.fullmatch(tail[rest[-1]].first):
         total = tail[rest[-1]]
         data = [row for row in head if row is not total]
         if _is_total(total, data, body, head is tail) or (
             is_partial and _is_total(total, data, body, False)
         ):
-            end = rest[-1]
+            end = above_trailers(rest.pop())
         else:
             work.notes.warn(
                 f"the last row ({excerpt(total.text)}) was kept as data. "

@@ -41,6 +41,8 @@ def read_in_place(work: Workspace, files: Sequence[Path]) -> SourceTable | None:
     types = work.describe(query)
     if exact_types(work, scans, types):
         return None
+    for footer in footers:
+        footer.warn_of_cut_times(work.notes)
     left_out = {
         name
         for footer in footers

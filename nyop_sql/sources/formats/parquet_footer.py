@@ -12,6 +12,7 @@ from nyop_sql.engines.base import Rows
 from nyop_sql.errors import InputError
 from nyop_sql.sources.casts import ZONED_NANOS
 from nyop_sql.sources.formats.pandas_index import counted_index
+from nyop_sql.sources.notes import Notes
 from nyop_sql.sources.workspace import Workspace
 from nyop_sql.support import nodes
 
@@ -26,6 +27,8 @@ class Footer:
     """The name, DuckDB's type, Parquet's logical type and the digits of each field."""
     pandas: bytes | None = None
     arrow_schema: bytes = b""
+    old_times: list[str] = field(default_factory=list)
+    """The INT96 fields, unless Spark wrote them, which has no nanoseconds."""
 
     @property
     def names(self) -> list[str]:
@@ -52,6 +55,16 @@ class Footer:
 
         return arrow.has_nanoseconds(self.file, zoned)
 
+    def warn_of_cut_times(self, notes: Notes) -> None:
+        for name in self.old_times:
+            from nyop_sql.sources.formats import arrow
+
+            if arrow.loses_int96_digits(self.file, name):
+                notes.warn(
+                    f"{name!r} was cut to microseconds, as it is stored in Parquet's old INT96 "
+                    "form. To keep its nanoseconds, save it as a timestamp in that unit."
+                )
+
 
 def read_footers(work: Workspace, files: Sequence[Path]) -> list[Footer]:
     def fetch(function: str, *columns: str) -> Rows:
@@ -60,7 +73,7 @@ def read_footers(work: Workspace, files: Sequence[Path]) -> list[Footer]:
 
     try:
         sizes = fetch("parquet_file_metadata", "num_rows")
-        fields = fetch("parquet_schema", "name", "duckdb_type", "logical_type", "precision")
+        fields = fetch("parquet_schema", "name", "duckdb_type", "logical_type", "precision", "type")
         entries = fetch("parquet_kv_metadata", "key", "value")
     except (duckdb.InvalidInputException, duckdb.IOException) as error:
         reason = str(error).splitlines()[0]
@@ -68,13 +81,17 @@ def read_footers(work: Workspace, files: Sequence[Path]) -> list[Footer]:
             f"The Parquet is damaged or cut short. Get a whole copy. {reason}"
         ) from error
     footers = {file: Footer(Path(file), rows) for file, rows in sizes}
-    for file, name, type_name, logical, digits in fields:
+    for file, name, type_name, logical, digits, stored in fields:
         footers[file].fields.append((name, type_name or "", logical or "", digits or 0))
+        if stored == "INT96":
+            footers[file].old_times.append(name)
     for file, key, value in entries:
         if key == b"pandas":
             footers[file].pandas = value
         elif key == b"ARROW:schema":
             footers[file].arrow_schema = base64.b64decode(value + b"==")
+        elif key.startswith(b"org.apache.spark."):
+            footers[file].old_times.clear()
     for footer in footers.values():
         del footer.fields[0]  # The root of the schema.
     return list(footers.values())

@@ -28,6 +28,7 @@ def read_parquet(work: Workspace, file: Path) -> TypedPart:
     (footer,) = read_footers(work, [file])
     if footer.needs_arrow():
         return read_arrow(work, file, "Parquet")
+    footer.warn_of_cut_times(work.notes)
     left_out = unnamed_indexes(footer.pandas, footer.names, work.notes)
     return _part(work, nodes.parquet(file), left_out)
 
