@@ -2,14 +2,14 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sqlglot import exp
 
-from nyop_sql.engines.base import Fetch
+from nyop_sql.engines.base import Fetch, Rows
 from nyop_sql.support import nodes
 from nyop_sql.support.nodes import Node
 
@@ -21,18 +21,20 @@ _MOST_READS_PER_ROW = 1.5
 
 class _RowGroup(NamedTuple):
     rows: int
-    least: Any
-    most: Any
+    least: int | None
+    most: int | None
+    """The places of its least and its greatest value among those of all groups."""
     least_text: str
 
 
 def slices_needed(fetch: Fetch, file: Path) -> int:
     """For a join that keeps this file's rows in a hash table."""
     size = nodes.column("num_values") * _BYTES_PER_CELL + nodes.column("total_uncompressed_size")
-    limit = nodes.call("parse_formatted_bytes", nodes.call("current_setting", "memory_limit"))
+    setting = nodes.call("current_setting", "memory_limit")
+    limit = exp.Try(this=nodes.call("parse_formatted_bytes", setting))  # NULL for no limit.
     footer = nodes.footers("parquet_metadata", nodes.exact_paths([file]))
     ((needed, memory),) = fetch(nodes.select([exp.Sum(this=size), limit], footer))
-    return max(1, math.ceil((needed or 0) / (memory * _SHARE_OF_MEMORY)))
+    return math.ceil(needed / (memory * _SHARE_OF_MEMORY)) if needed and memory else 1
 
 
 def ranges(
@@ -44,36 +46,47 @@ def ranges(
     skip most of them. Footers only steer the cuts, so wrong ones can't lose a row.
     """
     for name, kind in columns.items():
-        sides = [_row_groups(fetch, query, name, kind) for query in (one, other)]
+        sides = _row_groups(fetch, (one, other), name, kind)
         cuts = _even_cuts(sides[0], count)
         if len(cuts) == count - 1 and all(_is_skippable(side, cuts) for side in sides):
             return _between(name, [nodes.typed(cut.least_text, kind) for cut in cuts])
     return None
 
 
-def _row_groups(fetch: Fetch, query: exp.Query, name: str, kind: str) -> list[_RowGroup]:
-    """Of all the files that the query reads, by their least value."""
-    scans = [call for call in query.find_all(exp.Anonymous) if call.name == "read_parquet"]
-    if not scans:
-        return []
-    footers = nodes.union_by_name(
-        [nodes.select_all(nodes.footers("parquet_metadata", s.expressions[0])) for s in scans]
-    )
-    least, most = (
-        nodes.cast(nodes.column(edge), kind, or_null=True)
-        for edge in ("stats_min_value", "stats_max_value")
-    )
-    facts = [nodes.column("num_values"), least, most, nodes.column("stats_min_value")]
-    groups = nodes.select(facts, footers.subquery("footers"), _is_of(name))
-    return [_RowGroup(*row) for row in fetch(groups.order_by(least.copy(), copy=False))]
+def _row_groups(
+    fetch: Fetch, queries: Sequence[exp.Query], name: str, kind: str
+) -> list[list[_RowGroup]]:
+    """For each query, those of all the files that it reads."""
+    sides = [_footer_rows(fetch, query, name) for query in queries]
+    texts = {text for side in sides for _, *edges in side for text in edges if text is not None}
+    places = _places(fetch, texts, kind)
+    return [
+        [_RowGroup(rows, places.get(least), places.get(most), least) for rows, least, most in side]
+        for side in sides
+    ]
 
 
-def _is_of(name: str) -> Node:
-    return nodes.column("path_in_schema").eq(nodes.text(name))
+def _footer_rows(fetch: Fetch, query: exp.Query, name: str) -> Rows:
+    found = []
+    for scan in (call for call in query.find_all(exp.Anonymous) if call.name == "read_parquet"):
+        facts = map(nodes.column, ("num_values", "stats_min_value", "stats_max_value"))
+        footer = nodes.footers("parquet_metadata", scan.expressions[0])
+        found += fetch(nodes.select(facts, footer, nodes.column("path_in_schema").eq(name)))
+    return found
+
+
+def _places(fetch: Fetch, texts: set[str], kind: str) -> dict[str, int]:
+    """The order of values as DuckDB has it, since its conditions must not overlap."""
+    each = nodes.call("unnest", nodes.cast(list(texts), "VARCHAR[]"))
+    value = nodes.cast(nodes.column("text"), kind, or_null=True)
+    place = exp.Window(this=exp.DenseRank(), order=exp.Order(expressions=[value]))
+    values = exp.Select(expressions=[nodes.named(each, "text")]).subquery("texts", copy=False)
+    query = nodes.select([nodes.column("text"), place], values, nodes.is_filled(value.copy()))
+    return {row[0]: row[1] for row in fetch(query)}
 
 
 def _even_cuts(groups: list[_RowGroup], count: int) -> list[_RowGroup]:
-    known = [group for group in groups if group.least is not None]
+    known = sorted((group for group in groups if group.least), key=lambda group: group.least or 0)
     share, passed = sum(group.rows for group in known) / count, 0
     cuts: list[_RowGroup] = []
     for earlier, group in pairwise(known):
@@ -84,7 +97,7 @@ def _even_cuts(groups: list[_RowGroup], count: int) -> list[_RowGroup]:
 
 
 def _is_skippable(groups: list[_RowGroup], cuts: list[_RowGroup]) -> bool:
-    edges = [cut.least for cut in cuts]
+    edges = [cut.least or 0 for cut in cuts]
 
     def reads(group: _RowGroup) -> int:
         if group.least is None or group.most is None:

@@ -17,6 +17,7 @@ SHAPES = {
     "sorted numbers": ("i", {"key": "id"}, True),
     "falling texts": ("'it''s ' || (9000000 - i)", {"key": "id"}, True),
     "sorted by the second key column": ("i % 3", {"key": ["id", "t"]}, True),
+    "dates that Python lacks": ("DATE '2000-01-01' + (10 * i - 10**6)::INT", {"key": "id"}, True),
     "some keys missing": ("if(i % 50000 = 7, NULL, i)", {"key": "id"}, True),
     "history": ("i // 2", {"key": "id", "last_updated": "t", "history": True}, True),
     "versions": ("i // 2", {"key": "id", "last_updated": "t"}, True),
@@ -115,7 +116,7 @@ def test_most_slices_of_a_small_scope_may_be_empty(con, monkeypatch):
 def test_the_memory_limit_sets_the_number_of_slices(con):
     write(con, "i", 0)
     engine, needed = DuckDBEngine(con), []
-    for limit in ("10GB", "40MB", "20MB"):
+    for limit in ("-1", "10GB", "40MB", "20MB"):
         con.execute(f"SET memory_limit = '{limit}'")
         needed.append(slices.slices_needed(engine.run, Path("data.parquet")))
-    assert 1 == needed[0] < needed[1] < needed[2]
+    assert 1 == needed[0] == needed[1] < needed[2] < needed[3]
