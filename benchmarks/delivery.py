@@ -20,6 +20,7 @@ class Line:
     target: float | None = None
 
 
+BESIDE, TENFOLD = "Refresh in 2 GB", "Tenfold refresh"
 LINES = (
     Line("DuckDB copy", None),
     Line("Polars random mask"),
@@ -37,8 +38,9 @@ LINES = (
     Line("Five criteria, all counts", target=0.15),
     Line("The example, levels and price", None),
     Line("Five criteria, levels and price", "The example, levels and price", 3),
-    Line("Tenfold refresh in 2 GB", "Refresh, 0.1% changed", 12),
-    Line("Tenfold refresh in 2 GB, unsorted keys", "Refresh, 0.1% changed"),
+    Line(BESIDE, None),
+    Line(TENFOLD, BESIDE, 12),
+    Line(f"{TENFOLD}, unsorted keys", BESIDE),
     Line("500 columns, DuckDB copy"),
     Line("500 columns, first run", "500 columns, DuckDB copy"),
     Line("500 columns, later run", "500 columns, DuckDB copy"),
@@ -76,26 +78,28 @@ def measure(folder: Path, rows: int, rounds: int) -> tuple[dict[str, Timing], St
     }
     timings |= side_by_side(starts, folder, 3 * rounds)
     write_table(folder / "wide.parquet", rows * 12 // 500, columns=500)
-    once = {
+    others = {
         **jobs.quotes_in_one_process(folder, "tall.parquet"),
         "500 columns, DuckDB copy": jobs.copy("wide.parquet"),
         **jobs.queries(folder, "500 columns", "wide.parquet", MASKING),
         **jobs.from_text_files(folder, min(rows // 1000, 5000)),
     }
-    timings |= side_by_side(once, folder, 1)
-    for name, is_sorted in (("", True), (", unsorted keys", False)):
-        timings |= _tenfold(f"Tenfold refresh in 2 GB{name}", rows * 10, is_sorted=is_sorted)
+    timings |= side_by_side(others, folder, min(rounds, 3))
+    timings |= _refreshes({BESIDE: rows, TENFOLD: rows * 10}, min(rounds, 3))
+    timings |= _refreshes({f"{TENFOLD}, unsorted keys": rows * 10}, 1, is_sorted=False)
     return timings, buyer.stored
 
 
-def _tenfold(name: str, rows: int, *, is_sorted: bool) -> dict[str, Timing]:
-    """In a folder of its own, which frees its 20 GB."""
+def _refreshes(sizes: dict[str, int], rounds: int, *, is_sorted: bool = True) -> dict[str, Timing]:
+    """In a folder of their own, as they fill 20 GB."""
     with tempfile.TemporaryDirectory(prefix="nyop-benchmark-") as scratch:
-        folder = Path(scratch)
-        write_table(folder / "tenfold.parquet", rows, is_sorted=is_sorted)
-        buyer = jobs.Subscription(folder, "Tenfold", "tenfold.parquet", "--memory-limit", "2GB")
-        run(buyer.buy(), folder)
-        return side_by_side({name: buyer.refresh(1000)}, folder, 1)
+        folder, refreshes = Path(scratch), {}
+        for name, rows in sizes.items():
+            write_table(folder / f"{rows}.parquet", rows, is_sorted=is_sorted)
+            buyer = jobs.Subscription(folder, str(rows), f"{rows}.parquet", "--memory-limit", "2GB")
+            run(buyer.buy(), folder)
+            refreshes[name] = buyer.refresh(1000)
+        return side_by_side(refreshes, folder, rounds)
 
 
 def _verdict(ratio: float, target: float | None) -> str:
@@ -115,8 +119,9 @@ def markdown(timings: dict[str, Timing], stored: Stored, rows: int, rounds: int)
     sizes = [[name, f"{stored[k]:.3f}", _verdict(stored[k], most)] for k, name, most in STORED]
     return "\n\n".join(
         [
-            f"{rows:,} rows. Medians of {rounds} rounds down to the upgrade, then single runs, and "
-            f"{3 * rounds} rounds for the last two. {machine('duckdb', 'polars')}.",
+            f"{rows:,} rows. Medians of {rounds} rounds down to the upgrade, then of "
+            f"{min(rounds, 3)}, and of {3 * rounds} for the last two. Unsorted keys ran once. "
+            f"{machine('duckdb', 'polars')}.",
             table(["Job", "Seconds", "Peak MB", "Times the copy", "Target"], map(cells, LINES)),
             table(["Stored for", "Times its delivered file", "Target"], sizes),
         ]
@@ -146,7 +151,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """A wrong delivery ends the run. A missed target only shows in the report."""
     parser = parser_with_modes(__doc__, quick="a fiftieth of the rows, once")
     options = parser.parse_args(argv)
-    rows, rounds = (100_000, 1) if options.quick else (5_000_000, 3)
+    rows, rounds = (100_000, 1) if options.quick else (5_000_000, 5)
     with tempfile.TemporaryDirectory(prefix="nyop-benchmark-") as folder:
         timings, stored = measure(Path(folder), rows, rounds)
     report = markdown(timings, stored, rows, rounds)

@@ -128,7 +128,10 @@ class Subscription:
             if every:
                 self._weigh(every)
 
-        edit = partial(self._put, edited) if every else lambda: None
+        def edit() -> None:
+            if every:  # Undoing the edit changes as many rows, so the job can be repeated.
+                self._put(self._source if self._today.samefile(edited) else edited)
+
         return Job(self._command("deliver", "1", "--refresh"), edit, check=check)
 
     def upgrade(self) -> Job:
