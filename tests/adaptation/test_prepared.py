@@ -100,7 +100,7 @@ def test_a_deleted_copy_is_made_again(ready):
 
 TIMES = {
     "plain": "TIMESTAMP '2020-01-01' + to_hours(hour)",
-    "zoned": "TIMESTAMPTZ '2020-01-01 00:00+02' + to_hours(hour)",
+    "zoned": "TIMESTAMPTZ '2020-01-01 00:00:00+02' + to_hours(hour)",
     "nanos": f"make_timestamp_ns(1577836800000000000 + hour // 50 * {180 * 10**12} + hour)",
 }
 
