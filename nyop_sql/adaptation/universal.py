@@ -25,6 +25,8 @@ class Profile:
     """The distinct keys, and the rows without a whole key."""
     has_close_versions: bool = False
     """Versions of a key lie within one microsecond."""
+    has_endless_past: bool = False
+    """A time is `-infinity`, which is before every cutoff though it counts as none."""
 
     @property
     def has_versions(self) -> bool:

@@ -1,5 +1,7 @@
 """Measuring the facts about a universal relation that decide which steps a product needs."""
 
+from dataclasses import replace
+
 from sqlglot import exp
 
 from nyop_sql.adaptation import ranks
@@ -22,17 +24,19 @@ def measure(universal: UniversalRelation, fetch: Fetch) -> Profile:
         nodes.count_rows(),
         exp.CountIf(this=universal.keyless()) if universal.key else nodes.count_rows(),
         clock.newest() if clock.columns else exp.Null(),
+        clock.micros(exp.Min(this=clock.updated())) if clock.columns else exp.Null(),
     ]
-    ((rows, keyless_rows, newest),) = fetch(universal.select(facts))
+    ((rows, keyless_rows, newest, oldest),) = fetch(universal.select(facts))
     if not rows:
         raise InputError(f"The tables of {universal.provider} have no rows. Add data to sell.")
     records = keyless_rows + (_distinct_keys(universal, fetch) if universal.key else 0)
-    profile = Profile(rows, keyless_rows, newest, records)
+    is_endless = oldest is None and newest is not None
+    profile = Profile(rows, keyless_rows, newest, records, has_endless_past=is_endless)
     if not profile.has_versions or _first_repeat(universal, fetch) is None:
         return profile
     if (repeat := _first_repeat(universal, fetch, exactly=True)) is not None:
         raise _repeat_error(universal, repeat)
-    return Profile(rows, keyless_rows, newest, records, has_close_versions=True)
+    return replace(profile, has_close_versions=True)
 
 
 def _distinct_keys(universal: UniversalRelation, fetch: Fetch) -> int:

@@ -139,11 +139,11 @@ def test_an_infinite_time_releases_no_future_row_and_blocks_no_delay(con, monkey
     con.sql(
         f"""SELECT id, t::{kind} AS t, n FROM (VALUES
         (1, '2020-01-01', 1), (1, '2020-02-11', 2), (1, '2030-01-01', 3), (2, 'infinity', 4),
-        (3, '-infinity', 5), (3, '2019-01-01', 6)) AS rows(id, t, n)"""
+        (3, '-infinity', 5), (3, '2019-01-01', 6), (4, '-infinity', 7)) AS rows(id, t, n)"""
     ).write_parquet("data.parquet")
     shop = market(".nyop", key="id", criteria=["timeliness"])
     shop.prepare()
-    for bid, expected in ((1000, [2, 4, 6]), (250, [1, 6])):
+    for bid, expected in ((1000, [2, 4, 6, 7]), (250, [1, 6])):
         quote = shop.quote(bid)
         assert sorted(n for (n,) in quote.relation().project("n").fetchall()) == expected
         assert quote.rows == len(expected)

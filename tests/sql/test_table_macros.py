@@ -175,6 +175,20 @@ def test_a_delay_follows_the_clock_unless_now_is_given(db):
     assert ages(", now := now() - INTERVAL 1 DAY") == [30]
 
 
+def test_an_infinite_time_comes_only_without_a_delay(db):
+    db.execute(
+        "CREATE TABLE ends AS SELECT * FROM (VALUES (1, TIMESTAMP '2020-01-01'), "
+        "(2, 'infinity'), (3, '-infinity')) AS rows(id, seen)"
+    )
+    query = (
+        "SELECT list(id ORDER BY id) FROM nyop_as_of('ends', 'seen', key := 'id', delay := '{}')"
+    )
+    assert [db.execute(query.format(delay)).fetchone()[0] for delay in ("0s", "1s")] == [
+        [1, 2, 3],
+        [1],
+    ]
+
+
 def test_a_delay_is_rounded_up_and_a_year_has_365_days(db):
     delays = "epoch_us(nyop_delay('1 second', '1/3')), epoch_us(nyop_delay(INTERVAL 1 YEAR, 0))"
     assert db.execute(f"SELECT {delays}").fetchone() == (666_667, 365 * 86_400 * 10**6)
