@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import duckdb
 from sqlglot import exp
@@ -78,6 +79,7 @@ WORKBOOK = Medium(
 )
 DELIMITED = Medium("Delimited text", blurs=("VARIANT", "UNION"))
 JSON = Medium("JSON", blurs=("VARIANT",))
+_FRAGILE = {*PARQUET.limits, *ARROW.stand_ins, *DELIMITED.blurs}
 
 
 def single_types(type_name: str) -> set[str]:
@@ -94,6 +96,16 @@ def swapped(type_name: str, stand_ins: Mapping[str, str]) -> str:
     'MAP(VARCHAR, VARCHAR[2])'
     """
     return _PARTS.sub(lambda part: stand_ins.get(part[1], part[0]), type_name)
+
+
+@lru_cache(maxsize=10_000)  # A shop asks for every column of every quote.
+def caution(name: str, type_name: str) -> str | None:
+    """For a buyer who pays before choosing a format. It tells nothing of the values."""
+    if not (fragile := single_types(type_name) & _FRAGILE):
+        return None
+    if fragile & set(DATABASE.blurs):
+        return f"Only parquet keeps which type each value of {name!r} has."
+    return f"Some formats may have {name!r} as text. The format duckdb keeps its type."
 
 
 def fitted(relation: duckdb.DuckDBPyRelation, medium: Medium) -> dict[str, str]:

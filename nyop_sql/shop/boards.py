@@ -13,7 +13,7 @@ from nyop_sql.results.comparison import Comparison
 from nyop_sql.results.curve import Curve
 from nyop_sql.results.quote import Quote
 from nyop_sql.shop.blind import BlindCompetition, blind_auction
-from nyop_sql.shop.outlines import Json, Outliner
+from nyop_sql.shop.outlines import Json, Outliner, cautioned
 from nyop_sql.shop.problems import buyers_fault, invalid, log, no_offer, without_options
 from nyop_sql.shop.requests import Wants
 from nyop_sql.shop.scopes import as_condition, scope_types
@@ -95,7 +95,8 @@ class Board:
         for offer in offers:
             offer["records"] = self._competition.data[offer["provider"]].rows
             offer["warnings"] = list(map(without_options, offer["warnings"]))
-        return offers, {n: without_options(why) for n, why in refusals.items()} | self._absences()
+        reasons = {name: without_options(why) for name, why in refusals.items()}
+        return self._cautioned(offers), reasons | self._absences()
 
     def outlines(self, bid: int, providers: Iterable[str]) -> tuple[list[Json], dict[str, str]]:
         with self.stall.opening():
@@ -103,7 +104,7 @@ class Board:
                 offers, refusals = self._outliner.offers(providers, bid)
             except NoOfferError as error:
                 raise no_offer(error) from None
-        return offers, refusals | self._absences()
+        return self._cautioned(offers), refusals | self._absences()
 
     def curve(self) -> list[Json]:
         if self.hidden:
@@ -117,6 +118,10 @@ class Board:
             except NoOfferError as error:
                 raise no_offer(error) from None
         return points
+
+    def _cautioned(self, offers: list[Json]) -> list[Json]:
+        data = self._competition.data
+        return [cautioned(offer, data[offer["provider"]].universal.columns) for offer in offers]
 
     def _absences(self) -> dict[str, str]:
         absent = (name for name in self._competition.wanted if name in self._competition.absent)

@@ -15,7 +15,7 @@ from nyop_sql.shop.boards import Board, checked_request
 from nyop_sql.shop.follow_ups import follow_up, without_counts
 from nyop_sql.shop.limits import Queue
 from nyop_sql.shop.memo import Memo
-from nyop_sql.shop.outlines import Json
+from nyop_sql.shop.outlines import Json, cautioned
 from nyop_sql.shop.problems import Problem, buyers_fault, invalid
 from nyop_sql.shop.purchases import market_of
 from nyop_sql.shop.quotes import Asked, Notary, new_quote_id
@@ -92,6 +92,7 @@ class Counter:
         offer = self._sales.run(partial(follow_up, stall.market, asked, trial)).to_dict()
         shown = {key: value for key, value in offer.items() if key not in ("order", "dry_run")}
         shown = {**(shown if scope is None else without_counts(shown)), "scope": scope}
+        shown = cautioned(shown, snapshot.universal.columns if snapshot else {})
         stock = stall.stock(snapshot) if snapshot else ""
         return self._notary.bind(quote_id, order.buyer, asked, shown, stock)
 

@@ -124,7 +124,8 @@ class Downloads:
         except NyopError as error:
             log.error("%s can't be delivered as %s: %s", order.id, name, error)
             if isinstance(error, InputError):
-                fix = "all of it" if variant.changes else "it in another format, such as duckdb"
+                other = "parquet" if variant.format == "duckdb" else "duckdb"
+                fix = "all of it" if variant.changes else f"it in another format, such as {other}"
                 raise invalid(f"This product can't be written as {name}. Download {fix}.") from None
             raise
         (folder / _CHECKSUM).write_text(read_claims(to.contract).sha256)

@@ -8,6 +8,7 @@ from typing import Any
 
 from nyop_sql.criteria import registry
 from nyop_sql.criteria.base import Target
+from nyop_sql.delivery.fitting import caution
 from nyop_sql.errors import NoOfferError
 from nyop_sql.offers.auction import Auction, standing
 from nyop_sql.offers.price_list import PriceList
@@ -86,6 +87,12 @@ class Outliner:
         public = [cents for name, cents in least.items() if cents and name in self._public]
         error.least_bid = amount(min(public)) if public else None
         return error
+
+
+def cautioned(offer: Json, kinds: Mapping[str, str]) -> Json:
+    """The offer with a warning for each column whose type depends on the download's format."""
+    cautions = (caution(name, kinds[name]) for name in offer["columns"] if name in kinds)
+    return {**offer, "warnings": [*offer["warnings"], *filter(None, cautions)]}
 
 
 def _bids_for(seller: Seller, bid: int, choice: Choice) -> tuple[int, float]:

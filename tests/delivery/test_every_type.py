@@ -9,8 +9,9 @@ import openpyxl
 import pyarrow
 import pytest
 from openpyxl.utils.escape import unescape
+from shop_server import Seller
 
-from nyop_sql import Market, NyopError, verify
+from nyop_sql import Market, NyopError, connect, verify
 from nyop_sql.delivery.writers import FORMATS
 from nyop_sql.engines.duckdb import to_sql
 from nyop_sql.support import nodes
@@ -169,6 +170,26 @@ def test_frames_and_streams(db, quote, order):
         assert "infinity" in result.df()[["either", "forever"]].to_string()
         for table in (pyarrow.Table.from_pandas(result.df()), result.pl().to_arrow()):
             assert not changed(db, db.from_arrow(table), as_json=["union", "either"])
+
+
+def test_a_shop_names_every_loss_before_the_charge(db, quote, tmp_path):
+    seller = Seller(tmp_path / "seller")
+    sql = 'SELECT * REPLACE ("union"::TEXT AS "union", either::TEXT AS either) FROM product'
+    quote.write(seller.folder / "every.parquet", sql=sql)
+    seller.market(keys='key = "id"', criteria="columns = 1", tables={"p": "every.parquet"})
+    with seller.serving():
+        market = connect(seller.url, seller.buyer().token).market("prices")
+        whole, upgrade = market.quote(100), market.quote(50).buy().quote_upgrade(100)
+        assert upgrade.warnings == whole.warnings
+        order = whole.buy()
+        files = [order.download(f"out{suffix}").file for suffix in FORMATS]
+    lost = set()
+    for file in files:
+        back, as_json = read_back(db, file)
+        lost |= changed(db, back, as_json=as_json).keys()
+    named = {name for name in whole.columns if repr(name) in " ".join(whole.warnings)}
+    # The seller's own file has the unions as text already.
+    assert lost - {"union", "either"} <= named == {"anything", "plain_interval"}
 
 
 def test_a_refresh_charges_for_and_delivers_only_what_is_new(db, tmp_path, caplog):
