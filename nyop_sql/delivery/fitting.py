@@ -116,6 +116,10 @@ def fitted(relation: duckdb.DuckDBPyRelation, medium: Medium) -> dict[str, str]:
     warn = logging.getLogger("nyop_sql").warning
     found = {}
     for name, kind in columns.items():
+        other = swapped(kind, as_text if name in too_much else medium.stand_ins)
+        if other != kind and _UNNAMED_FIELDS.search(other):
+            other = types.TEXT
+            too_much.add(name)
         if name in too_much:
             warn(
                 "%s can't hold every value of %r (%s), so it has them as text.",
@@ -125,7 +129,7 @@ def fitted(relation: duckdb.DuckDBPyRelation, medium: Medium) -> dict[str, str]:
             )
         if single_types(kind) & set(medium.blurs):
             warn("%s loses which type each value of %r (%s) has.", medium.name, name, kind)
-        if (other := swapped(kind, as_text if name in too_much else medium.stand_ins)) != kind:
+        if other != kind:
             found[name] = other
     return found
 

@@ -174,6 +174,7 @@ def test_frames_and_streams(db, quote, order):
 
 def test_a_shop_names_every_loss_before_the_charge(db, quote, tmp_path):
     seller = Seller(tmp_path / "seller")
+    unions = {"union", "either"}  # A seller's file has them as text.
     sql = 'SELECT * REPLACE ("union"::TEXT AS "union", either::TEXT AS either) FROM product'
     quote.write(seller.folder / "every.parquet", sql=sql)
     seller.market(keys='key = "id"', criteria="columns = 1", tables={"p": "every.parquet"})
@@ -186,10 +187,9 @@ def test_a_shop_names_every_loss_before_the_charge(db, quote, tmp_path):
     lost = set()
     for file in files:
         back, as_json = read_back(db, file)
-        lost |= changed(db, back, as_json=as_json).keys()
+        lost |= changed(db, back, as_json=set(as_json) - unions).keys()
     named = {name for name in whole.columns if repr(name) in " ".join(whole.warnings)}
-    # The seller's own file has the unions as text already.
-    assert lost - {"union", "either"} <= named == {"anything", "plain_interval"}
+    assert lost - unions <= named == {"anything", "plain_interval"}
 
 
 def test_a_refresh_charges_for_and_delivers_only_what_is_new(db, tmp_path, caplog):
@@ -219,10 +219,14 @@ def test_what_can_not_be_stored_is_not_charged(con, tmp_path):
     assert not market.orders()
 
 
-def test_a_tuple(con, tmp_path):
-    con.execute("CREATE VIEW t AS SELECT 1 AS id, (7, 'a') AS v")
-    text = market_on(con, tmp_path / "state").buy(100, "buyer-1", "out.csv").file.read_text()
-    assert "(7, a)" in text
+@pytest.mark.parametrize(
+    ("value", "text"), [("7", "7"), ("to_microseconds(250)", "00:00:00.00025")]
+)
+def test_a_tuple(con, tmp_path, value, text):
+    con.execute(f"CREATE VIEW t AS SELECT 1 AS id, ({value}, 'a') AS v")
+    file = market_on(con, tmp_path / "state").buy(100, "buyer-1", "out.csv").file
+    assert f"({text}, a)" in file.read_text().replace("'", "")
+    assert verify(file)
 
 
 def test_a_document_is_strict_json(db):
