@@ -220,12 +220,12 @@ def test_what_can_not_be_stored_is_not_charged(con, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("value", "text"), [("7", "7"), ("to_microseconds(250)", "00:00:00.00025")]
+    ("value", "text"), [("7", "(7, a)"), ("to_microseconds(250)", "('00:00:00.00025', a)")]
 )
 def test_a_tuple(con, tmp_path, value, text):
     con.execute(f"CREATE VIEW t AS SELECT 1 AS id, ({value}, 'a') AS v")
     file = market_on(con, tmp_path / "state").buy(100, "buyer-1", "out.csv").file
-    assert f"({text}, a)" in file.read_text().replace("'", "")
+    assert text in file.read_text()
     assert verify(file)
 
 
