@@ -94,7 +94,7 @@ class Versions:
         released = exp.LTE(this=clock.updated(), expression=cutoff)
         if self.delay is None:
             return nodes.any_of([released, clock.is_missing()])
-        if self.profile.has_endless_past:
+        if lasting or self.profile.has_endless_past:
             return nodes.all_of([released, clock.is_missing().not_()])
         return released
 

@@ -88,6 +88,24 @@ def test_without_a_fixed_now_the_clock_decides(con):
     assert values(market.quote(1000)) == [0]
 
 
+@pytest.mark.parametrize("kind", ["DATE", "TIMESTAMP", "TIMESTAMPTZ"])
+@pytest.mark.parametrize("time", ["-infinity", "infinity", None])
+def test_a_saved_view_with_a_delay_withholds_a_later_row_that_has_no_real_time(con, kind, time):
+    con.execute(f"CREATE TABLE data AS SELECT 1 id, '2024-03-01'::{kind} t, 1 v")
+    market = Market(con, now=NOW).add_provider(
+        "p",
+        {"data": "data"},
+        100,
+        key="id",
+        last_updated="t",
+        volatility="9h",
+        criteria=["timeliness"],
+    )
+    market.quote(50).create_view()
+    con.execute("INSERT INTO data VALUES (2, ?, 2), (3, '2024-03-02', 3)", [time])
+    assert values(con.view("product")) == values(market.quote(50)) == [1, 3]
+
+
 def test_of_several_time_columns_the_latest_holds(con):
     tables = {
         "a": con.sql("SELECT i id, TIMESTAMP '2024-03-01' t, i v FROM range(3) r(i)"),
