@@ -51,8 +51,8 @@ class Rendered:
     file: Path
     changes: StoredProduct | None = None
     """What the file holds, if that is only the changes."""
-    checksum: str | None = None
-    """Known where the file is a copy of the stored one."""
+    is_as_stored: bool = False
+    """It is a copy of the stored file, and so has that one's checksum."""
 
 
 def destination(
@@ -80,7 +80,7 @@ def render(
         return _render_changes(engine, product, query, to, to.changes_from, file)
     if _is_bare(product) and file.suffix.lower() == ".parquet" and (whole / RECORDS).exists():
         (shutil.move if whole == scratch else shutil.copyfile)(whole / RECORDS, file)
-        return Rendered(file, checksum=product.checksums.get(RECORDS))
+        return Rendered(file, is_as_stored=whole == folder)
     write(engine, query, file, escape_formulas=to.escape_formulas)
     return Rendered(file)
 
@@ -119,7 +119,7 @@ def _render_changes(
 def hand_over(order: OrderRecord, rendered: Rendered | None, to: Destination | None) -> None:
     if rendered is None or to is None:
         return
-    checksum = rendered.checksum or sha256(rendered.file)
+    checksum = order.product.checksums[RECORDS] if rendered.is_as_stored else sha256(rendered.file)
     text = contract_text(order, to.file.name, checksum, to.escape_formulas, rendered.changes)
     # The contract lands first, so that a new file is never without it.
     with replacing(to.file, durable=True) as file, replacing(to.contract, durable=True) as contract:

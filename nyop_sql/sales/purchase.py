@@ -11,9 +11,9 @@ from nyop_sql.offers.request import Amount, Request, Wishes, parse_request
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.results.quote import Quote
 from nyop_sql.sales.handover import Delivery, destination
-from nyop_sql.sales.ledger import products
 from nyop_sql.sales.ledger.book import Ledger
 from nyop_sql.sales.ledger.records import OrderRecord
+from nyop_sql.sales.ledger.storing import written
 from nyop_sql.sales.order import Order
 from nyop_sql.sales.promises import as_wanted, sold_terms
 from nyop_sql.sales.sale import Sale, checked_name, redeliver
@@ -37,7 +37,7 @@ def buy(
         with sale.bidding(buyer, cents, request):
             offer = auction.best(cents)
         shown, terms = Quote(auction, offer).to_dict(), sold_terms(offer, request, offer.charge)
-        product = products.store(offer.product, folder)
+        product = written(offer.product, folder)
         return sale.order(buyer, shown, terms, product, charged=offer.charge, price=offer.charge)
 
     return sale.sell(prepare)

@@ -19,7 +19,6 @@ from nyop_sql.offers.request import Wishes, parse_request
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.providers.data import ScopedData
 from nyop_sql.sales.handover import Delivery
-from nyop_sql.sales.ledger import products
 from nyop_sql.sales.ledger.book import Ledger
 from nyop_sql.sales.ledger.compacting import compacted
 from nyop_sql.sales.ledger.records import OrderRecord, Promise
@@ -45,7 +44,7 @@ def refresh(market: MarketContext, name: str, delivery: Delivery, wishes: Wishes
         product = written(today, folder)
         news, price = news_in(today, parent, folder), price_today(old, data)
         product = compacted(today.table, product, folder, old, news.changed_rows)
-        product = products.sealed(replace(product, earlier=old.number), folder)
+        product = replace(product, earlier=old.number)
         offer, due = {**_offer(parent, today), **asdict(news)}, news.charge(price)
         return sale.order(
             old.buyer, offer, old.terms, product, charged=due, price=price, parent=old

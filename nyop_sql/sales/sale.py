@@ -7,6 +7,7 @@ the commit leaves neither a charge nor a file, and one after it an order that `d
 import logging
 import uuid
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -68,7 +69,7 @@ class Sale:
         self.ledger = Ledger(market.state)
 
     def sell(self, prepare: Callable[[Path], OrderRecord]) -> Order:
-        """`prepare` stores the product in the folder that it is given, which doesn't exist yet."""
+        """`prepare` writes the product to the folder that it is given, which doesn't exist yet."""
         while (earlier := self._earlier_order()) is None:
             try:
                 return self._attempt(prepare)
@@ -127,7 +128,10 @@ class Sale:
             if self._is_dry_run:
                 return Order(order, market)
             # Before the charge, so that a format that can't hold the product costs nothing.
-            file = render(market.engine, order.product, folder, self._destination, scratch)
+            with ThreadPoolExecutor(1) as beside:  # Each of the two mostly waits for the disk.
+                sealing = beside.submit(products.sealed, order.product, folder)
+                file = render(market.engine, order.product, folder, self._destination, scratch)
+            order = msgspec.structs.replace(order, product=sealing.result())
             keep = partial(products.keep, folder, sales, order.uuid)
             reference = self._quoted.reference if self._quoted else None
             order = self.ledger.add_order(order, self._bid, keep, reference)

@@ -19,9 +19,9 @@ from nyop_sql.providers.context import MarketContext
 from nyop_sql.providers.data import ScopedData
 from nyop_sql.results.quote import Quote
 from nyop_sql.sales.handover import Delivery
-from nyop_sql.sales.ledger import products
 from nyop_sql.sales.ledger.book import Ledger
 from nyop_sql.sales.ledger.records import OrderRecord
+from nyop_sql.sales.ledger.storing import written
 from nyop_sql.sales.news import News, news_in
 from nyop_sql.sales.order import Order
 from nyop_sql.sales.parent import ParentOrder
@@ -51,7 +51,7 @@ def upgrade(market: MarketContext, name: str, bid: Amount, to: Delivery, wishes:
         ladder = _Ladder(parent, request)
         with sale.bidding(old.buyer, cents, request):
             offer = ladder.better_offer(cents)
-            product = products.store(offer.product, folder)
+            product = written(offer.product, folder)
             if ladder.is_safe and not ladder.adds_terms(offer.choice):
                 _check_is_news(offer.product, folder, parent)
         shown = Quote(ladder.auction, offer).to_dict()

@@ -20,10 +20,8 @@ from nyop_sql.adaptation import ranks
 from nyop_sql.adaptation.holdings import drawn_flag, identity
 from nyop_sql.delivery import fitting
 from nyop_sql.errors import NyopError, PrunedError
-from nyop_sql.offers.product import Product
 from nyop_sql.sales.ledger.database import ORDERS_FOLDER
 from nyop_sql.sales.ledger.records import PACKED, RECORDS, OrderRecord, StoredProduct
-from nyop_sql.sales.ledger.storing import written
 from nyop_sql.support import nodes
 from nyop_sql.support.atomic import flush
 from nyop_sql.support.cache import sha256
@@ -56,11 +54,8 @@ def sales_of(scratch: Path) -> Path:
     return scratch.parents[1]
 
 
-def store(product: Product, folder: Path) -> StoredProduct:
-    return sealed(written(product, folder), folder)
-
-
 def sealed(product: StoredProduct, folder: Path) -> StoredProduct:
+    """With its checksums, once its files are on the disk."""
     files = sorted(folder.iterdir())
     for path in (*files, folder):
         flush(path)
