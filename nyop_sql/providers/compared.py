@@ -4,7 +4,7 @@ DuckDB takes several times as long for a join that spills, so a large one runs i
 """
 
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,13 +22,14 @@ _BUCKET = f"{ranks.HELPER_PREFIX}bucket"
 _BUFFERED_ROWS = 250_000
 
 
-def compared_copy(engine: Engine, plan: Plan, copy: Path | None) -> list[Path]:
-    """Files for `prepared.start_from`. `copy` is the prepared one, if there is any."""
+def compared_copy(engine: Engine, plan: Plan, find_copy: Callable[[], Path | None]) -> list[Path]:
+    """Files for `prepared.start_from`. `find_copy` gives the prepared one, if there is any."""
     assert plan.held is not None
     folder = plan.held.scratch / "compared"
     if not folder.exists():
         draft = folder.with_name("comparing")
         draft.mkdir()
+        copy = find_copy()
         joins = _Comparison(engine, plan, plan.held).joins([copy] if copy else [], draft)
         for place, query in enumerate(joins):
             file = draft / f"{place:06}.parquet"

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -61,8 +62,8 @@ class Runner:
         """A query of the plan, as it should be run."""
         plan = plan if plan.is_ranked else replace(plan, held=None)
         if self._suits and plan.held:
-            own = self.snapshot.copies.get(self._ranks.salt("record", ""))
-            files = compared_copy(self.snapshot.engine, plan, own if own and own.exists() else None)
+            find_copy = partial(self._copy, replace(plan, held=None), may_build=False)
+            files = compared_copy(self.snapshot.engine, plan, find_copy)
             return prepared.start_from(files, query, plan)
         copy = self._copy(plan)
         return query if copy is None else prepared.start_from([copy], query, plan)
@@ -79,7 +80,7 @@ class Runner:
     def prepare(self, plan: Plan) -> Path | None:
         return self._copy(plan.with_ranks())
 
-    def _copy(self, plan: Plan) -> Path | None:
+    def _copy(self, plan: Plan, *, may_build: bool = True) -> Path | None:
         if not self._suits:
             return None
         if not plan.is_ranked:
@@ -89,7 +90,7 @@ class Runner:
             return known
         query = prepared.copy_query(plan)
         # A scope may be a tiny part of the data, so it uses a copy but doesn't wait for one.
-        build = None if plan.versions.scope else lambda file: self._write(query, file)
+        build = partial(self._write, query) if may_build and not plan.versions.scope else None
         with suppress(_NoRoomError, OSError):
             if file := snapshot.kept_file("prepared", snapshot.engine.sql(query.copy()), build):
                 snapshot.copies[owner] = file

@@ -36,6 +36,8 @@ class Selection:
         return nodes.any_of([*self._is_held(column), self.ranks_low(column)])
 
     def ranks_low(self, column: str) -> Node:
+        if self.draft.plan.held and self.keep == self._held:  # As when nothing has changed.
+            return exp.false()
         rank, last, tiebreak = self._cut
         below: Node = self._rank(column) < rank + (column.lower() < (last or "").lower())
         if column == last:

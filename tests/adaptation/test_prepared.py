@@ -55,8 +55,10 @@ def test_offers_cells_and_charges_are_the_same_from_a_copy(con, monkeypatch, sha
         quote = shop.quote(600, where=where)
         seen = [quote.to_dict(), rows_of(quote)]
         orders = [shop.buy(600, "buyer-1", where=where)]
+        shop = market(state, rules=rules, **options)
+        orders += [shop.deliver(1, refresh=True), shop.upgrade(1, 700)]
         write(con, key, shift=1, rows=1005)
-        orders += [shop.deliver(1, refresh=True), shop.upgrade(1, 800)]
+        orders += [shop.deliver(1, refresh=True), shop.upgrade(1, 900)]
         return seen, [(order.charged, rows_of(order)) for order in orders]
 
     assert history("copied", 0) == history("plain", 10**9)
@@ -89,6 +91,16 @@ def test_a_quote_is_counted_on_its_own_data_after_the_source_has_changed(ready, 
     with pytest.raises(InputError, match="changed since the quote"):
         quote.relation()
     assert ready.quote(1000).rows == 10
+
+
+def test_a_later_process_refreshes_from_the_copy(ready, monkeypatch):
+    bought, run, fetch = ready.buy(600, "buyer-1"), [], DuckDBEngine.fetch
+    monkeypatch.setattr(DuckDBEngine, "fetch", lambda e, sql: run.append(sql) or fetch(e, sql))
+    later = market(".nyop", now=None, key="id", rules="safe", volatility="1000d")
+    refreshed = later.deliver(1, refresh=True)
+    assert (refreshed.charged, rows_of(refreshed)) == (0, rows_of(bought))
+    (comparison,) = (sql for sql in run if sql.startswith("COPY"))
+    assert "prepared.parquet" in comparison and "data.parquet" not in comparison
 
 
 def test_a_deleted_copy_is_made_again(ready):
