@@ -56,6 +56,8 @@ _FORMULAS = {
     " & 281474976710655) - 140737488355328",
     "nyop_ranks_between": "array_join(collect_list("
     "if(cell_rank BETWEEN lowest AND highest, CAST(cell_rank AS STRING), NULL)), ',')",
+    "nyop_ranks_where": "array_join(collect_list("
+    "if(is_wanted, CAST(cell_rank AS STRING), NULL)), ',')",
     "nyop_split": "split(joined, separator)",  # No separator of ours means more as a pattern.
     "nyop_collect": "collect_list(if(is_wanted, item, NULL))",
     "nyop_pick": "get(items, CAST(item_index AS INT))",

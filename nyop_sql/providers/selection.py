@@ -19,6 +19,35 @@ _Cut = tuple[int, str | None, str]
 """Keeps the ranks below the first, and of those equal to it, all up to a column and tiebreak."""
 
 
+@dataclass(frozen=True)
+class _Cell:
+    """What a search knows of a row's cell in one column."""
+
+    place: int
+    may_be_left_out: bool
+
+    def rank(self) -> Node:
+        return nodes.column(f"rank_{self.place}")
+
+    def is_left_out(self) -> Node:
+        return nodes.column(f"left_out_{self.place}")
+
+    def meets(self, condition: Node) -> Node:
+        if not self.may_be_left_out:
+            return condition
+        return nodes.all_of([condition, self.is_left_out().not_()])
+
+    def count_below(self, start: int) -> Node:
+        is_below: Node = self.rank() < start
+        if self.may_be_left_out:  # The same as AND NOT, which is slow where it can go either way.
+            is_below = exp.Paren(this=is_below) > self.is_left_out()
+        return exp.CountIf(this=is_below)
+
+    def between(self, start: int, stop: int) -> Node:
+        is_inside = self.meets(self.rank().between(start, stop - 1))
+        return nodes.formula("ranks_where", self.rank(), is_inside)
+
+
 @dataclass(frozen=True, eq=False)
 class Selection:
     """The `keep` lowest-ranked of a draft's non-null cells. `cells` counts them by column.
@@ -83,11 +112,14 @@ class Selection:
 
     def band(self, start: int, stop: int) -> tuple[int, list[int]]:
         # Planning takes time with the square of the aggregates, and stacking with the cells.
-        is_wide = len(self._columns) > max(100, self.draft.rows // 50)
-        cells = [nodes.column("rank")] if is_wide else self._ranks()
-        counts = [exp.CountIf(this=cell < start) for cell in cells]
-        values = [*counts, *(nodes.formula("ranks_between", c, start, stop - 1) for c in cells)]
-        query = self._stacked(nodes.select(values, _STACKED)) if is_wide else self._query(values)
+        if len(self._columns) > max(100, self.draft.rows // 50):
+            cell = nodes.column("rank")
+            counts: list[Node] = [exp.CountIf(this=cell < start)]
+            values = [*counts, nodes.formula("ranks_between", cell, start, stop - 1)]
+            query = self._stacked(nodes.select(values, _STACKED))
+        else:
+            counts = [cell.count_below(start) for cell in self._cells]
+            query = self._query([*counts, *(cell.between(start, stop) for cell in self._cells)])
         (row,) = self._fetch(query)
         inside = (int(rank) for found in row[len(counts) :] if found for rank in found.split(","))
         return self._held + sum(count or 0 for count in row[: len(counts)]), sorted(inside)
@@ -116,15 +148,17 @@ class Selection:
 
     def _through_tie(self, rank: int, wanted: int) -> _Cut:
         """The cut after the first `wanted` cells of this rank."""
-        tied = [cell.eq(rank) for cell in self._ranks()]
+        tied = [cell.meets(cell.rank().eq(rank)) for cell in self._cells]
         query = self._query([self._tiebreak(), *tied], nodes.any_of(t.copy() for t in tied))
         rows = self._fetch(query)
         order = sorted((i, row[0]) for row in rows for i, is_tied in enumerate(row[1:]) if is_tied)
         index, tiebreak = order[wanted - 1]
         return rank, self._columns[index], tiebreak
 
-    def _ranks(self) -> list[Node]:
-        return [nodes.column(f"rank_{place}") for place, _ in enumerate(self._columns, 1)]
+    @lazy
+    def _cells(self) -> list[_Cell]:
+        has_gaps = (self._left_out(column) is not None for column in self._columns)
+        return [_Cell(place, gaps) for place, gaps in enumerate(has_gaps, 1)]
 
     def _left_out(self, column: str) -> Node | None:
         """Where a cell takes no part in the search, if it can."""
@@ -134,13 +168,12 @@ class Selection:
         return nodes.any_of(reasons) if reasons else None
 
     def _query(self, values: list[Node], where: Node | None = None) -> exp.Select:
-        """A query on the ranks, which has one column of them for each of the draft's."""
+        """A query on `_cells`."""
         selected: list[Node] = []
-        for alias, column in zip(self._ranks(), self._columns, strict=True):
-            rank = self._rank(column)
+        for cell, column in zip(self._cells, self._columns, strict=True):
+            selected.append(nodes.named(self._rank(column), cell.rank().name))
             if (is_left_out := self._left_out(column)) is not None:
-                rank = nodes.formula("rank_unless", rank, is_left_out)
-            selected.append(nodes.named(rank, alias.name))
+                selected.append(nodes.named(is_left_out, cell.is_left_out().name))
         ranked = self._rows(selected)
         return nodes.after(ranked, "cell_ranks", nodes.select(values, "cell_ranks", where))
 
