@@ -7,7 +7,6 @@ the commit leaves neither a charge nor a file, and one after it an order that `d
 import logging
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -31,6 +30,7 @@ from nyop_sql.sales.promises import as_wanted
 from nyop_sql.spec.model import ProviderSpec
 from nyop_sql.support.cache import digest
 from nyop_sql.support.state import secret_check
+from nyop_sql.support.threads import beside
 
 _MAX_NAME_LENGTH = 1000
 
@@ -128,8 +128,7 @@ class Sale:
             if self._is_dry_run:
                 return Order(order, market)
             # Before the charge, so that a format that can't hold the product costs nothing.
-            with ThreadPoolExecutor(1) as beside:  # Each of the two mostly waits for the disk.
-                sealing = beside.submit(products.sealed, order.product, folder)
+            with beside(partial(products.sealed, order.product, folder)) as sealing:
                 file = render(market.engine, order.product, folder, self._destination, scratch)
             order = msgspec.structs.replace(order, product=sealing.result())
             keep = partial(products.keep, folder, sales, order.uuid)

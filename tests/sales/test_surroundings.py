@@ -1,4 +1,4 @@
-"""A sale under a foreign locale, and beside a program that holds the ledger."""
+"""A sale under a foreign locale, in a late thread, and beside a program that holds the ledger."""
 
 import os
 import signal
@@ -10,7 +10,7 @@ from contextlib import closing
 
 import pytest
 
-from nyop_sql import Market
+from nyop_sql import Market, verify
 
 ROWS = "SELECT 1 AS id, TIMESTAMPTZ '2024-02-29 12:00:00+00' AS at, 'x' AS v"
 THAI = f"""
@@ -21,6 +21,28 @@ market.add_provider("p", ["t"], 10, key=["id", "at"])
 quote = market.quote(10, where='year("at") = 2024')
 print(quote.query('SELECT year("at") FROM product').fetchall(), quote.write("o.csv").read_text())
 """
+LATE = """
+import threading
+from nyop_sql import Market
+def buy():
+    threading.main_thread().join()
+    Market.example().buy(1000, "buyer-1", "late.parquet")
+threading.Thread(target=buy).start()
+"""
+
+
+def test_a_thread_can_buy_after_the_main_one_has_ended():
+    subprocess.run([sys.executable, "-c", LATE], check=True)
+    assert verify("late.parquet", "late.parquet.contract.yaml").ok
+
+
+def test_a_sale_needs_no_second_thread(monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    order = Market.example().buy(1000, "buyer-1", "alone.parquet")
+    assert verify(order.file, order.contract).ok
 
 
 def test_years_are_gregorian_in_a_thai_locale():
