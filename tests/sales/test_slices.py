@@ -70,6 +70,8 @@ def test_slices_change_no_cell_and_no_charge(con, monkeypatch, cuts, shape):
         monkeypatch.setattr(slices, "slices_needed", lambda *_: count)
         write(con, key, 0)
         shop = market(state, **options)
+        if "last_updated" in options:  # The join of versions keeps the rows' order on one thread.
+            shop.con.execute("SET threads = 1")
         shop.buy(850, "buyer-1", f"{state}-0.parquet")
         write(con, key, 1)
         refresh = shop.deliver(1, f"{state}-1.parquet", refresh=True)
