@@ -67,10 +67,12 @@ CREATE OR REPLACE TEMP MACRO nyop_rank_unless(cell_rank, is_left_out) AS
 
 -- The ranks in a band, joined by commas. Sorting only these finds an exact threshold quickly.
 -- With FILTER the time would grow with the square of the number of columns.
-CREATE OR REPLACE TEMP MACRO nyop_ranks_between(cell_rank, lowest, highest) AS
-    string_agg(CASE WHEN cell_rank BETWEEN lowest AND highest THEN CAST(cell_rank AS VARCHAR) END);
 CREATE OR REPLACE TEMP MACRO nyop_ranks_where(cell_rank, is_wanted) AS
     string_agg(CASE WHEN is_wanted THEN CAST(cell_rank AS VARCHAR) END);
+
+-- The engine doesn't need this one, but users' scripts may call it.
+CREATE OR REPLACE TEMP MACRO nyop_ranks_between(cell_rank, lowest, highest) AS
+    nyop_ranks_where(cell_rank, cell_rank BETWEEN lowest AND highest);
 
 -- A row for each item of a list. And a rank's bucket of 2^bits from `lowest` on, or -1 below it.
 CREATE OR REPLACE TEMP MACRO nyop_each(items) AS unnest(items);

@@ -36,10 +36,10 @@ CREATE OR REPLACE TEMP MACRO nyop_rank(word_1, word_2, factor_1, factor_2) AS
     (word_1 * factor_1 + word_2 * factor_2) & 1099511627775;
 CREATE OR REPLACE TEMP MACRO nyop_rank_unless(cell_rank, is_left_out) AS
     cell_rank | (CAST(is_left_out AS BIGINT) << 40);
-CREATE OR REPLACE TEMP MACRO nyop_ranks_between(cell_rank, lowest, highest) AS
-    string_agg(CASE WHEN cell_rank BETWEEN lowest AND highest THEN CAST(cell_rank AS VARCHAR) END);
 CREATE OR REPLACE TEMP MACRO nyop_ranks_where(cell_rank, is_wanted) AS
     string_agg(CASE WHEN is_wanted THEN CAST(cell_rank AS VARCHAR) END);
+CREATE OR REPLACE TEMP MACRO nyop_ranks_between(cell_rank, lowest, highest) AS
+    nyop_ranks_where(cell_rank, cell_rank BETWEEN lowest AND highest);
 CREATE OR REPLACE TEMP MACRO nyop_each(items) AS unnest(items);
 CREATE OR REPLACE TEMP MACRO nyop_bucket(cell_rank, lowest, bits) AS
     greatest(-1, (cell_rank - lowest) >> bits);

@@ -54,8 +54,6 @@ _FORMULAS = {
     # sqlglot writes xor() as ^ without the parentheses that it then needs.
     "nyop_draw": "(shiftright((word_1 ^ factor_1) * factor_2 + (word_2 ^ factor_3) * factor_4, 7)"
     " & 281474976710655) - 140737488355328",
-    "nyop_ranks_between": "array_join(collect_list("
-    "if(cell_rank BETWEEN lowest AND highest, CAST(cell_rank AS STRING), NULL)), ',')",
     "nyop_ranks_where": "array_join(collect_list("
     "if(is_wanted, CAST(cell_rank AS STRING), NULL)), ',')",
     "nyop_split": "split(joined, separator)",  # No separator of ours means more as a pattern.

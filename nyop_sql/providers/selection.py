@@ -23,14 +23,14 @@ _Cut = tuple[int, str | None, str]
 class _Cell:
     """What a search knows of a row's cell in one column."""
 
-    place: int
+    name: str
     may_be_left_out: bool
 
     def rank(self) -> Node:
-        return nodes.column(f"rank_{self.place}")
+        return nodes.column(self.name)
 
     def is_left_out(self) -> Node:
-        return nodes.column(f"left_out_{self.place}")
+        return nodes.column(f"{self.name}_left_out")
 
     def meets(self, condition: Node) -> Node:
         if not self.may_be_left_out:
@@ -65,7 +65,7 @@ class Selection:
         return nodes.any_of([*self._is_held(column), self.ranks_low(column)])
 
     def ranks_low(self, column: str) -> Node:
-        if self.draft.plan.held and self.keep == self._held:  # As when nothing has changed.
+        if self.keep == self._held:  # Nothing is left to select.
             return exp.false()
         rank, last, tiebreak = self._cut
         below: Node = self._rank(column) < rank + (column.lower() < (last or "").lower())
@@ -98,8 +98,6 @@ class Selection:
 
     @lazy
     def _cut(self) -> _Cut:
-        if not self.keep:
-            return 0, None, ""
         detail = self.keep, self.purpose, self._columns
         return self.draft.runner.remember(self._rows([]), self._search, detail)
 
@@ -112,14 +110,11 @@ class Selection:
 
     def band(self, start: int, stop: int) -> tuple[int, list[int]]:
         # Planning takes time with the square of the aggregates, and stacking with the cells.
-        if len(self._columns) > max(100, self.draft.rows // 50):
-            cell = nodes.column("rank")
-            counts: list[Node] = [exp.CountIf(this=cell < start)]
-            values = [*counts, nodes.formula("ranks_between", cell, start, stop - 1)]
-            query = self._stacked(nodes.select(values, _STACKED))
-        else:
-            counts = [cell.count_below(start) for cell in self._cells]
-            query = self._query([*counts, *(cell.between(start, stop) for cell in self._cells)])
+        is_wide = len(self._columns) > max(100, self.draft.rows // 50)
+        cells = [_Cell("rank", may_be_left_out=False)] if is_wide else self._cells
+        counts = [cell.count_below(start) for cell in cells]
+        values = [*counts, *(cell.between(start, stop) for cell in cells)]
+        query = self._stacked(nodes.select(values, _STACKED)) if is_wide else self._query(values)
         (row,) = self._fetch(query)
         inside = (int(rank) for found in row[len(counts) :] if found for rank in found.split(","))
         return self._held + sum(count or 0 for count in row[: len(counts)]), sorted(inside)
@@ -158,7 +153,7 @@ class Selection:
     @lazy
     def _cells(self) -> list[_Cell]:
         has_gaps = (self._left_out(column) is not None for column in self._columns)
-        return [_Cell(place, gaps) for place, gaps in enumerate(has_gaps, 1)]
+        return [_Cell(f"rank_{place}", gaps) for place, gaps in enumerate(has_gaps, 1)]
 
     def _left_out(self, column: str) -> Node | None:
         """Where a cell takes no part in the search, if it can."""
@@ -171,7 +166,7 @@ class Selection:
         """A query on `_cells`."""
         selected: list[Node] = []
         for cell, column in zip(self._cells, self._columns, strict=True):
-            selected.append(nodes.named(self._rank(column), cell.rank().name))
+            selected.append(nodes.named(self._rank(column), cell.name))
             if (is_left_out := self._left_out(column)) is not None:
                 selected.append(nodes.named(is_left_out, cell.is_left_out().name))
         ranked = self._rows(selected)
