@@ -23,7 +23,7 @@ from nyop_sql.results.curve import Curve
 from nyop_sql.results.explanation import Explanation
 from nyop_sql.results.quote import Quote
 from nyop_sql.results.tables import PriceLists, Scores
-from nyop_sql.sales.opening import example_context, load_context, new_context
+from nyop_sql.sales.loading import example_context, load_context, new_context
 from nyop_sql.spec.values import parse_cents
 from nyop_sql.support.state import secret_check
 
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from nyop_sql.advice.tuning.result import Tuning
     from nyop_sql.providers.ingest import Ingested
     from nyop_sql.providers.prepare import Prepared
-    from nyop_sql.sales.order import Order, Orders
+    from nyop_sql.sales.order_results import Order, Orders
     from nyop_sql.sales.pruning import Pruned
     from nyop_sql.sales.verification import Verification
 
@@ -177,7 +177,7 @@ class Market(Result):
 
         A call with the `idempotency_key` of an earlier one delivers that order and charges nothing.
         """
-        from nyop_sql.sales.handover import Delivery
+        from nyop_sql.sales.export import Delivery
         from nyop_sql.sales.purchase import buy
 
         to = Delivery(output, escape_formulas, idempotency_key)
@@ -185,8 +185,8 @@ class Market(Result):
 
     def orders(self, buyer: str | None = None) -> "Orders":
         """The ledger's orders as a list, which also has a `relation()`."""
-        from nyop_sql.sales.ledger.book import Ledger
-        from nyop_sql.sales.order import Orders
+        from nyop_sql.sales.order_results import Orders
+        from nyop_sql.sales.orders import Ledger
 
         records = Ledger(self._context.state).orders()
         wanted = [record for record in records if buyer is None or record.buyer == buyer.strip()]
@@ -210,7 +210,7 @@ class Market(Result):
         rows with a new true value. `dry_run` gives its charge, and orders and writes nothing.
         With `changes`, the file of a refresh has only the new, changed and removed records.
         """
-        from nyop_sql.sales.handover import Delivery
+        from nyop_sql.sales.export import Delivery
         from nyop_sql.sales.purchase import deliver
         from nyop_sql.sales.refresh import refresh as sell_anew
 
@@ -235,7 +235,7 @@ class Market(Result):
         **wishes: Unpack[Wishes],
     ) -> "Order":
         """A better product for the new total `bid`, charging only what isn't paid yet."""
-        from nyop_sql.sales.handover import Delivery
+        from nyop_sql.sales.export import Delivery
         from nyop_sql.sales.upgrade import upgrade
 
         to = Delivery(output, escape_formulas, idempotency_key, dry_run)
@@ -309,14 +309,14 @@ class Market(Result):
 
         Purchases from before and after can then be combined. Returns whether anything changed.
         """
-        from nyop_sql.sales.ledger.book import Ledger
+        from nyop_sql.sales.orders import Ledger
 
         state = self._context.state
         return Ledger(state).accept_secret(secret_check(state.any_secret()))
 
     def _priced_auction(self, wishes: Wishes, seller: bool) -> Auction:
         auction = Auction(self._competition(wishes))
-        for name, entry in auction.sellers.items():
+        for name, entry in auction.quoters.items():
             if entry.price_list.spec.hides_ask and not seller:
                 raise InputError(
                     f"This would reveal the hidden prices of {name}. If you are the seller, "

@@ -19,11 +19,11 @@ _HASH_BITS = 64
 # With 32 slots or more to a value, a table that doubles moves fewer than 2% of the stand-ins.
 _SPARE_BITS = 5
 
-Pool = tuple[str, str, str]
+ValueSample = tuple[str, str, str]
 """A separator, the distinct values joined by it, and each slot's index among them."""
 
 
-def pool_of(sample: Sequence[str], salt: bytes, most_bits: int) -> Pool:
+def packed_sample(sample: Sequence[str], salt: bytes, most_bits: int) -> ValueSample:
     hashed = sorted(
         (int.from_bytes(hashlib.md5(salt + f"{repeat}|{value}".encode()).digest()[:8]), value)
         for value, count in Counter(sample).items()
@@ -59,8 +59,8 @@ def as_text(name: str, type_name: str) -> Node:
     return nodes.cast(nodes.column(name), "DOUBLE" if kind is types.Kind.FLOAT else "VARCHAR")
 
 
-def drawn_value(pool: Pool, type_name: str, draw: Node) -> Node:
-    separator, values, indexes = pool
+def drawn_value(packed: ValueSample, type_name: str, draw: Node) -> Node:
+    separator, values, indexes = packed
     bits = indexes.count(",").bit_length()
     slot = nodes.formula("slot", draw, _DRAW_BITS - bits)
     index = nodes.formula("pick", nodes.listed(indexes, ",", "INTEGER"), slot)

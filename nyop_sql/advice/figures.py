@@ -8,7 +8,7 @@ from itertools import count
 from typing import Any
 
 from nyop_sql.pricing.money import amount, round_half_up
-from nyop_sql.sales.ledger.records import BidRecord, OrderRecord
+from nyop_sql.sales.records import BidRecord, OrderRecord
 
 _MOST_BINS = 12
 _MOST_PERIODS = 45

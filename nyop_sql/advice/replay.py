@@ -12,12 +12,12 @@ from nyop_sql.errors import InputError
 from nyop_sql.offers.auction import standing
 from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.price_list import PriceList
-from nyop_sql.offers.seller import Seller
+from nyop_sql.offers.quoter import ProviderQuoter
 from nyop_sql.pricing.choice import Choice
 from nyop_sql.pricing.money import round_half_up
 from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales.ledger.records import BidRecord
-from nyop_sql.sales.promises import as_request
+from nyop_sql.sales.entitlements import as_request
+from nyop_sql.sales.records import BidRecord
 from nyop_sql.spec.model import ProviderSpec
 
 _ASK_PERCENTS = (50, 75, 125, 150, 200)
@@ -124,8 +124,8 @@ def _replay_alike(competition: Competition, bids: Counter[int], tried: Sequence[
 
 
 def _answers(price_list: PriceList, bids: Counter[int]) -> dict[int, _Answer | None]:
-    seller = Seller(price_list)
-    choices = {bid: seller.choice(bid) for bid in bids}
+    quoter = ProviderQuoter(price_list)
+    choices = {bid: quoter.choice(bid) for bid in bids}
     return {bid: _Answer(price_list, choice) if choice else None for bid, choice in choices.items()}
 
 

@@ -16,8 +16,8 @@ from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.offers.request import Amount, Number, parse_request
 from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales.ledger.book import Ledger
-from nyop_sql.sales.ledger.records import BidRecord, OrderRecord
+from nyop_sql.sales.orders import Ledger
+from nyop_sql.sales.records import BidRecord, OrderRecord
 from nyop_sql.spec.values import parse_cents
 from nyop_sql.support.atomic import replacing
 

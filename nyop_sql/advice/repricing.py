@@ -9,7 +9,7 @@ from itertools import accumulate
 from nyop_sql.criteria import registry
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.pricing.money import round_half_up
-from nyop_sql.spec.model import ProviderSpec, Terms
+from nyop_sql.spec.model import CriterionSettings, ProviderSpec
 
 
 def with_ask(spec: ProviderSpec, ask: int) -> ProviderSpec:
@@ -67,5 +67,5 @@ def _top_prices(spec: ProviderSpec) -> dict[str, Fraction]:
     }
 
 
-def _scaled(terms: Terms, factor: Fraction) -> Terms:
+def _scaled(terms: CriterionSettings, factor: Fraction) -> CriterionSettings:
     return replace(terms, prices=tuple(round_half_up(price * factor) for price in terms.prices))

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from nyop_sql.cli import options
-from nyop_sql.cli.opening import working
+from nyop_sql.cli.market_choice import working
 from nyop_sql.cli.options import AsJson, FileOptions, MarketOptions, option
 from nyop_sql.cli.output import show, show_or_save
 

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from nyop_sql.cli import options
-from nyop_sql.cli.opening import working
+from nyop_sql.cli.market_choice import working
 from nyop_sql.cli.options import AsJson, Bid, BuyerOptions, FileOptions, MarketOptions, option
 from nyop_sql.cli.output import show, show_or_save, tell
 from nyop_sql.cli.progress import progress

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from nyop_sql.cli import options
-from nyop_sql.cli.opening import working
+from nyop_sql.cli.market_choice import working
 from nyop_sql.cli.options import Bid, BuyerOptions, FileOptions, MarketOptions, option
 from nyop_sql.cli.output import show, tell
 from nyop_sql.errors import InputError, resolve

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from nyop_sql.cli import options
-from nyop_sql.cli.opening import working
+from nyop_sql.cli.market_choice import working
 from nyop_sql.cli.options import AsJson, Bid, BuyerOptions, FileOptions, MarketOptions
 from nyop_sql.cli.output import show
 

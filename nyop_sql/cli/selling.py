@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import nyop_sql
 from nyop_sql.cli import options
-from nyop_sql.cli.opening import open_market, working
+from nyop_sql.cli.market_choice import open_market, working
 from nyop_sql.cli.options import (
     AsJson,
     Bid,
@@ -24,7 +24,7 @@ from nyop_sql.errors import InputError
 
 if TYPE_CHECKING:
     from nyop_sql.client.orders import ShopOrder
-    from nyop_sql.sales.order import Order
+    from nyop_sql.sales.order_results import Order
 
 
 @dataclass(frozen=True)

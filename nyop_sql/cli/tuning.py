@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from nyop_sql.cli import options
-from nyop_sql.cli.opening import working
+from nyop_sql.cli.market_choice import working
 from nyop_sql.cli.options import AsJson, MarketOptions, option
 from nyop_sql.cli.output import show, tell
 

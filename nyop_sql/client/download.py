@@ -13,8 +13,8 @@ from nyop_sql.client.transport import BROKEN, ShopError, Transport, retry_after,
 from nyop_sql.delivery.target import Output, checked_target
 from nyop_sql.delivery.writers import FORMATS
 from nyop_sql.display import words
-from nyop_sql.sales.proof.claims import read_claims
-from nyop_sql.sales.proof.contract import contract_path
+from nyop_sql.sales.contracts.claims import read_claims
+from nyop_sql.sales.contracts.contract import contract_path
 from nyop_sql.support.atomic import flush, replacing
 from nyop_sql.support.cache import sha256
 from nyop_sql.support.times import SECOND

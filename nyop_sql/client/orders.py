@@ -20,7 +20,7 @@ from nyop_sql.display.blocks import Block, Heading
 from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError, NoOfferError, NyopError
 from nyop_sql.pricing.money import amount
-from nyop_sql.sales.proof.contract import contract_path
+from nyop_sql.sales.contracts.contract import contract_path
 from nyop_sql.spec.values import parse_cents
 from nyop_sql.support import nodes
 from nyop_sql.support.connections import connect

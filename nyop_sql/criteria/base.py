@@ -9,7 +9,7 @@ from nyop_sql.display import words
 from nyop_sql.errors import InputError
 from nyop_sql.providers.data import ScopedData
 from nyop_sql.providers.draft import Draft
-from nyop_sql.spec.model import ProviderSpec, Terms
+from nyop_sql.spec.model import CriterionSettings, ProviderSpec
 from nyop_sql.spec.values import parse_number
 
 
@@ -20,7 +20,7 @@ class Target:
     share: Fraction
     """The share of the market's best score to deliver."""
     tier: int
-    terms: Terms
+    terms: CriterionSettings
     data: ScopedData
     reach: Fraction
     """The provider's own score as a share of the market's best."""
@@ -54,7 +54,7 @@ class Criterion:
     """Further keys for the market file. Their values are in `target.terms.options`."""
     default_tiers: tuple[str, ...] = ()
 
-    def check(self, terms: Terms, provider: ProviderSpec) -> None:
+    def check(self, terms: CriterionSettings, provider: ProviderSpec) -> None:
         """Raise `InputError` if the provider can't sell the criterion on these terms."""
 
     def score(self, data: ScopedData) -> Fraction:

@@ -6,7 +6,7 @@ from nyop_sql.criteria.base import Target
 from nyop_sql.criteria.tiers import Tiered
 from nyop_sql.errors import InputError
 from nyop_sql.providers.draft import Draft
-from nyop_sql.spec.model import ProviderSpec, Terms
+from nyop_sql.spec.model import CriterionSettings, ProviderSpec
 from nyop_sql.support import nodes, types
 from nyop_sql.support.nodes import Node
 
@@ -19,7 +19,7 @@ class Conciseness(Tiered):
     offers_level_zero = False
     default_tiers = ("one text blob", "one JSON document per row", "typed columns")
 
-    def check(self, terms: Terms, provider: ProviderSpec) -> None:
+    def check(self, terms: CriterionSettings, provider: ProviderSpec) -> None:
         if len(terms.tiers) != len(self.default_tiers):
             raise InputError(
                 f"conciseness of {provider.name} has three tiers: {', '.join(self.default_tiers)}. "

@@ -10,7 +10,7 @@ from nyop_sql.criteria.base import Criterion, Outcome, Target
 from nyop_sql.display import words
 from nyop_sql.errors import InputError
 from nyop_sql.providers.draft import Draft
-from nyop_sql.spec.model import ProviderSpec, Terms
+from nyop_sql.spec.model import CriterionSettings, ProviderSpec
 from nyop_sql.spec.values import parse_duration, parse_number
 
 
@@ -24,7 +24,7 @@ class _ServiceLevel(Criterion, ABC):
     def goodness(self, value: object, what: str) -> Fraction:
         """A term as a number that is higher for a better one."""
 
-    def check(self, terms: Terms, provider: ProviderSpec) -> None:
+    def check(self, terms: CriterionSettings, provider: ProviderSpec) -> None:
         where = f"providers.{provider.name}.criteria.{self.name}"
         if len(terms.options) < len(self.options):
             raise InputError(f"{where} needs both ends of its scale, such as {self.example}.")

@@ -12,7 +12,7 @@ from nyop_sql.display import words
 from nyop_sql.errors import InputError
 from nyop_sql.providers.data import ScopedData
 from nyop_sql.providers.draft import Draft
-from nyop_sql.spec.model import ProviderSpec, Terms
+from nyop_sql.spec.model import CriterionSettings, ProviderSpec
 from nyop_sql.spec.values import parse_duration
 from nyop_sql.support import nodes
 from nyop_sql.support.times import from_micros
@@ -22,7 +22,7 @@ class Timeliness(Criterion):
     name = "timeliness"
     order = 10
 
-    def check(self, terms: Terms, provider: ProviderSpec) -> None:
+    def check(self, terms: CriterionSettings, provider: ProviderSpec) -> None:
         if not (provider.last_updated or provider.ingest) or not provider.volatility:
             raise InputError(
                 f"providers.{provider.name} prices timeliness, so it needs last_updated "

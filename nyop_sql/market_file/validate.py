@@ -13,7 +13,7 @@ from nyop_sql.errors import InputError, resolve
 from nyop_sql.pricing import functions
 from nyop_sql.spec import values
 from nyop_sql.spec.keys import known_keys, structured
-from nyop_sql.spec.model import ProviderSpec, Settings, Terms, spelled_currency
+from nyop_sql.spec.model import CriterionSettings, ProviderSpec, Settings, spelled_currency
 from nyop_sql.spec.table_options import TableOptions
 
 MAX_LEVELS = 1000
@@ -71,7 +71,7 @@ def validate_settings(raw: Mapping[str, Any]) -> Settings:
         preferences=validate_weights(given.preferences, "preferences") if given.preferences else {},
         title=given.title.strip(),
         description=given.description.strip(),
-        terms=given.terms.strip(),
+        licence=given.terms.strip(),
     )
 
 
@@ -194,7 +194,7 @@ def _volatility(given: object, where: str) -> int | None:
     return volatility
 
 
-def _criteria(raw: object, where: str) -> dict[str, Terms]:
+def _criteria(raw: object, where: str) -> dict[str, CriterionSettings]:
     if isinstance(raw, list | tuple):
         raw = {name: {} for name in raw}
     named = known_keys(raw or DEFAULT_CRITERIA, registry.names(), where, "criterion")
@@ -205,7 +205,7 @@ def _criteria(raw: object, where: str) -> dict[str, Terms]:
     return {name: replace(terms, weight=weights[name]) for name, terms in criteria.items()}
 
 
-def _terms(name: str, raw: object, where: str) -> Terms:
+def _terms(name: str, raw: object, where: str) -> CriterionSettings:
     criterion = registry.get(name)
     shape_key = "tiers" if criterion.is_tiered else "floor"
     given = known_keys(
@@ -227,7 +227,7 @@ def _terms(name: str, raw: object, where: str) -> Terms:
             'such as tiers = ["Basic", "Standard", "Premium"].'
         )
     prices = _prices(given, where)
-    return Terms(
+    return CriterionSettings(
         weight=values.parse_number(given.pop("weight", 1), f"{where}.weight"),
         pricing=functions.pricing_name(str(given.pop("pricing", "score")), where),
         floor=floor,

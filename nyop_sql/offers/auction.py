@@ -8,7 +8,7 @@ from nyop_sql.display import words
 from nyop_sql.errors import NoOfferError
 from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.price_list import PriceList
-from nyop_sql.offers.seller import Declined, Offer, Seller
+from nyop_sql.offers.quoter import Declined, Offer, ProviderQuoter
 from nyop_sql.pricing.choice import Choice
 from nyop_sql.pricing.money import amount
 
@@ -24,11 +24,13 @@ class Refusal:
 class Auction:
     def __init__(self, competition: Competition) -> None:
         self.competition = competition
-        self.sellers = {s.name: Seller(PriceList(competition, s)) for s in competition.offering}
+        self.quoters = {
+            s.name: ProviderQuoter(PriceList(competition, s)) for s in competition.offering
+        }
 
     def offers(self, bid: int) -> tuple[list[Offer], dict[str, Declined]]:
         """The offers, best first, and who declined. Raises if nobody makes one."""
-        answers = {name: seller.answer(bid) for name, seller in self.sellers.items()}
+        answers = {name: quoter.answer(bid) for name, quoter in self.quoters.items()}
         offers = [answer for answer in answers.values() if isinstance(answer, Offer)]
         declined = {n: answer for n, answer in answers.items() if isinstance(answer, Declined)}
         if not offers:
@@ -46,11 +48,11 @@ class Auction:
         ]
 
     def _refusal(self, name: str, bid: int, declined: Declined) -> Refusal:
-        seller = self.sellers[name]
-        least = seller.least_served_bid(bid, declined)
+        quoter = self.quoters[name]
+        least = quoter.least_served_bid(bid, declined)
         if least is None:
             return Refusal(name, f"{declined.reason}. {declined.fix}.")
-        if seller.price_list.spec.hides_ask:
+        if quoter.price_list.spec.hides_ask:
             return Refusal(name, f"{declined.reason}. A higher bid {declined.goal}.")
         lowest = "next" if declined.goal.startswith("gets") else "lowest"
         fix = f"The {lowest} bid that {declined.goal} is {self._money(least)}"
@@ -75,15 +77,15 @@ class Auction:
 
     def next_bid(self, offer: Offer, *, from_anyone: bool) -> int | None:
         """What the next better offer costs, of those whose prices are public."""
-        own = self.sellers[offer.price_list.spec.name]
+        own = self.quoters[offer.price_list.spec.name]
         if offer.price_list.spec.hides_ask:
             return None
         if self.competition.request.solver == "greedy" and not offer.choice.untouched:
             return own.next_greedy_bid(offer)
         bids = [
-            seller.least_bid_above(offer.choice.benefit, offer.product if seller is own else None)
-            for seller in (self.sellers.values() if from_anyone else [own])
-            if not seller.price_list.spec.hides_ask
+            quoter.least_bid_above(offer.choice.benefit, offer.product if quoter is own else None)
+            for quoter in (self.quoters.values() if from_anyone else [own])
+            if not quoter.price_list.spec.hides_ask
         ]
         higher = [bid for bid in bids if bid is not None and bid > offer.bid]
         return min(higher) if higher else own.least_bid_for_extras(offer)
@@ -91,17 +93,17 @@ class Auction:
     def curve(self) -> Iterator[tuple[int, PriceList | None, Choice | None]]:
         """Every bid at which the winning offer changes. A None means that no offer has rows."""
         by_bid: dict[int, dict[str, Choice | None]] = {}
-        for name, seller in self.sellers.items():
-            for bid, choice in seller.curve():
+        for name, quoter in self.quoters.items():
+            for bid, choice in quoter.curve():
                 by_bid.setdefault(bid, {})[name] = choice
         # A tie in benefit goes to the lower charge, which can flip a cent above any price.
-        prices = {*by_bid, *(s.price_list.advertised or 0 for s in self.sellers.values())}
-        choices: dict[str, Choice | None] = dict.fromkeys(self.sellers)
+        prices = {*by_bid, *(s.price_list.advertised or 0 for s in self.quoters.values())}
+        choices: dict[str, Choice | None] = dict.fromkeys(self.quoters)
         previous: object = (None, None)
         for bid in sorted(prices | {price + 1 for price in prices}):
             choices.update(by_bid.get(bid, {}))
             entries = [
-                (self.sellers[n].price_list, choice) for n, choice in choices.items() if choice
+                (self.quoters[n].price_list, choice) for n, choice in choices.items() if choice
             ]
             winner = min(entries, key=lambda e: standing(e[0], bid, e[1]), default=(None, None))
             if _identity(*winner) != previous:

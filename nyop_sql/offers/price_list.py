@@ -15,7 +15,7 @@ from nyop_sql.pricing import functions, money, safe
 from nyop_sql.pricing.choice import Choice
 from nyop_sql.pricing.ladder import Level, ladder
 from nyop_sql.providers.scope_share import scope_share
-from nyop_sql.spec.model import ProviderSpec, Terms
+from nyop_sql.spec.model import CriterionSettings, ProviderSpec
 
 _NO_SERVICE = Level(Fraction(0), Fraction(0), 0, 0)
 
@@ -74,8 +74,10 @@ class PriceList:
     def _where(self, name: str) -> str:
         return f"providers.{self.spec.name}.criteria.{name}"
 
-    def _terms(self, name: str) -> Terms:
-        return self.spec.criteria.get(name) or Terms(tiers=registry.get(name).default_tiers)
+    def _terms(self, name: str) -> CriterionSettings:
+        return self.spec.criteria.get(name) or CriterionSettings(
+            tiers=registry.get(name).default_tiers
+        )
 
     def lacks(self, name: str) -> bool:
         """Whether the criterion is a service that the provider doesn't offer."""

@@ -6,7 +6,7 @@ from fractions import Fraction
 from nyop_sql.errors import InputError
 from nyop_sql.pricing import functions
 from nyop_sql.pricing.money import round_half_up
-from nyop_sql.spec.model import Settings, Terms
+from nyop_sql.spec.model import CriterionSettings, Settings
 
 _TOP_TIER_SHARE = Fraction(9, 10)
 
@@ -21,7 +21,9 @@ class Level:
     """The level's place from 0 upwards, which for a tiered criterion is the tier."""
 
 
-def ladder(terms: Terms, budget: int, settings: Settings, where: str) -> tuple[Level, ...]:
+def ladder(
+    terms: CriterionSettings, budget: int, settings: Settings, where: str
+) -> tuple[Level, ...]:
     """Every level from 0 to the top one, which costs `budget` unless the terms list prices."""
     steps = len(terms.tiers) or settings.levels
     if len(terms.prices) not in (0, steps):

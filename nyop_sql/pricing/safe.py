@@ -14,11 +14,11 @@ from nyop_sql.errors import InputError
 from nyop_sql.pricing import functions
 from nyop_sql.pricing.ladder import Level, plain
 from nyop_sql.pricing.money import amount
-from nyop_sql.spec.model import Terms
+from nyop_sql.spec.model import CriterionSettings
 
 
 def exact_prices(
-    levels: Sequence[Level], shares: Sequence[Fraction], terms: Terms, utility: str
+    levels: Sequence[Level], shares: Sequence[Fraction], terms: CriterionSettings, utility: str
 ) -> list[Fraction]:
     """In cents, before rounding. `levels` have the paper's prices, or the seller's own."""
     top = levels[-1].price
@@ -32,7 +32,7 @@ def exact_prices(
 def by_share(
     levels: Sequence[Level],
     shares: Sequence[Fraction],
-    terms: Terms,
+    terms: CriterionSettings,
     utility: str,
     factor: Fraction,
 ) -> tuple[Level, ...]:
@@ -68,7 +68,11 @@ def check_rising(levels: Sequence[Level], where: str) -> None:
 
 
 def check_shares(
-    levels: Sequence[Level], shares: Sequence[Fraction], terms: Terms, utility: str, where: str
+    levels: Sequence[Level],
+    shares: Sequence[Fraction],
+    terms: CriterionSettings,
+    utility: str,
+    where: str,
 ) -> None:
     """The price of a share must not rise with the level, beyond a cent of rounding."""
     prices = exact_prices(levels, shares, terms, utility)

@@ -10,8 +10,8 @@ from pathlib import Path
 from nyop_sql.delivery.target import Output, checked_target
 from nyop_sql.engines.base import Engine
 from nyop_sql.errors import InputError
-from nyop_sql.providers.kept.store import store_file, stored_spec
 from nyop_sql.providers.snapshot import Snapshot
+from nyop_sql.providers.version_store.store import store_file, stored_spec
 from nyop_sql.sources.opening import at_paths
 from nyop_sql.sources.paths import find_files
 from nyop_sql.sources.table import Source

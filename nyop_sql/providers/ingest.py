@@ -21,10 +21,10 @@ from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError, NyopError, resolve
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.providers.data import ScopedData
-from nyop_sql.providers.kept.merge import Merge, Stamp
-from nyop_sql.providers.kept.part import Part, next_part, read_store
-from nyop_sql.providers.kept.store import REMOVED, TIME
 from nyop_sql.providers.snapshot import Snapshot
+from nyop_sql.providers.version_store.merge import Merge, Stamp
+from nyop_sql.providers.version_store.part import Part, next_part, read_store
+from nyop_sql.providers.version_store.store import REMOVED, TIME
 from nyop_sql.spec.values import parse_time
 from nyop_sql.support import nodes
 from nyop_sql.support.atomic import replacing

@@ -14,7 +14,7 @@ from nyop_sql.adaptation.plan import Plan
 from nyop_sql.adaptation.ranks import Ranks
 from nyop_sql.engines.base import Rows
 from nyop_sql.errors import InputError, NyopError
-from nyop_sql.providers.compared import compared_copy
+from nyop_sql.providers.holdings_join import joined_copy
 from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.support import nodes
 
@@ -63,7 +63,7 @@ class Runner:
         plan = plan if plan.is_ranked else replace(plan, held=None)
         if self._suits and plan.held:
             find_copy = partial(self._copy, replace(plan, held=None), may_build=False)
-            files = compared_copy(self.snapshot.engine, plan, find_copy)
+            files = joined_copy(self.snapshot.engine, plan, find_copy)
             return prepared.start_from(files, query, plan)
         copy = self._copy(plan)
         return query if copy is None else prepared.start_from([copy], query, plan)

@@ -2,14 +2,14 @@
 
 from functools import cache
 
-from nyop_sql.adaptation.drawn_values import Pool, drawn_value
+from nyop_sql.adaptation.drawn_values import ValueSample, drawn_value
 from nyop_sql.adaptation.plan import Plan
 from nyop_sql.adaptation.ranks import HELPER_PREFIX
 from nyop_sql.adaptation.wrong_values import WrongValue, wrong_value
 from nyop_sql.display import words
 from nyop_sql.providers.draft import Draft
-from nyop_sql.providers.pools import pools
 from nyop_sql.providers.selection import Selection
+from nyop_sql.providers.value_samples import value_samples
 from nyop_sql.support import nodes
 from nyop_sql.support.lazy import lazy
 from nyop_sql.support.nodes import Node
@@ -72,24 +72,24 @@ class DrawnValues:
         self._draft = draft
 
     @lazy
-    def _pools(self) -> dict[str, Pool]:
-        return pools(self._draft.snapshot, self._draft.ranks)
+    def _value_samples(self) -> dict[str, ValueSample]:
+        return value_samples(self._draft.snapshot, self._draft.ranks)
 
     def changeable(self) -> dict[str, int]:
         return {name: count for name, count in self._draft.filled.items() if count}
 
     def prepare(self) -> None:
-        pools(self._draft.snapshot, self._draft.ranks)
+        value_samples(self._draft.snapshot, self._draft.ranks)
 
     def put(self, selection: Selection) -> Plan:
         draft, plan = self._draft, self._draft.plan.with_ranks()
-        drawn = [name for name in selection.cells if name in self._pools]
-        if blanked := [name for name in selection.cells if name not in self._pools]:
+        drawn = [name for name in selection.cells if name in self._value_samples]
+        if blanked := [name for name in selection.cells if name not in self._value_samples]:
             plan = plan.withhold("blanked", blanked, selection)
 
         def value(name: str) -> Node:
             draw = draft.ranks.draw("drawn", name)
-            stand_in = drawn_value(self._pools[name], draft.columns[name], draw)
+            stand_in = drawn_value(self._value_samples[name], draft.columns[name], draw)
             return _unless_spared(selection, name, stand_in)
 
         def values() -> dict[str, Node]:

@@ -88,7 +88,7 @@ class Comparison(Result, list[Quote]):
             ["Value", *(words.money(None if q.hides_ask else q.value) for q in self)],
             ["You pay", *(words.money(quote.charged) for quote in self)],
         ]
-        price_lists = [seller.price_list for seller in self._auction.sellers.values()]
+        price_lists = [seller.price_list for seller in self._auction.quoters.values()]
         reach = [
             [name, *(_reach(price_list, name) for price_list in price_lists)] for name in criteria
         ]

@@ -29,7 +29,7 @@ class GreedyStep:
 class Explanation(Result):
     def __init__(self, auction: Auction, bid: int) -> None:
         price_list = auction.best(bid).price_list
-        chooser = auction.sellers[price_list.spec.name].chooser
+        chooser = auction.quoters[price_list.spec.name].chooser
         trace = chooser.greedy_trace(bid)
         ladders = list(chooser.weighted_options.items())
         self.provider: str = price_list.spec.name

@@ -19,7 +19,7 @@ from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Heading, Table
 from nyop_sql.display.result import Result
 from nyop_sql.offers.auction import Auction
-from nyop_sql.offers.seller import Offer
+from nyop_sql.offers.quoter import Offer
 from nyop_sql.pricing.ladder import plain
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.draft import Draft

@@ -13,7 +13,7 @@ from nyop_sql.display import words
 from nyop_sql.display.terminal import printable
 from nyop_sql.engines.duckdb import to_sql
 from nyop_sql.errors import InputError, resolve
-from nyop_sql.offers.seller import Offer
+from nyop_sql.offers.quoter import Offer
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.data import ScopedData
 from nyop_sql.providers.snapshot import Snapshot

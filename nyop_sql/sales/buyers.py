@@ -14,8 +14,8 @@ from nyop_sql.market_file.reading import read_market_file
 from nyop_sql.market_file.validate import validate_settings
 from nyop_sql.sales.ledger import accounts, tokens
 from nyop_sql.sales.ledger.accounts import Accounts, Entry, as_currency
-from nyop_sql.sales.ledger.book import Ledger
 from nyop_sql.sales.ledger.database import LEDGER_FILE, recorded_secret_check
+from nyop_sql.sales.orders import Ledger
 from nyop_sql.sales.sale import checked_name
 from nyop_sql.sales.statement import Statement, account_data, amounts, entry_data, statement_data
 from nyop_sql.spec.values import parse_cents

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 from sqlglot import exp
 
-from nyop_sql.sales.ledger.records import PACKED_COLUMNS, Column, StoredProduct
+from nyop_sql.sales.records import PACKED_COLUMNS, Column, StoredProduct
 from nyop_sql.support import nodes, types
 from nyop_sql.support.nodes import Node
 

@@ -12,8 +12,8 @@ from nyop_sql.errors import InputError
 from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.request import Request
 from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales.ledger import products
-from nyop_sql.sales.ledger.records import RECORDS, OrderRecord
+from nyop_sql.sales import products
+from nyop_sql.sales.records import RECORDS, OrderRecord
 from nyop_sql.support import nodes, types
 from nyop_sql.support.state import secret_check
 from nyop_sql.support.times import to_micros

@@ -9,10 +9,11 @@ from nyop_sql.display.blocks import Block
 from nyop_sql.display.result import Result
 from nyop_sql.errors import NyopError
 from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales.ledger import database, products
-from nyop_sql.sales.ledger.book import Ledger
-from nyop_sql.sales.ledger.products import PRUNED
-from nyop_sql.sales.ledger.records import RECORDS, OrderRecord
+from nyop_sql.sales import products
+from nyop_sql.sales.ledger import database
+from nyop_sql.sales.orders import Ledger
+from nyop_sql.sales.products import PRUNED
+from nyop_sql.sales.records import RECORDS, OrderRecord
 from nyop_sql.spec.values import parse_duration
 from nyop_sql.support.atomic import flush
 

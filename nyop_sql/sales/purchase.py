@@ -10,12 +10,12 @@ from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.request import Amount, Request, Wishes, parse_request
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.results.quote import Quote
-from nyop_sql.sales.handover import Delivery, destination
-from nyop_sql.sales.ledger.book import Ledger
-from nyop_sql.sales.ledger.records import OrderRecord
-from nyop_sql.sales.ledger.storing import written
-from nyop_sql.sales.order import Order
-from nyop_sql.sales.promises import as_wanted, sold_terms
+from nyop_sql.sales.entitlements import as_wanted, entitlement_of
+from nyop_sql.sales.export import Delivery, destination
+from nyop_sql.sales.order_results import Order
+from nyop_sql.sales.orders import Ledger
+from nyop_sql.sales.product_writing import write_product
+from nyop_sql.sales.records import OrderRecord
 from nyop_sql.sales.sale import Sale, checked_name, redeliver
 from nyop_sql.spec.values import parse_cents
 
@@ -36,8 +36,8 @@ def buy(
         auction = Auction(compete(market, request))
         with sale.bidding(buyer, cents, request):
             offer = auction.best(cents)
-        shown, terms = Quote(auction, offer).to_dict(), sold_terms(offer, request, offer.charge)
-        product = written(offer.product, folder)
+        shown, terms = Quote(auction, offer).to_dict(), entitlement_of(offer, request, offer.charge)
+        product = write_product(offer.product, folder)
         return sale.order(buyer, shown, terms, product, charged=offer.charge, price=offer.charge)
 
     return sale.sell(prepare)

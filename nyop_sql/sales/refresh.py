@@ -18,18 +18,18 @@ from nyop_sql.offers.product import Product, lowered
 from nyop_sql.offers.request import Wishes, parse_request
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.providers.data import ScopedData
-from nyop_sql.sales.handover import Delivery
-from nyop_sql.sales.ledger.book import Ledger
-from nyop_sql.sales.ledger.compacting import compacted
-from nyop_sql.sales.ledger.records import OrderRecord, Promise
-from nyop_sql.sales.ledger.storing import written
-from nyop_sql.sales.news import news_in
-from nyop_sql.sales.order import Order
+from nyop_sql.sales.billable_changes import billable_changes
+from nyop_sql.sales.entitlements import as_wanted, delay_micros
+from nyop_sql.sales.export import Delivery
+from nyop_sql.sales.order_results import Order
+from nyop_sql.sales.orders import Ledger
 from nyop_sql.sales.parent import ParentOrder
-from nyop_sql.sales.promises import as_wanted, delay_micros
+from nyop_sql.sales.product_changes import store_changes
+from nyop_sql.sales.product_writing import write_product
+from nyop_sql.sales.records import OrderRecord, Promise
 from nyop_sql.sales.sale import Sale
 from nyop_sql.sales.scope_price import price_today
-from nyop_sql.spec.model import Terms
+from nyop_sql.spec.model import CriterionSettings
 
 
 def refresh(market: MarketContext, name: str, delivery: Delivery, wishes: Wishes) -> Order:
@@ -41,9 +41,9 @@ def refresh(market: MarketContext, name: str, delivery: Delivery, wishes: Wishes
         old, data = parent.order, parent.competition(request).data[parent.order.provider]
         _check_terms_can_hold(parent)
         today = on_same_terms(parent, data)
-        product = written(today, folder)
-        news, price = news_in(today, parent, folder), price_today(old, data)
-        product = compacted(today.table, product, folder, old, news.changed_rows)
+        product = write_product(today, folder)
+        news, price = billable_changes(today, parent, folder), price_today(old, data)
+        product = store_changes(today.table, product, folder, old, news.changed_rows)
         product = replace(product, earlier=old.number)
         offer, due = {**_offer(parent, today), **asdict(news)}, news.charge(price)
         return sale.order(
@@ -112,6 +112,6 @@ def _target(name: str, promise: Promise, data: ScopedData, parent: ParentOrder) 
         share, is_whole = Fraction(len(sold), len(data.universal.values)), False
     elif name in ("rows", "completeness"):
         share = Fraction(promise.measure or 1)
-    terms = data.spec.criteria.get(name) or Terms(tiers=criterion.default_tiers)
+    terms = data.spec.criteria.get(name) or CriterionSettings(tiers=criterion.default_tiers)
     own_score = partial(criterion.score, data)
     return Target(share, promise.tier, terms, data, Fraction(1), own_score, is_whole)

@@ -20,17 +20,17 @@ from nyop_sql.errors import InputError, NoOfferError, NyopError
 from nyop_sql.offers.request import Request
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales.handover import Delivery, Destination, destination, hand_over, render
-from nyop_sql.sales.ledger import products
+from nyop_sql.sales import products
+from nyop_sql.sales.entitlements import as_wanted
+from nyop_sql.sales.export import Delivery, Destination, destination, place_files, render
 from nyop_sql.sales.ledger.accounts import Reference
-from nyop_sql.sales.ledger.book import Ledger, OvertakenError
-from nyop_sql.sales.ledger.records import BidRecord, OrderRecord, SoldTerms, StoredProduct
-from nyop_sql.sales.order import Order
-from nyop_sql.sales.promises import as_wanted
+from nyop_sql.sales.order_results import Order
+from nyop_sql.sales.orders import Ledger, OvertakenError
+from nyop_sql.sales.records import BidRecord, Entitlement, OrderRecord, StoredProduct
 from nyop_sql.spec.model import ProviderSpec
 from nyop_sql.support.cache import digest
 from nyop_sql.support.state import secret_check
-from nyop_sql.support.threads import beside
+from nyop_sql.support.threads import in_background
 
 _MAX_NAME_LENGTH = 1000
 
@@ -128,14 +128,14 @@ class Sale:
             if self._is_dry_run:
                 return Order(order, market)
             # Before the charge, so that a format that can't hold the product costs nothing.
-            with beside(partial(products.sealed, order.product, folder)) as sealing:
+            with in_background(partial(products.with_checksums, order.product, folder)) as sealing:
                 file = render(market.engine, order.product, folder, self._destination, scratch)
             order = msgspec.structs.replace(order, product=sealing.result())
             keep = partial(products.keep, folder, sales, order.uuid)
             reference = self._quoted.reference if self._quoted else None
             order = self.ledger.add_order(order, self._bid, keep, reference)
             try:
-                hand_over(order, file, self._destination)
+                place_files(order, file, self._destination)
             except OSError as error:
                 raise NyopError(
                     f"{order.id} is recorded and charged, but its file couldn't be written: "
@@ -148,7 +148,7 @@ class Sale:
         self,
         buyer: str,
         offer: dict[str, Any],
-        terms: SoldTerms,
+        terms: Entitlement,
         product: StoredProduct,
         *,
         charged: int,
@@ -157,7 +157,7 @@ class Sale:
     ) -> OrderRecord:
         """The order as it will be recorded."""
         offer = {key: value for key, value in offer.items() if key != "licence"}
-        if licence := self._market.settings.terms:
+        if licence := self._market.settings.licence:
             offer["licence"] = licence
         return OrderRecord(
             uuid=str(uuid.uuid4()),
@@ -198,5 +198,5 @@ def redeliver(market: MarketContext, order: OrderRecord, destination: Destinatio
     folder = products.kept_folder(order, sales)
     with products.scratch_folder(sales) as scratch:
         file = render(market.engine, order.product, folder, destination, scratch)
-        hand_over(order, file, destination)
+        place_files(order, file, destination)
     return Order(order, market, destination)

@@ -7,11 +7,11 @@ import math
 from fractions import Fraction
 
 from nyop_sql.criteria import registry
-from nyop_sql.offers.seller import Offer
+from nyop_sql.offers.quoter import Offer
 from nyop_sql.pricing.functions import power
 from nyop_sql.providers.data import ScopedData
 from nyop_sql.providers.scope_share import scope_share
-from nyop_sql.sales.ledger.records import OrderRecord, ScopePrice
+from nyop_sql.sales.records import OrderRecord, ScopePrice
 from nyop_sql.spec.values import MAX_CENTS
 
 

@@ -9,7 +9,7 @@ from nyop_sql.display.blocks import Block, Heading, Table
 from nyop_sql.display.result import Result
 from nyop_sql.pricing.money import amount
 from nyop_sql.sales.ledger.accounts import Account, Entry
-from nyop_sql.sales.ledger.records import order_id
+from nyop_sql.sales.records import order_id
 
 
 def account_data(account: Account) -> dict[str, Any]:

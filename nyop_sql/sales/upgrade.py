@@ -10,22 +10,22 @@ from nyop_sql.errors import InputError, NoOfferError
 from nyop_sql.offers.auction import Auction
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.product import Product
+from nyop_sql.offers.quoter import Offer, ProviderQuoter
 from nyop_sql.offers.request import Amount, Request, Wishes, parse_request
-from nyop_sql.offers.seller import Offer, Seller
 from nyop_sql.pricing.choice import Choice
 from nyop_sql.pricing.ladder import Level
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.providers.data import ScopedData
 from nyop_sql.results.quote import Quote
-from nyop_sql.sales.handover import Delivery
-from nyop_sql.sales.ledger.book import Ledger
-from nyop_sql.sales.ledger.records import OrderRecord
-from nyop_sql.sales.ledger.storing import written
-from nyop_sql.sales.news import News, news_in
-from nyop_sql.sales.order import Order
+from nyop_sql.sales.billable_changes import BillableChanges, billable_changes
+from nyop_sql.sales.entitlements import as_request, as_wanted, entitlement_of, measure
+from nyop_sql.sales.export import Delivery
+from nyop_sql.sales.order_results import Order
+from nyop_sql.sales.orders import Ledger
 from nyop_sql.sales.parent import ParentOrder
-from nyop_sql.sales.promises import as_request, as_wanted, measure, sold_terms
+from nyop_sql.sales.product_writing import write_product
+from nyop_sql.sales.records import OrderRecord
 from nyop_sql.sales.refresh import on_same_terms
 from nyop_sql.sales.sale import Sale
 from nyop_sql.sales.scope_price import price_today
@@ -51,7 +51,7 @@ def upgrade(market: MarketContext, name: str, bid: Amount, to: Delivery, wishes:
         ladder = _Ladder(parent, request)
         with sale.bidding(old.buyer, cents, request):
             offer = ladder.better_offer(cents)
-            product = written(offer.product, folder)
+            product = write_product(offer.product, folder)
             if ladder.is_safe and not ladder.adds_terms(offer.choice):
                 _check_is_news(offer.product, folder, parent)
         shown = Quote(ladder.auction, offer).to_dict()
@@ -63,22 +63,22 @@ def upgrade(market: MarketContext, name: str, bid: Amount, to: Delivery, wishes:
             news = _missed(parent, offer.price_list.data, folder.with_name("refreshed"))
             due += news.charge(ladder.paid)
             shown |= {**asdict(news), "refresh_charge": str(amount(news.charge(ladder.paid)))}
-        terms = sold_terms(offer, ladder.auction.competition.request, price)
+        terms = entitlement_of(offer, ladder.auction.competition.request, price)
         return sale.order(old.buyer, shown, terms, product, charged=due, price=price, parent=old)
 
     return sale.sell(prepare)
 
 
-def _missed(parent: ParentOrder, data: ScopedData, folder: Path) -> News:
+def _missed(parent: ParentOrder, data: ScopedData, folder: Path) -> BillableChanges:
     """What a refresh on the old terms would bring."""
     try:
-        return news_in(on_same_terms(parent, data), parent, folder)
+        return billable_changes(on_same_terms(parent, data), parent, folder)
     except NoOfferError:
-        return News(0, 0)
+        return BillableChanges(0, 0)
 
 
 def _check_is_news(product: Product, folder: Path, parent: ParentOrder) -> None:
-    if not news_in(product, parent, folder).changed_rows:
+    if not billable_changes(product, parent, folder).changed_rows:
         raise NoOfferError(
             f"That bid buys no upgrade of {parent.order.id}: its levels are higher, but they add "
             "no true value to what you have. Bid more, or give other weights."
@@ -91,7 +91,7 @@ class _Ladder:
     def __init__(self, parent: ParentOrder, request: Request) -> None:
         self._parent, self._order = parent, parent.order
         self.auction = Auction(parent.competition(request))
-        self._price_list: PriceList = self.auction.sellers[self._order.provider].price_list
+        self._price_list: PriceList = self.auction.quoters[self._order.provider].price_list
         self.is_safe = self._price_list.spec.is_safe
         self.paid = price_today(self._order, self._price_list.data)
         """The order's price, at today's size of its scope."""
@@ -106,7 +106,7 @@ class _Ladder:
             if self._gain(name, self._price_list.whole[name], untouched=True) < 0:
                 raise parent.impossible(f"the provider no longer offers its {name}")
             self._price_list.offered[name] = self._no_worse(name)
-        self._seller = self.auction.sellers[self._order.provider] = Seller(self._price_list)
+        self._seller = self.auction.quoters[self._order.provider] = ProviderQuoter(self._price_list)
 
     def _held_measure(self, name: str) -> Fraction | None:
         price_list, promise = self._price_list, self._order.terms.promises.get(name)

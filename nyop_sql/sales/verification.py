@@ -12,10 +12,10 @@ from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Heading, Table
 from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError
-from nyop_sql.sales.proof.checks import Check, Inspection, compared
-from nyop_sql.sales.proof.claims import Claims, read_claims
-from nyop_sql.sales.proof.contract import contract_path
-from nyop_sql.sales.proof.readback import Reader
+from nyop_sql.sales.contracts.checks import Check, Inspection, compared
+from nyop_sql.sales.contracts.claims import Claims, read_claims
+from nyop_sql.sales.contracts.contract import contract_path
+from nyop_sql.sales.contracts.readback import Reader
 from nyop_sql.support.cache import sha256
 from nyop_sql.support.connections import connect, first_line
 

@@ -11,7 +11,7 @@ from nyop_sql.criteria import registry
 from nyop_sql.offers.auction import Auction
 from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.price_list import PriceList
-from nyop_sql.offers.seller import Seller
+from nyop_sql.offers.quoter import ProviderQuoter
 from nyop_sql.pricing.choice import Choice
 from nyop_sql.providers.data import ScopedData
 from nyop_sql.support.lazy import lazy
@@ -50,7 +50,8 @@ def blind_auction(competition: BlindCompetition) -> Auction:
     """With a scope, ask its sellers only for a `choice`: an `answer` counts the product."""
     auction = Auction(competition)
     if competition.request.where is not None:
-        auction.sellers = {
-            spec.name: Seller(_BlindPriceList(competition, spec)) for spec in competition.offering
+        auction.quoters = {
+            spec.name: ProviderQuoter(_BlindPriceList(competition, spec))
+            for spec in competition.offering
         }
     return auction

@@ -6,8 +6,8 @@ from typing import Any
 
 from nyop_sql.criteria import registry
 from nyop_sql.errors import InputError, NoOfferError, resolve
+from nyop_sql.offers.quoter import ProviderQuoter
 from nyop_sql.offers.request import Request, parse_request
-from nyop_sql.offers.seller import Seller
 from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.results.comparison import Comparison
 from nyop_sql.results.curve import Curve
@@ -75,14 +75,14 @@ class Board:
                 ) from None
             self._auction = blind_auction(self._competition)
         self._outliner = Outliner(self._auction)
-        self.sellers: Mapping[str, Seller] = self._auction.sellers
-        self.hidden = [n for n, seller in self.sellers.items() if seller.price_list.spec.hides_ask]
+        self.quoters: Mapping[str, ProviderQuoter] = self._auction.quoters
+        self.hidden = [n for n, seller in self.quoters.items() if seller.price_list.spec.hides_ask]
         self.stocks = {snapshot.spec.name: stall.stock(snapshot) for snapshot in snapshots}
 
     def offers(self, bid: int, *, counts: bool, every: bool) -> tuple[list[Json], dict[str, str]]:
         """The best offer or `every` one, and why the other providers make none."""
         if self.is_scoped or not (counts or _counts_values(self.request)):
-            return self.outlines(bid, self.sellers)
+            return self.outlines(bid, self.quoters)
         with self.stall.opening():
             try:
                 if every:

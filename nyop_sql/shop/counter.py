@@ -7,10 +7,10 @@ from functools import partial
 from nyop_sql.offers.request import Request
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.snapshot import Snapshot
-from nyop_sql.sales.handover import Delivery
-from nyop_sql.sales.ledger.book import Ledger, quote_key
-from nyop_sql.sales.ledger.records import BidRecord, Kind, OrderRecord
-from nyop_sql.sales.promises import as_wanted
+from nyop_sql.sales.entitlements import as_wanted
+from nyop_sql.sales.export import Delivery
+from nyop_sql.sales.orders import Ledger, quote_key
+from nyop_sql.sales.records import BidRecord, Kind, OrderRecord
 from nyop_sql.shop.boards import Board, checked_request
 from nyop_sql.shop.follow_ups import follow_up, without_counts
 from nyop_sql.shop.limits import Queue
@@ -57,7 +57,7 @@ class Counter:
             self._record(board.stall, buyer, "buy", cents, board.request, first_id)
         offers, refusals = board.offers(cents, counts=bid.counts, every=every)
         asked = Asked(board.stall.name, "buy", str(amount(cents)), board.wishes)
-        licence = board.stall.market.settings.terms
+        licence = board.stall.market.settings.licence
         bound = [
             self._notary.bind(
                 new_quote_id() if place else first_id,

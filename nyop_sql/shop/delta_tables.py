@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from nyop_sql.delivery.writers import write
-from nyop_sql.sales.ledger.records import OrderRecord
+from nyop_sql.sales.records import OrderRecord
 from nyop_sql.shop.downloads import Downloads, Variant, frugal_engine
 from nyop_sql.support import nodes
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from nyop_sql.sales.buyers import Buyers
-from nyop_sql.sales.opening import example_context
+from nyop_sql.sales.loading import example_context
 
 _CREDIT = 5000
 

@@ -14,11 +14,11 @@ from typing import Literal
 from nyop_sql.engines.duckdb import DuckDBEngine
 from nyop_sql.errors import InputError, NyopError, PrunedError
 from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales.handover import Destination
-from nyop_sql.sales.ledger.book import Ledger
-from nyop_sql.sales.ledger.records import OrderRecord
-from nyop_sql.sales.proof.claims import read_claims
-from nyop_sql.sales.proof.contract import contract_path
+from nyop_sql.sales.contracts.claims import read_claims
+from nyop_sql.sales.contracts.contract import contract_path
+from nyop_sql.sales.export import Destination
+from nyop_sql.sales.orders import Ledger
+from nyop_sql.sales.records import OrderRecord
 from nyop_sql.sales.sale import redeliver
 from nyop_sql.shop.limits import Queue
 from nyop_sql.shop.problems import invalid, log, pruned

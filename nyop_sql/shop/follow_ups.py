@@ -6,11 +6,11 @@ from typing import Any
 
 from nyop_sql.errors import InputError, NoOfferError, PrunedError
 from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales.handover import Delivery
+from nyop_sql.sales.export import Delivery
 from nyop_sql.sales.ledger.accounts import Accounts, UsedReferenceError
-from nyop_sql.sales.ledger.book import Ledger
-from nyop_sql.sales.ledger.records import OrderRecord, order_id
-from nyop_sql.sales.order import Order
+from nyop_sql.sales.order_results import Order
+from nyop_sql.sales.orders import Ledger
+from nyop_sql.sales.records import OrderRecord, order_id
 from nyop_sql.sales.refresh import refresh
 from nyop_sql.sales.upgrade import upgrade
 from nyop_sql.shop.outlines import COUNTS, Json

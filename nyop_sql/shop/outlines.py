@@ -12,7 +12,7 @@ from nyop_sql.delivery.fitting import caution
 from nyop_sql.errors import NoOfferError
 from nyop_sql.offers.auction import Auction, standing
 from nyop_sql.offers.price_list import PriceList
-from nyop_sql.offers.seller import Offer, Seller
+from nyop_sql.offers.quoter import Offer, ProviderQuoter
 from nyop_sql.pricing.choice import Choice
 from nyop_sql.pricing.money import amount
 from nyop_sql.results.quote import Quote
@@ -39,7 +39,7 @@ class Outliner:
     """It solves the knapsack once for each step of the curve, and not for each bid."""
 
     def __init__(self, auction: Auction) -> None:
-        self._auction, self._sellers = auction, auction.sellers
+        self._auction, self._sellers = auction, auction.quoters
         self._public = [n for n, one in self._sellers.items() if not one.price_list.spec.hides_ask]
         self._steps: dict[str, deque[_Step]] = {n: deque(maxlen=_KEPT_STEPS) for n in self._sellers}
 
@@ -95,7 +95,7 @@ def cautioned(offer: Json, kinds: Mapping[str, str]) -> Json:
     return {**offer, "warnings": [*offer["warnings"], *filter(None, cautions)]}
 
 
-def _bids_for(seller: Seller, bid: int, choice: Choice) -> tuple[int, float]:
+def _bids_for(seller: ProviderQuoter, bid: int, choice: Choice) -> tuple[int, float]:
     """The first and the last that get the same choice."""
     chooser, ask = seller.chooser, seller.price_list.ask
     if choice.untouched:
@@ -106,14 +106,14 @@ def _bids_for(seller: Seller, bid: int, choice: Choice) -> tuple[int, float]:
     return max(choice.value, chooser.least_bid), min(c for c in changes if c is not None) - 1
 
 
-def _least_bid(seller: Seller, declined: int) -> int | None:
+def _least_bid(seller: ProviderQuoter, declined: int) -> int | None:
     first = seller.chooser.least_bid
     if first > declined and seller.choice(first):
         return first
     return next((bid for bid, choice in seller.curve() if choice and bid > declined), None)
 
 
-def _refusal(seller: Seller, least: int | None) -> str:
+def _refusal(seller: ProviderQuoter, least: int | None) -> str:
     if least is None:
         return "No bid reaches that minimum. Lower or drop it."
     if seller.price_list.spec.hides_ask:

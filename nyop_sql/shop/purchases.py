@@ -8,9 +8,9 @@ from nyop_sql.errors import InputError
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales.ledger.accounts import Accounts
-from nyop_sql.sales.ledger.book import Ledger
-from nyop_sql.sales.ledger.records import OrderRecord
-from nyop_sql.sales.order import Order
+from nyop_sql.sales.order_results import Order
+from nyop_sql.sales.orders import Ledger
+from nyop_sql.sales.records import OrderRecord
 from nyop_sql.shop.outlines import Json
 from nyop_sql.shop.problems import not_found, without_options
 

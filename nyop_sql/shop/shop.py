@@ -8,10 +8,11 @@ from nyop_sql.engines import open_engine
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales.ledger.accounts import Accounts
 from nyop_sql.sales.ledger.database import recorded_secret_check
+from nyop_sql.shop.auth import TokenCache
 from nyop_sql.shop.counter import Counter
-from nyop_sql.shop.door import Door
 from nyop_sql.shop.downloads import Downloads
 from nyop_sql.shop.limits import Queue, Rate
+from nyop_sql.shop.listing import summary, window
 from nyop_sql.shop.memo import Memo
 from nyop_sql.shop.outlines import Json
 from nyop_sql.shop.problems import Problem
@@ -21,7 +22,6 @@ from nyop_sql.shop.settings import ShopSettings
 from nyop_sql.shop.signing import Signer
 from nyop_sql.shop.stalls import Stalls
 from nyop_sql.shop.till import Till
-from nyop_sql.shop.window import summary, window
 from nyop_sql.spec.model import Settings
 from nyop_sql.support.cache import Cache
 from nyop_sql.support.state import State
@@ -37,7 +37,7 @@ class Shop:
         archive = MarketContext(Settings(), open_engine(None), state, Cache(), folder)
         self.accounts = Accounts(state)
         self.signer = Signer(self.accounts.signing_key())
-        self.door = Door(self.accounts)
+        self.tokens = TokenCache(self.accounts)
         self.stalls = Stalls(folder)
         notary, sales = Notary(self.signer), Queue()
         self.counter = Counter(self.stalls, notary, sales, settings.hidden_quotes)

@@ -12,7 +12,7 @@ from nyop_sql.errors import NyopError
 from nyop_sql.market_file.reading import MAX_BYTES
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.providers.snapshot import Snapshot
-from nyop_sql.sales.opening import load_context
+from nyop_sql.sales.loading import load_context
 from nyop_sql.shop.problems import Problem, log, not_found
 
 _LONGEST_PAUSE_SECONDS = 60

@@ -7,9 +7,9 @@ from typing import Any
 
 from nyop_sql.errors import NoOfferError, NyopError
 from nyop_sql.sales.ledger.accounts import Accounts, BalanceError, Reference
-from nyop_sql.sales.ledger.book import Ledger, quote_key
-from nyop_sql.sales.ledger.records import OrderRecord, order_id
+from nyop_sql.sales.orders import Ledger, quote_key
 from nyop_sql.sales.purchase import buy
+from nyop_sql.sales.records import OrderRecord, order_id
 from nyop_sql.sales.sale import QuotedDelivery
 from nyop_sql.shop.blind import BlindCompetition
 from nyop_sql.shop.follow_ups import follow_up

@@ -10,7 +10,7 @@ from nyop_sql.spec.table_options import TableOptions
 
 
 @dataclass(frozen=True)
-class Terms:
+class CriterionSettings:
     """How a provider sells one criterion."""
 
     weight: Fraction = Fraction(0)
@@ -40,7 +40,7 @@ class ProviderSpec:
     history: bool
     timezone: str
     tables: Mapping[str, TableOptions]
-    criteria: Mapping[str, Terms]
+    criteria: Mapping[str, CriterionSettings]
     is_safe: bool = False
     """It sells by the safe rules, and not the paper's."""
     min_charge: int = 0
@@ -78,8 +78,8 @@ class Settings:
     preferences: Mapping[str, Fraction] = field(default_factory=dict)
     title: str = ""
     description: str = ""
-    terms: str = ""
-    """The licence, which a buyer accepts and the contract repeats."""
+    licence: str = ""
+    """The market file's `terms`, which a buyer accepts and the contract repeats."""
 
 
 def spelled_currency(given: str) -> str:

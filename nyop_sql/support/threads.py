@@ -10,7 +10,7 @@ T = TypeVar("T")
 
 
 @contextmanager
-def beside(work: Callable[[], T]) -> Iterator[Future[T]]:
+def in_background(work: Callable[[], T]) -> Iterator[Future[T]]:
     """Do `work` while the block runs, and wait for it at the end.
 
     An executor would refuse it once the main thread has ended, though others may still be selling.

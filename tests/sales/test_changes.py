@@ -170,7 +170,7 @@ def test_damage_anywhere_in_a_chain_is_named_and_stops_prune(subscribed):
 
 
 def test_a_refresh_is_not_charged_if_its_order_is_pruned_meanwhile(subscribed, monkeypatch):
-    from nyop_sql.sales.ledger import products
+    from nyop_sql.sales import products
 
     sealed = products.sealed
     monkeypatch.setattr(

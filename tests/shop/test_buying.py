@@ -232,5 +232,5 @@ def test_a_remembered_step_is_what_the_solver_picks_for_each_of_its_bids(seller,
     board = Shop(ShopSettings(str(seller.folder))).counter.board("prices", Wants(prefer=prefer))
     for bid in random.Random(0).sample(range(90, 310), 220):
         (offer,), _ = board.outlines(bid, ["acme"])
-        assert offer["levels"] == board.sellers["acme"].choice(bid).numbers
+        assert offer["levels"] == board.quoters["acme"].choice(bid).numbers
         assert offer["charged"] == f"{min(bid, 300) / 100:.2f}"

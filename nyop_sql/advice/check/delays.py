@@ -14,7 +14,7 @@ from nyop_sql.criteria import registry
 from nyop_sql.display import words
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.pricing.ladder import Level
-from nyop_sql.spec.model import Terms
+from nyop_sql.spec.model import CriterionSettings
 from nyop_sql.support import nodes
 from nyop_sql.support.times import SECOND
 
@@ -136,8 +136,8 @@ def _fix(prices: PriceList) -> list[Line]:
             if all(group.passes for group in _groups(prices, count * _UNITS[unit])):
                 return [Line("volatility", f"{count}{unit}")]
     if any(t.weight for n, t in criteria.items() if n != _NAME and not registry.get(n).is_service):
-        return criteria_lines(prices, {_NAME: Terms()})
+        return criteria_lines(prices, {_NAME: CriterionSettings()})
     # Something else must then carry the data's price, and by the paper's rules rows would leak.
-    rows = Terms(weight=criteria[_NAME].weight or Fraction(1))
+    rows = CriterionSettings(weight=criteria[_NAME].weight or Fraction(1))
     rules = [] if data.spec.is_safe else [Line("rules", "safe")]
-    return [*rules, *criteria_lines(prices, {_NAME: Terms(), "rows": rows})]
+    return [*rules, *criteria_lines(prices, {_NAME: CriterionSettings(), "rows": rows})]

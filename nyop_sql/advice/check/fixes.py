@@ -17,7 +17,7 @@ from nyop_sql.market_file.validate import validate_provider
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.pricing.money import amount
 from nyop_sql.spec.keys import fold
-from nyop_sql.spec.model import Terms
+from nyop_sql.spec.model import CriterionSettings
 from nyop_sql.spec.values import parse_number
 
 
@@ -61,7 +61,7 @@ def _written(value: object) -> str:
     return f"{value:f}" if isinstance(value, Decimal) else tomlkit.item(value).as_string()
 
 
-def criteria_lines(prices: PriceList, changed: Mapping[str, Terms]) -> list[Line]:
+def criteria_lines(prices: PriceList, changed: Mapping[str, CriterionSettings]) -> list[Line]:
     """Weights count only against each other, so where the file's aren't known, all are given."""
     criteria, scale = {**prices.spec.criteria, **changed}, _sum_of_written_weights(prices)
     names = criteria if changed and scale is None else changed
@@ -69,7 +69,7 @@ def criteria_lines(prices: PriceList, changed: Mapping[str, Terms]) -> list[Line
     return [Line(name, _entry(name, criteria[name], scale), ("criteria",)) for name in names]
 
 
-def _entry(name: str, terms: Terms, scale: Fraction) -> dict[str, object]:
+def _entry(name: str, terms: CriterionSettings, scale: Fraction) -> dict[str, object]:
     optional = {
         "floor": terms.floor,
         "pricing": terms.pricing != "score" and not terms.prices and terms.pricing,

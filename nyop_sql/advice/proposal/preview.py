@@ -11,8 +11,8 @@ from nyop_sql.market_file.providers import from_entry
 from nyop_sql.market_file.validate import validate_settings
 from nyop_sql.offers.auction import Auction
 from nyop_sql.offers.competition import Competition
+from nyop_sql.offers.quoter import ProviderQuoter
 from nyop_sql.offers.request import parse_request
-from nyop_sql.offers.seller import Seller
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.support.cache import Cache
@@ -28,13 +28,13 @@ def preview(text: str, engine: Engine, folder: Path, cache: Cache) -> Table:
     state = State(cache.folder, lambda _: None, secrets.token_hex(32))
     market = MarketContext(validate_settings(settings), engine, state, cache, folder)
     market.providers[name] = from_entry(engine, name, entry)
-    seller = Auction(Competition(market, parse_request({}))).sellers[name]
+    seller = Auction(Competition(market, parse_request({}))).quoters[name]
     criteria = [name.capitalize() for name in seller.price_list.spec.criteria]
     rows = [_row(seller, percent) for percent in _PERCENTS]
     return Table(["Share", "Bid", *criteria], rows, numeric=["Share", "Bid"])
 
 
-def _row(seller: Seller, percent: int) -> list[str]:
+def _row(seller: ProviderQuoter, percent: int) -> list[str]:
     prices = seller.price_list
     bid, criteria = prices.spec.ask * percent // 100, prices.spec.criteria
     if choice := seller.choice(bid):

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nyop_sql.advice.tuning import frontier
-from nyop_sql.advice.tuning.crowd import Crowd
 from nyop_sql.advice.tuning.frontier import FELT, Frontier
 from nyop_sql.advice.tuning.menu import Floats, Indexes, Menu
+from nyop_sql.advice.tuning.population import Population
 from nyop_sql.advice.tuning.segments import Taste
 
 UNTOUCHED = -1
@@ -19,7 +19,7 @@ _HALF_CENT = 0.5
 
 @dataclass(frozen=True)
 class Buyers:
-    crowd: Crowd
+    population: Population
     elsewhere: Floats
     """The surplus that each needs, to come here: 0, or a little more than a competitor gives."""
 
@@ -33,14 +33,14 @@ class Purchases:
     is_full: NDArray[np.bool_]
     picks: Indexes
 
-    def revenue(self, crowd: Crowd) -> float:
-        return float((self.paid * crowd.counts).sum())
+    def revenue(self, population: Population) -> float:
+        return float((self.paid * population.counts).sum())
 
 
-def facing(crowd: Crowd, rivals: Sequence[Menu]) -> Buyers:
-    alone = Buyers(crowd, np.zeros(len(crowd.values)))
+def facing(population: Population, rivals: Sequence[Menu]) -> Buyers:
+    alone = Buyers(population, np.zeros(len(population.values)))
     best = np.max([alone.elsewhere, *(purchases(rival, alone).surplus for rival in rivals)], axis=0)
-    return Buyers(crowd, np.where(best >= _HALF_CENT, best + _HALF_CENT, 0))
+    return Buyers(population, np.where(best >= _HALF_CENT, best + _HALF_CENT, 0))
 
 
 def posted(menu: Menu, price: float) -> Menu:
@@ -49,10 +49,10 @@ def posted(menu: Menu, price: float) -> Menu:
 
 
 def purchases(menu: Menu, buyers: Buyers) -> Purchases:
-    values = buyers.crowd.values
+    values = buyers.population.values
     worth, price, full = np.zeros((3, len(values)))
     picks = np.zeros((len(values), len(menu.rungs)), np.intp)
-    for taste, members in buyers.crowd.by_taste.items():
+    for taste, members in buyers.population.by_taste.items():
         products = _products(taste, menu)
         best = products.only(products.best_for(values[members]))
         worth[members], price[members], picks[members] = best.worth, best.prices, best.picks

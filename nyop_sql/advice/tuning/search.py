@@ -9,9 +9,9 @@ import numpy as np
 
 from nyop_sql.advice.tuning import demand
 from nyop_sql.advice.tuning.amounts import Amounts
-from nyop_sql.advice.tuning.climbing import Climber
-from nyop_sql.advice.tuning.crowd import typical_crowd
+from nyop_sql.advice.tuning.coordinate_ascent import CoordinateAscent
 from nyop_sql.advice.tuning.menu import Floats, Menu
+from nyop_sql.advice.tuning.population import typical_population
 from nyop_sql.advice.tuning.segments import Segment
 
 WORTH_HAVING = 0.01
@@ -41,21 +41,21 @@ class Search:
     ) -> None:
         self._menu, self._random = menu, random
         self._few, self._many = (
-            demand.facing(typical_crowd(segments, size), rivals)
+            demand.facing(typical_population(segments, size), rivals)
             for size in (_FEW_BUYERS, _MANY_BUYERS)
         )
-        self._amounts = Amounts(segments, menu, self._many.crowd.values.max())
+        self._amounts = Amounts(segments, menu, self._many.population.values.max())
         asks = self._amounts.all
         self._asks = asks[asks >= max(1, menu.min_charge)]
         self.posted_price = self._best_posted_price()
 
     def _revenue(self, menu: Menu) -> float:
-        return demand.purchases(menu, self._many).revenue(self._many.crowd)
+        return demand.purchases(menu, self._many).revenue(self._many.population)
 
     def _best_posted_price(self) -> float:
         free = demand.purchases(demand.posted(self._menu, 0), self._many)
         limits = (free.surplus - self._many.elsewhere) * (1 + 1e-12)
-        counts = self._many.crowd.counts
+        counts = self._many.population.counts
         return float(max(self._asks, key=lambda price: price * counts[limits >= price].sum()))
 
     def rescaled(self, today: Menu) -> Menu:
@@ -77,18 +77,18 @@ class Search:
         if not any(len(r.levels) > r.starts_free for r in today.rungs) or not today.sells_lowered:
             return flat
         menus = list(self._starts(today, flat))
-        climber = Climber(self._menu, self._few, self._amounts, self._random)
+        ascent = CoordinateAscent(self._menu, self._few, self._amounts, self._random)
         for stage in _ROUGH:
-            climbed = [
-                climber.climb(m, stage.sweeps, stage.longest_step) for m in menus[: stage.kept]
+            improved = [
+                ascent.improve(m, stage.sweeps, stage.longest_step) for m in menus[: stage.kept]
             ]
-            menus = [menu for _, menu in sorted(climbed, key=lambda one: -one[0])]
+            menus = [menu for _, menu in sorted(improved, key=lambda one: -one[0])]
         # Today's list may be the fruit of an earlier search, which the rough stages would spoil.
         best = max(
             *menus, self._lawful([r.prices for r in today.rungs], today.ask), key=self._revenue
         )
-        climber = Climber(self._menu, self._many, self._amounts, self._random)
-        _, polished = climber.climb(best, _FINE.sweeps, _FINE.longest_step)
+        ascent = CoordinateAscent(self._menu, self._many, self._amounts, self._random)
+        _, polished = ascent.improve(best, _FINE.sweeps, _FINE.longest_step)
         best = self._tidied(self._capped(max(polished, best, key=self._revenue)))
         return best if self._revenue(best) > self._revenue(flat) * (1 + WORTH_HAVING) else flat
 
@@ -113,12 +113,12 @@ class Search:
         return self._lawful(wanted, price)
 
     def _starts(self, today: Menu, flat: Menu) -> Iterator[Menu]:
-        random, crowd, rungs = self._random, self._few.crowd, self._menu.rungs
+        random, population, rungs = self._random, self._few.population, self._menu.rungs
         yield flat
         yield self._lawful([r.prices for r in today.rungs], today.ask)
-        stakes = crowd.values * crowd.counts
+        stakes = population.values * population.counts
         for _ in range(_STARTS - 2):
-            ask = random.choice(crowd.values, p=stakes / stakes.sum())
+            ask = random.choice(population.values, p=stakes / stakes.sum())
             parts = ask * random.uniform(0.6, 1.6) * random.dirichlet(np.full(len(rungs), 2))
             bends = random.choice([0, 0.5, 1, 1, 2, 4], len(rungs))
             wanted = [p * r.quality**bend for r, p, bend in zip(rungs, parts, bends, strict=True)]

@@ -12,8 +12,8 @@ from nyop_sql.delivery.target import Output
 from nyop_sql.errors import InputError
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales.ledger.book import Ledger
-from nyop_sql.sales.ledger.records import BidRecord
+from nyop_sql.sales.orders import Ledger
+from nyop_sql.sales.records import BidRecord
 from nyop_sql.support.atomic import replacing
 
 _BIDDERS_A_SEGMENT = 4

@@ -7,7 +7,7 @@ import numpy as np
 
 from nyop_sql.advice.tables import Figures
 from nyop_sql.advice.tuning import demand, wording, writing
-from nyop_sql.advice.tuning.judging import Judge, money
+from nyop_sql.advice.tuning.holdout import Holdout, money
 from nyop_sql.advice.tuning.menu import Menu, listed_prices, menu_of, on_sale, with_prices
 from nyop_sql.advice.tuning.result import Tuning
 from nyop_sql.advice.tuning.search import WORTH_HAVING, Search
@@ -44,7 +44,7 @@ def tune(
     price_lists = {one.name: PriceList(competition, one) for one in competition.offering}
     own = price_lists.pop(spec.name)
     rivals = [menu_of(prices, on_sale(prices, criteria)) for prices in price_lists.values()]
-    searching, judging = np.random.default_rng(seed).spawn(2)
+    searching, holdout = np.random.default_rng(seed).spawn(2)
 
     steps = on_sale(own, criteria)
     today, tunable = menu_of(own, steps), menu_of(own, steps, distinct=True)
@@ -65,7 +65,7 @@ def tune(
             "ask": money(spec.ask),
             "prices": {n: [money(lv.price) for lv in own.ladders[n][1:]] for n in spec.criteria},
         },
-        **Judge(menus, rivals, segments, judging).figures(search.rescaled(today)),
+        **Holdout(menus, rivals, segments, holdout).figures(search.rescaled(today)),
     }
     figures["verdict"] = wording.verdict(figures)
     figures["notes"] = list(_notes(spec, tuned, segments, rivals, figures))

@@ -15,7 +15,7 @@ from nyop_sql.display import words
 from nyop_sql.errors import InputError, NyopError, unknown
 from nyop_sql.pricing.money import amount
 from nyop_sql.sales.ledger import database
-from nyop_sql.sales.ledger.records import OrderRecord
+from nyop_sql.sales.records import OrderRecord
 from nyop_sql.spec.model import spelled_currency
 from nyop_sql.spec.values import MAX_CENTS
 from nyop_sql.support.cache import digest

@@ -35,7 +35,7 @@ def base_url(request: Request) -> str:
 
 def identify(request: Request, text: str | None) -> Token | None:
     """The live token with that text. The request is counted either way."""
-    return _counted(request, shop_of(request).door.find(text) if text else None)
+    return _counted(request, shop_of(request).tokens.find(text) if text else None)
 
 
 def _counted(request: Request, token: Token | None) -> Token | None:
@@ -48,7 +48,7 @@ def _counted(request: Request, token: Token | None) -> Token | None:
 
 
 async def _token(request: Request, given: _Credentials, *roles: str) -> Token:
-    door, text = shop_of(request).door, given.credentials if given else ""
+    door, text = shop_of(request).tokens, given.credentials if given else ""
     token = _counted(request, door.remembered(text) or await run_in_threadpool(door.find, text))
     if token is None or token.role == "session":
         problem = "That token is unknown or revoked" if given else "This needs a token"

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from nyop_sql.offers.seller import Seller
+from nyop_sql.offers.quoter import ProviderQuoter
 from nyop_sql.pricing.choice import Choice
 from nyop_sql.pricing.money import amount
 
@@ -35,22 +35,22 @@ class Chart:
     bottom: int = BOTTOM
 
 
-def chart(sellers: Mapping[str, Seller], bid: int) -> Chart:
+def chart(sellers: Mapping[str, ProviderQuoter], bid: int) -> Chart:
     """Only for sellers whose prices are public."""
-    widest = max(seller.price_list.ask for seller in sellers.values())
+    widest = max(quoter.price_list.ask for quoter in sellers.values())
 
     def x(cents: float) -> float:
         return round(LEFT + (RIGHT - LEFT) * min(cents / widest, 1), 1)
 
     lines = []
-    for name, seller in sellers.items():
-        steps, own = _steps(seller, bid), seller.choice(bid)
+    for name, quoter in sellers.items():
+        steps, own = _steps(quoter, bid), quoter.choice(bid)
         moves = [
             f"H{x(cents)}V{_y(score)}" if place else f"M{x(cents)},{_y(score)}"
             for place, (cents, score) in enumerate(steps)
         ]
         listed = [*steps[: -1 : max(1, -(-len(steps) // _LISTED_STEPS))], *steps[-1:]]
-        mark = (x(bid), _y(_score(seller, own))) if own else None
+        mark = (x(bid), _y(_score(quoter, own))) if own else None
         rows = [(str(amount(cents)), round(score)) for cents, score in listed]
         lines.append(Line(name, "".join(moves) + f"H{RIGHT}" * bool(moves), mark, rows))
     ticks = range(0, widest + 1, _round_step(widest))
@@ -67,20 +67,20 @@ def _round_step(widest: int) -> int:
     return next(unit * factor for factor in (1, 2, 5, 10, 20) if widest < 6 * unit * factor)
 
 
-def _steps(seller: Seller, own_bid: int) -> list[tuple[int, float]]:
-    least, ask = seller.chooser.least_bid, seller.price_list.ask
+def _steps(quoter: ProviderQuoter, own_bid: int) -> list[tuple[int, float]]:
+    least, ask = quoter.chooser.least_bid, quoter.price_list.ask
     bids = {own_bid, *(least + (ask - least) * i // _TRIED_BIDS for i in range(_TRIED_BIDS + 1))}
     steps: list[tuple[int, float]] = []
-    for choice in filter(None, map(seller.choice, sorted(bids))):
-        score = _score(seller, choice)
+    for choice in filter(None, map(quoter.choice, sorted(bids))):
+        score = _score(quoter, choice)
         if not steps or score > steps[-1][1]:
             steps.append((ask if choice.untouched else max(least, choice.value), score))
     return steps
 
 
-def _score(seller: Seller, choice: Choice) -> float:
+def _score(quoter: ProviderQuoter, choice: Choice) -> float:
     """The benefit, where 100 is the top level of every criterion."""
-    return 100 * float(choice.benefit) / seller.price_list.competition.settings.levels
+    return 100 * float(choice.benefit) / quoter.price_list.competition.settings.levels
 
 
 def _y(score: float) -> float:

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Depends, Request, Response
 from starlette.responses import FileResponse
 
 from nyop_sql.sales.ledger import tokens
-from nyop_sql.sales.ledger.records import OrderRecord
+from nyop_sql.sales.records import OrderRecord
 from nyop_sql.shop.delta_tables import shared_file
 from nyop_sql.shop.downloads import Variant
 from nyop_sql.shop.problems import Problem

@@ -51,7 +51,7 @@ def _offers(shop: Shop, name: str, request: Request) -> dict[str, Any]:
         if form.bid:
             wanted = form.request()
             board, cents = shop.counter.board(name, wanted), cents_of(wanted.bid)
-            public = {n: seller for n, seller in board.sellers.items() if n not in board.hidden}
+            public = {n: seller for n, seller in board.quoters.items() if n not in board.hidden}
             shown |= {"hidden": board.hidden, "bid": amount(cents)}
             if public:
                 shown["chart"] = chart(public, cents)

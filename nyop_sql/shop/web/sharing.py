@@ -10,7 +10,7 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import BaseModel
 
 from nyop_sql.sales.ledger import tokens
-from nyop_sql.sales.ledger.records import OrderRecord
+from nyop_sql.sales.records import OrderRecord
 from nyop_sql.shop.delta_tables import shared_file
 from nyop_sql.shop.downloads import Variant
 from nyop_sql.shop.outlines import Json

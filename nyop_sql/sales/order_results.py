@@ -19,9 +19,9 @@ from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales.handover import Destination
-from nyop_sql.sales.ledger import products
-from nyop_sql.sales.ledger.records import OrderRecord, order_id
+from nyop_sql.sales import products
+from nyop_sql.sales.export import Destination
+from nyop_sql.sales.records import OrderRecord, order_id
 from nyop_sql.support.atomic import replacing
 from nyop_sql.support.connections import connect, explained
 

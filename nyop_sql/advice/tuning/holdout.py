@@ -8,9 +8,9 @@ import numpy as np
 
 from nyop_sql.advice import figures
 from nyop_sql.advice.tuning import demand
-from nyop_sql.advice.tuning.crowd import random_crowd
 from nyop_sql.advice.tuning.demand import UNTOUCHED, Purchases
 from nyop_sql.advice.tuning.menu import Floats, Menu
+from nyop_sql.advice.tuning.population import random_population
 from nyop_sql.advice.tuning.search import WORTH_HAVING
 from nyop_sql.advice.tuning.segments import Segment
 from nyop_sql.pricing.ladder import plain
@@ -24,7 +24,7 @@ def money(cents: float) -> str:
     return figures.money(round(cents))
 
 
-class Judge:
+class Holdout:
     """`menus` has the lists called today, posted and tuned."""
 
     def __init__(
@@ -35,13 +35,13 @@ class Judge:
         random: np.random.Generator,
     ) -> None:
         self._menus, self._rivals, self._segments = menus, rivals, segments
-        self._crowd = random_crowd(segments, _FRESH_BUYERS, random)
-        self._buyers = demand.facing(self._crowd, rivals)
+        self._population = random_population(segments, _FRESH_BUYERS, random)
+        self._buyers = demand.facing(self._population, rivals)
         self._bought = {name: demand.purchases(menu, self._buyers) for name, menu in menus.items()}
 
     def figures(self, rescaled: Menu) -> dict[str, Any]:
         paid = {name: bought.paid for name, bought in self._bought.items()}
-        revenue = demand.purchases(rescaled, self._buyers).revenue(self._crowd)
+        revenue = demand.purchases(rescaled, self._buyers).revenue(self._population)
         return {
             "revenue": {name: money(self._total(one)) for name, one in paid.items()},
             "uncertainty": {name: money(self._margins(one)[0]) for name, one in paid.items()},
@@ -56,12 +56,12 @@ class Judge:
         }
 
     def _total(self, paid: Floats) -> float:
-        return float((paid * self._crowd.counts).sum())
+        return float((paid * self._population.counts).sum())
 
     def _margins(self, paid: Floats) -> tuple[float, float]:
-        """At 95%: how far the total may be from the true mean, and a real crowd's from that."""
-        owners = self._crowd.segments
-        drawn, counts = np.bincount(owners), np.bincount(owners, self._crowd.counts)
+        """At 95%: how far the total may be from the true mean, and a real population's from that."""
+        owners = self._population.segments
+        drawn, counts = np.bincount(owners), np.bincount(owners, self._population.counts)
         means = np.bincount(owners, paid) / drawn
         variances = np.bincount(owners, (paid - means[owners]) ** 2) / np.maximum(1, drawn - 1)
         return (
@@ -91,7 +91,7 @@ class Judge:
 
     def _segment(self, place: int) -> dict[str, Any]:
         segment = self._segments[place]
-        members = slice(*np.searchsorted(self._crowd.segments, [place, place + 1]))
+        members = slice(*np.searchsorted(self._population.segments, [place, place + 1]))
         count = int(segment.count) if segment.count.is_integer() else segment.count
         outcomes = {
             name: self._outcome(self._menus[name], bought, members, segment.count)
@@ -125,9 +125,9 @@ class Judge:
         }
 
     def _if_values_are(self, factor: float) -> dict[str, Any]:
-        buyers = demand.facing(self._crowd.scaled(factor), self._rivals)
+        buyers = demand.facing(self._population.scaled(factor), self._rivals)
         revenue = {
-            name: money(demand.purchases(menu, buyers).revenue(buyers.crowd))
+            name: money(demand.purchases(menu, buyers).revenue(buyers.population))
             for name, menu in self._menus.items()
         }
         return {"values": factor, "revenue": revenue}

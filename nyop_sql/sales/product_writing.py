@@ -7,8 +7,8 @@ from nyop_sql.delivery.writers import store
 from nyop_sql.errors import NyopError
 from nyop_sql.offers.product import Product
 from nyop_sql.providers.draft import Draft
-from nyop_sql.sales.ledger.gaps import with_gaps
-from nyop_sql.sales.ledger.records import (
+from nyop_sql.sales.null_counts import with_null_counts
+from nyop_sql.sales.records import (
     PACKED,
     PACKED_COLUMNS,
     RECORDS,
@@ -19,7 +19,7 @@ from nyop_sql.sales.ledger.records import (
 from nyop_sql.support import types
 
 
-def written(product: Product, folder: Path) -> StoredProduct:
+def write_product(product: Product, folder: Path) -> StoredProduct:
     """Write the product into a new folder, and count it from what was written."""
     draft, table, snapshot = product.draft, product.table, product.draft.snapshot
     universal, by_key = snapshot.universal, is_named_by_key(product)
@@ -61,4 +61,4 @@ def is_named_by_key(product: Product) -> bool:
 def _counted(table: Draft, file: Path) -> tuple[int, list[Column]]:
     protected = table.snapshot.universal.protected
     columns = [Column(name, kind, 0, 0, name in protected) for name, kind in table.columns.items()]
-    return with_gaps(columns, file, table.snapshot.engine.run)
+    return with_null_counts(columns, file, table.snapshot.engine.run)

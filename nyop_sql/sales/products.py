@@ -21,7 +21,7 @@ from nyop_sql.adaptation.holdings import drawn_flag, identity
 from nyop_sql.delivery import fitting
 from nyop_sql.errors import NyopError, PrunedError
 from nyop_sql.sales.ledger.database import ORDERS_FOLDER
-from nyop_sql.sales.ledger.records import PACKED, RECORDS, OrderRecord, StoredProduct
+from nyop_sql.sales.records import PACKED, RECORDS, OrderRecord, StoredProduct
 from nyop_sql.support import nodes
 from nyop_sql.support.atomic import flush
 from nyop_sql.support.cache import sha256
@@ -54,7 +54,7 @@ def sales_of(scratch: Path) -> Path:
     return scratch.parents[1]
 
 
-def sealed(product: StoredProduct, folder: Path) -> StoredProduct:
+def with_checksums(product: StoredProduct, folder: Path) -> StoredProduct:
     """With its checksums, once its files are on the disk."""
     files = sorted(folder.iterdir())
     for path in (*files, folder):

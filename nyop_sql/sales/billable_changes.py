@@ -12,15 +12,15 @@ from nyop_sql.adaptation.truth import IS_NEWS
 from nyop_sql.offers.product import Product
 from nyop_sql.pricing.money import round_half_up
 from nyop_sql.providers.draft import Draft
-from nyop_sql.sales.ledger.records import RECORDS
-from nyop_sql.sales.ledger.storing import written
 from nyop_sql.sales.parent import ParentOrder
+from nyop_sql.sales.product_writing import write_product
+from nyop_sql.sales.records import RECORDS
 from nyop_sql.support import nodes
 from nyop_sql.support.nodes import Node
 
 
 @dataclass(frozen=True)
-class News:
+class BillableChanges:
     changed_rows: int
     """The rows with a true value that the buyer didn't have."""
     valued_rows: int
@@ -32,7 +32,7 @@ class News:
         return max(share, min(1, self.changed_rows, price))
 
 
-def news_in(product: Product, parent: ParentOrder, folder: Path) -> News:
+def billable_changes(product: Product, parent: ParentOrder, folder: Path) -> BillableChanges:
     """Where that takes its file, the product is written to `folder`, unless it is there."""
     table = product.table
     plan, is_news = truth.counted(table.plan).with_ranks(), nodes.column(IS_NEWS)
@@ -43,10 +43,10 @@ def news_in(product: Product, parent: ParentOrder, folder: Path) -> News:
     has_words = not parent.order.product.is_named_by_key
     if changed and is_named_by_more and has_words and table.columns.keys() == {*parent.columns}:
         if not folder.exists():
-            written(product, folder)
+            write_product(product, folder)
         unmatched = _count_unmatched(table, folder / RECORDS, parent)
         ((changed,),) = parent.snapshot.engine.run(unmatched)
-    return News(changed or 0, valued)
+    return BillableChanges(changed or 0, valued)
 
 
 def _count_unmatched(table: Draft, file: Path, parent: ParentOrder) -> exp.Select:

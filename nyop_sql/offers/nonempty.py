@@ -11,7 +11,7 @@ _ENOUGH_VALUES = 40
 _TIMES_PER_VOLATILITY = 16
 
 
-def is_sure_to_sell(prices: PriceList, choice: Choice) -> bool:
+def is_surely_nonempty(prices: PriceList, choice: Choice) -> bool:
     data, targets = prices.data, prices.targets(choice)
     delayed = targets.get("timeliness")
     volatility = data.spec.volatility or 0

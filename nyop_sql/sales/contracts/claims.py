@@ -8,8 +8,8 @@ import msgspec
 import yaml
 
 from nyop_sql.errors import InputError
-from nyop_sql.sales.ledger.records import Column, Shape
-from nyop_sql.sales.proof.contract import FORMAT, PROPERTY
+from nyop_sql.sales.contracts.contract import FORMAT, PROPERTY
+from nyop_sql.sales.records import Column, Shape
 
 _MAX_BYTES = 32 * 2**20
 

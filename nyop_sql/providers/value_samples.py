@@ -8,7 +8,7 @@ from collections import Counter
 from sqlglot import exp
 
 from nyop_sql.adaptation import ranks
-from nyop_sql.adaptation.drawn_values import Pool, as_text, pool_of
+from nyop_sql.adaptation.drawn_values import ValueSample, as_text, packed_sample
 from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.support import nodes
 from nyop_sql.support.types import Kind, kind_of
@@ -21,15 +21,15 @@ _RECORD_DIGITS = 12
 _MANY_RECORDS = 100
 
 
-def pools(snapshot: Snapshot, secret: ranks.Ranks) -> dict[str, Pool]:
+def value_samples(snapshot: Snapshot, secret: ranks.Ranks) -> dict[str, ValueSample]:
     """For each column that can have stand-ins."""
     universal, salt = snapshot.universal, secret.salt("drawn", "").hex()
     named = universal.select([snapshot.record_name(), universal.clock.version()])
     inputs = "pools", salt, universal.values, snapshot.engine.sql(named)
-    return snapshot.remember(inputs, lambda: _pools(snapshot, secret))
+    return snapshot.remember(inputs, lambda: _value_samples(snapshot, secret))
 
 
-def _pools(snapshot: Snapshot, secret: ranks.Ranks) -> dict[str, Pool]:
+def _value_samples(snapshot: Snapshot, secret: ranks.Ranks) -> dict[str, ValueSample]:
     universal = snapshot.universal
     kinds = {name: kind_of(universal.columns[name]) for name in universal.values}
     names = [name for name, kind in kinds.items() if kind not in (Kind.BINARY, Kind.NESTED)]
@@ -43,7 +43,7 @@ def _pools(snapshot: Snapshot, secret: ranks.Ranks) -> dict[str, Pool]:
         if kinds[name] is Kind.TEXT:
             sample = _shared_texts(sample, _RECORD_DIGITS if name in tagged else 0)
         if sample:
-            found[name] = pool_of(sample, secret.salt("drawn", name), bits)
+            found[name] = packed_sample(sample, secret.salt("drawn", name), bits)
     return found
 
 

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from nyop_sql.criteria import registry
 from nyop_sql.criteria.base import Criterion
-from nyop_sql.offers.certainty import is_sure_to_sell
+from nyop_sql.offers.nonempty import is_surely_nonempty
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.product import Product
 from nyop_sql.pricing.choice import Choice, Chooser
@@ -46,7 +46,7 @@ class Declined:
     """What to do if no bid succeeds."""
 
 
-class Seller:
+class ProviderQuoter:
     def __init__(self, price_list: PriceList) -> None:
         self.price_list = price_list
         self._request = price_list.competition.request
@@ -105,7 +105,7 @@ class Seller:
         prices, choice = self.price_list, offer.choice
         if reason := prices.why_empty(choice):
             return Declined(f"at that price {reason}", "gets rows", prices.ask)
-        if is_sure_to_sell(prices, choice):
+        if is_surely_nonempty(prices, choice):
             return None
         product = offer.product
         if not product.table.rows:

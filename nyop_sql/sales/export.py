@@ -14,12 +14,12 @@ from nyop_sql.delivery.writers import FORMATS, store, stored_rows, write
 from nyop_sql.engines.base import Engine
 from nyop_sql.errors import InputError
 from nyop_sql.providers.context import MarketContext
+from nyop_sql.sales import products
 from nyop_sql.sales.changes import changes_between
-from nyop_sql.sales.ledger import products
-from nyop_sql.sales.ledger.book import Ledger
-from nyop_sql.sales.ledger.gaps import with_gaps
-from nyop_sql.sales.ledger.records import RECORDS, OrderRecord, StoredProduct
-from nyop_sql.sales.proof.contract import contract_path, contract_text
+from nyop_sql.sales.contracts.contract import contract_path, contract_text
+from nyop_sql.sales.null_counts import with_null_counts
+from nyop_sql.sales.orders import Ledger
+from nyop_sql.sales.records import RECORDS, OrderRecord, StoredProduct
 from nyop_sql.support.atomic import replacing
 from nyop_sql.support.cache import sha256
 
@@ -111,12 +111,12 @@ def _render_changes(
         file.with_name("found.parquet"),
     )
     kinds = store(engine, changes.query, found)
-    rows, columns = with_gaps(changes.table.columns, found, engine.run)
+    rows, columns = with_null_counts(changes.table.columns, found, engine.run)
     write(engine, stored_rows(found, kinds), file, escape_formulas=to.escape_formulas)
     return Rendered(file, replace(changes.table, rows=rows, columns=columns))
 
 
-def hand_over(order: OrderRecord, rendered: Rendered | None, to: Destination | None) -> None:
+def place_files(order: OrderRecord, rendered: Rendered | None, to: Destination | None) -> None:
     if rendered is None or to is None:
         return
     checksum = order.product.checksums[RECORDS] if rendered.is_as_stored else sha256(rendered.file)

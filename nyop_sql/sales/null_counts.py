@@ -6,11 +6,11 @@ from msgspec.structs import replace
 from sqlglot import exp
 
 from nyop_sql.engines.base import Fetch
-from nyop_sql.sales.ledger.records import Column
+from nyop_sql.sales.records import Column
 from nyop_sql.support import nodes, types
 
 
-def with_gaps(columns: list[Column], file: Path, fetch: Fetch) -> tuple[int, list[Column]]:
+def with_null_counts(columns: list[Column], file: Path, fetch: Fetch) -> tuple[int, list[Column]]:
     """The rows, and each column's NULLs and empty texts, which some formats can't tell apart.
 
     Only the columns are read of which the footer doesn't tell both.

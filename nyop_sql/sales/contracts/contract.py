@@ -10,14 +10,14 @@ import msgspec
 import yaml
 
 from nyop_sql.criteria import registry
-from nyop_sql.sales.ledger.records import (
+from nyop_sql.sales.contracts.standard_types import standard_type
+from nyop_sql.sales.records import (
     PACKED_COLUMNS,
     Column,
     OrderRecord,
     StoredProduct,
     order_id,
 )
-from nyop_sql.sales.proof.standard_types import standard_type
 from nyop_sql.support.types import TEXT
 
 FORMAT = 2

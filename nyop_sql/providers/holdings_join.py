@@ -22,7 +22,7 @@ _BUCKET = f"{ranks.HELPER_PREFIX}bucket"
 _BUFFERED_ROWS = 250_000
 
 
-def compared_copy(engine: Engine, plan: Plan, find_copy: Callable[[], Path | None]) -> list[Path]:
+def joined_copy(engine: Engine, plan: Plan, find_copy: Callable[[], Path | None]) -> list[Path]:
     """Files for `prepared.start_from`. `find_copy` gives the prepared one, if there is any."""
     assert plan.held is not None
     folder = plan.held.scratch / "compared"

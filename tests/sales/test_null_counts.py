@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from nyop_sql.engines.duckdb import DuckDBEngine
-from nyop_sql.sales.ledger.gaps import with_gaps
-from nyop_sql.sales.ledger.records import Column
+from nyop_sql.sales.null_counts import with_null_counts
+from nyop_sql.sales.records import Column
 
 VALUES = {
     "number": "nullif(i % 7, 0)",
@@ -32,7 +32,7 @@ def test_every_kind_of_column(con, rows):
     columns = [
         Column(n, str(kind), 0, 0, False) for n, kind in zip(VALUES, table.types, strict=True)
     ]
-    counted, found = with_gaps(columns, Path("a=[1].parquet"), DuckDBEngine(con).run)
+    counted, found = with_null_counts(columns, Path("a=[1].parquet"), DuckDBEngine(con).run)
     cells = table.fetchall()
     assert counted == rows
     for place, column in enumerate(found):

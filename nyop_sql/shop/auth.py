@@ -12,7 +12,7 @@ from nyop_sql.shop.memo import Memo
 _LONGEST_SECONDS = 1
 
 
-class Door:
+class TokenCache:
     def __init__(self, accounts: Accounts) -> None:
         self._accounts = accounts
         self._known = Memo[Token | None](_LONGEST_SECONDS, 200)

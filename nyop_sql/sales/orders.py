@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.sales.ledger import accounts, database
-from nyop_sql.sales.ledger.records import BidRecord, OrderRecord
+from nyop_sql.sales.records import BidRecord, OrderRecord
 from nyop_sql.support.state import State
 
 R = TypeVar("R", OrderRecord, BidRecord)

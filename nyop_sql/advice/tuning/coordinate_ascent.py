@@ -16,24 +16,24 @@ _CELLS = 16_000
 """Ladders times buyers that are tried at once."""
 
 
-class Climber:
+class CoordinateAscent:
     def __init__(
         self, menu: Menu, buyers: Buyers, amounts: Amounts, random: np.random.Generator
     ) -> None:
         self._menu, self._buyers, self._amounts, self._random = menu, buyers, amounts, random
-        crowd = buyers.crowd
-        self._tries = int(np.clip(_CELLS // len(crowd.values), 40, 400))
+        population = buyers.population
+        self._tries = int(np.clip(_CELLS // len(population.values), 40, 400))
         self._worth = {
             taste: [
                 frontier.part_worth(taste, *one) for one in enumerate(r.quality for r in menu.rungs)
             ]
-            for taste in crowd.by_taste
+            for taste in population.by_taste
         }
-        self._whole = crowd.values.copy()
-        for taste, members in crowd.by_taste.items():
+        self._whole = population.values.copy()
+        for taste, members in population.by_taste.items():
             self._whole[members] *= frontier.whole_worth(taste, menu)
 
-    def climb(self, start: Menu, sweeps: int, longest_step: float) -> tuple[float, Menu]:
+    def improve(self, start: Menu, sweeps: int, longest_step: float) -> tuple[float, Menu]:
         """The revenue and the menu after some rounds. A step is a share of a buyer's value."""
         prices, ask, revenue = [rungs.prices for rungs in start.rungs], start.ask, 0.0
         for _ in range(sweeps):
@@ -93,11 +93,11 @@ class Climber:
         self, place: int, tried: Floats, rest: Mapping[Taste, Frontier]
     ) -> tuple[Floats, Floats]:
         """For each ladder and buyer, the surplus and the price of the best lowered product."""
-        crowd, least = self._buyers.crowd, self._menu.min_charge
-        gains, costs = np.empty((2, tried.shape[1], len(crowd.values)))
-        surplus = np.full((len(tried), len(crowd.values)), -np.inf)
-        for taste, members in crowd.by_taste.items():
-            values, own = crowd.values[members], self._worth[taste][place][:, None]
+        population, least = self._buyers.population, self._menu.min_charge
+        gains, costs = np.empty((2, tried.shape[1], len(population.values)))
+        surplus = np.full((len(tried), len(population.values)), -np.inf)
+        for taste, members in population.by_taste.items():
+            values, own = population.values[members], self._worth[taste][place][:, None]
             others = frontier.hull(rest[taste]) if least else rest[taste]
             best = others.best_for(values * own if taste.complements else values)
             gains[:, members] = values * frontier.combine(taste, others.worth[best], own)
@@ -120,7 +120,7 @@ class Climber:
     def _best_asks(self, surplus: Floats, paid: Floats, tops: Floats) -> tuple[Floats, Floats]:
         """For each ladder, the most revenue and its ask, which is at most the top levels' sum."""
         asks, least = self._amounts.all, self._menu.min_charge
-        counts, elsewhere = self._buyers.crowd.counts, self._buyers.elsewhere
+        counts, elsewhere = self._buyers.population.counts, self._buyers.elsewhere
         # Each buyer takes the untouched data up to some ask, and past it their lowered product.
         limits = (self._whole - np.maximum(surplus, elsewhere)) / FELT
         limits = np.minimum(limits + 1e-13 * self._whole, np.maximum(tops, least)[:, None])

@@ -10,7 +10,7 @@ import duckdb
 from sqlglot import exp
 
 from nyop_sql.engines.duckdb import to_sql
-from nyop_sql.sales.ledger.records import PACKED_COLUMNS, Shape
+from nyop_sql.sales.records import PACKED_COLUMNS, Shape
 from nyop_sql.support import nodes
 
 _LEAST_BUFFER = 2**21

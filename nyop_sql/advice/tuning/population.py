@@ -11,29 +11,31 @@ from nyop_sql.advice.tuning.segments import Segment, Taste
 
 
 @dataclass(frozen=True)
-class Crowd:
+class Population:
     values: Floats
     counts: Floats
     """How many real buyers each stands for."""
     segments: Indexes
     by_taste: Mapping[Taste, Indexes]
 
-    def scaled(self, factor: float) -> "Crowd":
+    def scaled(self, factor: float) -> "Population":
         return replace(self, values=self.values * factor)
 
 
-def typical_crowd(segments: Sequence[Segment], size: int) -> Crowd:
+def typical_population(segments: Sequence[Segment], size: int) -> Population:
     """Buyers at even steps of each segment's distribution, so that a few stand for many."""
 
     def draw(segment: Segment, count: int) -> Floats:
         steps = (np.arange(count) + 0.5) / count
         return _values(segment, steps, np.array(list(map(NormalDist().inv_cdf, steps))))
 
-    return _crowd(segments, size, 4 if 4 * len(segments) <= size else 1, draw)
+    return _population(segments, size, 4 if 4 * len(segments) <= size else 1, draw)
 
 
-def random_crowd(segments: Sequence[Segment], size: int, random: np.random.Generator) -> Crowd:
-    return _crowd(
+def random_population(
+    segments: Sequence[Segment], size: int, random: np.random.Generator
+) -> Population:
+    return _population(
         segments, size, 200, lambda s, n: _values(s, random.random(n), random.standard_normal(n))
     )
 
@@ -42,9 +44,9 @@ def _values(segment: Segment, even: Floats, normal: Floats) -> Floats:
     return segment.value * np.exp(segment.spread * normal) + segment.half_range * (2 * even - 1)
 
 
-def _crowd(
+def _population(
     segments: Sequence[Segment], size: int, least: int, draw: Callable[[Segment, int], Floats]
-) -> Crowd:
+) -> Population:
     """A segment gets buyers by the money that it has. One buyer does where all are alike."""
     stakes = [(s.count * s.value) ** 0.5 * s.varies for s in segments]
     total = sum(stakes)
@@ -52,7 +54,7 @@ def _crowd(
     owners = np.repeat(np.arange(len(segments)), sizes)
     tastes = list(dict.fromkeys(segment.taste for segment in segments))
     kinds = np.array([tastes.index(segment.taste) for segment in segments])[owners]
-    return Crowd(
+    return Population(
         np.concatenate([draw(s, n) for s, n in zip(segments, sizes, strict=True)]),
         np.array([s.count / n for s, n in zip(segments, sizes, strict=True)])[owners],
         owners,

@@ -10,8 +10,8 @@ from sqlglot import exp
 
 from nyop_sql.engines.duckdb import to_sql
 from nyop_sql.errors import InputError
-from nyop_sql.providers.kept.part import METADATA_KEY, Part
-from nyop_sql.providers.kept.store import REMOVED, TIME
+from nyop_sql.providers.version_store.part import METADATA_KEY, Part
+from nyop_sql.providers.version_store.store import REMOVED, TIME
 from nyop_sql.support import nodes, types
 from nyop_sql.support.connections import column_types
 from nyop_sql.support.nodes import Node, parquet

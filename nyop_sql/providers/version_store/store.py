@@ -5,7 +5,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from nyop_sql.errors import InputError, NyopError
-from nyop_sql.providers.kept.part import Part, narrowing_options, read_store
+from nyop_sql.providers.version_store.part import Part, narrowing_options, read_store
 from nyop_sql.spec.model import ProviderSpec
 from nyop_sql.spec.table_options import TableOptions
 from nyop_sql.support.cache import Cache, fingerprint

@@ -10,8 +10,8 @@ from sqlglot import exp
 from nyop_sql.adaptation.clock import Clock
 from nyop_sql.display import words
 from nyop_sql.engines.duckdb import to_sql
-from nyop_sql.sales.proof.claims import Claims, Term
-from nyop_sql.sales.proof.readback import Found, place_name
+from nyop_sql.sales.contracts.claims import Claims, Term
+from nyop_sql.sales.contracts.readback import Found, place_name
 from nyop_sql.support import nodes, types
 from nyop_sql.support.nodes import Node
 from nyop_sql.support.times import to_micros

@@ -53,7 +53,7 @@ class ScopePrice(msgspec.Struct, frozen=True):
     most_cents: int
 
 
-class SoldTerms(msgspec.Struct, frozen=True):
+class Entitlement(msgspec.Struct, frozen=True):
     wanted: Wanted
     promises: dict[str, Promise]
     sources: list[str]
@@ -112,7 +112,7 @@ class OrderRecord(msgspec.Struct, frozen=True, kw_only=True):
     secret_check: str
     offer: dict[str, Any]
     """The offer as the buyer may see it."""
-    terms: SoldTerms
+    terms: Entitlement
     product: StoredProduct
 
     @property

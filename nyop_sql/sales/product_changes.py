@@ -11,10 +11,10 @@ from nyop_sql.adaptation import ranks, truth
 from nyop_sql.delivery.writers import write
 from nyop_sql.errors import NyopError
 from nyop_sql.providers.draft import Draft
-from nyop_sql.sales.ledger import products
+from nyop_sql.sales import products
 from nyop_sql.sales.ledger.database import ORDERS_FOLDER
-from nyop_sql.sales.ledger.products import CHANGES, EXTENDS, IS_REMOVED, STEP
-from nyop_sql.sales.ledger.records import RECORDS, OrderRecord, StoredProduct
+from nyop_sql.sales.products import CHANGES, EXTENDS, IS_REMOVED, STEP
+from nyop_sql.sales.records import RECORDS, OrderRecord, StoredProduct
 from nyop_sql.support import nodes, types
 
 # Past these, reading through the changes would cost more than a whole product saves.
@@ -23,7 +23,7 @@ _MOST_STEPS = 400
 _HASH = f"{ranks.HELPER_PREFIX}hash"
 
 
-def compacted(
+def store_changes(
     table: Draft, product: StoredProduct, folder: Path, parent: OrderRecord, least_changes: int
 ) -> StoredProduct:
     """The written product, as its changes if they are few. Its whole file then leaves `folder`."""

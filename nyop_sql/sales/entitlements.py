@@ -8,10 +8,10 @@ from fractions import Fraction
 
 from nyop_sql.criteria import registry
 from nyop_sql.offers.price_list import PriceList
+from nyop_sql.offers.quoter import Offer
 from nyop_sql.offers.request import Request
-from nyop_sql.offers.seller import Offer
 from nyop_sql.pricing.ladder import Level
-from nyop_sql.sales.ledger.records import Promise, SoldTerms, Wanted
+from nyop_sql.sales.records import Entitlement, Promise, Wanted
 from nyop_sql.sales.scope_price import scope_price
 from nyop_sql.spec.values import parse_time
 from nyop_sql.support.times import SECOND
@@ -47,7 +47,7 @@ def delay_micros(promise: Promise) -> int:
     return round(-Fraction(promise.measure or 0) * SECOND)
 
 
-def sold_terms(offer: Offer, request: Request, price: int) -> SoldTerms:
+def entitlement_of(offer: Offer, request: Request, price: int) -> Entitlement:
     price_list, untouched = offer.price_list, offer.choice.untouched
     promises = {}
     for name, level in offer.choice.levels.items():
@@ -60,7 +60,7 @@ def sold_terms(offer: Offer, request: Request, price: int) -> SoldTerms:
             is_whole=target.is_whole,
             measure=None if measured is None else str(measured),
         )
-    return SoldTerms(
+    return Entitlement(
         as_wanted(request), promises, price_list.spec.source_paths, scope_price(offer, price)
     )
 

@@ -38,7 +38,7 @@ def window(stall: Stall, snapshots: Sequence[Snapshot]) -> Json:
         "name": stall.name,
         "title": settings.title or stall.name,
         "description": settings.description,
-        "terms": settings.terms,
+        "terms": settings.licence,
         "currency": settings.currency,
         "criteria": {n: float(competition.weights.get(n, 0)) for n in competition.criteria},
         "providers": providers,
