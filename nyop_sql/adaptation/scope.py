@@ -57,7 +57,9 @@ def scope_columns(spec: ProviderSpec, universal: UniversalRelation) -> list[str]
     keys = [name for name in universal.key if name in universal.protected]
     if spec.scopes is None:
         # The newest day is a small share of the records and most of their worth.
-        return [n for n in keys if not (spec.is_safe and _tells_time(universal.columns[n]))]
+        return [
+            n for n in keys if spec.rules.scopes_by_time or not _tells_time(universal.columns[n])
+        ]
     where = f"providers.{spec.name}.scopes"
     listed = [resolve("column", name, universal.columns, where) for name in spec.scopes]
     if others := [name for name in listed if name not in keys]:

@@ -48,7 +48,10 @@ def mended(spec: ProviderSpec, today: PriceList) -> ProviderSpec:
     for name, terms in spec.criteria.items():
         criterion = registry.get(name)
         targets = [today.target(name, level) for level in today.ladders[name][1:]]
-        if not (spec.is_safe and terms.prices) or criterion.own_share(targets[0]) is None:
+        if (
+            not (spec.rules.prices_by_share and terms.prices)
+            or criterion.own_share(targets[0]) is None
+        ):
             continue
         shares, prices = list(map(criterion.usual_share, targets)), list(terms.prices)
         higher = len(prices) - 1

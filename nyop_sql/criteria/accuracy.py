@@ -16,6 +16,7 @@ class Accuracy(Criterion):
     name = "accuracy"
     order = 40
     offers_level_zero = False
+    shows_in_values = masks_cells = True
 
     def describe(self, target: Target) -> str:
         share = self.own_share(target)

@@ -50,6 +50,10 @@ class Criterion:
     is_count: bool = False
     """`score` is a count, which is shown as a share of the market's largest."""
     offers_level_zero: bool = True
+    shows_in_values: bool = False
+    """A better level shows as further true values, and in no other way."""
+    masks_cells: bool = False
+    """It leaves its `own_share` of the filled cells true, rounded down."""
     options: tuple[str, ...] = ()
     """Further keys for the market file. Their values are in `target.terms.options`."""
     default_tiers: tuple[str, ...] = ()
@@ -77,6 +81,11 @@ class Criterion:
         """The outcome as it shows in the finished table, if later steps change that."""
         return outcome
 
+    @property
+    def outcome_takes_counts(self) -> bool:
+        """Then a quote that may not read the data gives `describe` in the place of `outcome`."""
+        return not (self.is_service or self.is_tiered)
+
     def own_share(self, target: Target) -> Fraction | None:
         """The share of the provider's own cells that a level delivers, if it takes cells away."""
         return None
@@ -93,6 +102,25 @@ class Criterion:
         """Why the level leaves no rows, if that is so."""
         return None
 
+    def entitlement(self, target: Target) -> Fraction | None:
+        """What a level gives, as a number that is higher for more under any later price list."""
+        if self.is_tiered:
+            return Fraction(target.tier) if target.tier else None
+        if target.is_whole or not target.reach:
+            return Fraction(1)
+        return min(Fraction(1), target.share / target.reach)
+
+    def entitlement_today(self, sold: Fraction | None, data: ScopedData) -> Fraction | None:
+        """What is left of it, now that the data has changed."""
+        return sold
+
+    def renewed(self, target: Target, sold: Fraction | None) -> Target:
+        """The target that was sold, as one that gives the same entitlement today."""
+        return target
+
+    def why_not_renewable(self, sold: Fraction | None, data: ScopedData) -> str | None:
+        return None
+
     def minimum(self, text: str) -> Callable[[Target], bool]:
         """The test for the levels that satisfy `--min name=text`."""
         least = self.minimum_share(text)
@@ -106,6 +134,11 @@ class Criterion:
                 "Use a share such as 0.8 or 80%, or a level such as level:8."
             )
         return share
+
+    @property
+    def counts_minimum(self) -> bool:
+        """Whether a minimum is checked on the finished product."""
+        return type(self).misses_minimum is not Criterion.misses_minimum
 
     def misses_minimum(self, product: Draft, text: str) -> bool:
         """Whether the finished product falls short, although its level passed `minimum`."""

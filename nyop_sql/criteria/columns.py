@@ -1,6 +1,7 @@
 """Columns: a lower level keeps fewer, in the buyer's order of liking and then the provider's."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 from nyop_sql.criteria.base import Criterion, Outcome, Target
@@ -14,6 +15,8 @@ class Columns(Criterion):
     order = 30
     is_count = True
     offers_level_zero = False
+    shows_in_values = True
+    outcome_takes_counts = False
 
     def score(self, data: ScopedData) -> Fraction:
         return Fraction(len(data.universal.values))
@@ -40,6 +43,20 @@ class Columns(Criterion):
     def usual_share(self, target: Target) -> Fraction:
         values = target.data.universal.values
         return _weighted_share(values[: math.ceil(target.share * len(values))], target.data)
+
+    def entitlement(self, target: Target) -> Fraction:
+        return Fraction(len(kept_columns(target)))
+
+    def entitlement_today(self, sold: Fraction | None, data: ScopedData) -> Fraction | None:
+        if data.held is None:
+            return sold
+        return Fraction(len(set(data.held.columns) & set(data.universal.values)))
+
+    def renewed(self, target: Target, sold: Fraction | None) -> Target:
+        values, held = target.data.universal.values, self.entitlement_today(sold, target.data)
+        if not values or held is None:
+            return target
+        return replace(target, share=held / len(values), is_whole=False)
 
     def gives_more(self, new: Target, old: Target, outcome: Outcome) -> bool:
         return len(kept_columns(new)) > len(kept_columns(old))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 
 from nyop_sql.criteria.base import Criterion, Outcome, Target
@@ -15,6 +16,7 @@ class Completeness(Criterion):
     name = "completeness"
     order = 50
     offers_level_zero = False
+    shows_in_values = masks_cells = True
 
     def score(self, data: ScopedData) -> Fraction:
         return _filled_share(data.current)
@@ -42,6 +44,9 @@ class Completeness(Criterion):
 
     def own_share(self, target: Target) -> Fraction:
         return _kept_share(target)
+
+    def renewed(self, target: Target, sold: Fraction | None) -> Target:
+        return replace(target, share=sold or Fraction(1))
 
     def gives_more(self, new: Target, old: Target, outcome: Outcome) -> bool:
         return bool(math.floor(_kept_share(new) * outcome.facts["of"]) > outcome.facts["kept"])

@@ -1,6 +1,7 @@
 """Rows: a lower level keeps fewer records, picked by secret rank."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 from nyop_sql.adaptation.ranks import WHOLE_ROWS
@@ -16,6 +17,7 @@ class Rows(Criterion):
     order = 20
     is_count = True
     offers_level_zero = False
+    shows_in_values = True
 
     def score(self, data: ScopedData) -> Fraction:
         return Fraction(data.rows)
@@ -37,6 +39,9 @@ class Rows(Criterion):
 
     def own_share(self, target: Target) -> Fraction:
         return Fraction(_kept(target, target.data.rows), target.data.rows)
+
+    def renewed(self, target: Target, sold: Fraction | None) -> Target:
+        return replace(target, share=sold or Fraction(1))
 
     def gives_more(self, new: Target, old: Target, outcome: Outcome) -> bool:
         return bool(_kept(new, outcome.facts["of"]) > outcome.facts["kept"])

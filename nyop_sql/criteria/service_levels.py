@@ -54,6 +54,9 @@ class Availability(_ServiceLevel):
     def outcome(self, draft: Draft, target: Target) -> Outcome:
         return Outcome(self.describe(target), {"share": float(self.promised(target))})
 
+    def entitlement(self, target: Target) -> Fraction:
+        return Fraction(repr(float(self.promised(target))))
+
     def minimum(self, text: str) -> Callable[[Target], bool]:
         """A buyer means the promised availability, not a share of the provider's scale."""
         least = self.goodness(text, "The minimum for availability")
@@ -76,6 +79,9 @@ class Wait(_ServiceLevel):
 
     def outcome(self, draft: Draft, target: Target) -> Outcome:
         return Outcome(self.describe(target), {"seconds": float(-self.promised(target) / 10**6)})
+
+    def entitlement(self, target: Target) -> Fraction:
+        return Fraction(repr(float(self.promised(target) / 10**6)))
 
     def minimum(self, text: str) -> Callable[[Target], bool]:
         if not re.search(r"[A-Za-z:]", text):

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 
 from sqlglot import exp
@@ -15,12 +16,14 @@ from nyop_sql.providers.draft import Draft
 from nyop_sql.spec.model import CriterionSettings, ProviderSpec
 from nyop_sql.spec.values import parse_duration
 from nyop_sql.support import nodes
-from nyop_sql.support.times import from_micros
+from nyop_sql.support.times import SECOND, from_micros
 
 
 class Timeliness(Criterion):
     name = "timeliness"
     order = 10
+    shows_in_values = True
+    outcome_takes_counts = False
 
     def check(self, terms: CriterionSettings, provider: ProviderSpec) -> None:
         if not (provider.last_updated or provider.ingest) or not provider.volatility:
@@ -51,6 +54,19 @@ class Timeliness(Criterion):
         delay = _delay(target)
         cutoff = from_micros(target.data.now - delay).isoformat()
         return Outcome(self.describe(target), {"delay_seconds": delay / 10**6, "cutoff": cutoff})
+
+    def entitlement(self, target: Target) -> Fraction:
+        return -Fraction(repr(_delay(target) / SECOND))
+
+    def renewed(self, target: Target, sold: Fraction | None) -> Target:
+        if not (volatility := target.data.spec.volatility):
+            return target
+        return replace(target, share=1 + Fraction(round((sold or 0) * SECOND), volatility))
+
+    def why_not_renewable(self, sold: Fraction | None, data: ScopedData) -> str | None:
+        if sold and not (data.universal.clock.columns and data.spec.volatility):
+            return "it has a delay, but last_updated or volatility is gone"
+        return None
 
     def gives_more(self, new: Target, old: Target, outcome: Outcome) -> bool:
         if _delay(new) >= _delay(old):

@@ -14,6 +14,7 @@ from nyop_sql.pricing import functions
 from nyop_sql.spec import values
 from nyop_sql.spec.keys import known_keys, structured
 from nyop_sql.spec.model import CriterionSettings, ProviderSpec, Settings, spelled_currency
+from nyop_sql.spec.rules import RULES
 from nyop_sql.spec.table_options import TableOptions
 
 MAX_LEVELS = 1000
@@ -136,14 +137,14 @@ def validate_provider(name: str, raw: object) -> ProviderSpec:
 
 
 def _rules(given: _RawProvider, ask: int, where: str) -> dict[str, Any]:
-    is_safe = resolve("rules", given.rules, ["paper", "safe"], where) == "safe"
+    rules = RULES[resolve("rules", given.rules, RULES, where)]
     for key in ("scope_discount", "column_weights"):
-        if not is_safe and getattr(given, key) is not None:
+        if not rules.prices_by_share and getattr(given, key) is not None:
             raise InputError(f'{where}.{key} works only under the safe rules. Add rules = "safe".')
     least = values.parse_cents(given.min_charge, f"{where}.min_charge")
     if least > ask:
         raise InputError(f"{where}.min_charge is above its ask. Use at most the ask.")
-    discount = Fraction(is_safe, 2)
+    discount = rules.scope_discount
     if given.scope_discount is not None:
         discount = values.parse_number(given.scope_discount, f"{where}.scope_discount")
     if discount > 1:
@@ -157,7 +158,7 @@ def _rules(given: _RawProvider, ask: int, where: str) -> dict[str, Any]:
             f"{where}.column_weights has a 0. To give a column away, add it to protect."
         )
     return {
-        "is_safe": is_safe,
+        "rules": rules,
         "min_charge": least,
         "scopes": None if given.scopes is None else _names(given.scopes),
         "scope_discount": discount,

@@ -16,7 +16,7 @@ def is_surely_nonempty(prices: PriceList, choice: Choice) -> bool:
     delayed = targets.get("timeliness")
     volatility = data.spec.volatility or 0
     delay = math.ceil(volatility * (1 - delayed.share)) if delayed and not delayed.is_whole else 0
-    needs_values = prices.spec.is_safe and prices.competition.request.checks_values
+    needs_values = prices.spec.rules.needs_true_value
     if not (needs_values and data.universal.values) and not (delay and data.universal.removed):
         return True
     if not data.runner.is_prepared:

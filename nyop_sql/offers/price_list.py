@@ -36,7 +36,7 @@ class PriceList:
         self.whole = {name: self._highest_reached(name) for name in self.criteria}
         """The levels of the untouched data."""
         self.offered = {name: self._offered(name) for name in self.criteria}
-        for name in spec.criteria if spec.is_safe else ():
+        for name in spec.criteria if spec.rules.prices_by_share else ():
             self._make_safe(name)
         self.ask, self.advertised = self._full_prices(listed)
         self._why_empty: dict[tuple[str, int, bool], str | None] = {}
@@ -130,9 +130,15 @@ class PriceList:
             return Outcome("not offered")
         criterion = registry.get(name)
         target = self.target(name, choice.levels[name], untouched=choice.untouched)
-        if criterion.is_service or criterion.is_tiered or name in ("timeliness", "columns"):
-            return criterion.outcome(self.data.current, target)
-        return Outcome(criterion.describe(target))
+        if criterion.outcome_takes_counts:
+            return Outcome(criterion.describe(target))
+        return criterion.outcome(self.data.current, target)
+
+    def entitlement(self, name: str, level: Level, *, untouched: bool = False) -> Fraction | None:
+        """None for a service that isn't offered."""
+        if self.lacks(name):
+            return None
+        return registry.get(name).entitlement(self.target(name, level, untouched=untouched))
 
     def why_empty(self, choice: Choice) -> str | None:
         for name, level in choice.levels.items():

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from nyop_sql.criteria import registry
-from nyop_sql.criteria.base import Criterion
 from nyop_sql.offers.nonempty import is_surely_nonempty
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.product import Product
@@ -110,7 +109,7 @@ class ProviderQuoter:
         product = offer.product
         if not product.table.rows:
             return Declined("at that price its levels leave no rows", "gets rows", prices.ask)
-        needs_values = prices.spec.is_safe and self._request.checks_values
+        needs_values = prices.spec.rules.needs_true_value
         if not needs_values or not prices.universal.values or product.true_values:
             return None
         if not prices.data.for_sale.counts.true_values:
@@ -121,9 +120,8 @@ class ProviderQuoter:
     def _falls_short(self, offer: Offer) -> str | None:
         for name, text in self._request.minimums.items():
             criterion = registry.get(name)
-            may_miss = type(criterion).misses_minimum is not Criterion.misses_minimum
             if (
-                may_miss
+                criterion.counts_minimum
                 and _level_number(text) is None
                 and criterion.misses_minimum(offer.product.table, text)
             ):

@@ -46,8 +46,6 @@ class Request:
     solver: str
     held: Holdings | None = None
     """For an upgrade: what the buyer already has from `provider`."""
-    checks_values: bool = True
-    """False where a refusal must not tell whether a scope has values. An order needs True."""
 
 
 def parse_request(wishes: Wishes) -> Request:

@@ -16,7 +16,7 @@ from nyop_sql.support.nodes import Node
 
 
 def stand_ins(draft: Draft) -> "WrongValues | DrawnValues":
-    return DrawnValues(draft) if draft.snapshot.spec.is_safe else WrongValues(draft)
+    return DrawnValues(draft) if draft.snapshot.spec.rules.draws_values else WrongValues(draft)
 
 
 def _unless_spared(selection: Selection, name: str, stand_in: Node) -> Node:

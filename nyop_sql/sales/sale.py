@@ -183,7 +183,7 @@ def _check_time(offer: dict[str, Any], spec: ProviderSpec) -> None:
     if datetime.fromisoformat(offer["now"]) <= datetime.now(UTC):
         return
     problem = f"now = {offer['now']} is in the future"
-    if spec.is_safe:
+    if not spec.rules.sells_future:
         raise InputError(f"{problem}, which would defeat every delay. Drop it, or use a past time.")
     if offer["terms"].get("timeliness", {}).get("delay_seconds"):
         logging.getLogger("nyop_sql").warning(

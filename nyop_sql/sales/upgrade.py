@@ -52,14 +52,14 @@ def upgrade(market: MarketContext, name: str, bid: Amount, to: Delivery, wishes:
         with sale.bidding(old.buyer, cents, request):
             offer = ladder.better_offer(cents)
             product = write_product(offer.product, folder)
-            if ladder.is_safe and not ladder.adds_terms(offer.choice):
+            if ladder.rules.needs_true_value and not ladder.adds_terms(offer.choice):
                 _check_is_news(offer.product, folder, parent)
         shown = Quote(ladder.auction, offer).to_dict()
         if parent.lost_columns:
             shown["warnings"].append(f"No longer sold: {', '.join(parent.lost_columns)}.")
         price = max(offer.charge, ladder.paid)
         due = price - ladder.paid
-        if ladder.is_safe:  # Or one small step a day would be a free feed.
+        if ladder.rules.upgrade_pays_refresh:
             news = _missed(parent, offer.price_list.data, folder.with_name("refreshed"))
             due += news.charge(ladder.paid)
             shown |= {**asdict(news), "refresh_charge": str(amount(news.charge(ladder.paid)))}
@@ -92,7 +92,7 @@ class _Ladder:
         self._parent, self._order = parent, parent.order
         self.auction = Auction(parent.competition(request))
         self._price_list: PriceList = self.auction.quoters[self._order.provider].price_list
-        self.is_safe = self._price_list.spec.is_safe
+        self.rules = self._price_list.spec.rules
         self.paid = price_today(self._order, self._price_list.data)
         """The order's price, at today's size of its scope."""
         for name, promise in self._order.terms.promises.items():

@@ -106,7 +106,9 @@ def _prepare(shop: Shop) -> None:
                 prepare(market)
             shop.window(stall.name)
             log.info("The market %s is open.", stall.name)
-            if paper := [name for name, one in market.providers.items() if not one.spec.is_safe]:
+            if paper := [
+                name for name, one in market.providers.items() if not one.spec.rules.prices_by_share
+            ]:
                 log.warning(
                     "In %s, the paper's rules are in force for %s: several cheap orders can add up "
                     'to more than their price. Set rules = "safe".',

@@ -6,6 +6,7 @@ from datetime import datetime
 from fractions import Fraction
 from typing import Any
 
+from nyop_sql.spec.rules import PAPER, Rules
 from nyop_sql.spec.table_options import TableOptions
 
 
@@ -41,8 +42,7 @@ class ProviderSpec:
     timezone: str
     tables: Mapping[str, TableOptions]
     criteria: Mapping[str, CriterionSettings]
-    is_safe: bool = False
-    """It sells by the safe rules, and not the paper's."""
+    rules: Rules = PAPER
     min_charge: int = 0
     scopes: tuple[str, ...] | None = None
     scope_discount: Fraction = Fraction(0)

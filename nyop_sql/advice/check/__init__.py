@@ -32,7 +32,7 @@ def check(
         finding
         for prices in (PriceList(competition, spec) for spec in competition.offering)
         for search in (
-            *([guarantee.stated] if prices.spec.is_safe else _PAPER_SEARCHES),
+            *([guarantee.stated] if prices.spec.rules.prices_by_share else _PAPER_SEARCHES),
             *_SEARCHES,
         )
         for finding in search(prices)

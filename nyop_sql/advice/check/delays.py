@@ -139,5 +139,5 @@ def _fix(prices: PriceList) -> list[Line]:
         return criteria_lines(prices, {_NAME: CriterionSettings()})
     # Something else must then carry the data's price, and by the paper's rules rows would leak.
     rows = CriterionSettings(weight=criteria[_NAME].weight or Fraction(1))
-    rules = [] if data.spec.is_safe else [Line("rules", "safe")]
+    rules = [] if data.spec.rules.prices_by_share else [Line("rules", "safe")]
     return [*rules, *criteria_lines(prices, {_NAME: CriterionSettings(), "rows": rows})]

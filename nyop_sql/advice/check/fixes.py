@@ -18,6 +18,7 @@ from nyop_sql.offers.price_list import PriceList
 from nyop_sql.pricing.money import amount
 from nyop_sql.spec.keys import fold
 from nyop_sql.spec.model import CriterionSettings
+from nyop_sql.spec.rules import SAFE
 from nyop_sql.spec.values import parse_number
 
 
@@ -103,7 +104,7 @@ def least_charge(prices: PriceList) -> Line:
 
 def safe_prices(prices: PriceList) -> PriceList:
     """The price list under the safe rules, without the seller's own prices that they refuse."""
-    spec = replace(prices.spec, is_safe=True)
+    spec = replace(prices.spec, rules=SAFE)
     plain = {n: replace(terms, prices=(), pricing="score") for n, terms in spec.criteria.items()}
     criteria = dict(plain)
     for name, terms in spec.criteria.items():

@@ -45,7 +45,7 @@ def same_products(prices: PriceList) -> Iterator[Finding]:
 def _one_price_each(prices: PriceList, name: str, groups: list[list[Level]]) -> list[Line]:
     if name in BY_SHARE:
         # Under the safe rules it is a remark: a table of a few cells can't be cut finer.
-        return [] if prices.spec.is_safe else safe_rules(prices)
+        return [] if prices.spec.rules.prices_by_share else safe_rules(prices)
     highest = {level.step: levels[-1].price for levels in groups for level in levels}
     amounts = tuple(highest.get(level.step, level.price) for level in prices.ladders[name][1:])
     return criteria_lines(prices, {name: replace(prices.spec.criteria[name], prices=amounts)})

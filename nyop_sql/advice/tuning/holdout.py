@@ -59,7 +59,7 @@ class Holdout:
         return float((paid * self._population.counts).sum())
 
     def _margins(self, paid: Floats) -> tuple[float, float]:
-        """At 95%: how far the total may be from the true mean, and a real population's from that."""
+        """At 95%: how far the total may be from the true mean, and real buyers' from that."""
         owners = self._population.segments
         drawn, counts = np.bincount(owners), np.bincount(owners, self._population.counts)
         means = np.bincount(owners, paid) / drawn

@@ -76,7 +76,7 @@ def on_sale(prices: PriceList, criteria: Sequence[str]) -> Steps:
         return not registry.get(name).why_empty(prices.target(name, level))
 
     levels = {name: [lv for lv in prices.offered[name] if has_rows(name, lv)] for name in criteria}
-    while prices.spec.is_safe and prices.universal.values and all(levels.values()):
+    while prices.spec.rules.needs_true_value and prices.universal.values and all(levels.values()):
         lowest = {name: levels.get(name, prices.offered[name])[0] for name in prices.criteria}
         shares = {
             name: share
@@ -115,7 +115,7 @@ def _rungs(prices: PriceList, name: str, levels: list[Level], distinct: bool) ->
         low, high = shares[lower], shares[higher]
         if low is None or not high or not lower.step:
             return 0
-        if not prices.spec.is_safe:
+        if not prices.spec.rules.prices_by_share:
             return float(low / high)
         usual = _usual_share(prices, name, lower) / _usual_share(prices, name, higher)
         return float(max(low / high, usual))
@@ -143,7 +143,7 @@ def _listed(prices: PriceList, rungs: Rungs, menu: Menu) -> tuple[int, ...]:
     def price(level: Level) -> int:
         below = [cents for lower, cents in sold if lower.step < level.step]
         higher, cents = next((one for one in sold if one[0].step >= level.step), sold[-1])
-        is_checked = prices.spec.is_safe and _share(prices, name, level) is not None
+        is_checked = prices.spec.rules.prices_by_share and _share(prices, name, level) is not None
         if not is_checked or not below or level.step >= higher.step:
             return cents
         part = _usual_share(prices, name, level) / _usual_share(prices, name, higher)

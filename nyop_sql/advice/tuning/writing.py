@@ -61,7 +61,7 @@ def write_prices(market: MarketContext, tuned: ProviderSpec) -> Path:
 
 def _pricing(spec: ProviderSpec) -> object:
     # The order of the criteria decides ties.
-    return spec.ask, spec.advertised, spec.min_charge, spec.is_safe, list(spec.criteria.items())
+    return spec.ask, spec.advertised, spec.min_charge, spec.rules, list(spec.criteria.items())
 
 
 def _pricing_in(file: Path, name: str) -> object:
