@@ -7,15 +7,19 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
+from nyop_sql.books.database import Ledger
+from nyop_sql.books.parties import Buyer
+from nyop_sql.books.periods import Period, When
 from nyop_sql.delivery.target import Output
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Heading, Table
 from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError
+from nyop_sql.market_file.finding import MARKET_FILE, meant_file
 from nyop_sql.market_file.providers import Tables, from_arguments
 from nyop_sql.offers.auction import Auction
 from nyop_sql.offers.competition import Competition
-from nyop_sql.offers.request import Amount, Number, Wishes, parse_request
+from nyop_sql.offers.request import Amount, Number, Request, Wishes
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.results.comparison import Comparison
@@ -23,9 +27,10 @@ from nyop_sql.results.curve import Curve
 from nyop_sql.results.explanation import Explanation
 from nyop_sql.results.quote import Quote
 from nyop_sql.results.tables import PriceLists, Scores
-from nyop_sql.sales.loading import example_context, load_context, new_context
-from nyop_sql.spec.values import parse_cents
-from nyop_sql.support.state import secret_check
+from nyop_sql.service.actors import OPERATOR, Actor
+from nyop_sql.service.loading import example_context, load_context, new_context
+from nyop_sql.service.quoting import Quoting
+from nyop_sql.spec.values import parse_cents, parse_name
 
 # What a quote doesn't need is imported when it is called, for a quick start.
 if TYPE_CHECKING:
@@ -34,11 +39,11 @@ if TYPE_CHECKING:
     from nyop_sql.advice.tuning.result import Tuning
     from nyop_sql.providers.ingest import Ingested
     from nyop_sql.providers.prepare import Prepared
-    from nyop_sql.sales.order_results import Order, Orders
-    from nyop_sql.sales.pruning import Pruned
     from nyop_sql.sales.verification import Verification
-
-MARKET_FILE = "nyop.toml"
+    from nyop_sql.service.backup import Backup
+    from nyop_sql.service.bookkeeping import Books
+    from nyop_sql.service.order_results import Order, Orders
+    from nyop_sql.service.pruning import Pruned
 
 _Time = datetime | date | str
 
@@ -75,14 +80,14 @@ class Market(Result):
     @classmethod
     def load(
         cls,
-        path: str | os.PathLike[str] = MARKET_FILE,
+        path: str | os.PathLike[str] = ".",
         con: Any = None,
         *,
         secret: str | None = None,
     ) -> Self:
-        """The market of a market file, or of the nyop.toml in a folder."""
+        """The market of a market file. A folder means its nyop.toml, or its only market file."""
         file = Path(path).expanduser().absolute()
-        file = file / MARKET_FILE if file.is_dir() else file
+        file = (meant_file(file) or file / MARKET_FILE) if file.is_dir() else file
         return cls._of(load_context(file, con, secret))
 
     @classmethod
@@ -125,14 +130,14 @@ class Market(Result):
 
     def quote(self, bid: Amount, **wishes: Unpack[Wishes]) -> Quote:
         """The best offer for a bid. Raises `NoOfferError` if the bid buys nothing."""
-        cents = parse_cents(bid, "The bid")
-        auction = Auction(self._competition(wishes))
-        return Quote(auction, auction.best(cents))
+        request = OPERATOR.request(self._context, wishes, bid=bid)
+        auction = Quoting(self._context).auction_for(OPERATOR, request)
+        return Quote(auction, auction.best(request.bid or 0))
 
     def compare(self, bid: Amount, **wishes: Unpack[Wishes]) -> Comparison:
         """Each provider's best offer, the best first."""
-        cents = parse_cents(bid, "The bid")
-        return Comparison(Auction(self._competition(wishes)), cents)
+        request = OPERATOR.request(self._context, wishes, bid=bid)
+        return Comparison(Quoting(self._context).auction_for(OPERATOR, request), request.bid or 0)
 
     def explain(
         self, bid: Amount, *, seller: bool = False, **wishes: Unpack[Wishes]
@@ -177,20 +182,30 @@ class Market(Result):
 
         A call with the `idempotency_key` of an earlier one delivers that order and charges nothing.
         """
-        from nyop_sql.sales.export import Delivery
-        from nyop_sql.sales.purchase import buy
+        request = OPERATOR.request(self._context, wishes, bid=bid)
+        return self._order(_acting_for(buyer), request, idempotency_key, output, escape_formulas)
 
-        to = Delivery(output, escape_formulas, idempotency_key)
-        return buy(self._context, bid, buyer, to, wishes)
+    def orders(
+        self, buyer: str | None = None, *, since: When = None, until: When = None
+    ) -> "Orders":
+        """The ledger's orders as a list, which also has a `relation()`. Both dates count."""
+        from nyop_sql.service.order_results import Orders
+        from nyop_sql.service.purchases import Purchases
 
-    def orders(self, buyer: str | None = None) -> "Orders":
-        """The ledger's orders as a list, which also has a `relation()`."""
-        from nyop_sql.sales.order_results import Orders
-        from nyop_sql.sales.orders import Ledger
+        actor, period = OPERATOR if buyer is None else _acting_for(buyer), Period.of(since, until)
+        return Orders(Purchases(self._context).find(actor, period), self._context, period)
 
-        records = Ledger(self._context.state).orders()
-        wanted = [record for record in records if buyer is None or record.buyer == buyer.strip()]
-        return Orders(wanted, self._context)
+    def books(self, *, since: When = None, until: When = None) -> "Books":
+        """Every account of the market's folder, with `write(path)` for the postings."""
+        from nyop_sql.service.bookkeeping import Books
+
+        return Books(self._context, Period.of(since, until))
+
+    def backup(self, folder: Output) -> "Backup":
+        """Copy the ledger, the secret, and the stored products and versions, even while selling."""
+        from nyop_sql.service.backup import backup
+
+        return backup(Ledger(self._context.state), Path(folder))
 
     def deliver(
         self,
@@ -211,17 +226,18 @@ class Market(Result):
         With `changes`, the file of a refresh has only the new, changed and removed records.
         """
         from nyop_sql.sales.export import Delivery
-        from nyop_sql.sales.purchase import deliver
-        from nyop_sql.sales.refresh import refresh as sell_anew
+        from nyop_sql.service.purchases import Purchases
 
-        to = Delivery(output, escape_formulas, idempotency_key, dry_run, changes)
         if refresh:
-            return sell_anew(self._context, _id(order), to, {"now": now})
+            request = OPERATOR.request(self._context, {"now": now}, order=self._number(order))
+            how = output, escape_formulas, changes
+            return self._order(OPERATOR, request, idempotency_key, *how, dry_run=dry_run)
         if now is not None or idempotency_key is not None or dry_run:
             raise InputError(
                 "--dry-run, --now and --idempotency-key go with --refresh. Add it, or drop them."
             )
-        return deliver(self._context, _id(order), to)
+        to = Delivery(output, escape_formulas, changes)
+        return Purchases(self._context).deliver(OPERATOR, _id(order), to)
 
     def upgrade(
         self,
@@ -235,11 +251,9 @@ class Market(Result):
         **wishes: Unpack[Wishes],
     ) -> "Order":
         """A better product for the new total `bid`, charging only what isn't paid yet."""
-        from nyop_sql.sales.export import Delivery
-        from nyop_sql.sales.upgrade import upgrade
-
-        to = Delivery(output, escape_formulas, idempotency_key, dry_run)
-        return upgrade(self._context, _id(order), bid, to, wishes)
+        request = OPERATOR.request(self._context, wishes, bid=bid, order=self._number(order))
+        how = output, escape_formulas
+        return self._order(OPERATOR, request, idempotency_key, *how, dry_run=dry_run)
 
     @staticmethod
     def verify(file: Output, contract: Output | None = None) -> "Verification":
@@ -262,9 +276,9 @@ class Market(Result):
 
     def prune(self, older_than: str | timedelta, *, dry_run: bool = False) -> "Pruned":
         """Remove the stored products of orders older than this, unless newer ones need them."""
-        from nyop_sql.sales.pruning import prune
+        from nyop_sql.service.pruning import prune
 
-        return prune(self._context, older_than, dry_run)
+        return prune(OPERATOR, self._context, older_than, dry_run)
 
     def check(self, provider: str | None = None, *, now: _Time | None = None) -> "Findings":
         """Where the price list leaks. It shows hidden prices, so it is for the seller alone."""
@@ -278,11 +292,13 @@ class Market(Result):
         *,
         asks: Sequence[Amount] = (),
         weights: Sequence[Mapping[str, Number] | str] = (),
+        since: When = None,
+        until: When = None,
     ) -> "Report":
         """What the recorded bids reveal. `asks` and `weights` add price lists to try on them."""
         from nyop_sql.advice.report import Report
 
-        return Report(self._context, provider, asks, weights)
+        return Report(self._context, provider, asks, weights, Period.of(since, until))
 
     def tune(
         self,
@@ -309,23 +325,42 @@ class Market(Result):
 
         Purchases from before and after can then be combined. Returns whether anything changed.
         """
-        from nyop_sql.sales.orders import Ledger
+        from nyop_sql.service.rekeying import rekey
 
-        state = self._context.state
-        return Ledger(state).accept_secret(secret_check(state.any_secret()))
+        return rekey(OPERATOR, self._context.state)
+
+    def _order(
+        self,
+        actor: Actor,
+        request: Request,
+        key: str | None,
+        output: Output | None,
+        escape_formulas: bool,
+        changes: bool = False,
+        *,
+        dry_run: bool = False,
+    ) -> "Order":
+        from nyop_sql.sales.export import Delivery
+        from nyop_sql.service.checkout import Checkout
+        from nyop_sql.service.order_results import Order
+
+        context = self._context
+        checkout = Checkout(Ledger(context.state), actor, context.name, request, key)
+        if dry_run:
+            return Order(checkout.earlier() or checkout.draft(context), context)
+        return checkout.accept(context, Delivery(output, escape_formulas, changes))
+
+    def _number(self, order: "Order | str | int") -> int:
+        from nyop_sql.service.purchases import find_order
+
+        return find_order(Ledger(self._context.state), OPERATOR, _id(order)).number
 
     def _priced_auction(self, wishes: Wishes, seller: bool) -> Auction:
-        auction = Auction(self._competition(wishes))
-        for name, entry in auction.quoters.items():
-            if entry.price_list.spec.hides_ask and not seller:
-                raise InputError(
-                    f"This would reveal the hidden prices of {name}. If you are the seller, "
-                    "add --seller (in Python, seller=True), and keep the result to yourself."
-                )
-        return auction
+        request = OPERATOR.request(self._context, wishes)
+        return Quoting(self._context).every_price(OPERATOR, request, as_seller=seller)
 
     def _competition(self, wishes: Wishes) -> Competition:
-        return Competition(self._context, parse_request(wishes))
+        return Competition(self._context, OPERATOR.request(self._context, wishes))
 
     def close(self) -> None:
         """Unregister the market's frames, and close the connection if the market opened it."""
@@ -362,6 +397,10 @@ class Market(Result):
             Heading(f"A market of {words.counted(len(rows), 'provider')} ({currency})"),
             Table(["Provider", "Price", "Tables", "Criteria"], rows, numeric=["Price"]),
         ]
+
+
+def _acting_for(buyer: str) -> Actor:
+    return Actor(is_operator=True, buyer=Buyer(0, parse_name(buyer, "--buyer")))
 
 
 def _id(order: "Order | str | int") -> str:

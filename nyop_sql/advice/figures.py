@@ -1,14 +1,16 @@
 """Sums and spreads of orders and bids, in the form that `report --json` has."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from fractions import Fraction
 from itertools import count
+from operator import attrgetter
 from typing import Any
 
 from nyop_sql.pricing.money import amount, round_half_up
-from nyop_sql.sales.records import BidRecord, OrderRecord
+from nyop_sql.sales.orders import Earning
+from nyop_sql.sales.records import BidRecord
 
 _MOST_BINS = 12
 _MOST_PERIODS = 45
@@ -19,35 +21,43 @@ def money(cents: int) -> str:
     return str(amount(cents))
 
 
-def revenue(orders: Sequence[OrderRecord]) -> dict[str, Any]:
-    def by(name: str, group: Callable[[OrderRecord], str]) -> list[dict[str, Any]]:
-        counts, sums = Counter(map(group, orders)), Counter[str]()
-        for order in orders:
-            sums[group(order)] += order.charged_cents
+def revenue(earnings: Sequence[Earning]) -> dict[str, Any]:
+    """What was kept. A refund counts on its own day, as in the books."""
+    sales = [one for one in earnings if not one.is_refund]
+
+    def by(name: str) -> list[dict[str, Any]]:
+        group = attrgetter(name)
+        counts, sums = Counter(map(group, sales)), Counter[str]()
+        for one in earnings:
+            sums[group(one)] += one.cents
         return [{name: k, "orders": counts[k], "revenue": money(v)} for k, v in sums.most_common()]
 
     return {
-        "total": money(sum(order.charged_cents for order in orders)),
-        "orders": len(orders),
-        "buyers": len({order.buyer for order in orders}),
-        "by_provider": by("provider", lambda order: order.provider),
-        "by_kind": by("kind", lambda order: order.kind),
-        "top_buyers": by("buyer", lambda order: order.buyer)[:_TOP_BUYERS],
-        "by_period": _by_period(orders),
+        "total": money(sum(one.cents for one in earnings)),
+        "charged": money(sum(one.cents for one in sales)),
+        "refunded": money(-sum(one.cents for one in earnings if one.is_refund)),
+        "orders": len(sales),
+        "buyers": len({one.buyer for one in sales}),
+        "by_provider": by("provider"),
+        "by_kind": by("kind"),
+        "top_buyers": by("buyer")[:_TOP_BUYERS],
+        "by_period": _by_period(earnings),
     }
 
 
-def _by_period(orders: Sequence[OrderRecord]) -> list[dict[str, str]]:
+def _by_period(earnings: Sequence[Earning]) -> list[dict[str, str]]:
     """By day, or by month if that would be too many, with the periods that had no order."""
-    days = [order.created.date() for order in orders]
+    days = Counter[date]()
+    for one in earnings:
+        days[date.fromisoformat(one.created[:10])] += one.cents
     if not days:
         return []
     first, length = min(days), (max(days) - min(days)).days + 1
     form = "%Y-%m-%d" if length <= _MOST_PERIODS else "%Y-%m"
     every_day: list[date] = [first + timedelta(offset) for offset in range(length)]
     sums = dict.fromkeys((day.strftime(form) for day in every_day), 0)
-    for day, order in zip(days, orders, strict=True):
-        sums[day.strftime(form)] += order.charged_cents
+    for day, cents in days.items():
+        sums[day.strftime(form)] += cents
     return [{"period": period, "revenue": money(cents)} for period, cents in sums.items()]
 
 

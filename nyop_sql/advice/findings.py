@@ -12,7 +12,7 @@ from nyop_sql.display.result import Result
 _KINDS = (
     *("cheaper_in_parts", "floor_and_scopes", "constant_offset", "close_wrong_values"),
     *("recognisable", "copied_column", "flippable", "free_level", "idle_delay", "empty_delay"),
-    *("same_product", "guarantee", "not_covered", "safe_rules"),
+    *("same_product", "guarantee", "not_covered", "safe_rules", "fractional_currency"),
 )
 _MOST_SHOWN_OF_A_KIND = 3
 

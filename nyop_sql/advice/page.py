@@ -81,7 +81,7 @@ def _revenue(periods: Sequence[Figures]) -> Chart | None:
     bars = [
         Bar(
             "" if place % every or place + every > len(periods) else entry["period"],
-            float(entry["revenue"]),
+            max(0, float(entry["revenue"])),  # Refunds can outweigh a day's sales.
             0,
             cash(entry["revenue"]) if every == 1 or entry is best else "",
             f"{entry['period']}: {cash(entry['revenue'])}",

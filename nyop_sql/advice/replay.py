@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 
 import msgspec
@@ -13,10 +13,10 @@ from nyop_sql.offers.auction import standing
 from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.quoter import ProviderQuoter
+from nyop_sql.offers.request import Request
 from nyop_sql.pricing.choice import Choice
 from nyop_sql.pricing.money import round_half_up
 from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales.entitlements import as_request
 from nyop_sql.sales.records import BidRecord
 from nyop_sql.spec.model import ProviderSpec
 
@@ -83,14 +83,14 @@ def _weightings(
 
 def replay(market: MarketContext, bids: Sequence[BidRecord], tried: Sequence[Scenario]) -> int:
     """Add each bid's outcome to the scenarios. Returns how many bids still fit the market."""
-    by_wishes: dict[bytes, list[BidRecord]] = {}
+    by_wishes: dict[bytes, tuple[Request, list[BidRecord]]] = {}
     for bid in bids:
         # Which columns a buyer likes changes neither a price nor a benefit.
-        wishes = msgspec.structs.replace(bid.wishes, columns=[])
-        by_wishes.setdefault(msgspec.json.encode(wishes), []).append(bid)
+        wishes = msgspec.structs.replace(bid.wishes.with_known_criteria(), columns=())
+        key = msgspec.json.encode(wishes, enc_hook=str, order="sorted")
+        by_wishes.setdefault(key, (wishes, []))[1].append(bid)
     replayed, snapshots = 0, market.snapshots()
-    for alike in by_wishes.values():
-        request = replace(as_request(alike[0].wishes), columns=())
+    for request, alike in by_wishes.values():
         try:
             competition = Competition(market, request, snapshots)
         except InputError:

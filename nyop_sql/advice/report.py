@@ -11,13 +11,17 @@ from nyop_sql.advice.page import page
 from nyop_sql.advice.replay import Scenario, replay, scenarios
 from nyop_sql.advice.repricing import weights_of
 from nyop_sql.advice.tables import sections
+from nyop_sql.books.database import Ledger
+from nyop_sql.books.periods import Period
 from nyop_sql.display.blocks import Block, Heading
 from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.offers.request import Amount, Number, parse_request
 from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales.orders import Ledger
-from nyop_sql.sales.records import BidRecord, OrderRecord
+from nyop_sql.sales.bids import made_in
+from nyop_sql.sales.orders import Earning, earnings, source_paths
+from nyop_sql.sales.ownership import owned_markets
+from nyop_sql.sales.records import BidRecord
 from nyop_sql.spec.values import parse_cents
 from nyop_sql.support.atomic import replacing
 
@@ -38,18 +42,21 @@ class Report(Result):
         provider: str | None,
         asks: Sequence[Amount],
         weights: Sequence[Mapping[str, Number] | str],
+        period: Period,
     ) -> None:
         self._market = market
         self._asks = [_ask(ask) for ask in _listed(asks)]
         self._weights = [parse_request({"prefer": given}).weights for given in _listed(weights)]
         ledger = Ledger(market.state)
+        with ledger.reading() as con:
+            markets = owned_markets(con, market)
         # Bids first, so that a sale made meanwhile can't show as a bid without its order.
-        all_bids = [bid for bid in ledger.bids() if market.is_named(bid.market)]
-        all_orders = [order for order in ledger.orders() if market.is_named(order.market)]
-        self._sources = {path for order in all_orders for path in order.terms.sources}
+        all_bids = made_in(ledger, markets, period)
+        with ledger.reading() as con:
+            everything, self._sources = earnings(con, markets, period), source_paths(con)
         currency = market.settings.currency
-        orders = [order for order in all_orders if order.currency == currency]
-        self._notes = _other_currencies(all_orders, currency)
+        orders = [one for one in everything if one.currency == currency]
+        self._notes = _other_currencies(everything, currency)
         bids = [bid for bid in all_bids if bid.kind == "buy" and bid.currency == currency]
         names = list(market.providers)
         if provider:
@@ -60,13 +67,10 @@ class Report(Result):
         priced = list(dict.fromkeys(name for spec in self._specs for name in spec.criteria))
         for name in (name for given in self._weights for name in given if self._specs):
             resolve("criterion", name, priced, "--try-weights")
-        stated = [
-            {name: Fraction(weight) for name, weight in bid.wishes.weights.items()}
-            for bid in bids
-            if bid.wishes.weights
-        ]
+        stated = [bid.wishes.weights for bid in bids if bid.wishes.weights]
         self._figures: dict[str, Any] = {
             "currency": currency,
+            **period.as_data(),
             "revenue": figures.revenue(orders),
             "bids": figures.spread(bids),
             "weights": figures.preferences(stated, priced),
@@ -124,10 +128,10 @@ def _ask(given: Amount) -> int:
     return cents
 
 
-def _other_currencies(orders: Sequence[OrderRecord], currency: str) -> list[str]:
+def _other_currencies(orders: Sequence[Earning], currency: str) -> list[str]:
     return [
-        f"Left out: {figures.money(sum(o.charged_cents for o in orders if o.currency == other))} "
-        f"{other} charged before the currency changed."
+        f"Left out: {figures.money(sum(o.cents for o in orders if o.currency == other))} "
+        f"{other} kept before the currency changed."
         for other in dict.fromkeys(order.currency for order in orders)
         if other != currency
     ]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
+from nyop_sql.books.periods import Period
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Table
 
@@ -27,7 +28,9 @@ def cash(text: str | None) -> str:
 
 
 def sections(figures: Figures) -> Iterator[Section]:
-    yield _revenue(figures["revenue"], figures["currency"])
+    yield _revenue(
+        figures["revenue"], figures["currency"], Period.of(figures["from"], figures["to"])
+    )
     if not figures["bids"]["count"]:
         return
     yield _bids(figures["bids"])
@@ -40,13 +43,12 @@ def figure_table(headers: list[str], rows: list[list[str]]) -> Table:
     return Table(headers, rows, numeric=headers[1:])
 
 
-def _revenue(revenue: Figures, currency: str) -> Section:
-    if not revenue["orders"]:
-        return Section(
-            "revenue",
-            "Revenue",
-            "No orders yet. `nyop-sql buy` makes one. `nyop-sql tune` compares prices without any.",
-        )
+def _revenue(revenue: Figures, currency: str, period: Period) -> Section:
+    title = f"Revenue {period.in_words()}" if period.is_bounded else "Revenue"
+    if not revenue["by_kind"]:
+        first = "No orders yet. `nyop-sql buy` makes one. "
+        first += "`nyop-sql tune` compares prices without any."
+        return Section("revenue", title, "No orders then." if period.is_bounded else first)
 
     def sums(entries: Sequence[Figures], field: str, names: Mapping[str, str]) -> Table:
         rows = [
@@ -58,10 +60,13 @@ def _revenue(revenue: Figures, currency: str) -> Section:
         f"{cash(revenue['total'])} {currency} from {words.counted(revenue['orders'], 'order')} "
         f"by {words.counted(revenue['buyers'], 'buyer')}."
     )
+    if Decimal(revenue["refunded"]):
+        charged, refunded = cash(revenue["charged"]), cash(revenue["refunded"])
+        summary += f" That is {charged} charged, less {refunded} refunded."
     tables = [sums(revenue["by_kind"], "kind", _KINDS), sums(revenue["top_buyers"], "buyer", {})]
     if len(revenue["by_provider"]) > 1:
         tables.insert(0, sums(revenue["by_provider"], "provider", {}))
-    return Section("revenue", "Revenue", summary, tables)
+    return Section("revenue", title, summary, tables)
 
 
 def _bids(bids: Figures) -> Section:

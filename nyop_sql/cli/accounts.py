@@ -12,7 +12,8 @@ Examples:
   nyop-sql buyers refund order-1
   nyop-sql buyers token buyer-1
   nyop-sql buyers revoke buyer-1
-  nyop-sql buyers statement buyer-1
+  nyop-sql buyers statement buyer-1 --from 2026-01-01 --to 2026-01-31
+  nyop-sql buyers rename buyer-1 acme-research
 """
 
 from dataclasses import dataclass
@@ -21,12 +22,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from nyop_sql.cli.options import AsJson, OrderId, option
+from nyop_sql.cli.options import AsJson, Dates, OrderId, option
 from nyop_sql.cli.output import show
 from nyop_sql.errors import InputError
 
 if TYPE_CHECKING:
-    from nyop_sql.sales.buyers import Buyers
+    from nyop_sql.service.buyers import Buyers
 
 Name = Annotated[str, Argument(metavar="NAME", help="The buyer.")]
 AnyName = Annotated[str | None, Argument(metavar="NAME", help="The buyer.")]
@@ -42,7 +43,7 @@ ForSeller = Annotated[
 
 
 @dataclass(frozen=True)
-class Books:
+class ShopFolder:
     """Which accounts."""
 
     market: Annotated[
@@ -56,14 +57,14 @@ class Books:
     ] = None
 
     def open(self) -> "Buyers":
-        from nyop_sql.sales.buyers import Buyers
+        from nyop_sql.service.buyers import Buyers
 
         return Buyers((self.market or Path()).expanduser())
 
 
 def add(
     name: Name,
-    books: Books,
+    shop: ShopFolder,
     credit: Annotated[str, option("What the buyer has paid in.", "AMOUNT", "--credit")] = "0",
     credit_limit: Annotated[
         str, option("How much the buyer may owe.", "AMOUNT", "--credit-limit")
@@ -72,61 +73,61 @@ def add(
     as_json: AsJson = False,
 ) -> None:
     """Open an account, and show its token once."""
-    show(books.open().add(name, credit, credit_limit, currency), as_json)
+    show(shop.open().add(name, credit, credit_limit, currency), as_json)
 
 
-def list_(books: Books, as_json: AsJson = False) -> None:
+def list_(shop: ShopFolder, as_json: AsJson = False) -> None:
     """List the accounts, with their balances and tokens."""
-    show(books.open().all(), as_json)
+    show(shop.open().all(), as_json)
 
 
 def credit(
     name: Name,
     amount: Amount,
-    books: Books,
+    shop: ShopFolder,
     currency: Currency = None,
     key: Key = None,
     note: Note = "",
     as_json: AsJson = False,
 ) -> None:
     """Add what a buyer has paid."""
-    show(books.open().transfer(name, amount, 1, currency, key, note), as_json)
+    show(shop.open().transfer(name, amount, 1, currency, key, note), as_json)
 
 
 def debit(
     name: Name,
     amount: Amount,
-    books: Books,
+    shop: ShopFolder,
     currency: Currency = None,
     key: Key = None,
     note: Note = "",
     as_json: AsJson = False,
 ) -> None:
     """Take back a credit that was wrong, or that you have paid out."""
-    show(books.open().transfer(name, amount, -1, currency, key, note), as_json)
+    show(shop.open().transfer(name, amount, -1, currency, key, note), as_json)
 
 
 def limit(
-    name: Name, amount: Amount, books: Books, currency: Currency = None, as_json: AsJson = False
+    name: Name, amount: Amount, shop: ShopFolder, currency: Currency = None, as_json: AsJson = False
 ) -> None:
     """Set how much a buyer who is invoiced may owe."""
-    show(books.open().set_limit(name, amount, currency), as_json)
+    show(shop.open().set_limit(name, amount, currency), as_json)
 
 
 def refund(
     order: OrderId,
-    books: Books,
+    shop: ShopFolder,
     amount: Annotated[str | None, option("Default: all of it.", "AMOUNT", "--amount")] = None,
     key: Key = None,
     note: Note = "",
     as_json: AsJson = False,
 ) -> None:
     """Pay an order's charge back to its account."""
-    show(books.open().refund(order, amount, key, note), as_json)
+    show(shop.open().refund(order, amount, key, note), as_json)
 
 
 def token(
-    books: Books,
+    shop: ShopFolder,
     name: AnyName = None,
     read_only: Annotated[bool, Option("--read-only", help="It can't quote or spend.")] = False,
     seller: ForSeller = False,
@@ -136,11 +137,11 @@ def token(
     _check_holder(name, seller)
     if seller and read_only:
         raise InputError("A seller's token only credits accounts. Drop --read-only.")
-    show(books.open().issue(name, "seller" if seller else "read" if read_only else "buy"), as_json)
+    show(shop.open().issue(name, "seller" if seller else "read" if read_only else "buy"), as_json)
 
 
 def revoke(
-    books: Books,
+    shop: ShopFolder,
     name: AnyName = None,
     number: Annotated[
         int | None, option("Only this token, as `list` numbers it.", "N", "--id")
@@ -150,12 +151,22 @@ def revoke(
 ) -> None:
     """End a buyer's tokens, with the sessions, profiles and links made from them."""
     _check_holder(name, seller)
-    show(books.open().revoke(name, number), as_json)
+    show(shop.open().revoke(name, number), as_json)
 
 
-def statement(name: Name, books: Books, as_json: AsJson = False) -> None:
+def statement(name: Name, shop: ShopFolder, dates: Dates, as_json: AsJson = False) -> None:
     """Show every credit, charge and refund of an account."""
-    show(books.open().statement(name), as_json)
+    show(shop.open().statement(name, **vars(dates)), as_json)
+
+
+def rename(
+    name: Name,
+    new_name: Annotated[str, Argument(metavar="NEW_NAME", help="What to call them from now on.")],
+    shop: ShopFolder,
+    as_json: AsJson = False,
+) -> None:
+    """Give an account another name. It keeps its balance, orders and tokens."""
+    show(shop.open().rename(name, new_name), as_json)
 
 
 def _check_holder(name: str | None, seller: bool) -> None:
@@ -163,4 +174,4 @@ def _check_holder(name: str | None, seller: bool) -> None:
         raise InputError("Give either a buyer's NAME or --seller.")
 
 
-COMMANDS = (add, list_, credit, debit, limit, refund, token, revoke, statement)
+COMMANDS = (add, list_, credit, debit, limit, refund, token, revoke, statement, rename)

@@ -43,6 +43,7 @@ def check(
 def report(
     place: MarketOptions,
     data: FileOptions,
+    dates: options.Dates,
     provider: options.Provider = None,
     asks: Annotated[
         list[str] | None,
@@ -57,14 +58,14 @@ def report(
 ) -> None:
     """Show revenue, bids, and what other prices would have earned.
 
-    It counts the bids made with `buy`, also the refused ones. It shows hidden prices, so keep the
-    result from buyers.
+    Revenue is what was kept after refunds. It counts the bids made with `buy`, also the refused
+    ones. It shows hidden prices, so keep the result from buyers.
 
     \b
     Examples:
-      nyop-sql report
+      nyop-sql report --from 2026-01-01 --to 2026-01-31
       nyop-sql report --try-ask 900 --try-weights timeliness=3,columns=1 -o report.html
     """
-    with working("Replaying the bids", place, data, has_orders=True) as market:
-        result = market.report(provider, asks=asks or (), weights=weights or ())
+    with working("Replaying the bids", place, data, needs="orders") as market:
+        result = market.report(provider, asks=asks or (), weights=weights or (), **vars(dates))
     show_or_save(result, as_json, output, result.save)

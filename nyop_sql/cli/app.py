@@ -16,6 +16,7 @@ from nyop_sql.cli import (
     shopping,
     starting,
     tuning,
+    upkeep,
 )
 from nyop_sql.cli.groups import with_groups
 from nyop_sql.cli.output import stopping_quietly
@@ -28,8 +29,9 @@ _SINGLE = {
         *(inspecting.score, inspecting.levels, inspecting.explain),
         *(starting.init, compiling.compile_, compiling.scripts),
         *(selling.buy, selling.orders, selling.deliver, selling.upgrade, selling.verify),
-        *(selling.ingest, advising.check, advising.report, tuning.tune, selling.rekey),
-        *(selling.prepare, selling.prune, serving.serve, shopping.markets, shopping.account),
+        *(upkeep.ingest, advising.check, advising.report, tuning.tune, upkeep.rekey),
+        *(upkeep.prepare, upkeep.prune, upkeep.books, upkeep.backup),
+        *(serving.serve, shopping.markets, shopping.account),
     )
 }
 COMMANDS = [*_SINGLE, "buyers"]

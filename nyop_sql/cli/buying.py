@@ -76,12 +76,12 @@ def quote(
       nyop-sql quote --bid 700 --rank timeliness,columns --min support=tier:1
       nyop-sql quote --shop https://shop.example.com --market prices --bid 50 --scope ticker=A,B
     """
+    wishes = remote.wishes(buyer)
     if remote.shop is not None:
-        wishes = remote.wishes(buyer)
         show(remote.market(place, data).quote(bid, **wishes), as_json)
         return
     with working("Scoring", place, data) as market:
-        offer = market.quote(bid, **buyer.wishes())
+        offer = market.quote(bid, **wishes)
     show(offer, as_json)
 
 
@@ -98,12 +98,12 @@ def compare(
     Example:
       nyop-sql compare --example weather-market --bid 1000
     """
+    wishes = remote.wishes(buyer)
     if remote.shop is not None:
-        wishes = remote.wishes(buyer)
         show(remote.market(place).compare(bid, **wishes), as_json)
         return
     with working("Scoring", place) as market:
-        comparison = market.compare(bid, **buyer.wishes())
+        comparison = market.compare(bid, **wishes)
     show(comparison, as_json)
     for provider, reason in comparison.refusals.items() if as_json else ():
         tell(f"No offer from {provider}: {reason}")
@@ -125,11 +125,11 @@ def curve(
       nyop-sql curve --prefer timeliness=2,columns=1
       nyop-sql curve --example weather-market -o curve.png
     """
+    wishes = remote.wishes(buyer)
     if remote.shop is not None:
-        wishes = remote.wishes(buyer)
         curve = remote.market(place, data, seller=seller).curve(**wishes)
         show_or_save(curve, as_json, output, curve.save)
         return
     with working("Scoring", place, data) as market:
-        points = market.curve(seller=seller, **buyer.wishes())
+        points = market.curve(seller=seller, **wishes)
     show_or_save(points, as_json, output, points.save)

@@ -4,32 +4,35 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import nyop_sql
+from nyop_sql.books.database import LEDGER_FILE
 from nyop_sql.cli.options import NO_FILES, FileOptions, MarketOptions
 from nyop_sql.cli.output import tell
 from nyop_sql.cli.progress import progress
 from nyop_sql.errors import InputError, resolve
-from nyop_sql.sales.ledger.database import LEDGER_FILE
 from nyop_sql.spec.keys import fold, items
+
+Needs = Literal["data", "orders", "ledger"]
+"""`orders` are one market's, which may have been sold without a file. `ledger` is the folder's."""
 
 
 @contextmanager
 def working(
-    activity: str, place: MarketOptions, data: FileOptions = NO_FILES, *, has_orders: bool = False
+    activity: str, place: MarketOptions, data: FileOptions = NO_FILES, *, needs: Needs = "data"
 ) -> Iterator["nyop_sql.Market"]:
     """The market, with a line of progress for as long as the block lasts."""
-    market = open_market(place, data, has_orders=has_orders)
+    market = open_market(place, data, needs=needs)
     with progress(market.con, activity):
         yield market
 
 
 def open_market(
-    options: MarketOptions, data: FileOptions = NO_FILES, *, has_orders: bool = False
+    options: MarketOptions, data: FileOptions = NO_FILES, *, needs: Needs = "data"
 ) -> "nyop_sql.Market":
-    """With `has_orders`, the ledger of data sold without a market file beats the example's."""
-    from nyop_sql.market import MARKET_FILE, Market
+    from nyop_sql.market import Market
+    from nyop_sql.market_file.finding import MARKET_FILE, market_files, meant_file
 
     sources = {"FILE": data.files, "--market": options.market, "--example": options.example}
     given = [name for name, value in sources.items() if value]
@@ -41,13 +44,20 @@ def open_market(
     con = open_connection(options)
     if data.files:
         return _sell_files(Market(con, state=".nyop"), data.files, data)
-    if options.market or (not options.example and Path(MARKET_FILE).exists()):
-        return Market.load(options.market or MARKET_FILE, con)
-    if has_orders and not options.example and Path(".nyop", LEDGER_FILE).exists():
+    if options.example:
+        return Market.example(options.example, con)
+    here, has_ledger = Path(), Path(".nyop", LEDGER_FILE).exists()
+    if needs == "ledger" and not options.market and not Path(MARKET_FILE).exists():
+        with suppress(InputError):  # Any market will do, and so will none.
+            return Market.load(here, con)
+        if market_files(here):
+            return Market(con, state=".nyop")
+    elif file := options.market or meant_file(here):
+        return Market.load(file, con)
+    if needs != "data" and has_ledger:
         return Market(con, state=".nyop")
-    if not options.example:
-        tell(f"No {MARKET_FILE} here, so this is the bundled weather example.")
-    return Market.example(options.example or "weather", con)
+    tell(f"No {MARKET_FILE} here, so this is the bundled weather example.")
+    return Market.example("weather", con)
 
 
 def open_connection(options: MarketOptions) -> object:

@@ -122,3 +122,13 @@ class BuyerOptions(WeightOptions):
     solver: Annotated[
         str, option("dp is exact (default); greedy is the paper's.", "dp|greedy", "--solver")
     ] = "dp"
+
+
+@dataclass(frozen=True)
+class Dates:
+    """A period, with both of its ends."""
+
+    since: Annotated[
+        str | None, option("The first day in UTC, such as 2026-01-01.", "DATE", "--from")
+    ] = None
+    until: Annotated[str | None, option("The last day in UTC.", "DATE", "--to")] = None

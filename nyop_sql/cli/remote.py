@@ -35,15 +35,11 @@ class ShopOptions(ShopOption):
     scope: Annotated[
         list[str] | None,
         option(
-            "With --shop: only these records, as ticker=A,B or year=2020..2022.",
+            "Only these records, as ticker=A,B or year=2020..2022.",
             "COLUMN=VALUES",
             "--scope",
         ),
     ] = None
-
-    def __post_init__(self) -> None:
-        if self.scope and self.shop is None:
-            raise InputError("--scope goes with --shop. On your own files, use --where.")
 
     def market(
         self, place: MarketOptions, data: FileOptions = NO_FILES, **local: object
@@ -58,7 +54,8 @@ class ShopOptions(ShopOption):
         return markets[0]
 
     def wishes(self, buyer: BuyerOptions) -> Any:
-        return {**shop_wishes(buyer), "scope": _scope(self.scope or []) or None}
+        wishes = buyer.wishes() if self.shop is None else shop_wishes(buyer)
+        return {**wishes, "scope": _scope(self.scope or []) or None}
 
 
 def shop_wishes(buyer: BuyerOptions) -> Any:

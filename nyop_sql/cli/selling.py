@@ -24,7 +24,7 @@ from nyop_sql.errors import InputError
 
 if TYPE_CHECKING:
     from nyop_sql.client.orders import ShopOrder
-    from nyop_sql.sales.order_results import Order
+    from nyop_sql.service.order_results import Order
 
 
 @dataclass(frozen=True)
@@ -85,13 +85,14 @@ def buy(
     if name is None:
         raise InputError("Missing option '--buyer'. Add the name of who is charged.")
     with working("Selling", place, data) as market:
-        order = market.buy(bid, name, **vars(to), **buyer.wishes())
+        order = market.buy(bid, name, **vars(to), **remote.wishes(buyer))
     _show_delivery(order, to.output, as_json)
 
 
 def orders(
     place: MarketOptions,
     remote: ShopOption,
+    dates: options.Dates,
     buyer: Annotated[str | None, option("Only this buyer's orders.", "NAME", "--buyer")] = None,
     output: Annotated[
         Path | None, options.output("Write to .csv, .parquet, .xlsx and so on.")
@@ -103,14 +104,14 @@ def orders(
     \b
     Examples:
       nyop-sql orders
-      nyop-sql orders --buyer buyer-1 -o orders.csv
+      nyop-sql orders --buyer buyer-1 --from 2026-01-01 -o orders.csv
     """
     if remote.shop is not None:
         name = str(place.market) if place.market else None
-        yours = remote.open(place, buyer=buyer).orders(name)
+        yours = remote.open(place, buyer=buyer).orders(name, **vars(dates))
         show_or_save(yours, as_json, output, yours.write)
         return
-    found = open_market(place, has_orders=True).orders(buyer)
+    found = open_market(place, needs="ledger").orders(buyer, **vars(dates))
     show_or_save(found, as_json, output, found.write)
 
 
@@ -150,7 +151,7 @@ def deliver(
         bought = remote.open(place, data, now=now).order(order)
         _deliver_from_shop(bought, to, refresh, changes, as_json)
         return
-    with working("Delivering", place, data, has_orders=True) as market:
+    with working("Delivering", place, data, needs="orders" if refresh else "ledger") as market:
         delivered = market.deliver(order, refresh=refresh, changes=changes, now=now, **vars(to))
     _show_delivery(delivered, to.output, as_json)
 
@@ -182,7 +183,7 @@ def upgrade(
         else:
             _show_delivery(bought.upgrade(bid, **to.for_shop(), **wishes), to.output, as_json)
         return
-    with working("Selling", place, data, has_orders=True) as market:
+    with working("Selling", place, data, needs="orders") as market:
         upgraded = market.upgrade(order, bid, **vars(to), **buyer.wishes())
     _show_delivery(upgraded, to.output, as_json)
 
@@ -227,77 +228,3 @@ def verify(
     show(verification, as_json)
     if not verification.ok:
         raise SystemExit(1)
-
-
-def ingest(
-    place: MarketOptions,
-    provider: options.Provider = None,
-    now: options.Now = None,
-    as_json: AsJson = False,
-) -> None:
-    """Keep the history of a file that is overwritten.
-
-    For each provider with `ingest = true`, it stores the records that are new, changed or removed.
-    Run it after each update. Buyers get what was ingested, as it was at their delay.
-
-    \b
-    Examples:
-      nyop-sql ingest
-      nyop-sql ingest --now 2024-05-07T06:00Z
-    """
-    with working("Ingesting", place) as market:
-        ingested = market.ingest(provider, now=now)
-    show(ingested, as_json)
-
-
-def prepare(place: MarketOptions, data: FileOptions, as_json: AsJson = False) -> None:
-    """Fill the cache ahead of time, so that the next requests are fast.
-
-    \b
-    Example:
-      nyop-sql prepare
-    """
-    with working("Preparing", place, data) as market:
-        prepared = market.prepare()
-    show(prepared, as_json)
-
-
-def prune(
-    older_than: Annotated[str, option("The orders' age, such as 90d.", "DURATION", "--older-than")],
-    place: MarketOptions,
-    dry_run: Annotated[bool, Option("--dry-run", help="Show what would be removed.")] = False,
-    as_json: AsJson = False,
-) -> None:
-    """Remove the stored products of old orders.
-
-    The ledger stays whole, but those orders can't be delivered, upgraded or refreshed any more.
-
-    \b
-    Example:
-      nyop-sql prune --older-than 90d --dry-run
-    """
-    show(open_market(place, has_orders=True).prune(older_than, dry_run=dry_run), as_json)
-
-
-def rekey(
-    place: MarketOptions,
-    yes: Annotated[bool, Option("--yes", help="Accept what it costs, and do it.")] = False,
-) -> None:
-    """Go on selling after the secret is lost.
-
-    The ledger accepts NYOP_SECRET, or the secret in .nyop/, or else a new one.
-
-    \b
-    Example:
-      nyop-sql rekey --yes
-    """
-    if not yes:
-        raise InputError(
-            "With a new secret, an earlier buyer who buys again gets other cells, and so more than "
-            "was paid for. Earlier orders can still be delivered, but not upgraded or refreshed. "
-            "If the old secret can't be restored, add --yes."
-        )
-    if open_market(place, has_orders=True).rekey():
-        tell("The ledger now expects the new secret. Back it up.")
-    else:
-        tell("Nothing to do: no order was made with another secret than the one in force.")

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument
 
 import nyop_sql
-from nyop_sql.cli.options import AsJson, option
+from nyop_sql.cli.options import AsJson, Dates, option
 from nyop_sql.cli.output import show, tell
 
 Address = Annotated[str, option("The shop. Your token is in NYOP_TOKEN.", "URL", "--shop")]
@@ -32,6 +32,7 @@ def markets(
 
 def account(
     shop: Address,
+    dates: Dates,
     profile: Annotated[
         Path | None, option("Write a Delta Sharing profile instead.", "FILE", "--profile")
     ] = None,
@@ -46,7 +47,7 @@ def account(
     """
     connected = nyop_sql.connect(shop)
     if profile is None:
-        show(connected.account(), as_json)
+        show(connected.account(**vars(dates)), as_json)
     else:
         connected.save_profile(profile)
         tell(f"Wrote {profile}. Its token can read your purchases, so keep it private.")

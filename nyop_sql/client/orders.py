@@ -13,19 +13,18 @@ import duckdb
 from nyop_sql.client import wording
 from nyop_sql.client.download import checked_output, download
 from nyop_sql.client.transport import ShopError, Transport, segment
-from nyop_sql.client.wishes import Wishes, as_body
+from nyop_sql.client.wishes import as_body
 from nyop_sql.delivery.frames import to_pandas, to_polars
 from nyop_sql.delivery.target import Output
 from nyop_sql.display.blocks import Block, Heading
 from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError, NoOfferError, NyopError
+from nyop_sql.offers.request import Amount, Wishes
 from nyop_sql.pricing.money import amount
 from nyop_sql.sales.contracts.contract import contract_path
 from nyop_sql.spec.values import parse_cents
 from nyop_sql.support import nodes
 from nyop_sql.support.connections import connect
-
-Amount = int | float | Decimal | str
 
 
 class _Offer(Result):
@@ -110,6 +109,7 @@ class ShopOrder(_Offer):
         self.buyer: str = data["buyer"]
         self.created = datetime.fromisoformat(data["created"])
         self.price = Decimal(data["price"])
+        self.refunded = Decimal(data["refunded"])
         self.is_new: bool = data.get("new", False)
         """Whether this call made the charge."""
         self.file: Path | None = None
@@ -147,7 +147,7 @@ class ShopOrder(_Offer):
         return self._quote({"bid": bid, **as_body(wishes)})
 
     def quote_refresh(self) -> ShopQuote:
-        """Today's data on the same terms, charged by the share of rows with news."""
+        """Today's data on the same terms, charged by the share of rows that are new or changed."""
         return self._quote({"refresh": True})
 
     def upgrade(

@@ -7,18 +7,20 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, Generic, TypeVar, Unpack
 
+from nyop_sql.books.periods import When
 from nyop_sql.client import wording
 from nyop_sql.client.download import checked_output
-from nyop_sql.client.orders import Amount, ShopOrder, ShopQuote
+from nyop_sql.client.orders import ShopOrder, ShopQuote
 from nyop_sql.client.transport import TOKEN_VARIABLE, Transport, segment
-from nyop_sql.client.wishes import Wishes, as_body
+from nyop_sql.client.wishes import as_body, with_dates
 from nyop_sql.delivery.frames import to_pandas
 from nyop_sql.delivery.target import Output
 from nyop_sql.delivery.writers import write_query
 from nyop_sql.display.blocks import Block
 from nyop_sql.display.result import Result
+from nyop_sql.offers.request import Amount, Wishes
 from nyop_sql.results import plot
-from nyop_sql.sales.statement import Statement
+from nyop_sql.service.statements import Statement
 from nyop_sql.support import connections, nodes
 from nyop_sql.support.atomic import replacing
 
@@ -26,7 +28,7 @@ T = TypeVar("T")
 
 _LISTED = (
     *("id", "created", "kind", "parent", "market", "provider"),
-    *("currency", "bid", "charged", "price", "rows"),
+    *("currency", "bid", "charged", "price", "rows", "refunded"),
 )
 
 
@@ -140,10 +142,13 @@ class Shop:
     def market(self, name: str) -> ShopMarket:
         return ShopMarket(self._shop, name.removesuffix(".toml"))
 
-    def orders(self, market: str | None = None) -> ShopOrders:
+    def orders(
+        self, market: str | None = None, *, since: When = None, until: When = None
+    ) -> ShopOrders:
         """Yours, the oldest first."""
         wanted = market and market.removesuffix(".toml")
-        listed = [one for one in self._shop.json("/orders") if wanted in (None, one["market"])]
+        found = self._shop.json(with_dates("/orders", since, until))
+        listed = [one for one in found if wanted in (None, one["market"])]
         return ShopOrders(
             (ShopOrder(self._shop, one) for one in listed), listed, wording.orders_blocks
         )
@@ -151,8 +156,8 @@ class Shop:
     def order(self, order: str | int) -> ShopOrder:
         return ShopOrder(self._shop, self._shop.json(f"/orders/{segment(order)}"))
 
-    def account(self) -> Statement:
-        return Statement(self._shop.json("/account"))
+    def account(self, *, since: When = None, until: When = None) -> Statement:
+        return Statement(self._shop.json(with_dates("/account", since, until)))
 
     def save_profile(self, output: Output) -> Path:
         """Write a Delta Sharing profile, whose token can read your purchases but not spend."""

@@ -28,8 +28,8 @@ class ShopError(NyopError):
     """A shop refused. `code` names why, such as balance_too_low or stale_quote."""
 
     def __init__(self, message: str, status: int | None = None, code: str = "") -> None:
-        super().__init__(message)
-        self.status, self.code = status, code
+        super().__init__(message, code=code, public=True)
+        self.status = status
 
 
 class _ShopInputError(ShopError, InputError):
@@ -121,7 +121,7 @@ class Transport:
         except (ValueError, LookupError, TypeError, *BROKEN):
             return self._no_shop(refusal.code)
         if code == "no_offer":
-            error, least = NoOfferError(detail), problem.get("least_bid")
+            error, least = NoOfferError(detail, public=True), problem.get("least_bid")
             error.least_bid = least and Decimal(least)
             return error
         if refusal.code == 401:

@@ -1,38 +1,31 @@
 """From Python's keyword arguments to the body of a request."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypedDict
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import urlencode
 
+from nyop_sql.books.periods import When
 from nyop_sql.errors import InputError, unknown
+from nyop_sql.offers.request import ShopWishes
+from nyop_sql.offers.scope import plain_values
 from nyop_sql.spec.keys import items
 
-
-class Wishes(TypedDict, total=False):
-    """As those of `Market.quote`, with `scope` in the place of `where`."""
-
-    prefer: Mapping[str, Any] | str | None
-    rank: Sequence[str] | str | None
-    minimum: Mapping[str, Any] | str | None
-    min: Mapping[str, Any] | str | None
-    columns: Sequence[str] | str | None
-    provider: str | None
-    scope: Mapping[str, Any] | None
-    """By column: a value, a list of values, or `{"from": 2020, "to": 2022}`."""
+_KNOWN = [*ShopWishes.__annotations__, "minimum"]
 
 
 def as_body(wishes: Mapping[str, Any]) -> dict[str, Any]:
     if "where" in wishes:
         raise InputError('A shop takes no SQL. Use scope={"ticker": ["A", "B"]} instead of where.')
-    for name in wishes.keys() - Wishes.__annotations__.keys():
-        raise unknown("argument", name, Wishes.__annotations__)
+    for name in wishes.keys() - _KNOWN:
+        raise unknown("argument", name, _KNOWN)
     body = {"min" if n == "minimum" else n: v for n, v in wishes.items() if v is not None}
     if "columns" in body:
         body["columns"] = items(body["columns"])
     if isinstance(body.get("scope"), Mapping):
-        body["scope"] = {column: _values(wanted) for column, wanted in body["scope"].items()}
+        body["scope"] = {column: plain_values(wanted) for column, wanted in body["scope"].items()}
     return body
 
 
-def _values(wanted: object) -> object:
-    is_collection = isinstance(wanted, Iterable) and not isinstance(wanted, str | Mapping)
-    return list(wanted) if is_collection and isinstance(wanted, Iterable) else wanted
+def with_dates(path: str, since: When, until: When) -> str:
+    given = {name: str(day) for name, day in (("from", since), ("to", until)) if day is not None}
+    return f"{path}?{urlencode(given)}" if given else path

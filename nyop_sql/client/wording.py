@@ -37,8 +37,14 @@ def offer_blocks(offer: Json) -> list[Block]:
     return [
         Table(["Criterion", "Level", "What you get"], rows, numeric=["Level"]),
         size,
+        *_line_blocks(offer.get("lines", [])),
         *(f"Warning: {warning}" for warning in offer["warnings"]),
     ]
+
+
+def _line_blocks(lines: Sequence[Json]) -> list[Block]:
+    rows = [[line["text"], money(line["amount"])] for line in lines]
+    return [Table(["The charge", "Amount"], rows, numeric=["Amount"])] if len(rows) > 1 else []
 
 
 def market_blocks(market: Json) -> list[Block]:
@@ -78,7 +84,8 @@ def orders_blocks(orders: Sequence[Json]) -> list[Block]:
             order["provider"],
             f"{order['kind']} of {order['parent']}" if order["parent"] else order["kind"],
             f"{order['rows']:,}",
-            money(order["charged"], order["currency"]),
+            money(order["charged"], order["currency"])
+            + (f", {money(order['refunded'])} refunded" if Decimal(order["refunded"]) else ""),
         ]
         for order in orders
     ]

@@ -34,6 +34,7 @@ class RawSettings(msgspec.Struct):
     title: str = ""
     description: str = ""
     terms: str = ""
+    formerly: list[str] | str | None = None
 
 
 class _RawProvider(msgspec.Struct):
@@ -73,7 +74,14 @@ def validate_settings(raw: Mapping[str, Any]) -> Settings:
         title=given.title.strip(),
         description=given.description.strip(),
         licence=given.terms.strip(),
+        formerly=tuple(map(_former_file, _names(given.formerly))),
     )
+
+
+def _former_file(name: str) -> str:
+    if "/" in name or "\\" in name or "\0" in name:
+        raise InputError(f"formerly has {name!r}. List earlier names in this folder, not paths.")
+    return name if not name or name.endswith(".toml") else f"{name}.toml"
 
 
 def validate_weights(raw: object, where: str) -> dict[str, Fraction]:

@@ -33,7 +33,7 @@ class Sliders(VBox):  # type: ignore[misc]
     """
 
     def __init__(self, market: MarketContext, bid: Amount | None, wishes: Wishes) -> None:
-        competition = Competition(market, parse_request(wishes))
+        competition = Competition(market, parse_request(wishes, market))
         self._market, self._wishes = market, wishes
         # A weight such as 1/3 stays exact until its slider is moved.
         self._percents = {
@@ -94,7 +94,7 @@ class Sliders(VBox):  # type: ignore[misc]
 
     def _best(self, bid: float, wishes: Wishes) -> tuple[Quote, Draft]:
         cents = parse_cents(bid, "The bid")
-        auction = Auction(Competition(self._market, parse_request(wishes)))
+        auction = Auction(Competition(self._market, parse_request(wishes, self._market)))
         offer = auction.best(cents)
         return Quote(auction, offer), offer.product.draft
 

@@ -19,18 +19,27 @@ class Refusal:
     reason: str
     least_bid: int | None = None
     """Left out where the ask is hidden, since it is a sum of prices."""
+    public: str | None = None
+    """For a shop's buyer, where the reason isn't."""
 
 
 class Auction:
-    def __init__(self, competition: Competition) -> None:
-        self.competition = competition
+    def __init__(self, competition: Competition, *, counts: bool = True) -> None:
+        """Without `counts`, its offers are to be shown by their levels alone."""
+        self.competition, self.counts = competition, counts
         self.quoters = {
-            s.name: ProviderQuoter(PriceList(competition, s)) for s in competition.offering
+            spec.name: ProviderQuoter(PriceList(competition, spec), counts=counts)
+            for spec in competition.offering
         }
+        self.hidden = [spec.name for spec in competition.offering if spec.hides_ask]
+        """The providers whose prices a buyer may not see."""
 
-    def offers(self, bid: int) -> tuple[list[Offer], dict[str, Declined]]:
+    def offers(
+        self, bid: int, *, public_only: bool = False
+    ) -> tuple[list[Offer], dict[str, Declined]]:
         """The offers, best first, and who declined. Raises if nobody makes one."""
-        answers = {name: quoter.answer(bid) for name, quoter in self.quoters.items()}
+        asked = (name for name in self.quoters if not (public_only and name in self.hidden))
+        answers = {name: self.quoters[name].answer(bid) for name in asked}
         offers = [answer for answer in answers.values() if isinstance(answer, Offer)]
         declined = {n: answer for n, answer in answers.items() if isinstance(answer, Declined)}
         if not offers:
@@ -41,11 +50,25 @@ class Auction:
         return self.offers(bid)[0][0]
 
     def refusals(self, bid: int, declined: dict[str, Declined]) -> list[Refusal]:
-        absent = [name for name in self.competition.wanted if name in self.competition.absent]
+        absent, public = self.competition.absent, "It has no records for this request."
         return [
             *(self._refusal(name, bid, answer) for name, answer in declined.items()),
-            *(Refusal(name, self.competition.absent[name]) for name in absent),
+            *(
+                Refusal(n, str(absent[n]), None, public)
+                for n in self.competition.wanted
+                if n in absent
+            ),
         ]
+
+    def check_worth_selling(self, offer: Offer) -> None:
+        """What an offer for a hidden scope has left to its order."""
+        quoter = self.quoters[offer.price_list.spec.name]
+        if self.competition.request.hides_scope and quoter.why_worthless(offer):
+            raise NoOfferError(
+                "At that bid these records hold no value to deliver, so nothing was charged. "
+                "Bid more, or widen the scope.",
+                public=True,
+            )
 
     def _refusal(self, name: str, bid: int, declined: Declined) -> Refusal:
         quoter = self.quoters[name]
@@ -64,13 +87,15 @@ class Auction:
     def _no_offer(self, bid: int, refusals: list[Refusal]) -> NoOfferError:
         refusals = sorted(refusals, key=lambda r: (r.least_bid is None, r.least_bid))
         opening = f"A bid of {self._money(bid)} buys nothing"
-        if len(refusals) == 1:
-            error = NoOfferError(f"{opening}: {refusals[0].reason}")
-        else:
-            reasons = "".join(f"\n  {r.provider}: {r.reason}" for r in refusals)
-            error = NoOfferError(
-                f"{opening} from {words.counted(len(refusals), 'provider')}.{reasons}"
-            )
+
+        def text(reasons: list[str]) -> str:
+            if len(reasons) == 1:
+                return f"{opening}: {reasons[0]}"
+            listed = (f"\n  {r.provider}: {why}" for r, why in zip(refusals, reasons, strict=True))
+            return f"{opening} from {words.counted(len(reasons), 'provider')}.{''.join(listed)}"
+
+        public = text([refusal.public or refusal.reason for refusal in refusals])
+        error = NoOfferError(text([refusal.reason for refusal in refusals]), public=public)
         if refusals[0].least_bid is not None:
             error.least_bid = amount(refusals[0].least_bid)
         return error
@@ -83,7 +108,9 @@ class Auction:
         if self.competition.request.solver == "greedy" and not offer.choice.untouched:
             return own.next_greedy_bid(offer)
         bids = [
-            quoter.least_bid_above(offer.choice.benefit, offer.product if quoter is own else None)
+            quoter.least_bid_above(
+                offer.choice.benefit, own.counted(offer) if quoter is own else None
+            )
             for quoter in (self.quoters.values() if from_anyone else [own])
             if not quoter.price_list.spec.hides_ask
         ]

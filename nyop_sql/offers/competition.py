@@ -1,34 +1,48 @@
 """The providers that compete for one request: the data of each, on shared scales."""
 
 import time
-from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 
+from nyop_sql.adaptation.holdings import Holdings
 from nyop_sql.adaptation.ranks import Ranks
-from nyop_sql.adaptation.scope import parse_scope, scope_columns
+from nyop_sql.adaptation.scope import scope_columns
 from nyop_sql.criteria import registry
 from nyop_sql.display import words
-from nyop_sql.errors import InputError, resolve
+from nyop_sql.errors import InputError, NyopError, public_errors, resolve
 from nyop_sql.offers.request import Request
-from nyop_sql.providers.context import MarketContext
+from nyop_sql.providers.context import MarketContext, Snapshots
 from nyop_sql.providers.data import ScopedData, checked_scope
 from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.spec.model import ProviderSpec
+from nyop_sql.support.lazy import lazy
 from nyop_sql.support.nodes import Node
 from nyop_sql.support.times import to_micros
 
 
 class Competition:
     def __init__(
-        self, market: MarketContext, request: Request, snapshots: Sequence[Snapshot] = ()
+        self,
+        market: MarketContext,
+        request: Request,
+        snapshots: Snapshots | None = None,
+        *,
+        held: Holdings | None = None,
+        as_of: int | None = None,
     ) -> None:
-        """Without `snapshots`, it sees the sources as they are now."""
+        """Without `snapshots`, it sees the sources as they are now.
+
+        `held` is what the buyer already has from the request's provider. `as_of` takes the place
+        of the clock.
+        """
         self.market, self.settings, self.request = market, market.settings, request
-        self.snapshots = snapshots = snapshots or market.snapshots()
-        self._ranks = Ranks(market.state.secret)
-        names = [snapshot.spec.name for snapshot in snapshots]
-        self.wanted = [resolve("provider", request.provider, names)] if request.provider else names
+        self.snapshots = snapshots = snapshots or market.snapshots(partly=True)
+        self._ranks, self._held = Ranks(market.state.secret), held
+        self.wanted = [*(snapshot.spec.name for snapshot in snapshots), *snapshots.broken]
         """The providers to show. The others still set the scales."""
+        if request.provider:
+            with public_errors():
+                self.wanted = [resolve("provider", request.provider, self.wanted)]
         priced = list(
             dict.fromkeys(name for snapshot in snapshots for name in snapshot.spec.criteria)
         )
@@ -36,19 +50,18 @@ class Competition:
         self.weights = request.weights or self.settings.preferences or equal
         self.criteria = list(dict.fromkeys([*priced, *self.weights, *request.minimums]))
         self.data: dict[str, ScopedData] = {}
-        self.absent: dict[str, str] = {}
+        self.absent: dict[str, NyopError] = dict(snapshots.broken)
         """Why a provider has no data for this request."""
         self._scores: dict[tuple[str, str], Fraction] = {}
-        self._scopes = {s.spec.name: scope_columns(s.spec, s.universal) for s in snapshots}
-        self._open_data()
+        self._open_data(self._fixed_now() if as_of is None else as_of)
 
-    def _open_data(self) -> None:
+    def _open_data(self, fixed_now: int | None) -> None:
         request = self.request
-        scope = None if request.where is None else parse_scope(request.where)
+        scope = None if request.where is None else request.where.tree()
         every_column = [name for snapshot in self.snapshots for name in snapshot.universal.columns]
-        for name in request.columns:
-            resolve("column", name, every_column, "--columns")
-        fixed_now = self._fixed_now()
+        with public_errors():
+            for name in request.columns:
+                resolve("column", name, every_column, "the wanted columns")
         now = time.time_ns() // 1000 if fixed_now is None else fixed_now
         for snapshot in self.snapshots:
             try:
@@ -56,9 +69,11 @@ class Competition:
                     snapshot, scope, now, fixed_now is None
                 )
             except InputError as error:
-                self.absent[snapshot.spec.name] = str(error)
+                if scope is not None:  # The reason may be an engine's, and quote a value.
+                    error.public = "No record is in that scope. Check its values, or widen it."
+                self.absent[snapshot.spec.name] = error
         if not any(name in self.data for name in self.wanted):
-            raise InputError(self.absent[self.wanted[0]])
+            raise self.absent[self.wanted[0]]
 
     def _fixed_now(self) -> int | None:
         moment = self.request.now or self.settings.now
@@ -77,10 +92,10 @@ class Competition:
     ) -> ScopedData:
         name = snapshot.spec.name
         if scope is not None:
-            scope = checked_scope(scope, snapshot, self._scopes[name])
+            scope = checked_scope(scope, snapshot, scope_columns(snapshot.spec, snapshot.universal))
         by_folded = {column.casefold(): column for column in snapshot.universal.columns}
         liked = (by_folded.get(column.strip().casefold()) for column in self.request.columns)
-        held = self.request.held if name in self.wanted else None
+        held = self._held if name in self.wanted else None
         data = ScopedData(
             snapshot, self._ranks, now, follows_clock, scope, tuple(filter(None, liked)), held
         )
@@ -95,9 +110,24 @@ class Competition:
         """The wanted providers that have data for the request."""
         return [self.data[name].spec for name in self.wanted if name in self.data]
 
+    def measured(self, provider: str) -> ScopedData:
+        """The data that an offer may depend on: that in scope, or else the whole table.
+
+        Quotes are free, so whatever they depend on can be read off them.
+        """
+        return self._whole_tables[provider] if self.request.hides_scope else self.data[provider]
+
+    @lazy
+    def _whole_tables(self) -> dict[str, ScopedData]:
+        return {name: replace(data, scope=None, held=None) for name, data in self.data.items()}
+
     def score(self, criterion: str, provider: str) -> Fraction:
         if (criterion, provider) not in self._scores:
-            score = registry.get(criterion).score(self.data[provider])
+            scorer = registry.get(criterion)
+            # How many records a scope has is public.
+            score = scorer.score(
+                self.data[provider] if scorer.is_count else self.measured(provider)
+            )
             exact = Fraction(repr(score)) if isinstance(score, float) else Fraction(score)
             self._scores[criterion, provider] = exact
         return self._scores[criterion, provider]

@@ -1,4 +1,4 @@
-"""Whether levels are sure to make a product that can be sold, so that it needs no count yet."""
+"""Whether levels make a product that can be sold, as far as that shows without building it."""
 
 import math
 
@@ -11,7 +11,7 @@ _ENOUGH_VALUES = 40
 _TIMES_PER_VOLATILITY = 16
 
 
-def is_surely_nonempty(prices: PriceList, choice: Choice) -> bool:
+def is_surely_nonempty(prices: PriceList, choice: Choice, *, is_counted_anyway: bool) -> bool:
     data, targets = prices.data, prices.targets(choice)
     delayed = targets.get("timeliness")
     volatility = data.spec.volatility or 0
@@ -19,7 +19,7 @@ def is_surely_nonempty(prices: PriceList, choice: Choice) -> bool:
     needs_values = prices.spec.rules.needs_true_value
     if not (needs_values and data.universal.values) and not (delay and data.universal.removed):
         return True
-    if not data.runner.is_prepared:
+    if is_counted_anyway and not data.runner.is_prepared:
         return False
     draft = data.for_sale
     if delay:  # A round time a little earlier, whose counts are remembered while the clock runs.
@@ -29,3 +29,18 @@ def is_surely_nonempty(prices: PriceList, choice: Choice) -> bool:
     filled = max((draft.filled.get(name, 0) for name in prices.columns(choice)), default=0)
     shares = (registry.get(name).own_share(target) for name, target in targets.items())
     return filled * math.prod(share for share in shares if share is not None) >= _ENOUGH_VALUES
+
+
+def may_have_true_value(prices: PriceList, choice: Choice) -> bool:
+    """From the product's size alone, were every cell of it filled."""
+    data, targets = prices.data, prices.targets(choice)
+    if (
+        not prices.spec.rules.needs_true_value
+        or not data.universal.values
+        or data.universal.removed
+    ):
+        return True
+    shares = {name: registry.get(name).own_share(target) for name, target in targets.items()}
+    rows = data.for_sale.rows if data.spec.history else (shares.get("rows") or 1) * data.rows
+    cells = rows * len(set(prices.columns(choice)) - data.universal.protected)
+    return all(cells * (shares[n] or 0) >= 1 for n in shares if registry.get(n).masks_cells)

@@ -145,6 +145,7 @@ class PriceList:
             case = name, level.step, choice.untouched  # A curve asks for each one many times.
             if case not in self._why_empty:
                 target = self.target(name, level, untouched=choice.untouched)
+                target = replace(target, data=self.competition.measured(self.spec.name))
                 self._why_empty[case] = registry.get(name).why_empty(target)
             if reason := self._why_empty[case]:
                 return reason

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 from nyop_sql.criteria import registry
 from nyop_sql.criteria.base import Outcome, Target
 from nyop_sql.providers.data import ScopedData
 from nyop_sql.providers.draft import Draft
+from nyop_sql.spec.offer import Contents
 from nyop_sql.support.times import from_micros
 
 # In a table this small, the few values that a level makes true may all be masked.
@@ -56,7 +56,7 @@ class Product:
             return lowered(self.data, targets).true_values > self.true_values
         return bool(better)
 
-    def contents(self) -> dict[str, Any]:
+    def contents(self) -> Contents:
         """What it holds, as an offer's JSON says it."""
         table, newest = self.table, self.table.counts.newest
         return {
@@ -66,6 +66,7 @@ class Product:
             "true_values": self.true_values,
             "share": float(self.share),
             "newest": None if newest is None else from_micros(newest).isoformat(),
+            "records": self.data.rows,
             "now": from_micros(table.plan.versions.now).isoformat(),
         }
 

@@ -1,21 +1,23 @@
 """One provider's answer to a bid: an offer, or why there is none and what bid gets one."""
 
 import heapq
-import re
+import math
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
 from nyop_sql.criteria import registry
-from nyop_sql.offers.nonempty import is_surely_nonempty
+from nyop_sql.offers.nonempty import is_surely_nonempty, may_have_true_value
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.product import Product
+from nyop_sql.offers.request import counted_minimums, level_number
 from nyop_sql.pricing.choice import Choice, Chooser
 from nyop_sql.pricing.ladder import Level
-from nyop_sql.spec.values import parse_number
 from nyop_sql.support.lazy import lazy
 
 _TOO_LOW = "it is too low"
+_KEPT_STEPS = 300
 
 
 @dataclass(frozen=True)
@@ -41,13 +43,17 @@ class Declined:
     """What a higher bid would do."""
     retry_at: int | None = None
     """The next bid worth trying, or None if no bid can succeed."""
-    fix: str = "Lower or drop --min"
+    fix: str = "Lower or drop the minimum"
     """What to do if no bid succeeds."""
 
 
 class ProviderQuoter:
-    def __init__(self, price_list: PriceList) -> None:
-        self.price_list = price_list
+    def __init__(self, price_list: PriceList, *, counts: bool = True) -> None:
+        """Without `counts`, its offers are to be shown by their levels alone."""
+        self.price_list, self._counts = price_list, counts
+        self._steps: deque[tuple[int, float, Choice]] = deque(maxlen=_KEPT_STEPS)
+        """The first and the last bid that get each choice which is known to sell."""
+        self._least_bids: dict[Fraction, int | None] = {}
         self._request = price_list.competition.request
         self._options = dict(price_list.offered)
         self._unmet: list[str] = []
@@ -64,7 +70,7 @@ class ProviderQuoter:
         return Chooser(options, prices.whole, weights, prices.ask, prices.spec.min_charge)
 
     def _minimum(self, name: str, text: str) -> Callable[[Level, bool], bool]:
-        if (number := _level_number(text)) is not None:
+        if (number := level_number(text)) is not None:
             return lambda level, _: level.number >= number
         meets = registry.get(name).minimum(text)
         return lambda level, untouched: (
@@ -73,6 +79,21 @@ class ProviderQuoter:
         )
 
     def answer(self, bid: int) -> Offer | Declined:
+        """Without counts it is worked out once for each step of the curve, not for each bid."""
+        for first, last, choice in tuple(self._steps):
+            if first <= bid <= last:
+                return Offer(self.price_list, bid, choice)
+        answer = self._answer(bid)
+        is_stepwise = self._request.solver == "dp" and not counted_minimums(self._request)
+        if not self._counts and is_stepwise and isinstance(answer, Offer) and answer.choice.optimal:
+            choice, chooser = answer.choice, self.chooser
+            first = (
+                self.price_list.ask if choice.untouched else max(choice.value, chooser.least_bid)
+            )
+            self._steps.append((first, (chooser.next_change(choice, bid) or math.inf) - 1, choice))
+        return answer
+
+    def _answer(self, bid: int) -> Offer | Declined:
         if self._unmet:
             return Declined(f"no bid reaches the minimum {', '.join(self._unmet)}")
         options, chooser = dict(self._options), self.chooser
@@ -104,7 +125,18 @@ class ProviderQuoter:
         prices, choice = self.price_list, offer.choice
         if reason := prices.why_empty(choice):
             return Declined(f"at that price {reason}", "gets rows", prices.ask)
-        if is_surely_nonempty(prices, choice):
+        if not self._request.hides_scope:
+            return self.why_worthless(offer)
+        return None if may_have_true_value(prices, choice) else self._no_true_value()
+
+    def _no_true_value(self) -> Declined:
+        ask = self.price_list.ask
+        return Declined("at that price not one value is true", "gets a true value", ask)
+
+    def why_worthless(self, offer: Offer) -> Declined | None:
+        """This reads the scope, so where that is hidden it is left to the order."""
+        prices = self.price_list
+        if is_surely_nonempty(prices, offer.choice, is_counted_anyway=self._counts):
             return None
         product = offer.product
         if not product.table.rows:
@@ -115,16 +147,11 @@ class ProviderQuoter:
         if not prices.data.for_sale.counts.true_values:
             fix = "Widen --where" if self._request.where else "Ask another provider"
             return Declined("every value of these records is NULL", fix=fix)
-        return Declined("at that price not one value is true", "gets a true value", prices.ask)
+        return self._no_true_value()
 
     def _falls_short(self, offer: Offer) -> str | None:
-        for name, text in self._request.minimums.items():
-            criterion = registry.get(name)
-            if (
-                criterion.counts_minimum
-                and _level_number(text) is None
-                and criterion.misses_minimum(offer.product.table, text)
-            ):
+        for name, text in counted_minimums(self._request).items():
+            if registry.get(name).misses_minimum(offer.product.table, text):
                 return name
         return None
 
@@ -158,6 +185,13 @@ class ProviderQuoter:
 
     def least_bid_above(self, benefit: Fraction, than: Product | None = None) -> int | None:
         """The lowest bid that buys rows with more than `benefit`, and more than that product."""
+        if than is not None:
+            return self._least_bid_above(benefit, than)
+        if benefit not in self._least_bids:
+            self._least_bids[benefit] = self._least_bid_above(benefit, None)
+        return self._least_bids[benefit]
+
+    def _least_bid_above(self, benefit: Fraction, than: Product | None) -> int | None:
         while not self._unmet and (bid := self.chooser.least_bid_above(benefit)) is not None:
             choice = self.chooser.choose(bid)
             if self._is_more(choice, than):
@@ -171,7 +205,7 @@ class ProviderQuoter:
         while (bid := self.chooser.least_bid_for_extras(choice)) is not None:
             tried = bid if bid > tried else self.price_list.ask
             choice = self.chooser.choose(tried)
-            if self._is_more(choice, offer.product):
+            if self._is_more(choice, self.counted(offer)):
                 return tried
         return None
 
@@ -179,14 +213,15 @@ class ProviderQuoter:
         ask, upgrades = self.price_list.ask, self.chooser.greedy_trace(offer.bid).upgrades
         bids = [*(min(ask, offer.bid - step.left) for step in upgrades if step.left < 0), ask]
         choices = ((bid, self.chooser.choose(bid, "greedy")) for bid in bids)
-        return next((bid for bid, choice in choices if self._is_more(choice, offer.product)), None)
+        return next(
+            (bid for bid, choice in choices if self._is_more(choice, self.counted(offer))), None
+        )
+
+    def counted(self, offer: Offer) -> Product | None:
+        """The offer's product, unless counts are to be left out."""
+        return offer.product if self._counts else None
 
     def _is_more(self, choice: Choice, than: Product | None) -> bool:
         if self.price_list.why_empty(choice):
             return False
         return than is None or than.is_bettered_by(self.price_list.targets(choice))
-
-
-def _level_number(text: str) -> Fraction | None:
-    named = re.fullmatch(r"(?i)level\W*(.+)", text)
-    return named and parse_number(named[1], "A minimum level")

@@ -1,83 +1,175 @@
 """What a buyer asks for, from Python values or from text as typed in a terminal."""
 
+import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
-from typing import TypedDict
+from typing import Any, Literal, TypeVar
 
-from nyop_sql.adaptation.holdings import Holdings
+import msgspec
+from msgspec.structs import replace
+from typing_extensions import TypedDict  # Before Python 3.12, pydantic can't read typing's own.
+
 from nyop_sql.criteria import registry
-from nyop_sql.errors import InputError, resolve, unknown
+from nyop_sql.errors import InputError, public_errors, resolve, unknown
 from nyop_sql.market_file.validate import validate_weights
+from nyop_sql.offers.scope import Scope, scope_types
+from nyop_sql.providers.context import MarketContext
 from nyop_sql.spec.keys import items, known_keys
-from nyop_sql.spec.values import parse_time
+from nyop_sql.spec.values import parse_cents, parse_number, parse_time
 
+T = TypeVar("T")
 Number = int | float | Decimal | Fraction | str
 Amount = int | float | Decimal | str
+OrderKind = Literal["buy", "upgrade", "refresh"]
 
 
-class Wishes(TypedDict, total=False):
+class Preferences(TypedDict, total=False):
+    prefer: Mapping[str, Number] | str | None
+    """Weights by criterion."""
+    rank: Sequence[str] | str | None
+    """Criteria, the most important first."""
+    min: Mapping[str, Number] | str | None
+    """Hard minimums by criterion."""
+    columns: Sequence[str] | str | None
+    """Columns, the most wanted first."""
+
+
+class ShopWishes(Preferences, total=False):
+    """All that a shop takes: no SQL, no path and no time."""
+
+    provider: str | None
+    """Only this provider."""
+    scope: Mapping[str, Any] | None
+    """Only these records. By column: a value, a list of them, or `{"from": 2020, "to": 2022}`."""
+
+
+class Wishes(ShopWishes, total=False):
     """The keyword arguments that `Market.quote` and its siblings share."""
 
-    prefer: Mapping[str, Number] | str | None
-    rank: Sequence[str] | str | None
     minimum: Mapping[str, Number] | str | None
-    min: Mapping[str, Number] | str | None
-    """The same as `minimum`, under the name of the terminal's option."""
-    columns: Sequence[str] | str | None
+    """The same as `min`."""
     where: str | None
     now: datetime | date | str | None
-    provider: str | None
     solver: str
 
 
-@dataclass(frozen=True)
-class Request:
-    weights: Mapping[str, Fraction]
+class Request(msgspec.Struct, frozen=True, kw_only=True):
+    """Checked and exact. Orders, bids and quotes store it, so add fields only with a default."""
+
+    bid: int | None = None
+    order: int | None = None
+    """The one to upgrade or, without a bid, to refresh."""
+    weights: dict[str, Fraction] = {}
     """Empty if the buyer gave none."""
-    minimums: Mapping[str, str]
-    columns: tuple[str, ...]
-    where: str | None
-    now: datetime | None
-    provider: str | None
-    solver: str
-    held: Holdings | None = None
-    """For an upgrade: what the buyer already has from `provider`."""
+    minimums: dict[str, str] = {}
+    columns: tuple[str, ...] = ()
+    where: Scope | None = None
+    now: datetime | None = None
+    provider: str | None = None
+    solver: str = "dp"
+    reads_scope: bool = True
+    """False where the offer must not depend on the values or times in the scope."""
+
+    @property
+    def kind(self) -> OrderKind:
+        return "buy" if self.order is None else "refresh" if self.bid is None else "upgrade"
+
+    @property
+    def hides_scope(self) -> bool:
+        return self.where is not None and not self.reads_scope
+
+    def with_known_criteria(self) -> "Request":
+        """A criterion of the seller's own that is no longer registered is left out."""
+        known = registry.names()
+        return replace(
+            self,
+            weights={name: weight for name, weight in self.weights.items() if name in known},
+            minimums={name: least for name, least in self.minimums.items() if name in known},
+        )
 
 
-def parse_request(wishes: Wishes) -> Request:
-    for key in wishes:
-        if key not in Wishes.__annotations__:
+def to_plain(value: object) -> Any:
+    """Something that may hold a request, as JSON's types. A fraction is text, such as "7/20"."""
+    return json.loads(msgspec.json.encode(value, enc_hook=str))
+
+
+def from_json(text: str, shape: type[T]) -> T:
+    return msgspec.json.decode(text, type=shape, dec_hook=lambda kind, value: kind(value))
+
+
+def parse_request(
+    wishes: Mapping[str, Any],
+    market: MarketContext | None = None,
+    *,
+    bid: object = msgspec.UNSET,
+    order: int | None = None,
+    reads_scope: bool = True,
+    prefix: str = "--",
+) -> Request:
+    """`scope` needs the market. `prefix` comes before an option's name in a message."""
+    values, where, now = wishes.get("scope"), wishes.get("where"), wishes.get("now")
+    allowed = scope_types(market.snapshots(partly=True)) if values and market else {}
+    with public_errors():
+        for key in wishes.keys() - Wishes.__annotations__.keys():
             raise unknown("argument", key, Wishes.__annotations__)
-    minimums = _pairs(wishes.get("minimum") or wishes.get("min") or {}, "--min", default=None)
-    now = wishes.get("now")
-    return Request(
-        weights=_weights(wishes.get("prefer"), wishes.get("rank")),
-        minimums={
-            name: str(least).strip()
-            for name, least in known_keys(minimums, registry.names(), "--min", "criterion").items()
-        },
-        columns=items(wishes.get("columns") or ()),
-        where=wishes.get("where"),
-        now=None if now is None else parse_time(now, "--now"),
-        provider=wishes.get("provider"),
-        solver=resolve("solver", wishes.get("solver", "dp"), ["dp", "greedy"]),
-    )
+        if values and where is not None:
+            raise InputError("--scope and --where both choose the records. Use one of them.")
+        scope = Scope.of_values(values, allowed) if values else None
+        return Request(
+            bid=None if bid is msgspec.UNSET else parse_cents(bid, "The bid"),
+            order=order,
+            weights=_weights(wishes.get("prefer"), wishes.get("rank"), prefix),
+            minimums=_minimums(wishes.get("minimum") or wishes.get("min") or {}, f"{prefix}min"),
+            columns=items(wishes.get("columns") or ()),
+            where=scope if where is None else Scope(where),
+            now=None if now is None else parse_time(now, "--now"),
+            provider=wishes.get("provider"),
+            solver=resolve("solver", wishes.get("solver", "dp"), ["dp", "greedy"]),
+            reads_scope=reads_scope,
+        )
+
+
+def level_number(minimum: str) -> Fraction | None:
+    """
+    >>> level_number("level:8"), level_number("0.8")
+    (Fraction(8, 1), None)
+    """
+    named = re.fullmatch(r"(?i)level\W*(.+)", minimum)
+    return named and parse_number(named[1], "A minimum level")
+
+
+def counted_minimums(request: Request) -> dict[str, str]:
+    """Those that only the finished product can be checked against."""
+    return {
+        name: text
+        for name, text in request.minimums.items()
+        if registry.get(name).counts_minimum and level_number(text) is None
+    }
+
+
+def _minimums(given: Mapping[str, Number] | str, option: str) -> dict[str, str]:
+    named = known_keys(_pairs(given, option, default=None), registry.names(), option, "criterion")
+    minimums = {name: str(least).strip() for name, least in named.items()}
+    for name, text in minimums.items():
+        if level_number(text) is None:
+            registry.get(name).minimum(text)
+    return minimums
 
 
 def _weights(
-    prefer: Mapping[str, Number] | str | None, rank: Sequence[str] | str | None
+    prefer: Mapping[str, Number] | str | None, rank: Sequence[str] | str | None, prefix: str
 ) -> dict[str, Fraction]:
     if prefer and rank:
-        raise InputError("--prefer and --rank both set the weights. Use one of them.")
+        raise InputError(f"{prefix}prefer and {prefix}rank both set the weights. Use one of them.")
+    option = f"{prefix}{'rank' if rank else 'prefer'}"
     if rank:
         order = items(rank.replace(">", ",") if isinstance(rank, str) else rank)
         ranked = ",".join(f"{name}={len(order) - place}" for place, name in enumerate(order))
-        return validate_weights(_pairs(ranked, "--rank", default=None), "--rank")
-    return validate_weights(_pairs(prefer, "--prefer", default="1"), "--prefer") if prefer else {}
+        return validate_weights(_pairs(ranked, option, default=None), option)
+    return validate_weights(_pairs(prefer, option, default="1"), option) if prefer else {}
 
 
 def _pairs(given: Mapping[str, Number] | str, option: str, default: str | None) -> object:

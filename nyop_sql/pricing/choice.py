@@ -125,6 +125,13 @@ class Chooser:
         spent = sum(choice.levels[name].price for name in self._wanted.options)
         return min(self._ask, spent + cost)
 
+    def next_change(self, choice: Choice, bid: int) -> int | None:
+        """The lowest bid above this one that may get another choice."""
+        if choice.untouched:
+            return None
+        changes = self.least_bid_above(choice.benefit), self.least_bid_for_extras(choice)
+        return min((cents for cents in changes if cents and cents > bid), default=self._ask)
+
     def curve(self) -> Iterator[tuple[int, Choice]]:
         """Every bid at which the choice changes, rising."""
         wanted = knapsack.frontier(self._wanted.classes)

@@ -2,14 +2,17 @@
 
 import logging
 import threading
+import time
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
+from nyop_sql.adaptation.scope import scope_columns
 from nyop_sql.delivery.target import Output, checked_target
 from nyop_sql.engines.base import Engine
-from nyop_sql.errors import InputError
+from nyop_sql.errors import InputError, NyopError
 from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.providers.version_store.store import store_file, stored_spec
 from nyop_sql.sources.opening import at_paths
@@ -19,6 +22,20 @@ from nyop_sql.spec.model import ProviderSpec, Settings
 from nyop_sql.support.cache import Cache
 from nyop_sql.support.state import State
 
+_LONGEST_PAUSE_SECONDS = 60
+
+
+class Snapshots(list[Snapshot]):
+    def __init__(self) -> None:
+        self.broken: dict[str, NyopError] = {}
+        """Why each other provider has none."""
+
+
+class _Failure(NamedTuple):
+    stamps: list[str]
+    until: float
+    error: InputError
+
 
 @dataclass
 class Provider:
@@ -27,10 +44,11 @@ class Provider:
     """The tables that have no path."""
     latest: tuple[list[str], Snapshot] | None = None
     """A snapshot, and the stamps of its sources."""
+    failure: _Failure | None = None
     opening: threading.Lock = field(default_factory=threading.Lock)
 
 
-@dataclass
+@dataclass(eq=False)
 class MarketContext:
     settings: Settings
     engine: Engine
@@ -47,15 +65,31 @@ class MarketContext:
         """What the ledger calls the market."""
         return self.file.name if self.file else ""
 
-    def is_named(self, name: str) -> bool:
-        """Whether a ledger entry is this market's. One whose file is gone may have been renamed."""
-        return name == self.name or not (self.base / name).is_file()
+    def snapshots(self, *, partly: bool = False) -> Snapshots:
+        """Each provider's data for sale. A snapshot is reused until one of its sources changes.
 
-    def snapshots(self) -> list[Snapshot]:
-        """Each provider's data for sale. A snapshot is reused until one of its sources changes."""
+        With `partly`, broken data is only that provider's absence, as long as another is left.
+        """
         if not self.providers:
             raise InputError("The market has no provider. Call add_provider first.")
-        return [self._snapshot(provider) for provider in list(self.providers.values())]
+        found = Snapshots()
+        for name, provider in list(self.providers.items()):
+            try:
+                found.append(self._snapshot(provider))
+            except (NyopError, OSError) as error:
+                if not partly:
+                    raise
+                found.broken[name] = error if isinstance(error, NyopError) else NyopError(error)
+        if not found:
+            raise next(iter(found.broken.values()))
+        for name, failure in found.broken.items():
+            self._tell(f"{name} makes no offer until this is mended: {failure}")
+        return found
+
+    def _tell(self, note: str) -> None:
+        if note not in self._told:
+            self._told.add(note)
+            logging.getLogger("nyop_sql").warning("%s", note)
 
     def _snapshot(self, provider: Provider) -> Snapshot:
         spec, adopted = provider.spec, provider.adopted
@@ -67,11 +101,32 @@ class MarketContext:
             latest = provider.latest
             if latest is None or latest[0] != stamps or not latest[1].is_readable:
                 provider.latest = None
-                latest = stamps, self.open(spec, sources)
+                latest = stamps, self._open_for_sale(provider, spec, sources, stamps)
                 # After a change meanwhile, these stamps could return with other rows behind them.
                 if stamps == [source.stamp() for source in sources.values()]:
                     provider.latest = latest
         return latest[1]
+
+    def _open_for_sale(
+        self,
+        provider: Provider,
+        spec: ProviderSpec,
+        sources: Mapping[str, Source],
+        stamps: list[str],
+    ) -> Snapshot:
+        start, failure = time.monotonic(), provider.failure
+        if failure and failure.stamps == stamps and start < failure.until:
+            raise failure.error.with_traceback(None)
+        try:
+            snapshot = self.open(spec, sources)
+            scope_columns(spec, snapshot.universal)
+        except InputError as error:
+            # Or every visitor would have a large broken file read again.
+            if (spent := time.monotonic() - start) > 1:
+                until = time.monotonic() + min(5 * spent, _LONGEST_PAUSE_SECONDS)
+                provider.failure = _Failure(stamps, until, error)
+            raise
+        return snapshot
 
     def open(
         self,
@@ -83,9 +138,7 @@ class MarketContext:
         sources = self._sources(spec, adopted)
         snapshot = Snapshot(spec, sources, self.engine, self.cache, former_columns)
         for note in snapshot.notes:
-            if note not in self._told:
-                self._told.add(note)
-                logging.getLogger("nyop_sql").warning("%s", note)
+            self._tell(note)
         return snapshot
 
     def _sources(self, spec: ProviderSpec, adopted: Mapping[str, Source]) -> dict[str, Source]:
@@ -101,7 +154,7 @@ class MarketContext:
         return {name: sources[name] for name in spec.tables}
 
     def versions_file(self, provider: str) -> Path:
-        return store_file(self.state.path, self.file, provider)
+        return store_file(self.state.path, self.file, provider, self.settings.formerly)
 
     def output(self, path: Output, formats: Sequence[str], sources: Iterable[str] = ()) -> Path:
         """A path that is safe to write to. `sources` are paths that earlier orders came from.

@@ -27,9 +27,9 @@ class Prepared(Result, dict[str, dict[str, int]]):
         ]
 
 
-def prepare(market: MarketContext) -> Prepared:
+def prepare(market: MarketContext, *, partly: bool = False) -> Prepared:
     result, ranks, fixed = Prepared(), Ranks(market.state.secret), market.settings.now
-    for snapshot in market.snapshots():
+    for snapshot in market.snapshots(partly=partly):
         now = time.time_ns() // 1000 if fixed is None else to_micros(fixed, snapshot.spec.timezone)
         data = ScopedData(snapshot, ranks, now, follows_clock=fixed is None)
         copy = data.runner.prepare(data.current.plan)

@@ -10,19 +10,20 @@ from nyop_sql.offers.auction import Auction
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.pricing.ladder import plain
 from nyop_sql.results.quote import Quote
+from nyop_sql.spec.offer import OfferData
 
 
 class Comparison(Result, list[Quote]):
     """The quotes, best first."""
 
-    def __init__(self, auction: Auction, bid: int) -> None:
+    def __init__(self, auction: Auction, bid: int, *, public_only: bool = False) -> None:
         self._auction = auction
-        self._offers, declined = auction.offers(bid)
+        self._offers, declined = auction.offers(bid, public_only=public_only)
         self.extend(Quote(auction, o, is_winner=o is self._offers[0]) for o in self._offers)
         self.winner: Quote = self[0]
-        self.refusals: dict[str, str] = {
-            refusal.provider: refusal.reason for refusal in auction.refusals(bid, declined)
-        }
+        refusals = auction.refusals(bid, declined)
+        self.public_refusals = {one.provider: one.public or one.reason for one in refusals}
+        self.refusals: dict[str, str] = {one.provider: one.reason for one in refusals}
         """Why each of the other providers makes no offer."""
 
     @property
@@ -33,10 +34,11 @@ class Comparison(Result, list[Quote]):
             return f"{first.provider} wins as the only provider with an offer."
         second = self[1]
         if self._offers[0].choice.benefit > self._offers[1].choice.benefit:
+            weights = self._auction.competition.weights
             leads = [
-                f"{name} ({words.figure(term.level)} to {words.figure(second.levels[name])})"
-                for name, term in first.terms.items()
-                if term.weight and term.level > second.levels[name]
+                f"{name} ({words.figure(level)} to {words.figure(second.levels[name])})"
+                for name, level in first.levels.items()
+                if weights.get(name) and level > second.levels[name]
             ]
             return (
                 f"{first.provider} wins with the most benefit, {words.figure(first.benefit)} to "
@@ -64,6 +66,9 @@ class Comparison(Result, list[Quote]):
         return frames.of_rows(["provider", "charged", "value", "benefit", *criteria], rows)
 
     def _data(self) -> object:
+        return self.to_list()
+
+    def to_list(self) -> list[OfferData]:
         return [
             {
                 **quote.to_dict(),

@@ -34,7 +34,7 @@ class Curve(Result, list[CurvePoint]):
         self._competition = auction.competition
         self.extend(_point(*change) for change in auction.curve())
         if not self:
-            raise NoOfferError("No bid reaches the minimum. Lower or drop --min.")
+            raise NoOfferError("No bid reaches the minimum. Lower or drop it.", public=True)
         self.currency: str = auction.competition.settings.currency
 
     def df(self) -> Any:

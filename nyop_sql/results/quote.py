@@ -6,7 +6,7 @@ from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import duckdb
 
@@ -21,9 +21,12 @@ from nyop_sql.display.result import Result
 from nyop_sql.offers.auction import Auction
 from nyop_sql.offers.quoter import Offer
 from nyop_sql.pricing.ladder import plain
+from nyop_sql.pricing.lines import Line, lines_data
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.draft import Draft
+from nyop_sql.results.estimates import estimated_contents
 from nyop_sql.results.script import standalone_script
+from nyop_sql.spec.offer import OfferData, TermData
 from nyop_sql.support.atomic import replacing
 from nyop_sql.support.lazy import lazy
 from nyop_sql.support.times import from_micros
@@ -50,9 +53,7 @@ class Term:
 class Quote(Result):
     """The best offer for a bid. Printed or as JSON it is fit for the buyer; the object is not."""
 
-    def __init__(
-        self, auction: Auction, offer: Offer, *, is_winner: bool = True, counts_later: bool = False
-    ) -> None:
+    def __init__(self, auction: Auction, offer: Offer, *, is_winner: bool = True) -> None:
         self._auction, self._offer, self._is_winner = auction, offer, is_winner
         self._snapshot = offer.price_list.data.snapshot
         self._engine = self._snapshot.engine
@@ -70,7 +71,7 @@ class Quote(Result):
         self.levels: dict[str, float] = choice.numbers
         self.now: datetime = from_micros(offer.price_list.data.now)
         # Only a prepared copy can still be counted once a source has changed.
-        if not counts_later and not offer.price_list.data.runner.is_prepared:
+        if auction.counts and not offer.price_list.data.runner.is_prepared:
             self.to_dict()
 
     @lazy
@@ -135,13 +136,16 @@ class Quote(Result):
     @property
     def warnings(self) -> list[str]:
         """What the buyer should know before paying."""
-        table, request = self._table, self._auction.competition.request
-        found = []
+        table, found = self._table, []
         if table.values and table.counts.nulls(table.values) == table.rows * len(table.values):
             found.append("At this bid every value is NULL. Bid more to get some.")
         elif table.values and not self.true_values and "accuracy" in self.terms:
-            found.append("At this bid no value is true. Bid more, or add --min accuracy=0.5.")
-        held = {name.casefold() for name in self.columns}
+            found.append("At this bid no value is true. Bid more, or set a minimum for accuracy.")
+        return found + self._warnings_without_counts(self.columns)
+
+    def _warnings_without_counts(self, columns: Sequence[str]) -> list[str]:
+        request, found = self._auction.competition.request, []
+        held = {name.casefold() for name in columns}
         if missing := [name for name in request.columns if name.strip().casefold() not in held]:
             found.append(f"Asked for but not included: {', '.join(missing)}.")
         if not self.optimal and request.solver == "greedy":
@@ -248,19 +252,24 @@ class Quote(Result):
         self._snapshot.check_unchanged()
         return columns
 
-    def to_dict(self, *, counts: bool = True) -> dict[str, Any]:
+    def to_dict(self, *, counts: bool = True) -> OfferData:
         """The offer as the buyer may see it. Without `counts` it takes no pass over the data."""
         prices, choice = self._offer.price_list, self._offer.choice
-        terms = (
-            self.terms
-            if counts
-            else {n: self._term(n, prices.promise(n, choice)) for n in self.levels}
-        )
-        offer = {
+        competition, counts = self._auction.competition, counts and self._auction.counts
+        if counts:
+            terms, contents = self.terms, self._offer.product.contents()
+        else:
+            terms = {name: self._term(name, prices.promise(name, choice)) for name in self.levels}
+            contents = estimated_contents(prices, choice)
+        # An auction with counts would build the product to find the next bid.
+        next_bid = self.next_bid if counts == self._auction.counts else None
+        scope, columns = competition.request.where, contents["columns"]
+        offer: OfferData = {
             "provider": self.provider,
             "currency": self.currency,
             "bid": str(self.bid),
             "charged": str(self.charged),
+            "lines": lines_data([Line("price", self._offer.charge)]),
             "value": None if self.hides_ask else str(self.value),
             "advertised": None if prices.advertised is None else str(amount(prices.advertised)),
             "benefit": self.benefit,
@@ -268,16 +277,14 @@ class Quote(Result):
             "untouched": self.untouched,
             "levels": dict(self.levels),
             "terms": {name: _term_data(term) for name, term in terms.items()},
+            "scope": scope and str(scope),
+            **contents,  # type: ignore[typeddict-item]  # mypy fears that it has any other key.
+            "next_bid": None if next_bid is None else str(next_bid),
+            "warnings": self.warnings if counts else self._warnings_without_counts(columns),
         }
-        if not counts:
-            known = {"records": prices.data.rows, "columns": prices.columns(choice)}
-            return {**offer, **known, "now": self.now.isoformat()}
-        return {
-            **offer,
-            **self._offer.product.contents(),
-            "next_bid": None if self.next_bid is None else str(self.next_bid),
-            "warnings": self.warnings,
-        }
+        if competition.settings.licence:
+            offer["licence"] = competition.settings.licence
+        return offer
 
     _data = to_dict
 
@@ -332,6 +339,7 @@ def _level_text(term: Term) -> str:
     return f"{level} of {words.figure(term.top_level)}" if term.top_level else level
 
 
-def _term_data(term: Term) -> dict[str, Any]:
+def _term_data(term: Term) -> TermData:
     stated = {key: value for key, value in vars(term).items() if key not in ("criterion", "facts")}
-    return {**stated, "price": None if term.price is None else str(term.price), **term.facts}
+    price = None if term.price is None else str(term.price)
+    return cast(TermData, {**stated, "price": price, **term.facts})

@@ -23,8 +23,8 @@ class _ByProvider(Result, dict[str, dict[str, Any]]):
 
     def _absences(self) -> list[Block]:
         return [
-            text
-            for name, text in self._competition.absent.items()
+            str(error)
+            for name, error in self._competition.absent.items()
             if name in self._competition.wanted
         ]
 

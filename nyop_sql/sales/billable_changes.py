@@ -35,10 +35,7 @@ class BillableChanges:
 def billable_changes(product: Product, parent: ParentOrder, folder: Path) -> BillableChanges:
     """Where that takes its file, the product is written to `folder`, unless it is there."""
     table = product.table
-    plan, is_news = truth.counted(table.plan).with_ranks(), nodes.column(IS_NEWS)
-    counts = nodes.select([exp.CountIf(this=is_news), exp.Count(this=is_news.copy())], "rows")
-    query = nodes.after(plan.select({IS_NEWS: truth.is_news(table.plan)}), "rows", counts)
-    ((changed, valued),) = table.runner.fetch(plan, query)
+    changed, valued = count_rows(table)
     is_named_by_more = product.data.spec.history or parent.snapshot.profile.keyless_rows
     has_words = not parent.order.product.is_named_by_key
     if changed and is_named_by_more and has_words and table.columns.keys() == {*parent.columns}:
@@ -46,13 +43,22 @@ def billable_changes(product: Product, parent: ParentOrder, folder: Path) -> Bil
             write_product(product, folder)
         unmatched = _count_unmatched(table, folder / RECORDS, parent)
         ((changed,),) = parent.snapshot.engine.run(unmatched)
-    return BillableChanges(changed or 0, valued)
+    return BillableChanges(changed, valued)
+
+
+def count_rows(table: Draft) -> tuple[int, int]:
+    """Those with a true value that isn't held, and those with any."""
+    plan, is_new = truth.counted(table.plan).with_ranks(), nodes.column(IS_NEWS)
+    counts = nodes.select([exp.CountIf(this=is_new), exp.Count(this=is_new.copy())], "rows")
+    query = nodes.after(plan.select({IS_NEWS: truth.is_news(table.plan)}), "rows", counts)
+    ((changed, valued),) = table.runner.fetch(plan, query)
+    return changed or 0, valued
 
 
 def _count_unmatched(table: Draft, file: Path, parent: ParentOrder) -> exp.Select:
     """Without a key, any edit makes a row another record, as a new time does with history.
 
-    That is no news where it takes the place of a row with the same values.
+    That isn't charged where it takes the place of a row with the same values.
     """
     free = parent.universal.protected - set(parent.universal.key)
     names = [name for name in parent.columns if name not in free] or parent.columns

@@ -8,17 +8,17 @@ from pathlib import Path
 from msgspec.structs import replace
 from sqlglot import exp
 
+from nyop_sql.books.database import Ledger
 from nyop_sql.delivery import fitting
 from nyop_sql.delivery.target import Output
 from nyop_sql.delivery.writers import FORMATS, store, stored_rows, write
 from nyop_sql.engines.base import Engine
 from nyop_sql.errors import InputError
 from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales import products
+from nyop_sql.sales import orders, products
 from nyop_sql.sales.changes import changes_between
 from nyop_sql.sales.contracts.contract import contract_path, contract_text
 from nyop_sql.sales.null_counts import with_null_counts
-from nyop_sql.sales.orders import Ledger
 from nyop_sql.sales.records import RECORDS, OrderRecord, StoredProduct
 from nyop_sql.support.atomic import replacing
 from nyop_sql.support.cache import sha256
@@ -28,10 +28,8 @@ from nyop_sql.support.cache import sha256
 class Delivery:
     """How the buyer wants an order."""
 
-    output: Output | None
-    escape_formulas: bool
-    idempotency_key: str | None = None
-    is_dry_run: bool = False
+    output: Output | None = None
+    escape_formulas: bool = False
     changes_only: bool = False
 
 
@@ -59,7 +57,7 @@ def destination(
     market: MarketContext, delivery: Delivery, sources: Sequence[str] = ()
 ) -> Destination | None:
     output = delivery.output
-    if output is None or delivery.is_dry_run:
+    if output is None:
         return None
     file = market.output(output, FORMATS, sources)
     contract = market.output(contract_path(file), [".yaml"], sources)
@@ -103,7 +101,8 @@ def _render_changes(
 ) -> Rendered:
     if product.earlier is None:
         raise InputError("--changes goes with a refresh. Add --refresh, or name a refresh's order.")
-    earlier = ledger.order(str(product.earlier))
+    with ledger.reading() as con:
+        earlier = orders.get(con, product.earlier)
     folder = products.kept_folder(earlier, ledger.folder)
     old = products.product_query(earlier.product, folder, ledger.folder)
     changes, found = (
@@ -125,3 +124,12 @@ def place_files(order: OrderRecord, rendered: Rendered | None, to: Destination |
     with replacing(to.file, durable=True) as file, replacing(to.contract, durable=True) as contract:
         shutil.move(rendered.file, file)
         contract.write_text(text, encoding="utf-8")
+
+
+def redeliver(market: MarketContext, order: OrderRecord, to: Destination | None) -> None:
+    """It needs neither the sources nor the secret, and charges nothing."""
+    market.engine.require("deliver orders. Open the market on DuckDB")
+    sales = market.state.sales
+    folder = products.kept_folder(order, sales)
+    with products.scratch_folder(sales) as scratch:
+        place_files(order, render(market.engine, order.product, folder, to, scratch), to)

@@ -1,177 +1,173 @@
-"""Looking orders and bids up, and adding to them. No row is ever changed or deleted."""
+"""The ledger's orders: adding one, and looking them up."""
 
 import json
 import re
-import sqlite3
-from collections.abc import Callable
-from contextlib import suppress
-from datetime import UTC, datetime
-from typing import TypeVar
+from collections.abc import Collection, Iterator
+from datetime import datetime
+from sqlite3 import Row
+from typing import Any, NamedTuple
 
-import msgspec
-from msgspec.structs import replace
+from msgspec.structs import astuple
 
-from nyop_sql.errors import InputError, NyopError
-from nyop_sql.sales.ledger import accounts, database
-from nyop_sql.sales.records import BidRecord, OrderRecord
-from nyop_sql.support.state import State
+from nyop_sql.books.database import LEDGER_FILE, Connection, Ledger, damaged
+from nyop_sql.books.periods import Period
+from nyop_sql.offers.request import OrderKind, from_json, to_plain
+from nyop_sql.pricing.lines import Line
+from nyop_sql.sales.records import Entitlement, OrderRecord, OrderRow, StoredProduct
+from nyop_sql.support.times import timestamp
 
-R = TypeVar("R", OrderRecord, BidRecord)
-
-_JSON_FIELDS = ("offer", "terms", "product", "wishes")
-_LATEST = """
-    WITH RECURSIVE chain(number) AS (
-        SELECT ? UNION SELECT orders.number FROM orders JOIN chain ON orders.parent = chain.number
-    )
-    SELECT * FROM orders WHERE number = (SELECT max(number) FROM chain)
+_BATCH = 1000
+_ROWS = """
+    SELECT number, uuid, orders.created, kind, parent, purchase, market_id, markets.name, sold_in,
+        buyer_id, buyers.name, providers.name, orders.currency, charged_cents,
+        (
+            SELECT coalesce(-sum(cents), 0) FROM transactions
+            JOIN postings ON transaction_number = transactions.number AND +account = 'buyer'
+            WHERE order_number = orders.number AND transactions.kind = 'refund'
+        ),
+        price_cents, lines, latency, secret_check, extends_parent
+    FROM orders CROSS JOIN markets ON markets.id = market_id
+    CROSS JOIN buyers ON buyers.id = buyer_id CROSS JOIN providers ON providers.id = provider_id
 """
-_BIDS = """
-    SELECT * FROM bids
-    WHERE attempt IS NULL OR attempt NOT LIKE ? OR NOT EXISTS (
-        SELECT 1 FROM orders WHERE idempotency_key = attempt
+
+
+class Earning(NamedTuple):
+    """A sale, or a refund of one, as the books have it."""
+
+    created: str
+    is_refund: bool
+    currency: str
+    cents: int
+    kind: OrderKind
+    buyer: str
+    provider: str
+
+
+def number_in(name: str) -> int | None:
+    """
+    >>> number_in("Order-17"), number_in("#3"), number_in("latest")
+    (17, 3, None)
+    """
+    found = re.fullmatch(r"(?i)\s*(?:order[- _]?|#)?([0-9]{1,18})\s*", name)
+    return int(found[1]) if found else None
+
+
+def numbered(con: Connection, number: int | None) -> OrderRow | None:
+    return next(iter(_select(con, "number = ?", number)), None)
+
+
+def get(con: Connection, number: int) -> OrderRecord:
+    (row,) = _select(con, "number = ?", number)
+    return _with_details(row, _details(con, row))
+
+
+def versions(con: Connection, purchase: int) -> list[OrderRow]:
+    """A purchase, and its upgrades and refreshes."""
+    return _select(con, "purchase = ? ORDER BY number", purchase)
+
+
+def last_number(con: Connection, market: int | None = None) -> int:
+    sql = "SELECT max(number) FROM orders"
+    found = con.execute(f"{sql} WHERE market_id = ?", (market,)) if market else con.execute(sql)
+    return found.fetchone()[0] or 0
+
+
+def rows(
+    ledger: Ledger,
+    *,
+    buyers: Collection[int] | None = None,
+    period: Period | None = None,
+    after: int = 0,
+) -> Iterator[OrderRow]:
+    """The oldest first, read in turns so that sales go on meanwhile."""
+    span = period or Period()
+    whose = "" if buyers is None else f"buyer_id IN ({', '.join('?' * len(buyers))}) AND"
+    condition = f"{whose} number > ? AND orders.created >= ? AND orders.created < ?"
+    while True:
+        with ledger.reading() as con:
+            values = *(buyers or ()), after, span.start, span.end
+            batch = _select(con, f"{condition} ORDER BY number LIMIT {_BATCH}", *values)
+        yield from batch
+        if len(batch) < _BATCH:
+            return
+        after = batch[-1].number
+
+
+def with_details(ledger: Ledger, found: list[OrderRow]) -> Iterator[OrderRecord]:
+    for start in range(0, len(found), _BATCH):
+        with ledger.reading() as con:
+            batch = [(row, _details(con, row)) for row in found[start : start + _BATCH]]
+        yield from (_with_details(*pair) for pair in batch)
+
+
+def earnings(con: Connection, markets: Collection[int], period: Period) -> list[Earning]:
+    sql = """
+        SELECT transactions.created, transactions.kind = 'refund', postings.currency, -cents,
+            orders.kind, buyers.name, providers.name
+        FROM transactions
+        CROSS JOIN postings ON transaction_number = transactions.number AND +account = 'provider'
+        CROSS JOIN orders ON orders.number = order_number
+        CROSS JOIN buyers ON buyers.id = buyer_id CROSS JOIN providers ON providers.id = party
+        WHERE market_id IN (SELECT value FROM json_each(?))
+            AND transactions.created >= ? AND transactions.created < ?
+    """
+    found = con.execute(sql, (json.dumps(list(markets)), period.start, period.end))
+    return [Earning(*row) for row in found]
+
+
+def stored_bytes(con: Connection, buyer: int) -> int:
+    sql = "SELECT coalesce(sum(stored_bytes), 0) FROM orders WHERE buyer_id = ?"
+    return int(con.execute(sql, (buyer,)).fetchone()[0])
+
+
+def clear_stored_bytes(con: Connection, order: OrderRow) -> None:
+    con.execute("UPDATE orders SET stored_bytes = 0 WHERE number = ?", (order.number,))
+
+
+def source_paths(con: Connection) -> list[str]:
+    """Where any order came from. No output may overwrite these."""
+    return [path for (path,) in con.execute("SELECT path FROM source_paths")]
+
+
+def add(con: Connection, order: OrderRecord, provider: int, size: int) -> None:
+    row = (
+        *(order.number, order.uuid, timestamp(order.created), order.kind, order.parent),
+        *(order.purchase, order.market_id, order.sold_in, order.buyer_id, provider),
+        *(order.currency, order.charged_cents, order.price_cents, json.dumps(order.lines)),
+        *(order.latency_seconds, order.secret_check, order.extends_parent, size),
     )
-    ORDER BY number
-"""
-_QUOTE = "shop-quote:"
+    con.execute(f"INSERT INTO orders VALUES ({', '.join('?' * len(row))})", row)
+    details = order.offer, to_plain(order.entitlement), to_plain(order.product)
+    sql = "INSERT INTO order_details VALUES (?, ?, ?, ?)"
+    con.execute(sql, (order.number, *map(json.dumps, details)))
+    for path in order.entitlement.sources:
+        con.execute("INSERT OR IGNORE INTO source_paths VALUES (?)", (path,))
 
 
-class OvertakenError(Exception):
-    """Another process used the idempotency key, or built on the same order, first."""
-
-
-def quote_key(quote_id: str) -> str:
-    """The idempotency key of a quote's one order, and the `attempt` of its bid."""
-    return _QUOTE + quote_id
-
-
-class Ledger:
-    def __init__(self, state: State) -> None:
-        self._state = state
-        self.folder = state.sales
-
-    def orders(self, buyer: str | None = None) -> list[OrderRecord]:
-        if buyer is not None:
-            sql = "SELECT * FROM orders WHERE buyer = ? ORDER BY number"
-            return self._select(OrderRecord, sql, buyer)
-        return self._select(OrderRecord, "SELECT * FROM orders ORDER BY number")
-
-    def bids(self) -> list[BidRecord]:
-        """A quote that was ordered counts once, as its order's bid."""
-        return self._select(BidRecord, _BIDS, f"{_QUOTE}%")
-
-    def order(self, name: str) -> OrderRecord:
-        number = re.fullmatch(r"(?i)\s*(?:order[- _]?|#)?([0-9]{1,18})\s*", name)
-        sql = "SELECT * FROM orders WHERE number = ?"
-        if found := number and self._select(OrderRecord, sql, int(number[1])):
-            return found[0]
-        raise InputError(
-            f"There is no order {name!r} in {self.folder}. `nyop-sql orders` lists them."
-        )
-
-    def latest(self, order: OrderRecord) -> OrderRecord:
-        """The last upgrade or refresh that goes back to `order`, or else itself."""
-        return self._select(OrderRecord, _LATEST, order.number)[0]
-
-    def keyed(self, idempotency_key: str) -> OrderRecord | None:
-        sql = "SELECT * FROM orders WHERE idempotency_key = ?"
-        return next(iter(self._select(OrderRecord, sql, idempotency_key)), None)
-
-    def add_order(
-        self,
-        order: OrderRecord,
-        bid: BidRecord | None,
-        keep_product: Callable[[], None],
-        reference: accounts.Reference | None = None,
-    ) -> OrderRecord:
-        """Record the charge, and only once `keep_product` has made it deliverable."""
-        self.prepare()
-        with database.writing(self.folder) as con:
-            rival = "SELECT 1 FROM orders WHERE idempotency_key = ? OR parent = ?"
-            if con.execute(rival, (order.idempotency_key, order.parent)).fetchone():
-                raise OvertakenError
-            expected = database.latest_secret_check(con)
-            if expected is None:
-                _add_secret(con, order.secret_check)
-            elif expected != order.secret_check:
-                raise self._state.wrong_secret("this sale was prepared with another one")
-            order = replace(order, created=datetime.now(UTC))
-            order = replace(order, number=_insert(con, "orders", order))
-            accounts.charge(con, order, reference)
-            if bid is not None:
-                _insert(con, "bids", replace(bid, order_number=order.number))
-            keep_product()
-        return order
-
-    def add_quoted_bid(self, bid: BidRecord, most_a_day: int) -> bool:
-        """Record a quote's bid, unless its buyer has had that many in the market that UTC day."""
-        sql = (
-            "SELECT count(*) FROM bids "
-            "WHERE buyer = ? AND created >= ? AND market = ? AND attempt LIKE ?"
-        )
-        values = bid.buyer, bid.created.date().isoformat(), bid.market, f"{_QUOTE}%"
-        with database.writing(self.folder) as con:
-            if con.execute(sql, values).fetchone()[0] >= most_a_day:
-                return False
-            _insert(con, "bids", bid)
-        return True
-
-    def stored_bytes(self, buyer: str) -> int:
-        """What a buyer's products take on the disk now."""
-        with database.reading(self.folder) as con:
-            sql = "SELECT uuid FROM orders WHERE buyer = ?"
-            found = [] if con is None else con.execute(sql, (buyer,)).fetchall()
-        size = 0
-        for (uuid,) in found:
-            with suppress(FileNotFoundError):
-                files = (self.folder / database.ORDERS_FOLDER / uuid).iterdir()
-                size += sum(file.stat().st_size for file in files)
-        return size
-
-    def add_refusal(self, bid: BidRecord) -> None:
-        self.prepare()
-        with database.writing(self.folder) as con:
-            if not con.execute("SELECT 1 FROM bids WHERE attempt = ?", (bid.attempt,)).fetchone():
-                _insert(con, "bids", bid)
-
-    def accept_secret(self, check: str) -> bool:
-        """Expect this secret from now on. Returns whether another was expected so far."""
-        if database.recorded_secret_check(self.folder) in (None, check):
-            return False
-        with database.writing(self.folder) as con:
-            _add_secret(con, check)
-        return True
-
-    def prepare(self) -> None:
-        self._state.folder()
-        self.folder.mkdir(mode=0o700, exist_ok=True)
-
-    def _select(self, shape: type[R], sql: str, *values: object) -> list[R]:
-        with database.reading(self.folder) as con:
-            rows = [] if con is None else con.execute(sql, values).fetchall()
+def _select(con: Connection, condition: str, *values: object) -> list[OrderRow]:
+    found = []
+    for row in con.execute(f"{_ROWS} WHERE {condition}", values):
+        fields: list[Any] = list(row)
         try:
-            return [
-                msgspec.convert(
-                    {n: json.loads(v) if n in _JSON_FIELDS else v for n, v in dict(row).items()},
-                    shape,
-                )
-                for row in rows
-            ]
+            fields[2] = datetime.fromisoformat(row["created"])
+            fields[-4] = [Line(*line) for line in json.loads(row["lines"])]
         except (ValueError, TypeError) as error:
-            raise NyopError(
-                f"The ledger {self.folder / database.LEDGER_FILE} has a damaged entry: {error}. "
-                "Restore it from a backup."
-            ) from None
+            raise damaged(LEDGER_FILE, error) from None
+        found.append(OrderRow(*fields))
+    return found
 
 
-def _insert(con: sqlite3.Connection, table: str, record: OrderRecord | BidRecord) -> int:
-    fields = msgspec.to_builtins(record)
-    fields.pop("number", None)
-    values = [json.dumps(v) if name in _JSON_FIELDS else v for name, v in fields.items()]
-    marks = ", ".join("?" * len(values))
-    added = con.execute(f"INSERT INTO {table} ({', '.join(fields)}) VALUES ({marks})", values)
-    return added.lastrowid or 0
+def _details(con: Connection, order: OrderRow) -> Row:
+    sql = "SELECT offer, terms, product FROM order_details WHERE number = ?"
+    found: Row = con.execute(sql, (order.number,)).fetchone()
+    return found
 
 
-def _add_secret(con: sqlite3.Connection, check: str) -> None:
-    created = msgspec.to_builtins(datetime.now(UTC))
-    con.execute("INSERT INTO secrets (created, secret_check) VALUES (?, ?)", (created, check))
+def _with_details(order: OrderRow, details: Row) -> OrderRecord:
+    try:
+        offer, terms, product = details
+        parts = json.loads(offer), from_json(terms, Entitlement), from_json(product, StoredProduct)
+    except (ValueError, TypeError) as error:
+        raise damaged(LEDGER_FILE, error) from None
+    fields: tuple[Any, ...] = (*astuple(order), *parts)
+    return OrderRecord(*fields)

@@ -1,73 +1,92 @@
 """What an upgrade and a refresh share: today's data, seen by the buyer of an earlier order."""
 
-from dataclasses import replace
+import time
 from datetime import datetime
 from pathlib import Path
 
-from sqlglot import exp
+from msgspec.structs import replace
 
 from nyop_sql.adaptation.holdings import Holdings
+from nyop_sql.adaptation.universal import UniversalRelation
 from nyop_sql.display import words
 from nyop_sql.errors import InputError
 from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.request import Request
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales import products
-from nyop_sql.sales.records import RECORDS, OrderRecord
+from nyop_sql.sales.records import RECORDS, OrderRecord, StoredProduct
+from nyop_sql.spec.offer import fact
 from nyop_sql.support import nodes, types
 from nyop_sql.support.state import secret_check
-from nyop_sql.support.times import to_micros
+from nyop_sql.support.times import SECOND, to_micros
+
+_LONGEST_CLOCK_STEP = 86_400 * SECOND
 
 
 class ParentOrder:
     def __init__(self, market: MarketContext, order: OrderRecord, scratch: Path) -> None:
         self._market, self.order = market, order
         self._check_market()
-        self._snapshots = market.snapshots()
+        self._snapshots = market.snapshots(partly=True)
+        if order.provider in self._snapshots.broken:
+            raise self._snapshots.broken[order.provider]
         self.snapshot = next(s for s in self._snapshots if s.spec.name == order.provider)
         self.universal = self.snapshot.universal
         self._check_records_match()
-        sold = order.product.columns
-        self.columns = [c.name for c in sold if c.name in self.universal.columns]
-        self.lost_columns = [c.name for c in sold if c.name not in self.universal.columns]
-        self.retyped = [
-            c.name for c in sold if self.universal.columns.get(c.name, c.type) != c.type
-        ]
-        self.held = self._holdings(scratch)
+        folder = products.kept_folder(order, market.state.sales)
+        self.held = held_cells(order.product, folder, self.universal, scratch)
+        self.columns = list(self.held.columns)
+        self.lost_columns = [c.name for c in order.product.columns if c.name not in self.columns]
 
-    def competition(self, request: Request) -> Competition:
-        """The order's provider and scope, with its columns before any others."""
+    def competition(self, request: Request, as_of: int | None) -> Competition:
+        """The order's provider and scope, ranked as then, with its columns before any others."""
         order, offered = self.order, {name.casefold() for name in self.universal.columns}
-        earlier = [n for n in order.terms.wanted.columns if n.strip().casefold() in offered]
+        wanted = order.entitlement.wanted
+        earlier = [name for name in wanted.columns if name.strip().casefold() in offered]
         request = replace(
             request,
             columns=tuple(dict.fromkeys([*self.columns, *request.columns, *earlier])),
-            where=order.terms.wanted.where,
+            where=wanted.where,
             provider=order.provider,
-            held=self.held,
+            reads_scope=wanted.reads_scope,
         )
-        competition = Competition(self._market, request, self._snapshots)
-        then = to_micros(datetime.fromisoformat(order.offer["now"]), "UTC")
-        if competition.data[order.provider].now < then:
+        then, is_fixed = _micros(order.offer["now"]), request.now or self._market.settings.now
+        if as_of is None and not is_fixed:
+            as_of = self._in_place_of_the_clock(then)
+        competition = Competition(
+            self._market, request, self._snapshots, held=self.held, as_of=as_of
+        )
+        if is_fixed and competition.data[order.provider].now < then:
             raise InputError(
                 f"{order.id} was sold as of {words.time(then)}, and an earlier time would take "
                 "data away. Use a later --now."
             )
         return competition
 
+    def _in_place_of_the_clock(self, then: int) -> int | None:
+        """Where the clock is behind the order: a time that takes nothing away.
+
+        The order's own will do after a small step. One that is far ahead would defeat the delay.
+        """
+        clock, offer = time.time_ns() // 1000, self.order.offer
+        if then - clock > _LONGEST_CLOCK_STEP:
+            delay = max(fact(term, "delay_seconds") or 0 for term in offer["terms"].values())
+            newest = offer["newest"]
+            then = min(then, _micros(newest) + round(delay * SECOND)) if newest else clock
+        return then if then > clock else None
+
     def impossible(self, reason: str) -> InputError:
+        name = self.order.id
         return InputError(
-            f"{self.order.id} can't be continued: {reason}. Undo that, or make a new purchase. "
-            f"`nyop-sql deliver {self.order.id}` still gives what was sold."
+            f"{name} can't be continued: {reason}. Undo that, or make a new purchase. "
+            f"`nyop-sql deliver {name}` still gives what was sold.",
+            code="ended",
+            public=f"{name} can't be upgraded or refreshed, as the market has changed too much "
+            "since. Make a new purchase.",
         )
 
     def _check_market(self) -> None:
         market, order = self._market, self.order
-        if not market.is_named(order.market):
-            raise InputError(
-                f"{order.id} is of another market, {order.market}. "
-                "Name that one with --market or --example."
-            )
         if not market.providers:
             raise InputError(
                 f"{order.id} was sold without a market file. Name its data again, as for `buy`."
@@ -87,26 +106,33 @@ class ParentOrder:
         if product.has_history != self.snapshot.spec.history:
             raise self.impossible("the provider's history setting has changed")
 
-    def _holdings(self, scratch: Path) -> Holdings:
-        product, sales = self.order.product, self._market.state.sales
-        folder = products.kept_folder(self.order, sales)
-        as_they_were = {c.name for c in product.columns if c.is_protected} - {*self.retyped}
-        return Holdings(
-            rows=self._retyped(products.records_query(product, folder, sales)),
-            file=products.whole_folder(folder, sales) / RECORDS,
-            key=product.key if product.is_named_by_key else None,
-            columns=self.columns,
-            naming_columns=[n for n in self.universal.key or self.columns if n in as_they_were],
-            drawn=product.drawn,
-            scratch=scratch,
-        )
 
-    def _retyped(self, rows: exp.Query) -> exp.Query:
-        """One new value such as 1.5 can change a column's type, which is no change to the rest."""
-        cells = {name: nodes.column(name) for name in products.stored_columns(self.order.product)}
-        for name in self.retyped:
-            cells[name] = nodes.cast(cells[name], self.universal.columns[name], or_null=True)
-        return nodes.select(cells, rows.subquery("sold")) if self.retyped else rows
+def held_cells(
+    product: StoredProduct, folder: Path, today: UniversalRelation, scratch: Path
+) -> Holdings:
+    sales, sold = products.sales_of(scratch), product.columns
+    columns = [column.name for column in sold if column.name in today.columns]
+    # One new value such as 1.5 can change a column's type, which is no change to the rest.
+    retyped = [c.name for c in sold if today.columns.get(c.name, c.type) != c.type]
+    rows = products.records_query(product, folder, sales)
+    if retyped:
+        cells = {name: nodes.column(name) for name in products.stored_columns(product)}
+        cells |= {n: nodes.cast(cells[n], today.columns[n], or_null=True) for n in retyped}
+        rows = nodes.select(cells, rows.subquery("sold"))
+    as_they_were = {column.name for column in sold if column.is_protected} - {*retyped}
+    return Holdings(
+        rows=rows,
+        file=products.whole_folder(folder, sales) / RECORDS,
+        key=product.key if product.is_named_by_key else None,
+        columns=columns,
+        naming_columns=[name for name in today.key or columns if name in as_they_were],
+        drawn=product.drawn,
+        scratch=scratch,
+    )
+
+
+def _micros(text: str) -> int:
+    return to_micros(datetime.fromisoformat(text), "UTC")
 
 
 def _spelling(type_name: str) -> str:

@@ -8,11 +8,11 @@ from msgspec.structs import replace
 from sqlglot import exp
 
 from nyop_sql.adaptation import ranks, truth
+from nyop_sql.books.database import ORDERS_FOLDER
 from nyop_sql.delivery.writers import write
 from nyop_sql.errors import NyopError
 from nyop_sql.providers.draft import Draft
 from nyop_sql.sales import products
-from nyop_sql.sales.ledger.database import ORDERS_FOLDER
 from nyop_sql.sales.products import CHANGES, EXTENDS, IS_REMOVED, STEP
 from nyop_sql.sales.records import RECORDS, OrderRecord, StoredProduct
 from nyop_sql.support import nodes, types

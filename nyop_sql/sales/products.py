@@ -18,9 +18,9 @@ from sqlglot import exp
 
 from nyop_sql.adaptation import ranks
 from nyop_sql.adaptation.holdings import drawn_flag, identity
+from nyop_sql.books.database import ORDERS_FOLDER
 from nyop_sql.delivery import fitting
 from nyop_sql.errors import NyopError, PrunedError
-from nyop_sql.sales.ledger.database import ORDERS_FOLDER
 from nyop_sql.sales.records import PACKED, RECORDS, OrderRecord, StoredProduct
 from nyop_sql.support import nodes
 from nyop_sql.support.atomic import flush
@@ -65,7 +65,9 @@ def with_checksums(product: StoredProduct, folder: Path) -> StoredProduct:
 def keep(folder: Path, sales: Path, uuid: str) -> None:
     """Move a stored product to its lasting place. The ledger's lock keeps `prune` away."""
     if any((earlier / PRUNED).exists() for earlier, _ in extended(folder, sales)):
-        raise PrunedError("The order before was pruned meanwhile. Nothing was charged. Buy anew.")
+        raise PrunedError(
+            "The order before was pruned meanwhile. Nothing was charged. Buy anew.", public=True
+        )
     orders = sales / ORDERS_FOLDER
     orders.mkdir(mode=0o700, exist_ok=True)
     os.rename(folder, orders / uuid)
@@ -91,7 +93,9 @@ def kept_folder(order: OrderRecord, sales: Path) -> Path:
     if (own / PRUNED).exists():
         raise PrunedError(
             f"The product of {order.id} was pruned, so it can't be delivered, upgraded or "
-            "refreshed. Make a new purchase, or restore its folder from a backup."
+            "refreshed. Make a new purchase, or restore its folder from a backup.",
+            public=f"The seller no longer stores the data that {order.id} needs. "
+            "Make a new purchase.",
         )
     for folder, checksums in chain([(own, order.product.checksums)], extended(own, sales)):
         for name, checksum in checksums.items():

@@ -1,11 +1,15 @@
 """What the ledger keeps. Add to these fields only with a default, so that old entries open."""
 
 from datetime import datetime
-from typing import Any, Literal
+from fractions import Fraction
+from typing import Literal
 
 import msgspec
 
-Kind = Literal["buy", "upgrade", "refresh"]
+from nyop_sql.offers.request import OrderKind, Request
+from nyop_sql.pricing.lines import Line
+from nyop_sql.spec.offer import OfferData
+
 Shape = Literal["columns", "documents", "text"]
 
 RECORDS = "records.parquet"
@@ -13,19 +17,6 @@ RECORDS = "records.parquet"
 PACKED = "packed.parquet"
 """Only where conciseness packs the table into text."""
 PACKED_COLUMNS: dict[Shape, str] = {"documents": "document", "text": "text"}
-
-
-class Wanted(msgspec.Struct, frozen=True):
-    """What a buyer asked for. Exact fractions are text, such as "7/20"."""
-
-    weights: dict[str, str]
-    """Empty if the buyer gave none."""
-    minimums: dict[str, str]
-    columns: list[str]
-    where: str | None
-    now: str | None
-    provider: str | None
-    solver: str
 
 
 class Promise(msgspec.Struct, frozen=True):
@@ -37,6 +28,10 @@ class Promise(msgspec.Struct, frozen=True):
     is_whole: bool
     measure: str | None
     """Higher is better, whatever the scale or the competitors. None for a service not offered."""
+
+    @property
+    def amount(self) -> Fraction | None:
+        return None if self.measure is None else Fraction(self.measure)
 
 
 class ScopePrice(msgspec.Struct, frozen=True):
@@ -54,7 +49,9 @@ class ScopePrice(msgspec.Struct, frozen=True):
 
 
 class Entitlement(msgspec.Struct, frozen=True):
-    wanted: Wanted
+    """What an order gives its buyer, which an upgrade or a refresh must keep."""
+
+    wanted: Request
     promises: dict[str, Promise]
     sources: list[str]
     """The tables' paths as the seller wrote them, which no delivery may overwrite."""
@@ -93,45 +90,64 @@ class StoredProduct(msgspec.Struct, frozen=True):
     """It is written by `fitting.STORAGE`'s rules, and read with a cast to its columns' types."""
 
 
-class OrderRecord(msgspec.Struct, frozen=True, kw_only=True):
-    number: int = 0
+class Sale(msgspec.Struct, frozen=True):
+    """A product that is written, and what it costs. Nothing is recorded yet."""
+
+    offer: OfferData
+    entitlement: Entitlement
+    product: StoredProduct
+    lines: list[Line]
+    price_cents: int
+
+
+class OrderRow(msgspec.Struct, frozen=True):
+    """What is quick to read of an order. Its names are today's."""
+
+    number: int
+    """0 until it is recorded."""
     uuid: str
     created: datetime
-    kind: Kind
+    kind: OrderKind
     parent: int | None
+    purchase: int
+    """The first order of its chain."""
+    market_id: int
     market: str
-    """The market file's name. Markets in one folder share a ledger."""
+    sold_in: str
+    """The name that the market file had then."""
+    buyer_id: int
     buyer: str
     provider: str
     currency: str
     charged_cents: int
+    refunded_cents: int
     price_cents: int
-    """What these terms have cost in all: the first purchase and its upgrades."""
-    idempotency_key: str | None
-    request_digest: str
+    """What these terms cost in all: the first purchase and its upgrades."""
+    lines: list[Line]
+    latency_seconds: float
     secret_check: str
-    offer: dict[str, Any]
-    """The offer as the buyer may see it."""
-    terms: Entitlement
-    product: StoredProduct
+    extends_parent: bool
+    """Its product is stored as changes to its parent's."""
 
     @property
     def id(self) -> str:
         return order_id(self.number)
 
 
-class BidRecord(msgspec.Struct, frozen=True, kw_only=True):
-    created: datetime
-    kind: Kind
-    market: str
+class OrderRecord(OrderRow, frozen=True):
+    offer: OfferData
+    entitlement: Entitlement
+    product: StoredProduct
+
+
+class BidRecord(msgspec.Struct, frozen=True):
+    kind: OrderKind
     buyer: str
     currency: str
     bid_cents: int
-    wishes: Wanted
-    order_number: int | None = None
+    wishes: Request
+    order_number: int | None
     """None if the bid was refused."""
-    attempt: str | None = None
-    """The same for each retry of a refused bid, so that it counts once."""
 
 
 def order_id(number: int) -> str:

@@ -1,202 +1,186 @@
-"""The one way that a sale comes about, whether bought, upgraded or refreshed.
+"""From a request to an order with its product, whether bought, upgraded or refreshed."""
 
-The product is stored, then the charge is committed, then the file is handed over. A crash before
-the commit leaves neither a charge nor a file, and one after it an order that `deliver` can serve.
-"""
-
+import json
 import logging
 import uuid
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import partial
 from pathlib import Path
-from typing import Any
 
-import msgspec
+from msgspec.structs import replace
 
-from nyop_sql.errors import InputError, NoOfferError, NyopError
+from nyop_sql.books import accounts, parties
+from nyop_sql.books.database import Connection, Ledger, latest_secret_check
+from nyop_sql.books.parties import Buyer
+from nyop_sql.errors import InputError
 from nyop_sql.offers.request import Request
+from nyop_sql.pricing.lines import total
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales import products
-from nyop_sql.sales.entitlements import as_wanted
-from nyop_sql.sales.export import Delivery, Destination, destination, place_files, render
-from nyop_sql.sales.ledger.accounts import Reference
-from nyop_sql.sales.order_results import Order
-from nyop_sql.sales.orders import Ledger, OvertakenError
-from nyop_sql.sales.records import BidRecord, Entitlement, OrderRecord, StoredProduct
-from nyop_sql.spec.model import ProviderSpec
-from nyop_sql.support.cache import digest
+from nyop_sql.sales import orders, products
+from nyop_sql.sales.holdings import Holding, holding_of
+from nyop_sql.sales.ownership import Ownership
+from nyop_sql.sales.parent import ParentOrder
+from nyop_sql.sales.purchase import prepare_purchase
+from nyop_sql.sales.records import OrderRecord, OrderRow, Sale
+from nyop_sql.sales.refresh import prepare_refresh
+from nyop_sql.sales.upgrade import prepare_upgrade
+from nyop_sql.spec.offer import OfferData, fact
 from nyop_sql.support.state import secret_check
-from nyop_sql.support.threads import in_background
-
-_MAX_NAME_LENGTH = 1000
+from nyop_sql.support.times import timestamp
 
 
-def checked_name(text: object, option: str) -> str:
-    name = str(text).strip() if isinstance(text, str | int | uuid.UUID) else ""
-    is_text = name.encode(errors="replace").decode() == name and "\0" not in name
-    if not 0 < len(name) <= _MAX_NAME_LENGTH or not is_text:
-        raise InputError(f"{option} must be text of 1 to {_MAX_NAME_LENGTH:,} characters.")
-    return name
+class OvertakenError(Exception):
+    """Another order, or a refund, changed what this one builds on."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class QuotedDelivery(Delivery):
-    """An order that was quoted first."""
+@dataclass(frozen=True)
+class PreparedOrder:
+    order: OrderRecord
+    """As it will be recorded, but for its number, time and ids."""
+    folder: Path
+    """Where its product is."""
+    holding: Holding | None
 
-    approve: Callable[[OrderRecord], None]
-    """Raises unless the order is as it was quoted."""
-    reference: Reference | None
+
+def prepare_order(
+    market: MarketContext,
+    request: Request,
+    buyer: Buyer,
+    named: OrderRow | None,
+    scratch: Path,
+    as_of: int | None = None,
+) -> PreparedOrder:
+    """`named` is any order of the chain that an upgrade or a refresh continues."""
+    folder, check = scratch / "product", secret_check(market.state.secret())
+    holding = None
+    if named is None:
+        sale = prepare_purchase(market, request, folder, as_of)
+    else:
+        holding, latest = _latest(market, named)
+        parent = ParentOrder(market, latest, scratch)
+        if request.bid is None:
+            sale = prepare_refresh(parent, request, folder, as_of)
+        else:
+            sale = prepare_upgrade(parent, holding.refunded_cents, request, folder, as_of)
+    if request.now or market.settings.now:
+        _check_time(market, sale.offer)
+    latency = sale.offer["terms"].get("latency")
+    order = OrderRecord(
+        number=0,
+        uuid=str(uuid.uuid4()),
+        created=datetime.now(UTC),
+        kind=request.kind,
+        parent=holding.order if holding else None,
+        purchase=named.purchase if named else 0,
+        market_id=0,
+        market=market.name,
+        sold_in=market.name,
+        buyer_id=buyer.id,
+        buyer=buyer.name,
+        provider=sale.offer["provider"],
+        currency=sale.offer["currency"],
+        charged_cents=total(sale.lines),
+        refunded_cents=0,
+        price_cents=sale.price_cents,
+        lines=sale.lines,
+        latency_seconds=(latency and fact(latency, "seconds")) or 0,
+        secret_check=check,
+        extends_parent=(folder / products.EXTENDS).exists(),
+        offer=_as_sold(market, sale),
+        entitlement=sale.entitlement,
+        product=sale.product,
+    )
+    return PreparedOrder(order, folder, holding)
 
 
-class Sale:
-    """One request for an order. `request` starts with its kind, and a retry must repeat it."""
+def record_order(
+    con: Connection,
+    market: MarketContext,
+    prepared: PreparedOrder,
+    buyer: Buyer,
+    market_id: int,
+    reference: str | None,
+) -> OrderRecord:
+    """Add the order and its charge to the caller's transaction, and keep its product."""
+    order, number = prepared.order, orders.last_number(con) + 1
+    if prepared.holding and prepared.holding != holding_of(orders.versions(con, order.purchase)):
+        raise OvertakenError
+    if (expected := latest_secret_check(con)) is None:
+        expect_secret(con, order.secret_check)
+    elif expected != order.secret_check:
+        raise market.state.wrong_secret("this sale was prepared with another one")
+    order = replace(
+        order,
+        number=number,
+        created=datetime.now(UTC),
+        purchase=order.purchase or number,
+        market_id=market_id,
+        buyer_id=buyer.id,
+        buyer=buyer.name,
+    )
+    provider = parties.add_provider(con, order.provider)
+    orders.add(con, order, provider, sum(file.stat().st_size for file in prepared.folder.iterdir()))
+    money, created = (order.charged_cents, order.currency), timestamp(order.created)
+    accounts.charge(
+        con, buyer, provider, *money, order=number, created=created, reference=reference
+    )
+    products.keep(prepared.folder, market.state.sales, order.uuid)
+    return order
 
-    def __init__(
-        self, market: MarketContext, delivery: Delivery, sources: Sequence[str], *request: Any
-    ) -> None:
-        market.engine.require("keep orders. Open the market on DuckDB")
-        self._market, self._kind, self._is_dry_run = market, request[0], delivery.is_dry_run
-        self._destination = destination(market, delivery, sources)
-        key = delivery.idempotency_key
-        self._key = None if key is None else checked_name(key, "--idempotency-key")
-        self._digest = digest(market.name, msgspec.to_builtins(request))
-        self._bid: BidRecord | None = None
-        self._quoted = delivery if isinstance(delivery, QuotedDelivery) else None
-        self.ledger = Ledger(market.state)
 
-    def sell(self, prepare: Callable[[Path], OrderRecord]) -> Order:
-        """`prepare` writes the product to the folder that it is given, which doesn't exist yet."""
-        while (earlier := self._earlier_order()) is None:
-            try:
-                return self._attempt(prepare)
-            except OvertakenError:
-                continue
-            except OSError as error:
-                raise NyopError(
-                    f"The sale failed: {error.strerror or error}. Nothing was charged. Check that "
-                    f"{self.ledger.folder} has room and can be written to, and try again."
-                ) from None
-            except NoOfferError:
-                # An upgrade finds nothing left to buy if its twin finished just before it.
-                if self._earlier_order() is None:
-                    raise
-        return redeliver(self._market, earlier, self._destination)
+def expect_secret(con: Connection, check: str) -> None:
+    con.execute("INSERT INTO secrets VALUES (NULL, ?, ?)", (timestamp(), check))
 
-    @contextmanager
-    def bidding(self, buyer: str, cents: int, request: Request) -> Iterator[None]:
-        """The bid is recorded with its order, or as refused if the block makes no offer."""
-        bid = self._bid = BidRecord(
-            created=datetime.now(UTC),
-            kind=self._kind,
-            market=self._market.name,
-            buyer=buyer,
-            currency=self._market.settings.currency,
-            bid_cents=cents,
-            wishes=as_wanted(request),
-        )
-        try:
-            yield
-        except NoOfferError:
-            if self._earlier_order() is None and not self._is_dry_run:
-                attempt = self._key and digest(self._key, self._digest)
-                self.ledger.add_refusal(msgspec.structs.replace(bid, attempt=attempt))
-            raise
 
-    def _earlier_order(self) -> OrderRecord | None:
-        order = None if self._key is None else self.ledger.keyed(self._key)
-        if order is not None and order.request_digest != self._digest:
+def _latest(market: MarketContext, named: OrderRow) -> tuple[Holding, OrderRecord]:
+    with Ledger(market.state).reading() as con:
+        versions = orders.versions(con, named.purchase)
+        holding = holding_of(versions)
+        if (owner := Ownership.of(con, market).owner(versions[-1].market_id)) != market.name:
+            raise _of_another_market(named, versions[-1].market, owner)
+        if holding.order is None:
             raise InputError(
-                f"The idempotency key {self._key!r} belongs to {order.id}, which was another "
-                "request. Repeat that request exactly, or use a new key."
+                f"{named.id} can't be upgraded or refreshed, as {versions[0].id} was refunded. "
+                "Make a new purchase.",
+                code="ended",
+                public=True,
             )
-        return order
+        return holding, orders.get(con, holding.order)
 
-    def _attempt(self, prepare: Callable[[Path], OrderRecord]) -> Order:
-        market, sales = self._market, self.ledger.folder
-        self._secret_check = secret_check(market.state.secret())
-        self.ledger.prepare()
-        with products.scratch_folder(sales) as scratch:
-            folder = scratch / "product"
-            order = prepare(folder)
-            _check_time(order.offer, market.providers[order.provider].spec)
-            if self._quoted:
-                self._quoted.approve(order)
-            if self._is_dry_run:
-                return Order(order, market)
-            # Before the charge, so that a format that can't hold the product costs nothing.
-            with in_background(partial(products.with_checksums, order.product, folder)) as sealing:
-                file = render(market.engine, order.product, folder, self._destination, scratch)
-            order = msgspec.structs.replace(order, product=sealing.result())
-            keep = partial(products.keep, folder, sales, order.uuid)
-            reference = self._quoted.reference if self._quoted else None
-            order = self.ledger.add_order(order, self._bid, keep, reference)
-            try:
-                place_files(order, file, self._destination)
-            except OSError as error:
-                raise NyopError(
-                    f"{order.id} is recorded and charged, but its file couldn't be written: "
-                    f"{error.strerror or error}. Don't buy again: run "
-                    f"`nyop-sql deliver {order.id} -o FILE`."
-                ) from None
-        return Order(order, market, self._destination, is_new=True)
 
-    def order(
-        self,
-        buyer: str,
-        offer: dict[str, Any],
-        terms: Entitlement,
-        product: StoredProduct,
-        *,
-        charged: int,
-        price: int,
-        parent: OrderRecord | None = None,
-    ) -> OrderRecord:
-        """The order as it will be recorded."""
-        offer = {key: value for key, value in offer.items() if key != "licence"}
-        if licence := self._market.settings.licence:
-            offer["licence"] = licence
-        return OrderRecord(
-            uuid=str(uuid.uuid4()),
-            created=datetime.now(UTC),
-            kind=self._kind,
-            parent=None if parent is None else parent.number,
-            market=self._market.name,
-            buyer=buyer,
-            provider=offer["provider"],
-            currency=offer["currency"],
-            charged_cents=charged,
-            price_cents=price,
-            idempotency_key=self._key,
-            request_digest=self._digest,
-            secret_check=self._secret_check,
-            offer={**offer, "charged": str(amount(charged))},
-            terms=terms,
-            product=product,
+def _of_another_market(order: OrderRow, name: str, owner: str | None) -> InputError:
+    renamed = f"add formerly = [{json.dumps(name, ensure_ascii=False)}] at the top of its file"
+    if owner:
+        text = f"is of another market, {owner}. Name that one with --market or --example"
+    elif name:
+        text = f"is of another market, {name}, whose file is gone. If it was renamed, {renamed}"
+    else:
+        text = (
+            "was sold without a market file. Name its data again, as for `buy`. If a market "
+            f"sells that data now, {renamed}"
         )
+    public = f"{order.id} can't be upgraded or refreshed, as its market is gone."
+    return InputError(f"{order.id} {text}.", code="ended", public=public)
 
 
-def _check_time(offer: dict[str, Any], spec: ProviderSpec) -> None:
+def _as_sold(market: MarketContext, sale: Sale) -> OfferData:
+    offer = sale.offer.copy()
+    offer["charged"] = str(amount(total(sale.lines)))
+    offer.pop("lines", None)
+    offer.pop("licence", None)
+    if market.settings.licence:
+        offer["licence"] = market.settings.licence
+    return offer
+
+
+def _check_time(market: MarketContext, offer: OfferData) -> None:
     if datetime.fromisoformat(offer["now"]) <= datetime.now(UTC):
         return
     problem = f"now = {offer['now']} is in the future"
-    if not spec.rules.sells_future:
+    if not market.providers[offer["provider"]].spec.rules.sells_future:
         raise InputError(f"{problem}, which would defeat every delay. Drop it, or use a past time.")
-    if offer["terms"].get("timeliness", {}).get("delay_seconds"):
+    if any(fact(term, "delay_seconds") for term in offer["terms"].values()):
         logging.getLogger("nyop_sql").warning(
             "%s, so the buyer gets newer data than the delay allows.", problem
         )
-
-
-def redeliver(market: MarketContext, order: OrderRecord, destination: Destination | None) -> Order:
-    """It needs neither the sources nor the secret, and charges nothing."""
-    market.engine.require("deliver orders. Open the market on DuckDB")
-    sales = market.state.sales
-    folder = products.kept_folder(order, sales)
-    with products.scratch_folder(sales) as scratch:
-        file = render(market.engine, order.product, folder, destination, scratch)
-        place_files(order, file, destination)
-    return Order(order, market, destination)

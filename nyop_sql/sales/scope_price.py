@@ -35,7 +35,7 @@ def scope_price(offer: Offer, price: int) -> ScopePrice | None:
 
 
 def price_today(order: OrderRecord, data: ScopedData) -> int:
-    sold = order.terms.scope_price
+    sold = order.entitlement.scope_price
     if sold is None:
         return order.price_cents
     if (share := scope_share(data)) == Fraction(sold.share):

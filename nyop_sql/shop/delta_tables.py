@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from nyop_sql.delivery.writers import write
-from nyop_sql.sales.records import OrderRecord
+from nyop_sql.sales.records import OrderRow
 from nyop_sql.shop.downloads import Downloads, Variant, frugal_engine
 from nyop_sql.support import nodes
 
@@ -41,7 +41,7 @@ class SharedFile:
     rows: int
 
 
-def shared_file(downloads: Downloads, order: OrderRecord) -> SharedFile:
+def shared_file(downloads: Downloads, order: OrderRow) -> SharedFile:
     download = downloads.get(order, Variant()).file
     folder = downloads.folder(f"{order.uuid}-shared", partial(_describe, download))
     facts, cast = json.loads((folder / _FACTS).read_text()), folder / _CAST_FILE

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from nyop_sql.sales.buyers import Buyers
-from nyop_sql.sales.loading import example_context
+from nyop_sql.service.buyers import Buyers
+from nyop_sql.service.loading import example_context
 
 _CREDIT = 5000
 

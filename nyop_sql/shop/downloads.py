@@ -11,17 +11,17 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
+from nyop_sql.books.database import Ledger
 from nyop_sql.engines.duckdb import DuckDBEngine
-from nyop_sql.errors import InputError, NyopError, PrunedError
+from nyop_sql.errors import InputError
 from nyop_sql.providers.context import MarketContext
+from nyop_sql.sales import orders
 from nyop_sql.sales.contracts.claims import read_claims
 from nyop_sql.sales.contracts.contract import contract_path
-from nyop_sql.sales.export import Destination
-from nyop_sql.sales.orders import Ledger
-from nyop_sql.sales.records import OrderRecord
-from nyop_sql.sales.sale import redeliver
+from nyop_sql.sales.export import Destination, redeliver
+from nyop_sql.sales.records import OrderRow
 from nyop_sql.shop.limits import Queue
-from nyop_sql.shop.problems import invalid, log, pruned
+from nyop_sql.shop.settings import log
 from nyop_sql.support.atomic import flush
 from nyop_sql.support.connections import connect
 
@@ -42,7 +42,7 @@ class Variant:
     changes: bool = False
     """Only what a refresh has changed."""
 
-    def file_name(self, order: OrderRecord) -> str:
+    def file_name(self, order: OrderRow) -> str:
         return f"{order.id}{'-changes' * self.changes}.{self.format}"
 
 
@@ -68,9 +68,10 @@ class Downloads:
         self._archive, self._queue = archive, Queue()
         self._root = archive.state.sales / "downloads"
 
-    def get(self, order: OrderRecord, variant: Variant) -> Download:
+    def get(self, order: OrderRow, variant: Variant) -> Download:
         if variant.changes and order.kind != "refresh":
-            raise invalid(f"{order.id} is no refresh, so it has no changes. Download all of it.")
+            text = f"{order.id} is no refresh, so it has no changes. Download all of it."
+            raise InputError(text, public=True)
         if variant.format not in ("csv", "tsv"):
             variant = replace(variant, escape_formulas=False)
         name, write = variant.file_name(order), partial(self._write, order, variant)
@@ -110,22 +111,21 @@ class Downloads:
                     # Renamed first, so that a kill leaves no half-emptied download.
                     shutil.rmtree(folder.rename(folder.with_name(f"old-{os.urandom(8).hex()}")))
 
-    def _write(self, order: OrderRecord, variant: Variant, folder: Path) -> None:
+    def _write(self, order: OrderRow, variant: Variant, folder: Path) -> None:
         name = variant.file_name(order)
-        ledger = Ledger(self._archive.state) if variant.changes else None
-        to = Destination(
-            folder / name, contract_path(folder / name), variant.escape_formulas, ledger
-        )
+        ledger, file = Ledger(self._archive.state), folder / name
+        earlier = ledger if variant.changes else None
+        to = Destination(file, contract_path(file), variant.escape_formulas, earlier)
+        with ledger.reading() as con:
+            record = orders.get(con, order.number)
         try:
             with frugal_engine() as engine:
-                redeliver(replace(self._archive, engine=engine), order, to)
-        except PrunedError:
-            raise pruned(order.id) from None
-        except NyopError as error:
-            log.error("%s can't be delivered as %s: %s", order.id, name, error)
-            if isinstance(error, InputError):
-                other = "parquet" if variant.format == "duckdb" else "duckdb"
-                fix = "all of it" if variant.changes else f"it in another format, such as {other}"
-                raise invalid(f"This product can't be written as {name}. Download {fix}.") from None
+                redeliver(replace(self._archive, engine=engine), record, to)
+        except InputError as error:
+            other = "parquet" if variant.format == "duckdb" else "duckdb"
+            fix = "all of it" if variant.changes else f"it in another format, such as {other}"
+            if not error.public:
+                log.error("%s can't be delivered as %s: %s", order.id, name, error)
+                error.public = f"This product can't be written as {name}. Download {fix}."
             raise
         (folder / _CHECKSUM).write_text(read_claims(to.contract).sha256)

@@ -1,4 +1,4 @@
-"""Keeping one buyer, or a crowd, from taking the whole shop."""
+"""Keeping one buyer, or very many, from taking the whole shop."""
 
 import math
 import threading
@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from nyop_sql.shop.problems import Problem
+from nyop_sql.errors import NyopError
 from nyop_sql.shop.settings import RUNNING_JOBS, WAITING_JOBS
 
 T = TypeVar("T")
@@ -30,7 +30,7 @@ class Rate:
             wait = math.ceil(self._ends - now)
         if used > self._per_minute:
             detail = f"That is over {self._per_minute:,} requests a minute. Wait {wait} s."
-            raise Problem(429, "too_many_requests", detail, retry_after=wait)
+            raise NyopError(detail, code="too_many_requests", public=True, retry_after=wait)
 
 
 class Queue:
@@ -43,7 +43,7 @@ class Queue:
     def run(self, job: Callable[[], T]) -> T:
         if not self._places.acquire(blocking=False):
             detail = "The shop is busy. Nothing was charged. Try again in a moment."
-            raise Problem(429, "busy", detail, retry_after=2)
+            raise NyopError(detail, code="busy", public=True, retry_after=2)
         try:
             return self._threads.submit(job).result()
         finally:

@@ -1,6 +1,5 @@
 """What anyone may know of a market before buying."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from sqlglot import exp
@@ -8,26 +7,27 @@ from sqlglot import exp
 from nyop_sql.adaptation.scope import scope_columns
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.offers.competition import Competition
-from nyop_sql.offers.request import parse_request
+from nyop_sql.offers.request import Request
 from nyop_sql.pricing.money import amount
+from nyop_sql.providers.context import Snapshots
 from nyop_sql.providers.data import ScopedData
-from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.results.tables import PriceLists, Scores
-from nyop_sql.shop.outlines import Json
-from nyop_sql.shop.problems import log
-from nyop_sql.shop.stalls import Stall
+from nyop_sql.service.markets import MarketFile
+from nyop_sql.shop.settings import log
 from nyop_sql.support import nodes, types
 from nyop_sql.support.times import SECOND, from_micros
+
+Json = dict[str, Any]
 
 _MOST_LISTED_VALUES = 1000
 _SAMPLE_CELL_LENGTH = 200
 _SUMMARY = ("name", "price", "hides_ask", "rows", "newest")
 
 
-def window(stall: Stall, snapshots: Sequence[Snapshot]) -> Json:
-    market = stall.market
-    with stall.opening():
-        competition = Competition(market, parse_request({}), snapshots)
+def listing_of(file: MarketFile, snapshots: Snapshots) -> Json:
+    market = file.market
+    with file.guarded():
+        competition = Competition(market, Request(), snapshots)
         scores, levels = Scores(competition), PriceLists(competition, seller=False)
         providers = [
             {**_provider(data), "scores": scores[name]["scores"], "criteria": levels[name]}
@@ -35,8 +35,8 @@ def window(stall: Stall, snapshots: Sequence[Snapshot]) -> Json:
         ]
     settings = market.settings
     return {
-        "name": stall.name,
-        "title": settings.title or stall.name,
+        "name": file.name,
+        "title": settings.title or file.name,
         "description": settings.description,
         "terms": settings.licence,
         "currency": settings.currency,

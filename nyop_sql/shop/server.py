@@ -20,10 +20,9 @@ from uvicorn.supervisors import Multiprocess
 
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.providers.prepare import prepare
-from nyop_sql.shop.problems import Problem, log
-from nyop_sql.shop.settings import ShopSettings
+from nyop_sql.service.markets import Markets
+from nyop_sql.shop.settings import ShopSettings, log
 from nyop_sql.shop.shop import Shop
-from nyop_sql.shop.stalls import Stalls
 from nyop_sql.shop.web.app import build_app
 
 _SETTINGS_VARIABLE = "_NYOP_SHOP_SETTINGS"
@@ -98,21 +97,20 @@ def _bound(host: str, port: int) -> socket.socket:
 
 
 def _prepare(shop: Shop) -> None:
-    stalls = shop.stalls.all()
-    for stall in stalls:
-        with suppress(Problem):  # It is in the log, and the other markets open without it.
-            market = stall.market
-            with stall.opening():
-                prepare(market)
-            shop.window(stall.name)
-            log.info("The market %s is open.", stall.name)
+    for file in shop.markets.all():
+        with suppress(NyopError):  # It is in the log, and the other markets open without it.
+            market = file.market
+            with file.guarded():
+                prepare(market, partly=True)
+            shop.listing(file.name)
+            log.info("The market %s is open.", file.name)
             if paper := [
                 name for name, one in market.providers.items() if not one.spec.rules.prices_by_share
             ]:
                 log.warning(
                     "In %s, the paper's rules are in force for %s: several cheap orders can add up "
                     'to more than their price. Set rules = "safe".',
-                    stall.name,
+                    file.name,
                     ", ".join(paper),
                 )
 
@@ -121,7 +119,7 @@ def checked_folder(given: Path) -> Path:
     folder = given.expanduser().absolute()
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Name the one that holds your market files.")
-    if not Stalls(folder).all():
+    if not Markets(folder).all():
         raise InputError(
             f"There is no market file in {folder}. Make one with "
             "`nyop-sql init FILE`, or try `nyop-sql serve --example weather-market`."

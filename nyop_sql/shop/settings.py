@@ -1,16 +1,16 @@
 """What the seller can set when starting the shop, and the limits that are fixed."""
 
+import logging
 from dataclasses import dataclass
 from datetime import timedelta
 
-QUOTE_LIFETIME = timedelta(minutes=15)
 LINK_LIFETIME = timedelta(hours=1)
-SESSION_LIFETIME = timedelta(hours=12)
 MAX_BODY_BYTES = 256 * 2**10
-MAX_SCOPE_VALUES = 1000
 RUNNING_JOBS = 2
 """In each worker: sales at once, and apart from them, files being written."""
 WAITING_JOBS = 64
+
+log = logging.getLogger("nyop_sql.shop")
 
 
 @dataclass(frozen=True)

@@ -80,6 +80,8 @@ class Settings:
     description: str = ""
     licence: str = ""
     """The market file's `terms`, which a buyer accepts and the contract repeats."""
+    formerly: tuple[str, ...] = ()
+    """The file's earlier names, whose orders it continues. "" stands for sales without a file."""
 
 
 def spelled_currency(given: str) -> str:

@@ -4,6 +4,7 @@ import re
 from datetime import date, datetime, timedelta
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
+from uuid import UUID
 from zoneinfo import available_timezones
 
 from nyop_sql.errors import InputError, resolve
@@ -11,6 +12,7 @@ from nyop_sql.support.times import SECOND
 
 MAX_CENTS = 10**17
 
+_MAX_NAME_LENGTH = 1000
 _CURRENCY_MARK = r"(?:[$€£¥₹]|[A-Z]{3}|(?i:usd|eur|gbp|chf|us\$))"
 _UNITS = {
     1: "us µs microsecond",
@@ -50,8 +52,8 @@ def parse_number(value: object, what: str) -> Fraction:
 
 def _exact(text: str) -> Fraction:
     number = Decimal(text.strip())
-    # A huge exponent would take minutes to expand.
-    if not number.is_finite() or abs(number.adjusted()) > 100:
+    # A huge exponent, or very many digits, would take minutes to expand.
+    if not number.is_finite() or len(text) > 200 or abs(number.adjusted()) > 100:
         raise ValueError(text)
     return Fraction(number)
 
@@ -169,3 +171,14 @@ def parse_zone(name: str) -> str:
     if name.strip().upper() in ("UTC", "Z", "GMT", "ETC/UTC"):
         return "UTC"
     return resolve("time zone", name, sorted(available_timezones() - {"localtime"}))
+
+
+def parse_name(text: object, option: str) -> str:
+    """A buyer's name or an idempotency key."""
+    name = str(text).strip() if isinstance(text, str | int | UUID) else ""
+    is_text = name.encode(errors="replace").decode() == name and "\0" not in name
+    if not 0 < len(name) <= _MAX_NAME_LENGTH or not is_text:
+        raise InputError(
+            f"{option} must be text of 1 to {_MAX_NAME_LENGTH:,} characters.", public=True
+        )
+    return name

@@ -25,3 +25,8 @@ def from_micros(micros: int) -> datetime:
     """The time in UTC, held within the years that Python can express."""
     lowest, highest = -62_135_596_800 * SECOND, 253_402_300_799 * SECOND
     return EPOCH + timedelta(microseconds=min(max(micros, lowest), highest))
+
+
+def timestamp(moment: datetime | None = None) -> str:
+    """By default now. In UTC and at one width, so that such texts sort as their times do."""
+    return (moment or datetime.now(UTC)).astimezone(UTC).isoformat(timespec="microseconds")

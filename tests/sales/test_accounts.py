@@ -1,42 +1,13 @@
-"""Accounts in the ledger, the `buyers` commands, and the step from format 1 to 2."""
+"""Accounts in the ledger, and the `buyers` commands."""
 
 import json
-import shutil
-import sqlite3
-import subprocess
-import sys
-from contextlib import closing
-from pathlib import Path
 
 import pytest
 from driving import cli
 from sales_shop import Shop, records
 
-from nyop_sql import InputError, Market, NyopError
-from nyop_sql.sales.buyers import Buyers
-
-KILLED_AT = """
-import os, signal, sys
-from pathlib import Path
-from nyop_sql.sales.buyers import Buyers
-from nyop_sql.sales.ledger import database
-
-execute = database._Patient.execute
-
-def dying(con, sql, *values):
-    execute(con, "PRAGMA cache_size = 1")  # So that pages reach the file before the commit.
-    if sys.argv[2] in sql:
-        os.kill(os.getpid(), signal.SIGKILL)
-    return execute(con, sql, *values)
-
-database._Patient.execute = dying
-Buyers(Path(sys.argv[1])).add("buyer-1", 500)
-"""
-
-
-def dump(folder, *tables):
-    with closing(sqlite3.connect(folder / ".nyop" / "ledger.sqlite")) as con:
-        return [con.execute(f"SELECT * FROM {table}").fetchall() for table in tables]
+from nyop_sql import InputError, NyopError
+from nyop_sql.service.buyers import Buyers
 
 
 @pytest.fixture
@@ -104,25 +75,3 @@ def test_what_would_make_money_from_nothing_is_refused(seller):
     with pytest.raises(InputError, match="sell in EUR and USD"):
         Buyers(seller.folder).add("buyer-2", 100)
     assert Buyers(seller.folder / "euro.toml").add("buyer-2", 100)["balances"] == {"EUR": "100.00"}
-
-
-def test_a_ledger_without_accounts_stays_in_format_1(seller):
-    seller.market.buy(60, "buyer-1")
-    assert not Buyers(seller.folder).all()
-    assert dump(seller.folder, "pragma_user_version") == [[(1,)]]
-
-
-def test_format_1_gains_accounts_whole_or_not_at_all(tmp_path, monkeypatch):
-    monkeypatch.setenv("NYOP_SECRET", "the fixture's secret")
-    old = shutil.copytree(Path(__file__).with_name("format_1"), tmp_path / "old")
-    (old / "state").rename(old / ".nyop")
-    before = dump(old, "orders", "bids", "secrets")
-    for statement in ("CREATE TABLE tokens", "user_version = 2", "COMMIT"):
-        killed = subprocess.run([sys.executable, "-c", KILLED_AT, old, statement])
-        assert killed.returncode == -9
-        assert len(Market.load(old).orders()) == 4
-        assert dump(old, "orders", "bids", "secrets", "pragma_user_version") == [*before, [(1,)]]
-    assert "3 earlier orders" in repr(Buyers(old).add("buyer-1", 500))
-    assert dump(old, "orders", "bids", "secrets", "pragma_user_version") == [*before, [(2,)]]
-    assert Market.load(old).upgrade("order-1", 1000).charged == 400
-    assert Buyers(old).statement("buyer-1")["balance"] == "100.00"

@@ -11,6 +11,7 @@ import pytest
 from sales_shop import DATA_CRITERIA, Shop, records, rows_of
 
 from nyop_sql import InputError, NyopError, verify
+from nyop_sql.sales import products
 
 PROVIDERS = {
     "keyed": 'key = "id"',
@@ -170,11 +171,9 @@ def test_damage_anywhere_in_a_chain_is_named_and_stops_prune(subscribed):
 
 
 def test_a_refresh_is_not_charged_if_its_order_is_pruned_meanwhile(subscribed, monkeypatch):
-    from nyop_sql.sales import products
-
-    sealed = products.sealed
+    checked = products.with_checksums
     monkeypatch.setattr(
-        products, "sealed", lambda *a: (subscribed.market.prune("0s"), sealed(*a))[1]
+        products, "with_checksums", lambda *a: (subscribed.market.prune("0s"), checked(*a))[1]
     )
     with pytest.raises(InputError, match="pruned meanwhile"):
         subscribed.stock(records(range(209))).market.deliver(1, refresh=True)

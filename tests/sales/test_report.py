@@ -3,13 +3,13 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from decimal import Decimal
 from html.parser import HTMLParser
-from types import SimpleNamespace
 
 import pytest
 from sales_shop import Shop, records
 
 from nyop_sql import InputError, NoOfferError
 from nyop_sql.advice import figures
+from nyop_sql.sales.orders import Earning
 
 NAME = '<script>alert("x")</script> {{ 7 * 7 }}'
 CRITERIA = {"columns": 3, "completeness": 1}
@@ -165,8 +165,8 @@ def test_the_ledgers_figures_need_no_data_and_mix_no_currencies(shop):
 )
 def test_revenue_over_time_has_the_periods_without_orders(last, count, period):
     times = [datetime(2024, *day, tzinfo=UTC) for day in ((1, 1), last, last)]
-    sold = {"charged_cents": 150, "buyer": "buyer-1", "provider": "acme", "kind": "buy"}
-    periods = figures.revenue([SimpleNamespace(created=t, **sold) for t in times])["by_period"]
+    sold = [Earning(t.isoformat(), False, "USD", 150, "buy", "buyer-1", "acme") for t in times]
+    periods = figures.revenue(sold)["by_period"]
     assert (len(periods), periods[-1]) == (count, {"period": period, "revenue": "3.00"})
     assert periods[1]["revenue"] == "0.00"
 

@@ -11,7 +11,7 @@ from shop_server import TERMS, Caller, price_rows
 
 import nyop_sql
 from nyop_sql import Market
-from nyop_sql.shop.requests import Wants
+from nyop_sql.service.actors import VISITOR
 from nyop_sql.shop.settings import ShopSettings
 from nyop_sql.shop.shop import Shop
 
@@ -229,8 +229,9 @@ def test_the_limits_on_requests_and_stored_bytes(seller):
 def test_a_remembered_step_is_what_the_solver_picks_for_each_of_its_bids(seller, prefer):
     criteria = 'columns = 2\ncompleteness = 3\nsupport = { tiers = ["some", "more"] }'
     seller.market(ask=3, criteria=criteria, keys="min_charge = 0.9")
-    board = Shop(ShopSettings(str(seller.folder))).counter.board("prices", Wants(prefer=prefer))
+    file = Shop(ShopSettings(str(seller.folder))).markets.get("prices")
+    auction = file.quoting.public_prices(VISITOR.request(file.market, {"prefer": prefer}))
     for bid in random.Random(0).sample(range(90, 310), 220):
-        (offer,), _ = board.outlines(bid, ["acme"])
-        assert offer["levels"] == board.quoters["acme"].choice(bid).numbers
-        assert offer["charged"] == f"{min(bid, 300) / 100:.2f}"
+        offer = auction.best(bid)
+        assert offer.choice.numbers == auction.quoters["acme"].choice(bid).numbers
+        assert offer.charge == min(bid, 300)

@@ -22,7 +22,7 @@ context.set_forkserver_preload(
         "pandas",
         "pyarrow.parquet",
         "nyop_sql.market",
-        *(f"nyop_sql.sales.{name}" for name in ("upgrade", "refresh")),
+        "nyop_sql.service.checkout",
         "nyop_sql.providers.ingest",
     ]
 )

@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 import requests
 import uvicorn
 
-from nyop_sql.sales.buyers import Buyers
+from nyop_sql.service.buyers import Buyers
 from nyop_sql.shop.settings import ShopSettings
 from nyop_sql.shop.shop import Shop
 from nyop_sql.shop.web.app import build_app

@@ -2,9 +2,17 @@
 
 from datetime import date, datetime
 
-from nyop_sql.advice.check import bundles, copies, delays, guarantee, levels, scopes, wrong_values
+from nyop_sql.advice.check import (
+    bundles,
+    copies,
+    currencies,
+    delays,
+    guarantee,
+    levels,
+    scopes,
+    wrong_values,
+)
 from nyop_sql.advice.findings import Findings
-from nyop_sql.errors import InputError
 from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.request import parse_request
@@ -17,7 +25,13 @@ _PAPER_SEARCHES = (
     wrong_values.telling_values,
     wrong_values.flippable_columns,
 )
-_SEARCHES = (copies.copied_columns, levels.free_levels, delays.useless_delays, levels.same_products)
+_SEARCHES = (
+    copies.copied_columns,
+    levels.free_levels,
+    delays.useless_delays,
+    levels.same_products,
+    currencies.unpayable_fractions,
+)
 
 
 def check(
@@ -27,7 +41,7 @@ def check(
     competition = Competition(market, parse_request({"provider": provider, "now": now}))
     for name in competition.wanted:
         if name in competition.absent:
-            raise InputError(competition.absent[name])
+            raise competition.absent[name]
     found = [
         finding
         for prices in (PriceList(competition, spec) for spec in competition.offering)

@@ -8,11 +8,14 @@ from fractions import Fraction
 from pathlib import Path
 
 from nyop_sql.advice.figures import mean_weights
+from nyop_sql.books.database import Ledger
+from nyop_sql.books.periods import Period
 from nyop_sql.delivery.target import Output
 from nyop_sql.errors import InputError
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales.orders import Ledger
+from nyop_sql.sales.bids import made_in
+from nyop_sql.sales.ownership import owned_markets
 from nyop_sql.sales.records import BidRecord
 from nyop_sql.support.atomic import replacing
 
@@ -69,7 +72,7 @@ def _lines(market: MarketContext) -> Iterator[str]:
             own = bids[place * len(bids) // 3 : (place + 1) * len(bids) // 3]
             count, enough, value = len(own), 1, statistics.median(b.bid_cents for b in own)
             spread = min(1, max(0.1, statistics.stdev(math.log(b.bid_cents) for b in own)))
-            stated = [{n: Fraction(w) for n, w in b.wishes.weights.items()} for b in own]
+            stated = [bid.wishes.weights for bid in own]
             weights = _priced(mean_weights([one or usual for one in stated]), criteria) or usual
         total = sum(weights.values())
         yield f'\n[[segments]]\nname = "{name}"\ncount = {count}'
@@ -82,10 +85,13 @@ def _lines(market: MarketContext) -> Iterator[str]:
 
 def _highest_bids(market: MarketContext) -> list[BidRecord]:
     """One for each buyer, the highest first. A bid for a scope says little of the whole table."""
+    ledger = Ledger(market.state)
+    with ledger.reading() as con:
+        markets = owned_markets(con, market)
     bids = [
         bid
-        for bid in Ledger(market.state).bids()
-        if market.is_named(bid.market) and bid.currency == market.settings.currency
+        for bid in made_in(ledger, markets, Period())
+        if bid.currency == market.settings.currency
         if bid.bid_cents and bid.kind != "refresh" and not bid.wishes.where
     ]
     by_buyer = {bid.buyer: bid for bid in sorted(bids, key=lambda bid: bid.bid_cents)}

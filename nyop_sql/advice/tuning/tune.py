@@ -40,7 +40,7 @@ def tune(
         writing.check_writable(market, spec)
     competition = Competition(market, parse_request({"now": now}))
     if spec.name in competition.absent:
-        raise InputError(competition.absent[spec.name])
+        raise competition.absent[spec.name]
     price_lists = {one.name: PriceList(competition, one) for one in competition.offering}
     own = price_lists.pop(spec.name)
     rivals = [menu_of(prices, on_sale(prices, criteria)) for prices in price_lists.values()]

@@ -1,5 +1,7 @@
 """Where a provider's ingested versions are, and how the market reads them."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from urllib.parse import quote
@@ -16,10 +18,22 @@ REMOVED = "version_removed"
 _FILE = "format-1.parquet"
 
 
-def store_file(state: Path, market_file: Path | None, provider: str) -> Path:
-    """Market files in one folder share their state, so each has its own stores."""
-    market = market_file.stem if market_file else "python"
-    folder = state / "versions" / quote(f"{market}.{provider}", safe="")
+def store_file(
+    state: Path, market_file: Path | None, provider: str, former_files: Sequence[str] = ()
+) -> Path:
+    """Market files in one folder share their state, so each has its own stores.
+
+    A store follows its market file through a rename.
+    """
+
+    def folder_of(file: Path | None) -> Path:
+        return state / "versions" / quote(f"{file.stem if file else 'python'}.{provider}", safe="")
+
+    folder = folder_of(market_file)
+    for former in (market_file.with_name(n) for n in former_files if n and market_file):
+        if not (folder / _FILE).exists() and not former.exists():
+            with suppress(FileNotFoundError):  # It has none, or another process was quicker.
+                folder_of(former).rename(folder)
     if others := [file for file in folder.glob("format-*") if file.name != _FILE]:
         raise NyopError(
             f"This release can't read the versions in {others[0]}. "

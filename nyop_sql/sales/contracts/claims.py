@@ -8,7 +8,7 @@ import msgspec
 import yaml
 
 from nyop_sql.errors import InputError
-from nyop_sql.sales.contracts.contract import FORMAT, PROPERTY
+from nyop_sql.sales.contracts.contract import CONTRACT_FORMAT, PROPERTY
 from nyop_sql.sales.records import Column, Shape
 
 _MAX_BYTES = 32 * 2**20
@@ -58,10 +58,10 @@ def read_claims(path: Path) -> Claims:
 
 def _claims(document: Any, path: Path) -> Claims:
     details = {item["property"]: item["value"] for item in document["customProperties"]}[PROPERTY]
-    if details["format"] not in range(1, FORMAT + 1):
+    if details["format"] not in range(1, CONTRACT_FORMAT + 1):
         raise InputError(
-            f"{path} has format {details['format']!r}, and this release reads up to {FORMAT}. "
-            "Run `pip install --upgrade nyop-sql`."
+            f"{path} has format {details['format']!r}, and this release reads up to "
+            f"{CONTRACT_FORMAT}. Run `pip install --upgrade nyop-sql`."
         )
     if details["format"] > 1:
         return msgspec.convert({**details, **details["table"]}, Claims)

@@ -3,6 +3,7 @@
 What the standard has no field for is in the custom property `nyop`, which has a format of its own.
 """
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from nyop_sql.sales.records import (
 )
 from nyop_sql.support.types import TEXT
 
-FORMAT = 2
+CONTRACT_FORMAT = 2
 """From format 2 on the schema describes the file, and `nyop.table` the table that it holds."""
 PROPERTY = "nyop"
 
@@ -49,12 +50,13 @@ def contract_text(
     order: OrderRecord, file_name: str, checksum: str, escaped: bool, changes: StoredProduct | None
 ) -> str:
     """A file of `changes` can't show what the whole product's terms promise."""
-    offer, product = order.offer, changes or order.product
+    offer: Mapping[str, Any] = order.offer
+    product = changes or order.product
     services = [name for name in offer["terms"] if _is_service(name)]
     protected = {column.name for column in product.columns if column.is_protected}
     key = product.key if protected >= set(product.key) else []
     details: dict[str, Any] = {
-        "format": FORMAT,
+        "format": CONTRACT_FORMAT,
         "order": order.id,
         "kind": order.kind,
         "parent": None if order.parent is None else order_id(order.parent),
@@ -63,7 +65,7 @@ def contract_text(
         **{name: offer[name] for name in ("currency", "bid", "charged", "now", "newest")},
         "true_values": offer.get("true_values"),
         "share": offer.get("share"),
-        "scope": order.terms.wanted.where,
+        "scope": (scope := order.entitlement.wanted.where) and str(scope),
         "file": file_name,
         "sha256": checksum,
         "formulas_escaped": escaped,

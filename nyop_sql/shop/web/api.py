@@ -2,19 +2,21 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Header, Request, Response
+from fastapi import APIRouter, Depends, Header, Query, Request, Response
+from msgspec import UNSET
 
+from nyop_sql.books.periods import Period
 from nyop_sql.errors import InputError
-from nyop_sql.sales.ledger.accounts import as_currency
-from nyop_sql.sales.statement import entry_data, statement_data
-from nyop_sql.shop.counter import cents_of
-from nyop_sql.shop.problems import buyers_fault, not_found
-from nyop_sql.shop.requests import Acceptance, Bid, Credit, FollowUp, Wants
+from nyop_sql.results.curve import Curve
+from nyop_sql.service.buyers import Buyers
+from nyop_sql.service.statements import statement_of
 from nyop_sql.shop.web import files, schemas
 from nyop_sql.shop.web.access import Buyer, Reader, Seller, TheShop, Visitor
+from nyop_sql.shop.web.bodies import Acceptance, Amendment, Bid, Credit, CurveRequest
 from nyop_sql.shop.web.files import AskedVariant
 from nyop_sql.shop.web.rendering import API, as_json
 from nyop_sql.shop.web.sharing import new_profile
+from nyop_sql.spec.offer import OrderData, QuoteData
 
 _PROBLEMS = {
     401: "No token, or an unknown or revoked one",
@@ -31,6 +33,22 @@ _KEY = Header(
     max_length=255,
     description="A retry with the same key and request changes nothing.",
 )
+
+
+def _period(
+    since: Annotated[str | None, Query(alias="from", description="A first date or time.")] = None,
+    until: Annotated[str | None, Query(alias="to", description="A last date or time.")] = None,
+) -> Period:
+    return Period.of(since, until)
+
+
+Dates = Annotated[Period, Depends(_period)]
+
+
+def _wishes(body: Bid | Amendment) -> dict[str, Any]:
+    return {
+        n: value for n, value in body.items() if value and n not in ("bid", "counts", "refresh")
+    }
 
 
 def _problems(meanings: dict[int, str]) -> dict[int | str, dict[str, Any]]:
@@ -57,33 +75,38 @@ def list_markets(shop: TheShop, _: Visitor) -> Response:
 @router.get("/markets/{name}", response_model=schemas.Market)
 def get_market(name: str, shop: TheShop, _: Visitor) -> Response:
     """A market's dictionary, scores, freshness, criteria, sample and terms."""
-    return as_json(shop.window(name))
+    return as_json(shop.listing(name))
 
 
-@router.post("/markets/{name}/quotes", response_model=schemas.Quote)
+@router.post("/markets/{name}/quotes", response_model=QuoteData)
 def quote(name: str, bid: Bid, shop: TheShop, buyer: Buyer) -> Response:
     """The best offer for a bid, binding for 15 minutes."""
-    return as_json(shop.counter.quote(buyer.name, name, bid).offers[0])
+    return as_json(shop.sales.quote(buyer, name, _wishes(bid), bid["bid"], bid.get("counts", True)))
 
 
 @router.post("/markets/{name}/comparisons", response_model=schemas.Comparison)
 def compare(name: str, bid: Bid, shop: TheShop, buyer: Buyer) -> Response:
     """Each provider's best offer, the best first, and each a binding quote."""
-    return as_json(vars(shop.counter.quote(buyer.name, name, bid, every=True)))
+    counts = bid.get("counts", True)
+    offers, refusals = shop.sales.compare(buyer, name, _wishes(bid), bid["bid"], counts)
+    return as_json({"offers": offers, "refusals": refusals})
 
 
 @router.post("/markets/{name}/curve", response_model=list[schemas.CurvePoint])
-def curve(name: str, wants: Wants, shop: TheShop, _: Reader) -> Response:
+def curve(name: str, wishes: CurveRequest, shop: TheShop, reader: Reader) -> Response:
     """Every bid at which the offer changes. A provider that hides its ask has none."""
-    return as_json(shop.counter.board(name, wants).curve())
+    file = shop.markets.get(name)
+    with file.guarded():
+        auction = file.quoting.every_price(reader, reader.request(file.market, wishes))
+        return Response(Curve(auction).to_json(), media_type="application/json")
 
 
 @router.post(
     "/orders",
     status_code=201,
-    response_model=schemas.Order,
+    response_model=OrderData,
     responses={
-        200: {"model": schemas.Order, "description": "The quote or key had its order already"},
+        200: {"model": OrderData, "description": "The quote or key had its order already"},
         **_problems({402: "The balance is too low", 409: "The quote is stale"}),
     },
 )
@@ -91,50 +114,70 @@ def place_order(
     accepted: Acceptance, shop: TheShop, buyer: Buyer, key: Annotated[str | None, _KEY] = None
 ) -> Response:
     """Buy exactly what a quote offers. One quote makes one order, so a retry is safe."""
-    order, is_new = shop.till.order(buyer.name, accepted.quote, key)
-    (shown,) = shop.purchases.shown(buyer.name, [order])
+    order, is_new = shop.sales.accept(buyer, accepted["quote"], key)
+    (shown,) = shop.purchases.shown([order])
     response = as_json({**shown, "new": is_new}, 201 if is_new else 200)
     response.headers["Location"] = f"{API}/orders/{order.id}"
     return response
 
 
-@router.get("/orders", response_model=list[schemas.Order])
-def list_orders(shop: TheShop, reader: Reader, idempotency_key: str | None = None) -> Response:
-    """Your orders, the oldest first, or only the one that has an idempotency key."""
-    if idempotency_key is None:
-        orders = shop.purchases.all(reader.name)
-    else:
-        orders = list(filter(None, [shop.till.keyed(reader.name, idempotency_key)]))
-    return as_json(shop.purchases.shown(reader.name, orders))
+@router.get("/orders", response_model=list[OrderData])
+def list_orders(
+    request: Request,
+    shop: TheShop,
+    reader: Reader,
+    period: Dates,
+    idempotency_key: str | None = None,
+    limit: Annotated[int | None, Query(ge=1, le=10_000, description="The size of a page.")] = None,
+    after: Annotated[str, Query(pattern=r"^(order-)?[0-9]{1,18}$")] = "0",
+) -> Response:
+    """Your orders, the oldest first, or only the one that has an idempotency key.
+
+    With `limit`, a page of those `after` an order. The header Link names the next page.
+    """
+    if idempotency_key is not None:
+        keyed = shop.purchases.keyed(reader, idempotency_key)
+        return as_json(shop.purchases.shown([keyed] if keyed else []))
+    found = shop.purchases.find(
+        reader, period, int(after.removeprefix("order-")), limit and limit + 1
+    )
+    response = as_json(shop.purchases.shown(found[:limit]))
+    if limit and len(found) > limit:
+        query = request.url.include_query_params(after=found[limit - 1].id).query
+        response.headers["Link"] = f'<{API}/orders?{query}>; rel="next"'
+    return response
 
 
-@router.get("/orders/{id}", response_model=schemas.Order)
+@router.get("/orders/{id}", response_model=OrderData)
 def get_order(id: str, shop: TheShop, reader: Reader) -> Response:
     """One of your orders."""
-    return as_json(shop.purchases.shown(reader.name, [shop.purchases.get(reader.name, id)])[0])
+    return as_json(shop.purchases.shown([shop.purchases.get(reader, id)])[0])
 
 
 @router.post(
     "/orders/{id}/quotes",
-    response_model=schemas.Quote,
+    response_model=QuoteData,
     responses=_problems({409: "The order can't be continued", 410: "It was pruned"}),
 )
-def quote_follow_up(id: str, wanted: FollowUp, shop: TheShop, buyer: Buyer) -> Response:
+def quote_follow_up(id: str, wanted: Amendment, shop: TheShop, buyer: Buyer) -> Response:
     """A binding quote for an upgrade or a refresh of this order's latest version."""
-    return as_json(shop.counter.follow_up(shop.purchases.get(buyer.name, id), wanted))
+    bid, wishes = wanted.get("bid"), _wishes(wanted)
+    if wanted.get("refresh", False) == (bid is not None) or (bid is None and wishes):
+        raise InputError('Give either "bid" for an upgrade, or only "refresh": true.', public=True)
+    return as_json(shop.sales.quote_amendment(buyer, id, wishes, UNSET if bid is None else bid))
 
 
 @router.get("/orders/{id}/file", response_class=Response, responses=_FILE_ANSWERS)
 def get_file(id: str, shop: TheShop, reader: Reader, variant: AskedVariant) -> Response:
     """The product. It takes Range and If-Range, and its ETag is its SHA-256."""
-    return files.answer(shop, shop.purchases.get(reader.name, id), variant)
+    return files.answer(shop, reader, shop.purchases.get(reader, id), variant)
 
 
 @router.get("/orders/{id}/contract", response_class=Response, responses=_FILE_ANSWERS)
 def get_contract(id: str, shop: TheShop, reader: Reader, variant: AskedVariant) -> Response:
     """The contract of the file that the same parameters give, for `nyop-sql verify`."""
-    order = shop.purchases.get(reader.name, id)
-    return files.answer(shop, order, variant, is_contract=True)
+    order = shop.purchases.get(reader, id)
+    return files.answer(shop, reader, order, variant, is_contract=True)
 
 
 @router.get("/orders/{id}/link", response_model=schemas.Link)
@@ -142,14 +185,14 @@ def get_link(
     id: str, request: Request, shop: TheShop, reader: Reader, variant: AskedVariant
 ) -> Response:
     """Addresses of the file and its contract that need no token, for an hour."""
-    order = shop.purchases.get(reader.name, id)
+    order = shop.purchases.get(reader, id)
     return as_json(files.links(request, reader, order, variant))
 
 
 @router.get("/account", response_model=schemas.Account)
-def get_account(shop: TheShop, reader: Reader) -> Response:
+def get_account(shop: TheShop, reader: Reader, period: Dates) -> Response:
     """Your balances and statement."""
-    return as_json(statement_data(*shop.accounts.statement(reader.name)))
+    return as_json(statement_of(shop.ledger, reader.account, period))
 
 
 @router.get("/account/profile", response_model=schemas.Profile)
@@ -165,14 +208,10 @@ def get_profile(request: Request, buyer: Buyer) -> Response:
     responses={200: {"model": schemas.Entry, "description": "The key had its credit already"}},
 )
 def credit(
-    name: str, paid: Credit, shop: TheShop, _: Seller, key: Annotated[str, _KEY]
+    name: str, paid: Credit, shop: TheShop, seller: Seller, key: Annotated[str, _KEY]
 ) -> Response:
     """For the seller's payment system: credit an account, once for each key."""
-    try:
-        shop.accounts.get(name)
-    except InputError:
-        raise not_found(f"buyer {name[:100]!r}") from None
-    cents, currency = cents_of(paid.amount, "The amount"), as_currency(paid.currency)
-    with buyers_fault():
-        entry, is_new = shop.accounts.transfer(name, cents, currency, key, paid.note)
-    return as_json(entry_data(entry), 201 if is_new else 200)
+    entry = Buyers(shop.folder, seller).transfer(
+        name, paid["amount"], 1, paid.get("currency"), key, paid.get("note", "")
+    )
+    return as_json(entry, 201 if entry.pop("new") else 200)

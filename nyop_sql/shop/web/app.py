@@ -11,7 +11,6 @@ from starlette.exceptions import HTTPException
 from starlette.staticfiles import StaticFiles
 
 from nyop_sql.errors import NyopError
-from nyop_sql.shop.problems import Problem
 from nyop_sql.shop.settings import RUNNING_JOBS, WAITING_JOBS
 from nyop_sql.shop.shop import Shop
 from nyop_sql.shop.web import api, files, market_pages, order_pages, sessions, sharing
@@ -47,7 +46,7 @@ def build_app(shop: Shop) -> FastAPI:
     for router in ROUTERS:
         app.include_router(router)
     app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
-    for kind in (Problem, RequestValidationError, HTTPException, NyopError, OSError, Exception):
+    for kind in (RequestValidationError, HTTPException, NyopError, OSError, Exception):
         app.add_exception_handler(kind, failure)
     app.add_middleware(Guard)
     return app

@@ -2,26 +2,13 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, TypeVar
+from typing import Any
 
-from fastapi.exceptions import RequestValidationError
-from pydantic import BaseModel, ValidationError
 from starlette.datastructures import QueryParams
 
-from nyop_sql.shop.outlines import Json
-from nyop_sql.shop.problems import invalid
-from nyop_sql.shop.requests import Bid
-from nyop_sql.shop.settings import MAX_SCOPE_VALUES
-
-M = TypeVar("M", bound=BaseModel)
-
-
-def validated(shape: type[M], values: Json) -> M:
-    try:
-        return shape.model_validate(values)
-    except ValidationError as error:
-        mistakes = [{**one, "loc": ("form", *one["loc"])} for one in error.errors()]
-        raise RequestValidationError(mistakes) from None
+from nyop_sql.errors import InputError
+from nyop_sql.offers.request import ShopWishes
+from nyop_sql.shop.listing import Json
 
 
 @dataclass(frozen=True)
@@ -73,22 +60,16 @@ class BidForm:
         given = [(name, text) for name, text in self.fields.multi_items() if name.startswith(asked)]
         return [("bid", self.bid), *((name, text) for name, text in given if text)]
 
-    def request(self) -> Bid:
-        weights = self.weights
-        if set(weights.values()) == {"0"}:
-            raise invalid("Nothing matters yet. Move one of the sliders above zero.")
-        values = {
-            "bid": self.bid,
-            "prefer": weights,
+    def wishes(self) -> ShopWishes:
+        if set(self.weights.values()) == {"0"}:
+            text = "Nothing matters yet. Move one of the sliders above zero."
+            raise InputError(text, public=True)
+        return {
+            "prefer": self.weights,
             "columns": self.fields.getlist("column"),
             "scope": self._scope(),
             "provider": self.fields.get("provider"),
         }
-        try:
-            return validated(Bid, values)
-        except RequestValidationError:
-            limits = f"Use at most {MAX_SCOPE_VALUES:,} values, and a plain amount"
-            raise invalid(f"One of the fields is too long. {limits}.") from None
 
     def _scope(self) -> Json:
         scope: dict[str, Any] = {}

@@ -7,15 +7,15 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Depends, Request, Response
 from starlette.responses import FileResponse
 
-from nyop_sql.sales.ledger import tokens
-from nyop_sql.sales.records import OrderRecord
+from nyop_sql.errors import NyopError
+from nyop_sql.sales.records import OrderRow
+from nyop_sql.service.actors import Actor
+from nyop_sql.service.purchases import ready_at, seconds_to_wait
 from nyop_sql.shop.delta_tables import shared_file
 from nyop_sql.shop.downloads import Variant
-from nyop_sql.shop.problems import Problem
-from nyop_sql.shop.purchases import ready_at, seconds_to_wait
 from nyop_sql.shop.settings import LINK_LIFETIME
 from nyop_sql.shop.shop import Shop
-from nyop_sql.shop.web.access import Customer, TheShop, base_url, identify, shop_of
+from nyop_sql.shop.web.access import TheShop, base_url, identify, shop_of
 from nyop_sql.shop.web.rendering import as_json
 
 AskedVariant = Annotated[Variant, Depends()]
@@ -39,9 +39,9 @@ class _File(FileResponse):
 
 
 def answer(
-    shop: Shop, order: OrderRecord, variant: Variant, *, is_contract: bool = False
+    shop: Shop, actor: Actor, order: OrderRow, variant: Variant, *, is_contract: bool = False
 ) -> Response:
-    if wait := seconds_to_wait(order):
+    if wait := seconds_to_wait(actor, order):
         response = as_json({"ready": ready_at(order).isoformat()}, 202)
         response.headers["Retry-After"] = str(wait)
         return response
@@ -61,14 +61,14 @@ def link_expiry() -> datetime:
     return datetime.now(UTC).replace(microsecond=0) + LINK_LIFETIME
 
 
-def link(request: Request, to: Customer, order: OrderRecord, part: Part, variant: Variant) -> str:
+def link(request: Request, to: Actor, order: OrderRow, part: Part, variant: Variant) -> str:
     """A path and its query."""
-    content = [to.name, to.token, order.id, part, astuple(variant), link_expiry().timestamp()]
+    content = [to.account.id, to.token, order.id, part, astuple(variant), link_expiry().timestamp()]
     name = variant.file_name(order) + ".contract.yaml" * (part == "contract")
     return f"/files/{name}?signature={shop_of(request).signer.seal('link', content)}"
 
 
-def links(request: Request, to: Customer, order: OrderRecord, variant: Variant) -> dict[str, str]:
+def links(request: Request, to: Actor, order: OrderRow, variant: Variant) -> dict[str, str]:
     parts: tuple[Part, ...] = ("file", "contract")
     found = {p: base_url(request) + link(request, to, order, p, variant) for p in parts}
     return {"expires": link_expiry().isoformat()} | {str(part): url for part, url in found.items()}
@@ -76,16 +76,18 @@ def links(request: Request, to: Customer, order: OrderRecord, variant: Variant) 
 
 @router.api_route("/files/{name}", methods=["GET", "HEAD"])
 def linked_file(request: Request, shop: TheShop, signature: str = "") -> Response:
-    ended = Problem(403, "bad_link", "This link has expired or is not valid. Get a new one.")
+    ended = NyopError(
+        "This link has expired or is not valid. Get a new one.", code="bad_link", public=True
+    )
     if (content := shop.signer.open("link", signature)) is None:
         identify(request, None)
         raise ended
     buyer, token, name, part, variant, expires = content
-    shop.account_rate.count(buyer)
-    with shop.accounts.reading() as con:
-        if datetime.now(UTC).timestamp() > expires or not tokens.is_live(con, token):
-            raise ended
-    order = shop.purchases.get(buyer, name)
+    shop.account_rate.count(str(buyer))
+    actor = shop.access.link_holder(token)
+    if actor is None or datetime.now(UTC).timestamp() > expires:
+        raise ended
+    order = shop.purchases.get(actor, name)
     if part == "shared":
         return _File(shared_file(shop.downloads, order).path, media_type=_MEDIA_TYPES["parquet"])
-    return answer(shop, order, Variant(*variant), is_contract=part == "contract")
+    return answer(shop, actor, order, Variant(*variant), is_contract=part == "contract")

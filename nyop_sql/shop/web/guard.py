@@ -6,8 +6,8 @@ from urllib.parse import quote
 from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from nyop_sql.shop.problems import Problem, log
-from nyop_sql.shop.settings import MAX_BODY_BYTES
+from nyop_sql.errors import NyopError
+from nyop_sql.shop.settings import MAX_BODY_BYTES, log
 from nyop_sql.shop.web.failures import failure
 
 _HEADERS = [
@@ -48,7 +48,8 @@ class Guard:
             body, is_more = body + message.get("body", b""), message.get("more_body", False)
         if len(body) > MAX_BODY_BYTES:
             detail = f"A request takes at most {MAX_BODY_BYTES // 2**10} KB. Send less."
-            await failure(Request(scope), Problem(413, "too_large", detail))(scope, receive, answer)
+            refusal = failure(Request(scope), NyopError(detail, code="too_large", public=True))
+            await refusal(scope, receive, answer)
             return
         unread: list[Message] = [{"type": "http.request", "body": body}]
 

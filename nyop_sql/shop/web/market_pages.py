@@ -5,9 +5,12 @@ from urllib.parse import urlencode
 
 from fastapi import APIRouter, Request, Response
 
+from nyop_sql.errors import NyopError
+from nyop_sql.offers.auction import Auction
 from nyop_sql.pricing.money import amount
-from nyop_sql.shop.counter import cents_of
-from nyop_sql.shop.problems import Problem
+from nyop_sql.results.comparison import Comparison
+from nyop_sql.service.actors import VISITOR
+from nyop_sql.service.binding import with_cautions
 from nyop_sql.shop.shop import Shop
 from nyop_sql.shop.web.access import TheShop
 from nyop_sql.shop.web.bid_form import BidForm
@@ -37,29 +40,36 @@ def offers(request: Request, name: str, shop: TheShop, _: Browsing) -> Response:
 
 @router.post("/markets/{name}/quote")
 def quote(request: Request, name: str, shop: TheShop, buyer: SignedIn, fields: Form) -> Response:
-    form = BidForm(shop.window(name), fields)
-    (offer,) = shop.counter.quote(buyer.name, name, form.request()).offers
+    form = BidForm(shop.listing(name), fields)
+    offer = shop.sales.quote(buyer, name, form.wishes(), form.bid)
     return confirmation(request, buyer, offer, f"?{urlencode(form.carried)}")
+
+
+def _add_offers(shown: dict[str, Any], auction: Auction, bid: int) -> None:
+    """Step by step, so that a bid which buys nothing still has its chart."""
+    shown |= {"hidden": auction.hidden, "bid": amount(bid)}
+    if public := {n: one for n, one in auction.quoters.items() if n not in auction.hidden}:
+        shown["chart"] = chart(public, bid)
+        found, data = Comparison(auction, bid, public_only=True), auction.competition.data
+        shown["offers"] = [with_cautions(o, data[o["provider"]].snapshot) for o in found.to_list()]
+        shown["refusals"] = found.public_refusals
 
 
 def _offers(shop: Shop, name: str, request: Request) -> dict[str, Any]:
     """Nothing here is recorded or limited, so nothing here may come from a hidden ask."""
-    form = BidForm(shop.window(name), request.query_params)
+    form = BidForm(shop.listing(name), request.query_params)
     shown: dict[str, Any] = {"offers": [], "refusals": {}, "hidden": [], "chart": None}
     problem = None
     try:
         if form.bid:
-            wanted = form.request()
-            board, cents = shop.counter.board(name, wanted), cents_of(wanted.bid)
-            public = {n: seller for n, seller in board.quoters.items() if n not in board.hidden}
-            shown |= {"hidden": board.hidden, "bid": amount(cents)}
-            if public:
-                shown["chart"] = chart(public, cents)
-                shown["offers"], shown["refusals"] = board.outlines(cents, public)
-    except Problem as error:
-        if error.status != 422:
+            file = shop.markets.get(name)
+            with file.guarded():
+                asked = VISITOR.request(file.market, form.wishes(), bid=form.bid)
+                _add_offers(shown, file.quoting.public_prices(asked), asked.bid or 0)
+    except NyopError as error:
+        if error.code not in ("invalid", "no_offer"):
             raise
-        problem = error
+        problem = error.public
     return {
         **shown,
         "market": form.market,

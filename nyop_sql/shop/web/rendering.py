@@ -11,7 +11,8 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 
 from nyop_sql.display import words
-from nyop_sql.shop.scopes import in_words
+from nyop_sql.offers.scope import Scope
+from nyop_sql.pricing.money import amount
 from nyop_sql.support.times import SECOND
 from nyop_sql.support.types import Kind, kind_of
 
@@ -77,7 +78,8 @@ TEMPLATES.filters.update(
     money=_money,
     lowest=lambda prices: min(prices, key=Decimal),
     moment=_moment,
-    scope=in_words,
+    scope=lambda condition: Scope(condition).in_words(),
+    cents=amount,
     kind=lambda type_name: _KINDS.get(kind_of(type_name), type_name.lower()),
     counted=words.counted,
     thousands="{:,}".format,

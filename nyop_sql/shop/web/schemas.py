@@ -1,12 +1,10 @@
 """The answers of the API, for its OpenAPI description. Each may gain further members."""
 
-from typing import Annotated, Any
+from typing import Any
 
 from pydantic import BaseModel, Field
 
-Money = Annotated[str, Field(pattern=r"^-?[0-9]+\.[0-9]{2}$", examples=["500.00"])]
-Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
-Count = Annotated[int | None, Field(description="Null in a quote with a scope or without counts.")]
+from nyop_sql.spec.offer import Money, QuoteData, Time
 
 
 class Problem(BaseModel):
@@ -68,38 +66,8 @@ class Market(_Titled):
     providers: list[Provider]
 
 
-class Term(BaseModel):
-    level: float
-    top_level: float
-    meaning: str
-    price: Money | None
-
-
-class _Offer(BaseModel):
-    market: str
-    provider: str
-    currency: str
-    bid: Money
-    charged: Money
-    levels: dict[str, float]
-    terms: dict[str, Term]
-    columns: list[str]
-    rows: int | None = Field(description="Null in a quote where a delay decides it.")
-    nulls: Count
-    true_values: Count = None
-    newest: Time | None
-    scope: str | None
-    licence: str | None = None
-    warnings: list[str]
-
-
-class Quote(_Offer):
-    quote: str = Field(description="Send this to `POST /orders`.")
-    expires: Time
-
-
 class Comparison(BaseModel):
-    offers: list[Quote]
+    offers: list[QuoteData]
     refusals: dict[str, str]
 
 
@@ -108,16 +76,6 @@ class CurvePoint(BaseModel):
     provider: str | None
     benefit: float
     levels: dict[str, float]
-
-
-class Order(_Offer):
-    order: str
-    kind: str
-    parent: str | None
-    created: Time
-    ready: Time = Field(description="When it can be downloaded.")
-    price: Money
-    refunded: Money
 
 
 class Waiting(BaseModel):
@@ -148,6 +106,8 @@ class Account(BaseModel):
     balances: dict[str, Money]
     credit_limits: dict[str, Money]
     statement: list[Entry]
+    opening: dict[str, Money] | None = Field(None, description="With dates: the balances before.")
+    closing: dict[str, Money] | None = Field(None, description="With dates: the balances after.")
 
 
 class Profile(BaseModel):

@@ -9,12 +9,12 @@ from fastapi import APIRouter, Depends, Request, Response
 from starlette.datastructures import QueryParams
 from starlette.responses import RedirectResponse
 
-from nyop_sql.sales.ledger import tokens
-from nyop_sql.sales.statement import account_data
-from nyop_sql.shop.outlines import Json
-from nyop_sql.shop.problems import Problem
-from nyop_sql.shop.settings import SESSION_LIFETIME
-from nyop_sql.shop.web.access import Customer, TheShop, base_url, identify, shop_of
+from nyop_sql.errors import NyopError
+from nyop_sql.service.access import SESSION_LIFETIME
+from nyop_sql.service.actors import Actor
+from nyop_sql.service.statements import account_of
+from nyop_sql.shop.listing import Json
+from nyop_sql.shop.web.access import TheShop, base_url, identify, shop_of
 from nyop_sql.shop.web.rendering import page
 
 COOKIE = "nyop_session"
@@ -26,7 +26,7 @@ router = APIRouter(include_in_schema=False)
 @dataclass(frozen=True)
 class Visit:
     csrf: str
-    customer: Customer | None = None
+    customer: Actor | None = None
     account: Json | None = None
     session: int = 0
 
@@ -35,9 +35,8 @@ def _visit(request: Request) -> Visit:
     shop, cookie = shop_of(request), request.cookies.get(COOKIE, "")
     visit = Visit(shop.signer.signature("csrf", cookie))
     token = identify(request, cookie)
-    if token and token.role == "session" and token.buyer and token.parent:
-        account = account_data(shop.accounts.get(token.buyer))
-        visit = Visit(visit.csrf, Customer(token.buyer, token.parent), account, token.number)
+    if token and (buyer := shop.access.signed_in(token)):
+        visit = Visit(visit.csrf, buyer, account_of(shop.ledger, buyer.account), token.number)
     request.state.visit = visit
     return visit
 
@@ -45,9 +44,9 @@ def _visit(request: Request) -> Visit:
 AnyVisit = Annotated[Visit, Depends(_visit)]
 
 
-async def _customer(visit: AnyVisit) -> Customer:
+async def _customer(visit: AnyVisit) -> Actor:
     if visit.customer is None:
-        raise Problem(401, "sign_in", "Sign in first.")
+        raise NyopError("Sign in first.", code="sign_in", public=True)
     return visit.customer
 
 
@@ -66,11 +65,11 @@ async def _form(request: Request, shop: TheShop) -> QueryParams:
         or not shop.signer.is_signature(form.get("csrf", ""), "csrf", cookie)
     ):
         detail = "That form is out of date, so nothing was done. Reload its page, and try again."
-        raise Problem(403, "old_form", detail)
+        raise NyopError(detail, code="old_form", public=True)
     return form
 
 
-SignedIn = Annotated[Customer, Depends(_customer)]
+SignedIn = Annotated[Actor, Depends(_customer)]
 Browsing = Annotated[Visit, Depends(_browsing)]
 Form = Annotated[QueryParams, Depends(_form)]
 
@@ -86,17 +85,14 @@ def sign_in_form(request: Request, shop: TheShop, _: AnyVisit, next: str = "/") 
 @router.post("/sign-in")
 def sign_in(request: Request, shop: TheShop, visit: AnyVisit, form: Form) -> Response:
     token, after = identify(request, form.get("token", "").strip()), _own_path(form.get("next", ""))
-    if token is None or token.role != "buy":
+    if (session := shop.access.sign_in(token)) is None:
         return page(request, "sign_in.html", 401, csrf=visit.csrf, next=after, has_failed=True)
-    with shop.accounts.writing() as con:
-        _, session = tokens.issue(con, token.buyer, "session", token.number, SESSION_LIFETIME)
     return _with_cookie(request, RedirectResponse(after, 303), session)
 
 
 @router.post("/sign-out")
 def sign_out(shop: TheShop, _: SignedIn, visit: AnyVisit, __: Form) -> Response:
-    with shop.accounts.writing() as con:
-        tokens.revoke(con, visit.session)
+    shop.access.sign_out(visit.session)
     response = RedirectResponse("/", 303)
     response.delete_cookie(COOKIE)
     return response

@@ -3,34 +3,35 @@
 import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import takewhile
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import BaseModel
 
-from nyop_sql.sales.ledger import tokens
-from nyop_sql.sales.records import OrderRecord
+from nyop_sql.errors import InputError, not_found
+from nyop_sql.sales.records import OrderRow
+from nyop_sql.service.actors import Actor
+from nyop_sql.service.purchases import seconds_to_wait
 from nyop_sql.shop.delta_tables import shared_file
 from nyop_sql.shop.downloads import Variant
-from nyop_sql.shop.outlines import Json
-from nyop_sql.shop.problems import invalid, not_found
-from nyop_sql.shop.purchases import market_of, seconds_to_wait
+from nyop_sql.shop.listing import Json
 from nyop_sql.shop.web import files
-from nyop_sql.shop.web.access import Customer, Reader, TheShop, base_url, shop_of
+from nyop_sql.shop.web.access import Reader, TheShop, base_url, shop_of
 from nyop_sql.shop.web.rendering import SHARING, as_json
 
 SHARE = "purchases"
 _TABLE = "/shares/{share}/schemas/{schema}/tables/{table}"
 
-Versions = list[OrderRecord]
+Versions = list[OrderRow]
 
 router = APIRouter(prefix=SHARING, include_in_schema=False)
 
 
-def new_profile(request: Request, owner: Customer) -> Response:
-    with shop_of(request).accounts.writing() as con:
-        _, token = tokens.issue(con, owner.name, "read", owner.token)
+def new_profile(request: Request, owner: Actor) -> Response:
+    token = shop_of(request).access.reading_token(owner)
     endpoint = base_url(request) + SHARING
     response = as_json({"shareCredentialsVersion": 1, "endpoint": endpoint, "bearerToken": token})
     response.headers["Content-Disposition"] = 'attachment; filename="nyop.share"'
@@ -38,38 +39,53 @@ def new_profile(request: Request, owner: Customer) -> Response:
     return response
 
 
-def schema_of(order: OrderRecord) -> str:
-    return re.sub(r"[^\w-]", "_", market_of(order)).lower() or "default"
+def schema_of(order: OrderRow) -> str:
+    """By the market's name at the time, so that a rename breaks no buyer's program."""
+    return re.sub(r"[^\w-]", "_", order.sold_in.removesuffix(".toml")).lower() or "default"
 
 
-def _tables(share: str, shop: TheShop, reader: Reader) -> list[Versions]:
-    """A version appears once its latency, and that of each before it, has passed."""
+def _reader_of_share(share: str, reader: Reader) -> Actor:
     if share.lower() != SHARE:
         raise not_found(f"share {share[:100]!r}")
-    tables = []
-    for chain in shop.purchases.chains(reader.name):
-        waiting = (place for place, order in enumerate(chain) if seconds_to_wait(order))
-        tables.append(chain[: next(waiting, len(chain))])
-    return list(filter(None, tables))
+    return reader
 
 
-Tables = Annotated[list[Versions], Depends(_tables)]
+ShareReader = Annotated[Actor, Depends(_reader_of_share)]
 
 
-def _in_schema(schema: str, tables: Tables) -> list[Versions]:
-    if found := [versions for versions in tables if schema_of(versions[0]) == schema.lower()]:
+def _tables(shop: TheShop, reader: ShareReader) -> list[OrderRow]:
+    """Each one's first version, once its latency has passed."""
+    firsts: dict[int, OrderRow] = {}
+    for order in shop.purchases.rows(reader):
+        firsts.setdefault(order.purchase, order)
+    return [order for order in firsts.values() if not seconds_to_wait(reader, order)]
+
+
+Tables = Annotated[list[OrderRow], Depends(_tables)]
+
+
+def _in_schema(schema: str, tables: Tables) -> list[OrderRow]:
+    if found := [first for first in tables if schema_of(first) == schema.lower()]:
         return found
     raise not_found(f"schema {schema[:100]!r}")
 
 
-SchemaTables = Annotated[list[Versions], Depends(_in_schema)]
+SchemaTables = Annotated[list[OrderRow], Depends(_in_schema)]
 
 
-def _table(table: str, tables: SchemaTables) -> Versions:
-    for versions in tables:
-        if versions[0].id == table.lower().replace("_", "-"):
-            return versions
+def _table(schema: str, table: str, shop: TheShop, reader: ShareReader) -> Versions:
+    """A version appears once its latency, and that of each before it, has passed."""
+    with suppress(InputError):
+        chain, _ = shop.purchases.chain(shop.purchases.get(reader, table))
+        is_named = (schema_of(chain[0]), chain[0].id) == (schema.lower(), _as_order(table))
+        ready = list(takewhile(lambda order: not seconds_to_wait(reader, order), chain))
+        if is_named and ready:
+            return ready
     raise not_found(f"table {table[:100]!r}")
+
+
+def _as_order(table: str) -> str:
+    return table.lower().replace("_", "-")
 
 
 Table = Annotated[Versions, Depends(_table)]
@@ -107,27 +123,27 @@ def list_shares(_: Reader, page: Page) -> Response:
 
 
 @router.get("/shares/{share}")
-def get_share(_: Tables) -> Response:
+def get_share(_: ShareReader) -> Response:
     return as_json({"share": {"name": SHARE}})
 
 
 @router.get("/shares/{share}/schemas")
 def list_schemas(tables: Tables, page: Page) -> Response:
-    names = dict.fromkeys(schema_of(versions[0]) for versions in tables)
+    names = dict.fromkeys(map(schema_of, tables))
     return page.of([{"name": name, "share": SHARE} for name in names])
 
 
 @router.get("/shares/{share}/all-tables")
 def list_all_tables(tables: Tables, page: Page) -> Response:
-    return page.of([_listed(versions[0]) for versions in tables])
+    return page.of(list(map(_listed, tables)))
 
 
 @router.get("/shares/{share}/schemas/{schema}/tables")
 def list_tables(tables: SchemaTables, page: Page) -> Response:
-    return page.of([_listed(versions[0]) for versions in tables])
+    return page.of(list(map(_listed, tables)))
 
 
-def _listed(first: OrderRecord) -> Json:
+def _listed(first: OrderRow) -> Json:
     return {"name": first.id, "schema": schema_of(first), "share": SHARE, "id": first.uuid}
 
 
@@ -170,12 +186,12 @@ def get_changes(
 
 
 def _changes(
-    request: Request, reader: Customer, table: Versions, first: int, last: int | None
+    request: Request, reader: Actor, table: Versions, first: int, last: int | None
 ) -> Response:
     """Each version overwrites the table: the rows before are deleted, and its own inserted."""
     last = len(table) - 1 if last is None else min(last, len(table) - 1)
     if _checked(table, first) > last:
-        raise invalid("The first version is after the last. Swap them.")
+        raise _invalid("The first version is after the last. Swap them.")
     lines = _head(request, table, last)
     for version in range(first, last + 1):
         if version:
@@ -184,9 +200,13 @@ def _changes(
     return _lines(first, lines)
 
 
+def _invalid(text: str) -> InputError:
+    return InputError(text, public=True)
+
+
 def _checked(table: Versions, version: int | None) -> int:
     if version is not None and not 0 <= version < len(table):
-        raise invalid(f"{table[0].id} has the versions 0 to {len(table) - 1}, but not {version}.")
+        raise _invalid(f"{table[0].id} has the versions 0 to {len(table) - 1}, but not {version}.")
     return len(table) - 1 if version is None else version
 
 
@@ -195,14 +215,14 @@ def _first_since(table: Versions, time: datetime) -> int:
     for version, order in enumerate(table):
         if order.created >= since:
             return version
-    raise invalid(f"{table[0].id} has no version since then. Use an earlier time.")
+    raise _invalid(f"{table[0].id} has no version since then. Use an earlier time.")
 
 
 def _last_until(table: Versions, time: datetime) -> int:
     until = time.replace(tzinfo=time.tzinfo or UTC)
-    if count := sum(order.created <= until for order in table):
-        return count - 1
-    raise invalid(f"{table[0].id} had no version then. Use a later time.")
+    if earlier := [version for version, order in enumerate(table) if order.created <= until]:
+        return earlier[-1]
+    raise _invalid(f"{table[0].id} had no version then. Use a later time.")
 
 
 def _head(request: Request, table: Versions, version: int) -> list[Json]:
@@ -221,7 +241,7 @@ def _head(request: Request, table: Versions, version: int) -> list[Json]:
     return [{"protocol": {"minReaderVersion": 1}}, {"metaData": metadata}]
 
 
-def _file(request: Request, reader: Customer, table: Versions, of: int, version: int) -> Json:
+def _file(request: Request, reader: Actor, table: Versions, of: int, version: int) -> Json:
     order = table[of]
     file = shared_file(shop_of(request).downloads, order)
     return {

@@ -1,0 +1,133 @@
+"""The commands that keep a market, its ledger and its stored data in order."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from nyop_sql.cli import options
+from nyop_sql.cli.accounts import ShopFolder
+from nyop_sql.cli.market_choice import open_market, working
+from nyop_sql.cli.options import AsJson, FileOptions, MarketOptions, option
+from nyop_sql.cli.output import show, show_or_save, tell
+from nyop_sql.errors import InputError
+
+
+def books(
+    place: MarketOptions,
+    dates: options.Dates,
+    output: Annotated[
+        Path | None, options.output("Write every posting to .csv or .beancount.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show the accounts of the books, or export their postings.
+
+    The books are kept by double entry, for all markets of the folder.
+
+    \b
+    Examples:
+      nyop-sql books
+      nyop-sql books --from 2026-01-01 --to 2026-01-31 -o january.csv
+      nyop-sql books -o books.beancount
+    """
+    found = open_market(place, needs="ledger").books(**vars(dates))
+    show_or_save(found, as_json, output, found.write)
+
+
+def backup(
+    folder: Annotated[
+        Path, Argument(metavar="FOLDER", help="A new folder, or an earlier backup to update.")
+    ],
+    shop: ShopFolder,
+    as_json: AsJson = False,
+) -> None:
+    """Copy the ledger, the secret and what was sold, even while a shop sells.
+
+    To restore it, stop the shop and copy FOLDER to .nyop. It exits with status 1 if a stored
+    product is damaged.
+
+    \b
+    Example:
+      nyop-sql backup ../shop-backup
+    """
+    from nyop_sql.service.backup import backup as copy
+
+    made = copy(shop.open().ledger, folder)
+    show(made, as_json)
+    if made["damaged"]:
+        raise SystemExit(1)
+
+
+def ingest(
+    place: MarketOptions,
+    provider: options.Provider = None,
+    now: options.Now = None,
+    as_json: AsJson = False,
+) -> None:
+    """Keep the history of a file that is overwritten.
+
+    For each provider with `ingest = true`, it stores the records that are new, changed or removed.
+    Run it after each update. Buyers get what was ingested, as it was at their delay.
+
+    \b
+    Examples:
+      nyop-sql ingest
+      nyop-sql ingest --now 2024-05-07T06:00Z
+    """
+    with working("Ingesting", place) as market:
+        ingested = market.ingest(provider, now=now)
+    show(ingested, as_json)
+
+
+def prepare(place: MarketOptions, data: FileOptions, as_json: AsJson = False) -> None:
+    """Fill the cache ahead of time, so that the next requests are fast.
+
+    \b
+    Example:
+      nyop-sql prepare
+    """
+    with working("Preparing", place, data) as market:
+        prepared = market.prepare()
+    show(prepared, as_json)
+
+
+def prune(
+    older_than: Annotated[str, option("The orders' age, such as 90d.", "DURATION", "--older-than")],
+    place: MarketOptions,
+    dry_run: Annotated[bool, Option("--dry-run", help="Show what would be removed.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Remove the stored products of old orders.
+
+    The ledger stays whole, but those orders can't be delivered, upgraded or refreshed any more.
+
+    \b
+    Example:
+      nyop-sql prune --older-than 90d --dry-run
+    """
+    show(open_market(place, needs="orders").prune(older_than, dry_run=dry_run), as_json)
+
+
+def rekey(
+    place: MarketOptions,
+    yes: Annotated[bool, Option("--yes", help="Accept what it costs, and do it.")] = False,
+) -> None:
+    """Go on selling after the secret is lost.
+
+    The ledger accepts NYOP_SECRET, or the secret in .nyop/, or else a new one.
+
+    \b
+    Example:
+      nyop-sql rekey --yes
+    """
+    if not yes:
+        raise InputError(
+            "With a new secret, an earlier buyer who buys again gets other cells, and so more than "
+            "was paid for. Earlier orders can still be delivered, but not upgraded or refreshed. "
+            "If the old secret can't be restored, add --yes."
+        )
+    if open_market(place, needs="ledger").rekey():
+        tell("The ledger now expects the new secret. Back it up.")
+    else:
+        tell("Nothing to do: no order was made with another secret than the one in force.")

@@ -1,0 +1,112 @@
+"""A price list without the levels that would give a buyer less than they have."""
+
+import copy
+import dataclasses
+from collections.abc import Callable
+from fractions import Fraction
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from nyop_sql.criteria import registry
+from nyop_sql.offers.price_list import PriceList
+from nyop_sql.offers.quoter import Offer, ProviderQuoter
+from nyop_sql.pricing.choice import Choice
+from nyop_sql.pricing.ladder import Level
+from nyop_sql.pricing.money import amount
+from nyop_sql.sales import products
+from nyop_sql.sales.billable_changes import count_rows
+from nyop_sql.sales.parent import held_cells
+from nyop_sql.sales.records import OrderRecord, Sale
+
+# In a larger table a better level all but surely adds a true value, and counting would take a pass.
+_MOST_COUNTED_ROWS = 10_000
+
+
+class UpgradeLadder:
+    def __init__(self, today: PriceList, sold: OrderRecord | Sale) -> None:
+        self._prices = prices = copy.copy(today)
+        self._promises, self._terms = sold.entitlement.promises, sold.offer["terms"]
+        self._held = {name: self._held_amount(name) for name in prices.criteria}
+        prices.offered = {name: self._no_worse(name) for name in prices.criteria}
+        self.quoter = ProviderQuoter(prices)
+
+    def dropped(self) -> list[str]:
+        """The criteria in which the provider no longer offers what was sold."""
+        prices = self._prices
+        gone = [
+            name
+            for name, promise in self._promises.items()
+            if name not in prices.criteria and promise.measure is not None
+            if name not in registry.names() or registry.get(name).is_service
+        ]
+        return gone + [n for n in self._held if self._gain(n, prices.whole[n], untouched=True) < 0]
+
+    def better(self, choice: Choice) -> list[str]:
+        """The criteria in which the choice gives more."""
+        levels = choice.levels.items()
+        return [n for n, level in levels if self._gain(n, level, untouched=choice.untouched) > 0]
+
+    def needs_new_value(self, choice: Choice) -> bool:
+        """Whether all that is better must show as a further true value to be worth anything."""
+        shows = all(registry.get(name).shows_in_values for name in self.better(choice))
+        return shows and self._prices.spec.rules.needs_true_value
+
+    def least_bid(self, start: int, is_sold: Callable[[Offer], bool]) -> int | None:
+        """The lowest from `start` on whose levels are better, and that passes `is_sold`."""
+        chooser = self.quoter.chooser
+        bid: int | None = max(start, chooser.least_bid)
+        while bid is not None:
+            choice = chooser.choose(bid)
+            if self.better(choice) and is_sold(Offer(self._prices, bid, choice)):
+                return bid
+            bid = chooser.next_change(choice, bid)
+        return None
+
+    def _held_amount(self, name: str) -> Fraction | None:
+        prices, promise, criterion = self._prices, self._promises.get(name), registry.get(name)
+        if promise is None:  # It had no price then: data came as it was, and a service not at all.
+            whole = prices.entitlement(name, prices.whole[name], untouched=True)
+            return None if criterion.is_service else criterion.entitlement_today(whole, prices.data)
+        if criterion.is_tiered and name in prices.spec.criteria:
+            tiers, text = prices.spec.criteria[name].tiers, self._terms[name]["meaning"]
+            if tiers.count(text) == 1:  # Tiers may have been added below it.
+                return Fraction(tiers.index(text) + 1)
+        return criterion.entitlement_today(promise.amount, prices.data)
+
+    def _gain(self, name: str, level: Level, *, untouched: bool = False) -> Fraction:
+        """Above 0 if the level is better than what the buyer has, and below 0 if it is worse."""
+        held, new = self._held[name], self._prices.entitlement(name, level, untouched=untouched)
+        if held is None or new is None:
+            return Fraction((new is not None) - (held is not None))
+        return new - held
+
+    def _no_worse(self, name: str) -> list[Level]:
+        levels = [level for level in self._prices.offered[name] if self._gain(name, level) >= 0]
+        promise = self._promises.get(name)
+        for place, level in enumerate(levels):
+            # Of levels that give the same, none below the buyer's own.
+            if promise and str(level.number) == promise.level and not self._gain(name, level):
+                return levels[place:]
+        return levels
+
+
+def with_next_bid(sale: Sale, offer: Offer, folder: Path) -> Sale:
+    """A quote's next bid may lower a criterion or go to a rival. An order's buys an upgrade."""
+    prices, least = copy.copy(offer.price_list), None
+    if not (prices.spec.hides_ask or offer.choice.untouched):
+        with products.scratch_folder(products.sales_of(folder.parent)) as scratch:
+            held = held_cells(sale.product, folder, prices.universal, scratch)
+            prices.data = dataclasses.replace(prices.data, held=held)
+            ladder = UpgradeLadder(prices, sale)
+
+            def is_sold(better: Offer) -> bool:
+                if not ladder.needs_new_value(better.choice):
+                    return True
+                if offer.product.data.for_sale.rows > _MOST_COUNTED_ROWS:
+                    return offer.product.is_bettered_by(offer.price_list.targets(better.choice))
+                return bool(count_rows(better.product.table)[0])
+
+            least = ladder.least_bid(sale.price_cents, is_sold)
+    next_bid = None if least is None else str(amount(least))
+    return replace(sale, offer={**sale.offer, "next_bid": next_bid})

@@ -1,0 +1,169 @@
+"""Selling in a shop: a quote first, and then exactly its cells at its charge, or nothing."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Protocol, TypeVar
+
+from msgspec import UNSET
+
+from nyop_sql.delivery.fitting import caution
+from nyop_sql.errors import NoOfferError, NyopError
+from nyop_sql.offers.auction import Auction
+from nyop_sql.offers.request import Request
+from nyop_sql.providers.snapshot import Snapshot
+from nyop_sql.results.comparison import Comparison
+from nyop_sql.results.estimates import without_counts
+from nyop_sql.results.quote import Quote
+from nyop_sql.sales.export import Delivery
+from nyop_sql.sales.records import OrderRecord
+from nyop_sql.service.actors import Actor
+from nyop_sql.service.checkout import Binding, Checkout
+from nyop_sql.service.markets import MarketFile, Markets
+from nyop_sql.service.order_results import amendment_data
+from nyop_sql.service.purchases import Purchases
+from nyop_sql.service.quote_signer import BindingQuote, QuoteSigner, stock_of
+from nyop_sql.service.quoting import count_hidden_quote, new_quote_id
+from nyop_sql.spec.offer import OfferData, QuoteData
+from nyop_sql.spec.values import parse_cents
+from nyop_sql.support.times import to_micros
+
+T = TypeVar("T")
+
+_CHANGED = "The data or the prices have changed since the quote"
+
+
+class Queue(Protocol):
+    def run(self, job: Callable[[], T]) -> T: ...
+
+
+class BindingSales:
+    def __init__(
+        self, markets: Markets, purchases: Purchases, signer: QuoteSigner, queue: Queue
+    ) -> None:
+        """Whatever writes a product waits its turn in `queue`."""
+        self._markets, self._purchases, self._ledger = markets, purchases, purchases.ledger
+        self._signer, self._queue = signer, queue
+
+    def quote(
+        self, actor: Actor, market: str, wishes: Mapping[str, Any], bid: object, counts: bool = True
+    ) -> QuoteData:
+        file, quote_id = self._markets.get(market), new_quote_id()
+        with file.guarded():
+            request = actor.request(file.market, wishes, bid=bid)
+            auction = file.quoting.auction_for(actor, request, counts, quote_id)
+            offer = Quote(auction, auction.best(request.bid or 0)).to_dict()
+            return self._sign(quote_id, actor, file, request, offer, _snapshot(auction, offer))
+
+    def compare(
+        self, actor: Actor, market: str, wishes: Mapping[str, Any], bid: object, counts: bool = True
+    ) -> tuple[list[QuoteData], dict[str, str]]:
+        """Each provider's quote, the best first, and why the others make none."""
+        file, quote_id = self._markets.get(market), new_quote_id()
+        with file.guarded():
+            request = actor.request(file.market, wishes, bid=bid)
+            auction = file.quoting.auction_for(actor, request, counts, quote_id)
+            found = Comparison(auction, request.bid or 0)
+            ids = [quote_id, *(new_quote_id() for _ in found[1:])]
+            signed = [
+                self._sign(own_id, actor, file, request, offer, _snapshot(auction, offer))
+                for own_id, offer in zip(ids, found.to_list(), strict=True)
+            ]
+        return signed, found.public_refusals
+
+    def quote_amendment(
+        self, actor: Actor, name: str, wishes: Mapping[str, Any], bid: object = UNSET
+    ) -> QuoteData:
+        """For an upgrade or, without a bid, a refresh."""
+        order, quote_id = self._purchases.get(actor, name), new_quote_id()
+        file = self._markets.get(self._purchases.market_names([order])[order.market_id])
+        is_scoped = order.entitlement.wanted.where is not None
+        with file.guarded():
+            market = file.market
+            request = actor.request(market, wishes, bid=bid, order=order.number)
+            actor.check_may_ask(request, is_scoped=is_scoped)
+            # Taken first, so that a change while the product is built makes the quote stale.
+            snapshots = {one.spec.name: one for one in market.snapshots(partly=True)}
+            own = snapshots.get(order.provider)
+            if request.bid is not None and own and own.spec.hides_ask:
+                count_hidden_quote(actor, market, request, quote_id)
+            checkout = Checkout(self._ledger, actor, market.name, request)
+            offer = amendment_data(self._queue.run(partial(checkout.draft, market)))
+            offer = without_counts(offer) if is_scoped else offer
+            return self._sign(quote_id, actor, file, request, offer, snapshots[order.provider])
+
+    def accept(self, actor: Actor, signed: str, key: str | None) -> tuple[OrderRecord, bool]:
+        """The order, and whether this call made it."""
+        quote = self._signer.open(actor, signed)
+        as_of, approve = to_micros(quote.now, "UTC"), partial(self._approve, quote)
+        binding = Binding(quote.id, quote.provider, as_of, approve)
+        checkout = Checkout(
+            self._ledger, actor, f"{quote.market}.toml", quote.request, key, binding
+        )
+        if earlier := checkout.earlier():
+            return earlier, False
+        try:
+            if quote.has_expired:
+                raise quote.stale("The quote has expired")
+            checkout.check_can_pay(parse_cents(quote.charged, "The charge"), quote.currency)
+            return self._queue.run(partial(self._sell, actor, quote, checkout))
+        except NyopError:
+            # A twin of this request may just have taken the money, or the order's parent.
+            if earlier := checkout.earlier():
+                return earlier, False
+            raise
+
+    def _sell(
+        self, actor: Actor, quote: BindingQuote, checkout: Checkout
+    ) -> tuple[OrderRecord, bool]:
+        checkout.check_can_pay(parse_cents(quote.charged, "The charge"), quote.currency)
+        try:
+            order = checkout.accept(self._checked_stock(quote).market, Delivery())
+        except NyopError as error:
+            if error.code in ("balance_too_low", "storage_full", "stale_quote"):
+                raise
+            self._checked_stock(quote)
+            if quote.request.order and error.code in ("no_offer", "ended", "pruned"):
+                raise quote.stale("The order or its market has changed since the quote") from None
+            # Only a scope's values are left unread by its quote.
+            if isinstance(error, NoOfferError) and not quote.request.hides_scope:
+                raise quote.stale(_CHANGED) from None
+            raise
+        return self._purchases.get(actor, order.id), order.is_new
+
+    def _sign(
+        self,
+        quote_id: str,
+        actor: Actor,
+        file: MarketFile,
+        request: Request,
+        offer: OfferData,
+        snapshot: Snapshot,
+    ) -> QuoteData:
+        offer, stock = with_cautions(offer, snapshot), stock_of(snapshot, file.market.settings)
+        return self._signer.sign(quote_id, actor, file.name, request, offer, stock)
+
+    def _approve(self, quote: BindingQuote, order: OrderRecord) -> None:
+        self._checked_stock(quote)
+        if not quote.is_for(amendment_data(order)):
+            raise quote.stale(_CHANGED)
+
+    def _checked_stock(self, quote: BindingQuote) -> MarketFile:
+        try:
+            file = self._markets.get(quote.market)
+            own = [one for one in file.snapshots() if one.spec.name == quote.provider]
+        except NyopError:
+            raise quote.stale("The market has closed since the quote") from None
+        if not own or not self._signer.has_stock(quote, stock_of(own[0], file.market.settings)):
+            raise quote.stale(_CHANGED)
+        return file
+
+
+def _snapshot(auction: Auction, offer: OfferData) -> Snapshot:
+    return auction.competition.data[offer["provider"]].snapshot
+
+
+def with_cautions(offer: OfferData, snapshot: Snapshot) -> OfferData:
+    """With a warning for each column whose type depends on the format that is downloaded."""
+    kinds = snapshot.universal.columns
+    cautions = (caution(name, kinds[name]) for name in offer["columns"] if name in kinds)
+    return {**offer, "warnings": [*offer["warnings"], *filter(None, cautions)]}

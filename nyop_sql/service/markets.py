@@ -1,0 +1,92 @@
+"""The markets of a shop's folder. Each is read again when its file changes, and fails by itself."""
+
+import logging
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from nyop_sql.errors import NyopError, not_found
+from nyop_sql.market_file.finding import is_market_file
+from nyop_sql.providers.context import MarketContext, Snapshots
+from nyop_sql.service.loading import load_context
+from nyop_sql.service.price_lists import RecentAuctions
+from nyop_sql.service.quoting import Quoting
+
+_log = logging.getLogger("nyop_sql.shop")
+
+
+class MarketFile:
+    """One state of one market file."""
+
+    def __init__(self, file: Path, stamp: object, auctions: RecentAuctions) -> None:
+        self.name, self.stamp, self._file, self._auctions = file.stem, stamp, file, auctions
+        self._market: MarketContext | None = None
+        self._loading = threading.Lock()
+        self._told = ""
+
+    @property
+    def market(self) -> MarketContext:
+        if self._market is None:
+            with self._loading, self.guarded():
+                self._market = self._market or load_context(self._file)
+        return self._market
+
+    @property
+    def quoting(self) -> Quoting:
+        return Quoting(self.market, self._auctions)
+
+    def snapshots(self) -> Snapshots:
+        with self.guarded():
+            return self.market.snapshots(partly=True)
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """A failure that has no words for a buyer closes the market. The seller is told once."""
+        try:
+            yield
+        except Exception as error:  # Even a fault of ours must leave the other markets open.
+            if isinstance(error, NyopError) and error.public:
+                raise
+            if str(error) != self._told:
+                self._told = str(error)
+                is_fault = not isinstance(error, NyopError | OSError)
+                _log.error("The market %s is closed: %s", self.name, error, exc_info=is_fault)
+            raise NyopError(
+                f"The market {self.name} is closed for now. Earlier orders can still be "
+                "downloaded. Try again later, or tell the seller.",
+                code="closed",
+                public=True,
+                retry_after=60,
+            ) from None
+
+
+class Markets:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._auctions = folder, RecentAuctions()
+        self._known: dict[str, MarketFile] = {}
+
+    def all(self) -> list[MarketFile]:
+        names = sorted(name[:-5] for name in os.listdir(self._folder) if name.endswith(".toml"))
+        return list(filter(None, map(self._find, names)))
+
+    def get(self, name: str) -> MarketFile:
+        # Only names from the folder's own list ever become a path.
+        is_listed = name in self._known or f"{name}.toml" in os.listdir(self._folder)
+        if found := is_listed and self._find(name):
+            return found
+        raise not_found(f"market {name[:100]!r}")
+
+    def _find(self, name: str) -> MarketFile | None:
+        file, known = self._folder / f"{name}.toml", self._known.get(name)
+        with suppress(OSError):
+            status = file.stat()
+            stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+            if known and known.stamp == stamp:
+                return known
+            if known or is_market_file(file):
+                known = self._known[name] = MarketFile(file, stamp, self._auctions)
+                return known
+        self._known.pop(name, None)
+        return None

@@ -1,0 +1,57 @@
+"""All that a caller can send. No field takes SQL, a path or a time."""
+
+from typing import Annotated, NotRequired, Required
+
+from pydantic import ConfigDict, Field, with_config
+from typing_extensions import TypedDict
+
+from nyop_sql.offers.request import Preferences, ShopWishes
+
+Money = Annotated[
+    str | int | float, Field(description="An amount, best as text.", examples=["500.00"])
+]
+Switch = Annotated[bool, Field(strict=False)]
+
+_checked = with_config(
+    ConfigDict(
+        extra="forbid",
+        strict=True,
+        allow_inf_nan=False,
+        str_max_length=1000,
+        use_attribute_docstrings=True,
+    )
+)
+
+
+@_checked
+class CurveRequest(ShopWishes):
+    pass
+
+
+@_checked
+class Bid(ShopWishes, total=False):
+    bid: Required[Money]
+    counts: Switch
+    """False leaves out what takes a pass over the data."""
+
+
+@_checked
+class Amendment(Preferences, total=False):
+    """Either `bid`, the new total of an upgrade, or `refresh`."""
+
+    bid: Money | None
+    refresh: Switch
+
+
+@_checked
+class Acceptance(TypedDict):
+    quote: Annotated[str, Field(max_length=2**20)]
+    """The `quote` of an offer. Ordering accepts its `licence`."""
+
+
+@_checked
+class Credit(TypedDict):
+    amount: Money
+    currency: NotRequired[Annotated[str, Field(max_length=40, pattern=r"^[^\x00]*$")] | None]
+    """By default the account's own."""
+    note: NotRequired[Annotated[str, Field(pattern=r"^[^\x00]*$")]]
