@@ -107,7 +107,7 @@ def test_files_that_cannot_grow_cost_nothing(shop):
     outcomes = []
     for limit in (0, 3_000, 20_000, 10**7):
         copy = copy_of(shop, limit)
-        (code,) = processes.together(processes.buy_with_file_limit, [(copy.folder, limit)])
+        (code,) = processes.together(processes.work_with_file_limit, [(copy.folder, limit, "buy")])
         outcomes.append((code, recover(copy)))
     assert outcomes == [(processes.EXPLAINED, False)] * 3 + [(0, True)]
 

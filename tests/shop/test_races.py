@@ -93,7 +93,9 @@ def test_every_balance_is_its_credits_less_its_orders(seller, tmp_path):
     assert {status for _, status in race.statuses} <= {200, 201, 402}
     with closing(sqlite3.connect(seller.folder / ".nyop" / "ledger.sqlite")) as con:
         charged, *_ = con.execute("SELECT sum(charged_cents) FROM orders").fetchone()
-        left, *_ = con.execute("SELECT sum(cents) FROM entries").fetchone()
+        left, *_ = con.execute(
+            "SELECT -sum(cents) FROM postings WHERE account = 'buyer'"
+        ).fetchone()
         assert left == 100 * BUYERS * (OPENING + 3 * TOP_UP) - charged
         assert con.execute("PRAGMA integrity_check").fetchone() == ("ok",)
 

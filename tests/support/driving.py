@@ -1,11 +1,19 @@
 """Ways to drive the product as a user would."""
 
+import io
+import json
+import logging
 import os
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from decimal import Decimal
+from unittest import mock
+
+import pytest
 
 import nyop_sql
+from nyop_sql.cli import main
 
 SECRET = "a secret for tests"
 
@@ -56,3 +64,28 @@ def cells(rows, key):
         for column, value in row.items()
         if value is not None and column not in key
     }
+
+
+def command(*arguments):
+    """The command's own entry point in this process, as starting one takes longer than a sale."""
+    stdout, stderr = io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", ["nyop-sql", *map(str, arguments)]),
+        mock.patch.object(logging.getLogger("nyop_sql"), "handlers", []),
+        mock.patch("nyop_sql.cli.stop_cleanly_on_signals"),
+        mock.patch("nyop_sql.cli.gc"),
+        redirect_stdout(stdout),
+        redirect_stderr(stderr),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    return subprocess.CompletedProcess(
+        arguments, ended.value.code, stdout.getvalue(), stderr.getvalue()
+    )
+
+
+def run(*arguments, status=0):
+    """`command`, with its exit status checked. With --json it gives what was printed, parsed."""
+    done = command(*arguments)
+    assert done.returncode == status, done.stderr
+    return json.loads(done.stdout) if "--json" in arguments and done.stdout else done

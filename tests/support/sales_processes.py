@@ -82,6 +82,8 @@ def work_until(folder, work, point, fault):
     def watched(name, call):
         def stepping(*arguments, **options):
             step("commit" if "COMMIT" in arguments else name)
+            if work == "migrate" and "BEGIN IMMEDIATE" in arguments:
+                call(arguments[0], "PRAGMA cache_size = 1")  # So that pages reach the file early.
             result = call(*arguments, **options)
             if fault == "kill":
                 step(f"after {name}")
@@ -95,28 +97,34 @@ def work_until(folder, work, point, fault):
 
         return opening(*arguments, factory=Connection, **options)
 
-    market = Market.load(folder)
+    market = _open(folder, work)
     sqlite3.connect = connect
     for name in ("fsync", "rename", "replace"):
         setattr(os, name, watched(name, getattr(os, name)))
-    if work == "ingest":
-        market.ingest(now="2024-01-02")
-    else:
-        _buy(market, folder)
+    _work(market, folder, work)
     (folder / "steps.json").write_text(json.dumps(steps))
 
 
-def buy_with_file_limit(folder, limit):
+def work_with_file_limit(folder, limit, work):
     import resource
 
-    market = Market.load(folder)
+    market = _open(folder, work)
     signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
-    _buy(market, folder)
+    _work(market, folder, work)
 
 
-def _buy(market, folder):
+def _open(folder, work):
+    return Market(state=folder / ".nyop") if work == "migrate" else Market.load(folder)
+
+
+def _work(market, folder, work):
     try:
-        market.buy(400, "buyer-1", folder / "out" / "product.csv", idempotency_key="key")
+        if work == "ingest":
+            market.ingest(now="2024-01-02")
+        elif work == "migrate":
+            market.orders()
+        else:
+            market.buy(400, "buyer-1", folder / "out" / "product.csv", idempotency_key="key")
     except NyopError:
         sys.exit(EXPLAINED)

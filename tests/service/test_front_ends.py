@@ -1,0 +1,201 @@
+"""The cases of cases.toml, through Python, the terminal and the API, as the operator and a buyer."""
+
+import json
+import tomllib
+from contextlib import nullcontext
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+from driving import command
+from shop_server import Caller, Seller, price_rows
+
+import nyop_sql
+from nyop_sql import Market, NyopError
+from nyop_sql.spec.offer import OrderData, QuoteData
+
+CASES = tomllib.loads(Path(__file__).with_name("cases.toml").read_text())["cases"]
+WISHES = ("prefer", "min", "columns", "provider", "scope")
+EXIT_STATUSES = {"no_offer": 3, "invalid": 2, "not_found": 2}
+# They follow the clock, or tell how the answer was asked for.
+VARYING = ("now", "created", "ready", "expires", "quote", "file", "contract", "market")
+
+
+def wishes_of(step):
+    return {name: step[name] for name in WISHES if name in step}
+
+
+def failure(error):
+    least = getattr(error, "least_bid", None)
+    return {"code": error.code, "text": str(error), "least_bid": least and str(least)}
+
+
+class FrontEnd:
+    is_operator = False
+
+    def __init__(self, shop, token):
+        self.shop, self.token, self.buyer = shop, token, "buyer-1"
+
+    def answer(self, step):
+        try:
+            return self.ask(step, step.get("market", "prices"), step.get("key"), wishes_of(step))
+        except NyopError as error:
+            return failure(error)
+
+
+class Python(FrontEnd):
+    is_operator = True
+
+    def ask(self, step, name, key, wishes):
+        market, sale = Market.load(self.shop.folder / f"{name}.toml"), {"idempotency_key": key}
+        if "quote" in step:
+            return market.quote(step["quote"], **wishes).to_dict()
+        if "buy" in step:
+            return market.buy(step["buy"], self.buyer, "out.csv", **sale, **wishes).to_dict()
+        if "upgrade" in step:
+            return market.upgrade("order-1", step["upgrade"], "out.csv", **sale).to_dict()
+        return market.deliver("order-1", "out.csv", refresh=True, **sale).to_dict()
+
+
+class Client(FrontEnd):
+    def ask(self, step, name, key, wishes):
+        shop, sale = nyop_sql.connect(self.shop.url, self.token), {"idempotency_key": key}
+        if "quote" in step:
+            counts = step.get("counts", True)
+            return shop.market(name).quote(step["quote"], counts=counts, **wishes).to_dict()
+        if "buy" in step:
+            return shop.market(name).quote(step["buy"], **wishes).buy("out.csv", **sale).to_dict()
+        if "upgrade" in step:
+            return shop.order("order-1").upgrade(step["upgrade"], "out.csv", **sale).to_dict()
+        return shop.order("order-1").refresh("out.csv", **sale).to_dict()
+
+
+class Api(FrontEnd):
+    def ask(self, step, name, key, wishes):
+        if "quote" in step or "buy" in step:
+            body = {"bid": step.get("quote", step.get("buy")), **wishes}
+            answer = self.post(
+                f"markets/{name}/quotes", body | {"counts": step.get("counts", True)}
+            )
+        else:
+            body = {"bid": step["upgrade"]} if "upgrade" in step else {"refresh": True}
+            answer = self.post("orders/order-1/quotes", body)
+        if "quote" not in step and "code" not in answer:
+            answer = self.post("orders", {"quote": answer["quote"]}, key)
+        return answer
+
+    def post(self, path, body, key=None):
+        http, headers = Caller(self.shop.url, self.token).http, {"Idempotency-Key": key}
+        answer = http.post(f"{self.shop.url}/api/v1/{path}", json=body, headers=headers).json()
+        if "code" not in answer:
+            return answer
+        least = answer.get("least_bid")
+        return {"code": answer["code"], "text": answer["detail"], "least_bid": least}
+
+
+class Terminal(FrontEnd):
+    is_operator = True
+
+    def place(self, step, name):
+        buyer = ["--buyer", self.buyer] * ("buy" in step)
+        return ["--market", self.shop.folder / f"{name}.toml", *buyer]
+
+    def ask(self, step, name, key, wishes):
+        action = next(word for word in ("quote", "buy", "upgrade", "refresh") if word in step)
+        words = [action, *["order-1"] * (action == "upgrade"), "--bid", step[action]]
+        words = ["deliver", "order-1", "--refresh"] if action == "refresh" else words
+        words += [] if action == "quote" else ["-o", "out.csv"]
+        words += ["--idempotency-key", key] if key else []
+        for column, values in wishes.pop("scope", {}).items():
+            words += ["--scope", f"{column}={','.join(map(str, values))}"]
+        for option, value in wishes.items():
+            words += [f"--{option}", ",".join(value) if isinstance(value, list) else value]
+        done = command(*words, *self.place(step, name), "--json")
+        if not done.returncode:
+            return json.loads(done.stdout)
+        return {"status": done.returncode, "text": done.stderr.rpartition("Error: ")[2].strip()}
+
+
+class RemoteTerminal(Terminal):
+    is_operator = False
+
+    def place(self, step, name):
+        return ["--shop", self.shop.url, *["--market", name] * ("quote" in step or "buy" in step)]
+
+
+def act_as_seller(shop, step, front_end):
+    if "refund" in step:
+        shop.buyers.refund(step["refund"], step.get("amount"), None, "")
+    elif "double_the_years" in step:
+        shop.stock(price_rows(years=range(2000, 2050)))
+    elif "remove" in step:
+        (shop.folder / step["remove"]).unlink()
+    elif "rename_buyer" in step:
+        front_end.buyer = shop.buyers.rename(front_end.buyer, step["rename_buyer"])["buyer"]
+    elif "rename_market" in step:
+        old, new = (shop.folder / f"{name}.toml" for name in ("prices", step["rename_market"]))
+        new.write_text(f'formerly = ["prices"]\n{old.read_text()}')
+        old.unlink()
+    else:
+        return False
+    return True
+
+
+def answers(kind, case, folder, monkeypatch):
+    shop = Seller(folder).stock(price_rows()).stock(price_rows()[:8], "tiny")
+    gappy = [row | {"y": None, "z": None} if row["ticker"] != "A" else row for row in price_rows()]
+    shop.stock(gappy, "rival").market().market("tiny", tables={"acme": "tiny.csv"})
+    shop.market("duel", tables={"acme": "prices.csv", "rival": "rival.csv"})
+    front_end, found = kind(shop, shop.buyers.add("buyer-1", 200)["token"]), []
+    monkeypatch.setenv("NYOP_TOKEN", front_end.token)
+    with nullcontext() if kind.is_operator else shop.serving():
+        for step in case["steps"]:
+            if not act_as_seller(shop, step, front_end):
+                found.append(front_end.answer(step))
+                check(found[-1], step | step.get(f"for_{ACTORS[kind.is_operator]}", {}), kind)
+    assert shop.buyers.statement(front_end.buyer)["balance"] == case["balance"]
+    text = json.dumps([{k: v for k, v in one.items() if k not in VARYING} for one in found])
+    return json.loads(text.replace(str(folder), "FOLDER"))
+
+
+ACTORS = {True: "operator", False: "buyers"}
+
+
+def check(answer, step, kind):
+    if "status" in answer:
+        assert "fails" in step, answer
+        assert answer["status"] == EXIT_STATUSES.get(step["fails"], answer["status"])
+    elif "code" in answer or "fails" in step:
+        assert answer.get("code") == step.get("fails"), (kind, step, answer)
+        assert answer["least_bid"] == step.get("least_bid", answer["least_bid"])
+    else:
+        assert answer.keys() <= OrderData.__annotations__.keys() | QuoteData.__annotations__.keys()
+        assert sum(Decimal(line["amount"]) for line in answer["lines"]) == Decimal(
+            answer["charged"]
+        )
+        shown = answer | {"lines": [[line["kind"], line["amount"]] for line in answer["lines"]]}
+        assert {name: shown[name] for name in step.get("gives", {})} == step.get("gives", {})
+
+
+def without_codes(found):
+    return [{"text": one["text"]} if "text" in one else one for one in found]
+
+
+@pytest.mark.parametrize(
+    "case",
+    [CASES[0], *(pytest.param(c, marks=pytest.mark.slow) for c in CASES[1:])],
+    ids=lambda case: case["name"],
+)
+def test_the_same_actor_gets_the_same_answers_everywhere(case, tmp_path, monkeypatch):
+    monkeypatch.setenv("NYOP_SECRET", "one for every folder")
+    python, terminal, api, client, remote = (
+        answers(kind, case, tmp_path / kind.__name__, monkeypatch)
+        for kind in (Python, Terminal, Api, Client, RemoteTerminal)
+    )
+    assert without_codes(terminal) == without_codes(python)
+    assert client == api
+    assert without_codes(remote) == without_codes(api)
+    if not any("scope" in step for step in case["steps"]):
+        assert [one for one in api if "text" not in one] == [
+            one for one in python if "text" not in one
+        ]
