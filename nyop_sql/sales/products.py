@@ -7,9 +7,8 @@ import json
 import os
 import shutil
 import tempfile
-import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 
@@ -23,6 +22,7 @@ from nyop_sql.delivery import fitting
 from nyop_sql.errors import NyopError, PrunedError
 from nyop_sql.sales.records import PACKED, RECORDS, OrderRecord, StoredProduct
 from nyop_sql.support import nodes
+from nyop_sql.support.ages import older_entries
 from nyop_sql.support.atomic import flush
 from nyop_sql.support.cache import sha256
 
@@ -42,11 +42,9 @@ def scratch_folder(sales: Path) -> Iterator[Path]:
     """A private folder for work that isn't recorded yet. It clears up after killed processes."""
     pending = sales / "pending"
     pending.mkdir(mode=0o700, exist_ok=True)
-    for folder in pending.iterdir():
-        with suppress(OSError):
-            if time.time() - folder.stat().st_mtime > _ABANDONED_SECONDS:
-                shutil.rmtree(folder)
     with tempfile.TemporaryDirectory(dir=pending, ignore_cleanup_errors=True) as scratch:
+        for folder in older_entries(pending, "*", _ABANDONED_SECONDS):
+            shutil.rmtree(folder, ignore_errors=True)
         yield Path(scratch)
 
 

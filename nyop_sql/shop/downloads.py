@@ -3,7 +3,6 @@
 import os
 import shutil
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -22,6 +21,7 @@ from nyop_sql.sales.export import Destination, redeliver
 from nyop_sql.sales.records import OrderRow
 from nyop_sql.shop.limits import Queue
 from nyop_sql.shop.settings import log
+from nyop_sql.support.ages import older_entries
 from nyop_sql.support.atomic import flush
 from nyop_sql.support.connections import connect
 
@@ -91,8 +91,8 @@ class Downloads:
         if target.is_dir():
             return
         self._root.mkdir(mode=0o700, exist_ok=True)
-        self._sweep()
         with tempfile.TemporaryDirectory(dir=self._root, prefix="partial-") as scratch:
+            self._sweep()
             draft = Path(scratch, "draft")
             draft.mkdir()
             fill(draft)
@@ -105,11 +105,10 @@ class Downloads:
                     raise
 
     def _sweep(self) -> None:
-        for folder in self._root.iterdir():
+        for folder in older_entries(self._root, "*", _KEEP_UNUSED_SECONDS):
             with suppress(OSError):
-                if time.time() - folder.stat().st_mtime > _KEEP_UNUSED_SECONDS:
-                    # Renamed first, so that a kill leaves no half-emptied download.
-                    shutil.rmtree(folder.rename(folder.with_name(f"old-{os.urandom(8).hex()}")))
+                # Renamed first, so that a kill leaves no half-emptied download.
+                shutil.rmtree(folder.rename(folder.with_name(f"old-{os.urandom(8).hex()}")))
 
     def _write(self, order: OrderRow, variant: Variant, folder: Path) -> None:
         name = variant.file_name(order)

@@ -20,6 +20,7 @@ from typing import Any, TypeVar, cast
 
 import duckdb
 
+from nyop_sql.support.ages import older_entries
 from nyop_sql.support.atomic import flush, replacing
 from nyop_sql.support.lazy import lazy
 
@@ -202,7 +203,6 @@ class Cache:
         return text
 
     def _sweep(self, pattern: str, older_than: float) -> None:
-        for entry in self.folder.glob(pattern):
+        for entry in older_entries(self.folder, pattern, older_than):
             with suppress(OSError):
-                if time.time() - entry.stat().st_mtime > older_than:
-                    shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+                shutil.rmtree(entry) if entry.is_dir() else entry.unlink()

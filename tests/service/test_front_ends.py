@@ -1,4 +1,4 @@
-"""The cases of cases.toml, through Python, the terminal and the API, as the operator and a buyer."""
+"""The cases of cases.toml, through Python, the terminal and the API, as operator and buyer."""
 
 import json
 import tomllib

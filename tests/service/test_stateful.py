@@ -81,7 +81,7 @@ class History:
 
     def grow(self):
         self.rows += self.draw.randrange(1, 12)
-        self.shop.stock([{"id": n, **{c: n for c in "abcdefghij"}} for n in range(self.rows)])
+        self.shop.stock([{"id": n, **dict.fromkeys("abcdefghij", n)} for n in range(self.rows)])
 
     def credit(self):
         buyer, key = self.draw.randrange(2), f"key-{next(self.keys)}"
