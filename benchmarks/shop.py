@@ -48,6 +48,7 @@ QUOTES = "/api/v1/markets/prices/quotes"
 
 class Client:
     def __init__(self, address: str, token: str) -> None:
+        self.address = address
         self._con = http.client.HTTPConnection(address, timeout=170)
         self._headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
 
