@@ -1,6 +1,7 @@
 """Measuring the facts about a universal relation that decide which steps a product needs."""
 
 from dataclasses import replace
+from datetime import datetime
 
 from sqlglot import exp
 
@@ -9,9 +10,11 @@ from nyop_sql.adaptation.universal import Profile, UniversalRelation
 from nyop_sql.engines.base import Fetch
 from nyop_sql.errors import InputError
 from nyop_sql.sources.table import SourceTable
+from nyop_sql.sources.zones import zones_repeating
 from nyop_sql.support import nodes
 from nyop_sql.support.nodes import Node
-from nyop_sql.support.types import FLOATS
+from nyop_sql.support.times import zone_info
+from nyop_sql.support.types import FLOATS, Kind, kind_of
 
 # Values of these types that are written alike in a record's name are equal.
 _ONE_TEXT_EACH = {"INTEGER", "BIGINT", "DOUBLE", "VARCHAR", "DATE", "TIMESTAMP", "BOOLEAN"}
@@ -35,7 +38,7 @@ def measure(universal: UniversalRelation, fetch: Fetch) -> Profile:
     if not profile.has_versions or _first_repeat(universal, fetch) is None:
         return profile
     if (repeat := _first_repeat(universal, fetch, exactly=True)) is not None:
-        raise _repeat_error(universal, repeat)
+        raise _repeat_error(universal, repeat, fetch)
     return replace(profile, has_close_versions=True)
 
 
@@ -72,16 +75,47 @@ def _first_repeat(
     return found[0] if found else None
 
 
-def _repeat_error(universal: UniversalRelation, values: list[str]) -> InputError:
+def _repeat_error(universal: UniversalRelation, values: list[str], fetch: Fetch) -> InputError:
     names = [*universal.key, *list(universal.clock.columns)[:1]]
-    example = ", ".join(f"{n} = {v}" for n, v in dict(zip(names, values, strict=True)).items())
+    # A key's time is shown as the table has it, and not as the instant that it stands for.
+    shown = dict(zip(names[::-1], values[::-1], strict=True))
+    example = ", ".join(f"{name} = {shown[name]}" for name in dict.fromkeys(names))
     if universal.clock.columns:
         problem, fix = "key and time", "add a column to key"
     else:
         problem, fix = "key", "add a column to key, or name a last_updated column"
-    return InputError(
-        f"{universal.provider} has a repeated {problem}: {example}. Remove the repeats, or {fix}."
-    )
+    advice = f"Remove the repeats, or {fix}."
+    rows = universal.select([nodes.number(1)], _has_whole_key(universal))
+    copies = nodes.repeated(rows, [ranks.content(universal.columns)]).limit(1, copy=False)
+    if fetch(copies):
+        advice = (
+            "Some rows repeat cell for cell. To drop those, set the table's distinct = true, "
+            f"or else {fix}."
+        )
+    for name, value in shown.items():
+        if kind_of(universal.columns[name]) is Kind.WALL_TIME and (
+            zones := _zones(universal, value)
+        ):
+            advice = (
+                f"Clocks in {zones[0]} went back then, so that hour came twice. To keep both, as "
+                f'summer and winter time, set the table\'s timezone = "{zones[0]}". '
+                f"If the clock change is not the cause: {advice[0].lower()}{advice[1:]}"
+            )
+            break
+    return InputError(f"{universal.provider} has a repeated {problem}: {example}. {advice}")
+
+
+def _zones(universal: UniversalRelation, time: str) -> list[str]:
+    """Those in which the time came twice: the provider's, or any if it names none."""
+    zone = universal.clock.zone
+    try:
+        moment = datetime.fromisoformat(time)
+        wall_time = (
+            moment.astimezone(zone_info(zone)).replace(tzinfo=None) if moment.tzinfo else moment
+        )
+        return zones_repeating(wall_time) if zone == "UTC" else zones_repeating(wall_time, [zone])
+    except (ValueError, OverflowError):
+        return []
 
 
 def has_identical_rows(universal: UniversalRelation, fetch: Fetch, *, has_long_hash: bool) -> bool:

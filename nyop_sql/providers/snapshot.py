@@ -39,7 +39,9 @@ class Snapshot:
             self.fetch, spec.timezone, spec.removed, former_columns, spec.last_updated
         )
         self.tables = [
-            narrowing.apply(source.open(name, whole(spec.tables[name])), spec.tables[name])
+            narrowing.apply(
+                source.open(name, whole(spec.tables[name], spec.key)), spec.tables[name]
+            )
             for name, source in sources.items()
         ]
         joined = join_tables(

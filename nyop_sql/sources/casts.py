@@ -1,6 +1,7 @@
 """The `types` option: conversions that give the same value in every time zone, or are refused."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sqlglot import exp
@@ -9,6 +10,7 @@ from nyop_sql.engines.base import Fetch
 from nyop_sql.errors import InputError
 from nyop_sql.sources.notes import excerpt
 from nyop_sql.sources.option_values import COUNTED_TIMES
+from nyop_sql.sources.zones import summer_offsets, with_offsets
 from nyop_sql.support.nodes import Node, call, cast, node, when
 from nyop_sql.support.types import TEXT, ZONED, is_number, is_time
 
@@ -45,6 +47,21 @@ def convert(value: Typed, target: str, date_format: str | None, *, or_null: bool
     if target == ZONED:
         return call("timezone", "UTC", cast(value.cell, "TIMESTAMP"))
     return cast(value.cell, target, or_null=or_null)
+
+
+def parse(text: Node, patterns: Sequence[str], *, or_null: bool) -> Node:
+    """strptime, which here also takes 24:00 for the end of a day."""
+    usual = call("try_strptime" if or_null else "strptime", text, patterns)
+    midnights = [
+        re.sub("%[MS]", "00", pattern.replace("%H", "24"))
+        for pattern in patterns
+        if "%H" in pattern
+    ]
+    if not midnights:
+        return usual
+    day_end = call("try_strptime", text, midnights) + call("to_hours", 24)
+    first = call("try_strptime", text, patterns)
+    return call("coalesce", first, day_end, *[usual] * (not or_null))
 
 
 def check_conversions(
@@ -138,15 +155,16 @@ def _parse_time(value: Typed, date_format: str | None, or_null: bool) -> Typed:
         time = call("make_timestamp", cast(microseconds, "BIGINT", or_null=or_null))
         return Typed(time, "TIMESTAMP")
     text = cast(value.cell, TEXT)
-    parse = "try_strptime" if or_null else "strptime"
     if date_format:
         zoned = "%z" in date_format.lower()
-        return Typed(call(parse, text, date_format), ZONED if zoned else "TIMESTAMP")
+        return Typed(parse(text, [date_format], or_null=or_null), ZONED if zoned else "TIMESTAMP")
     # A plain cast to TIMESTAMP would drop an offset without applying it.
-    instant = call("timezone", "UTC", cast(text, ZONED, or_null=or_null))
+    # DuckDB knows no summer times by name, and takes BST for Bangladesh.
+    zoned_text = with_offsets(text.copy(), summer_offsets())
+    instant = call("timezone", "UTC", cast(zoned_text, ZONED, or_null=or_null))
     naive = cast(text, "TIMESTAMP", or_null=or_null)
     time = when(call("regexp_matches", text, _ENDS_IN_ZONE), instant, naive)
     for digits, pattern in _COMPACT_TIMES.items():
         is_compact = call("regexp_full_match", text, rf"\d{{{digits}}}")
-        time = when(is_compact, call(parse, text, pattern), time)
+        time = when(is_compact, parse(text, [pattern], or_null=or_null), time)
     return Typed(time, "TIMESTAMP")

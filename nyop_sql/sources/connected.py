@@ -13,6 +13,7 @@ from sqlglot import exp
 from nyop_sql.engines.duckdb import DuckDBEngine
 from nyop_sql.errors import InputError
 from nyop_sql.sources.adjust import apply_options
+from nyop_sql.sources.option_values import refuse_file_options
 from nyop_sql.sources.table import Source, SourceTable
 from nyop_sql.spec.table_options import TableOptions
 from nyop_sql.support import nodes
@@ -32,6 +33,7 @@ class ConnectedTable(Source):
         return repr((columns, self.engine.run(checksum)))
 
     def open(self, name: str, options: TableOptions) -> SourceTable:
+        refuse_file_options(name, options)
         columns = self._columns()
         query = nodes.select(map(nodes.column, columns), self.table.copy())
         is_temporary = self.frame is not None or self.table.catalog == "temp"

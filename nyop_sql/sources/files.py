@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypedDict, cast
+from typing import Any, TypedDict, cast
 
 import duckdb
 import msgspec
@@ -13,6 +13,7 @@ from nyop_sql.errors import InputError
 from nyop_sql.sources import staging
 from nyop_sql.sources.formats.parquet import read_in_place
 from nyop_sql.sources.formats.signatures import is_parquet, is_plain, write_ahead_logs
+from nyop_sql.sources.notes import Suggestion
 from nyop_sql.sources.option_values import checked
 from nyop_sql.sources.paths import find_files
 from nyop_sql.sources.table import Source, SourceTable
@@ -47,6 +48,7 @@ class _Findings(TypedDict):
 
     columns: dict[str, str]
     notes: list[str]
+    suggestions: list[Any]
     query: list[dict[str, object]] | None
     """A dumped query over the seller's own files."""
 
@@ -60,7 +62,7 @@ def read_table(
     files = find_files(options.path, base)
     with blaming(options.path):
         options = checked(options)
-        host = Host(con, cache.folder, is_plain=all(map(is_plain, files)))
+        host = Host(con, cache.folder, all(map(is_plain, files)), base)
         copy, findings = None, None
         if all(map(is_parquet, files)):
             findings = _inspect_parquet(host, files, options, cache)
@@ -73,6 +75,7 @@ def read_table(
         findings["columns"],
         files,
         notes=tuple(f"{name}: {line}" for line in findings["notes"]),
+        suggestions=tuple(Suggestion(*each) for each in findings["suggestions"]),
         direct_query=original if copy else None,
         is_staged=copy is not None,
         copy=copy,
@@ -115,4 +118,5 @@ def _stage(
 
 def _findings(work: Workspace, columns: dict[str, str], query: exp.Query | None) -> _Findings:
     dumped = None if query is None else serde.dump(query)
-    return {"columns": columns, "notes": work.notes.lines(), "query": dumped}
+    notes, suggestions = work.notes.lines(), work.notes.suggestions
+    return {"columns": columns, "notes": notes, "suggestions": suggestions, "query": dumped}

@@ -1,7 +1,9 @@
-"""Folders named key=value, as columns of the files in them."""
+"""A file's name, and its folders named key=value, as columns of its rows."""
 
+import glob
+import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from itertools import takewhile
 from pathlib import Path
 from urllib.parse import unquote
@@ -9,12 +11,14 @@ from urllib.parse import unquote
 from sqlglot import exp
 
 from nyop_sql.sources.names import tidy
+from nyop_sql.sources.option_values import check_new_column
 from nyop_sql.sources.parts import TextPart, TypedPart
 from nyop_sql.sources.workspace import Workspace
 from nyop_sql.support import nodes
 from nyop_sql.support.types import TEXT
 
 _NO_VALUE = ("", "NULL", "__HIVE_DEFAULT_PARTITION__")
+_EXTENSION = re.compile(r"(?i)(\.[a-z][a-z\d]+)?(\.(gz|zst|bz2|xz|zip))?$")
 
 
 def partitions(path: str, file: Path) -> dict[str, str]:
@@ -25,6 +29,28 @@ def partitions(path: str, file: Path) -> dict[str, str]:
     folders = takewhile(lambda name: name not in named, reversed(file.parent.parts))
     pairs = [pair for folder in folders if (pair := re.fullmatch("([^=]+)=(.*)", folder))]
     return {unquote(pair[1]): unquote(pair[2]) for pair in reversed(pairs)}
+
+
+def file_names(work: Workspace, files: Iterable[Path]) -> list[str]:
+    """Each without its extension, after any folders that the seller's path doesn't spell out."""
+    path = work.options.path or ""
+    root = work.base.absolute() / os.path.expanduser(path)
+    if not root.exists():
+        parts = Path(os.path.expanduser(path.strip().replace("\\", "/"))).parts
+        root = work.base.absolute().joinpath(*takewhile(lambda p: not glob.has_magic(p), parts))
+    root = root if root.is_dir() else root.parent
+    return [tidy(_EXTENSION.sub("", Path(os.path.relpath(f, root)).as_posix())) for f in files]
+
+
+def add_file_names(work: Workspace, parts: dict[Path, TextPart | TypedPart]) -> None:
+    if not (column := work.options.filename):
+        return
+    for name, part in zip(file_names(work, parts), parts.values(), strict=True):
+        check_new_column("filename", column, [*part.names, *getattr(part, "folders", ())])
+        if isinstance(part, TextPart):
+            part.folders[column] = name
+        else:
+            part.query = part.query.select(nodes.named(nodes.text(name), column), copy=False)
 
 
 def add_folders(work: Workspace, parts: dict[Path, TextPart | TypedPart]) -> None:

@@ -1,4 +1,4 @@
-"""The part of a table that is for sale: `columns`, `exclude`, `where` and `join`.
+"""The part of a table that is for sale: `columns`, `exclude`, `where`, `distinct` and `join`.
 
 They apply to an opened table, so they mean the same for every kind of source.
 """
@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import msgspec
 from sqlglot import exp
 
+from nyop_sql.display.words import counted
 from nyop_sql.engines.base import Fetch
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.sources.adjust import with_times
@@ -18,7 +19,7 @@ from nyop_sql.sources.names import tidy
 from nyop_sql.sources.notes import excerpt, toml_text
 from nyop_sql.sources.table import SourceTable
 from nyop_sql.sources.workspace import blaming
-from nyop_sql.spec.table_options import TableOptions
+from nyop_sql.spec.table_options import KeyedOptions, TableOptions
 from nyop_sql.support import nodes
 
 _QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
@@ -26,9 +27,13 @@ _EXCERPT = re.compile(rf"(?<!\w)(?<!= ){_QUOTED}")
 _GUESS = re.compile(rf"(.* in )({_QUOTED}(?:, {_QUOTED})*)( and [\d,]+ more)?")
 
 
-def whole(options: TableOptions) -> TableOptions:
+def whole(options: TableOptions, key: Collection[str] = ()) -> TableOptions:
     """The options for reading all of the table, which is then not read again for another part."""
-    return msgspec.structs.replace(options, columns=None, exclude=None, where=None, join="full")
+    if options.timezone:
+        options = KeyedOptions(**msgspec.structs.asdict(options), key=tuple(key))
+    return msgspec.structs.replace(
+        options, columns=None, exclude=None, where=None, distinct=False, join="full"
+    )
 
 
 def written_names(given: list[str] | str | None, known: Collection[str] = ()) -> list[str]:
@@ -62,6 +67,8 @@ class Narrowing:
         if options.where is not None:
             with blaming(f"The where of table {table.name!r}"):
                 table = self._filtered(table, options.where)
+        if options.distinct:
+            table = self._distinct(table)
         if options.columns is None and options.exclude is None:
             return table
         return self._with_fewer_columns(table, options)
@@ -72,11 +79,24 @@ class Narrowing:
         def kept(query: exp.Query) -> exp.Select:
             return nodes.select_all(query.subquery("unfiltered"), condition.copy())
 
-        counted = nodes.select([nodes.count_rows()], kept(table.query).subquery("kept"))
-        if not self.fetch(counted)[0][0]:
+        if not self._count(kept(table.query)):
             raise InputError("No row meets it. Check its values and their letter case.")
         direct = table.direct_query and kept(table.direct_query)
         return replace(table, query=kept(table.query), direct_query=direct, is_filtered=True)
+
+    def _distinct(self, table: SourceTable) -> SourceTable:
+        def once(query: exp.Query) -> exp.Select:
+            return nodes.select_all(query.subquery("repeated")).distinct()
+
+        # A saved view must drop the repeats that are yet to come, too.
+        direct = table.direct_query and once(table.direct_query)
+        repeats = self._count(table.query) - self._count(once(table.query))
+        notes = [f"{table.name}: left out {counted(repeats, 'repeated row')}."] * bool(repeats)
+        query = table.query if direct and not repeats else once(table.query)
+        return replace(table, query=query, direct_query=direct, notes=(*table.notes, *notes))
+
+    def _count(self, query: exp.Query) -> int:
+        return int(self.fetch(nodes.select([nodes.count_rows()], query.subquery("kept")))[0][0])
 
     def _with_fewer_columns(self, table: SourceTable, options: TableOptions) -> SourceTable:
         columns = {name: name for name in table.columns}

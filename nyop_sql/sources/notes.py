@@ -1,7 +1,8 @@
 """What the readers tell the seller: guesses, warnings, and choices that are theirs to make."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from nyop_sql.errors import InputError
 
@@ -20,6 +21,19 @@ class AmbiguousError(InputError):
         )
         self.cause, self.option, self.choices = cause, option, choices
 
+    @property
+    def first_choice(self) -> "Suggestion":
+        choices = ", ".join(map(toml_value, self.choices))
+        return Suggestion({self.option: self.choices[0]}, f"{self.cause} Choose from: {choices}.")
+
+
+class Suggestion(NamedTuple):
+    """Options that give a better reading than the default. `init` writes them."""
+
+    settings: dict[str, Any]
+    doubt: str = ""
+    """Why the seller should check them, if they are a guess."""
+
 
 class Notes:
     """Collects one line of everything skipped or guessed, and a line for each warning."""
@@ -27,6 +41,7 @@ class Notes:
     def __init__(self) -> None:
         self._guesses: dict[str, dict[str, None]] = {}
         self._warnings: dict[str, None] = {}
+        self.suggestions: list[Suggestion] = []
 
     def guess(self, text: str, column: str | None = None) -> None:
         """Guesses with the same text are said once, followed by their columns."""
@@ -36,6 +51,10 @@ class Notes:
 
     def warn(self, text: str) -> None:
         self._warnings[text] = None
+
+    def suggest(self, settings: dict[str, Any], doubt: str = "") -> None:
+        if Suggestion(settings, doubt) not in self.suggestions:
+            self.suggestions.append(Suggestion(settings, doubt))
 
     def lines(self) -> list[str]:
         guesses = [
@@ -81,6 +100,10 @@ def toml_value(value: object) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(toml_value, value))}]"
     return toml_text(value) if isinstance(value, str) else str(value).lower()
+
+
+def toml_settings(settings: Mapping[str, object]) -> str:
+    return " and ".join(f"{option} = {toml_value(value)}" for option, value in settings.items())
 
 
 def types_setting(column: str, type_name: str) -> str:

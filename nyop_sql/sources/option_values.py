@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from nyop_sql.errors import InputError, resolve, unknown
 from nyop_sql.sources.names import tidy
 from nyop_sql.spec.table_options import TableOptions
+from nyop_sql.spec.values import parse_zone
 
 T = TypeVar("T")
 
@@ -58,9 +59,14 @@ def checked(options: TableOptions) -> TableOptions:
             raise InputError(f"{name} can't be negative. Rows are counted from 1.")
     if options.first_data_row is not None and options.first_data_row <= (options.header_row or 0):
         raise InputError("first_data_row must be greater than header_row. Rows count from 1.")
+    if not all(options.times.values()):
+        raise InputError('times needs columns to build on, such as { time = ["date", "hour"] }.')
     return replace(
         options,
         on=None,
+        filename=tidy(options.filename or "") or None,
+        timezone=parse_zone(options.timezone) if options.timezone else None,
+        times={tidy(name): parts for name, parts in options.times.items()},
         delimiter=_delimiter(options.delimiter) if options.delimiter else None,
         dash=resolve("meaning", options.dash, _DASHES, "dash") if options.dash else None,
         decimal=_decimal_mark(options.decimal) if options.decimal else None,
@@ -70,18 +76,43 @@ def checked(options: TableOptions) -> TableOptions:
     )
 
 
+def refuse_file_options(table: str, options: TableOptions) -> None:
+    if options.file_options:
+        raise InputError(
+            f"Table {table!r} is not read from a file, so {options.file_options[0]} can't apply. "
+            "Remove it, and make that column in the frame or in a view."
+        )
+
+
 def new_names(options: TableOptions, columns: Collection[str]) -> dict[str, str]:
     """Each column's name after `rename`."""
     names = {column: column for column in columns}
+    present = {column.casefold() for column in columns}
+    renames = options.rename.items()
+    given = {tidy(new).casefold() for old, new in renames if tidy(old).casefold() in present}
     for old, new in options.rename.items():
         if not tidy(new):
             raise InputError(f"rename gives {old!r} an empty name. Give it a real one.")
-        names[resolve("column", tidy(old), columns, "rename")] = tidy(new)
+        # Once the last file with an old name is gone, there is nothing left to rename.
+        if tidy(old).casefold() in present or tidy(new).casefold() not in present | given:
+            names[resolve("column", tidy(old), columns, "rename")] = tidy(new)
     owners: dict[str, str] = {}
     for old, new in names.items():
         if (owner := owners.setdefault(new.casefold(), old)) != old:
             raise InputError(f"rename calls both {owner!r} and {old!r} {new!r}. Change one.")
     return names
+
+
+def final_name(options: TableOptions, name: str, columns: Collection[str], option: str) -> str:
+    """The one of the renamed `columns` that an option calls by its old or new name."""
+    known = {tidy(old): tidy(new) for old, new in options.rename.items()}
+    known |= {column: column for column in columns}
+    return resolve("column", known[resolve("column", tidy(name), known, option)], columns)
+
+
+def check_new_column(option: str, name: str, columns: Collection[str]) -> None:
+    if not name or name.casefold() in map(str.casefold, columns):
+        raise InputError(f"{option} can't add a column called {name!r}. Choose an unused name.")
 
 
 def by_column(option: str, given: Mapping[str, T], names: Mapping[str, str]) -> dict[str, T]:

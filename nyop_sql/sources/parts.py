@@ -1,7 +1,7 @@
 """What a reader makes of one file."""
 
 import csv
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from pathlib import Path
@@ -10,9 +10,10 @@ from sqlglot import exp
 
 from nyop_sql.errors import InputError
 from nyop_sql.sources import limits
-from nyop_sql.sources.notes import Notes, listed
 from nyop_sql.support import nodes
 from nyop_sql.support.types import TEXT
+
+_FILE_INDEX = "file_index"
 
 
 class Stored(Enum):
@@ -33,6 +34,9 @@ class TypedPart:
     @property
     def given_names(self) -> list[str]:
         return self.names
+
+    def rows(self) -> exp.Query:
+        return self.query.copy()
 
 
 @dataclass
@@ -56,7 +60,7 @@ class TextPart:
     doubt: str | None = None
     """Where the file seems to have no header, the warning that says so."""
     folders: dict[str, str] = field(default_factory=dict)
-    """More columns, with the values that the file's key=value folders give them."""
+    """More columns, with the values that the file's name and key=value folders give them."""
 
     @property
     def given_names(self) -> list[str]:
@@ -70,12 +74,8 @@ class TextPart:
             table.set("alias", exp.TableAlias(this=exp.to_identifier("records"), columns=names))
         return table
 
-    def rows(self, files: Iterable[Path]) -> exp.Table | exp.Subquery:
-        """The scan, with the folders' columns."""
-        if not self.folders:
-            return self.scan(files)
-        values = [nodes.named(nodes.text(value), key) for key, value in self.folders.items()]
-        return nodes.select([exp.Star(), *values], self.scan(files)).subquery("part", copy=False)
+    def rows(self) -> exp.Query:
+        return nodes.select_all(self.scan([self.file]))
 
     def header_check(self, files: Sequence[Path]) -> exp.Expr | None:
         """A condition that fails once a header has changed.
@@ -98,6 +98,29 @@ class TextPart:
         failure = nodes.call("error", f"The columns of {files[0].name} changed. Compile again.")
         is_same = exp.EQ(this=count.subquery(copy=False), expression=nodes.number(len(files)))
         return nodes.when(is_same, True, failure)
+
+
+def rows_of(alike: Sequence[TextPart], files: Sequence[Path]) -> exp.Table | exp.Subquery:
+    """One scan of parts with the same layout, with the columns that their paths give."""
+    scan = alike[0].scan(files)
+    values = [
+        nodes.named(by_file([part.folders[key] for part in alike]), key) for key in alike[0].folders
+    ]
+    return (
+        nodes.select([exp.Star(), *values], scan).subquery("part", copy=False) if values else scan
+    )
+
+
+def by_file(values: Sequence[str]) -> nodes.Node:
+    """In a scan of as many files as there are values, that of the row's file."""
+    if len(set(values)) == 1:
+        return nodes.text(values[0])
+    return nodes.call("list_extract", values, nodes.cast(nodes.column(_FILE_INDEX), "BIGINT") + 1)
+
+
+def hides_file_index(names: Iterable[str]) -> bool:
+    """Whether a column has the name of DuckDB's own, which `by_file` needs."""
+    return _FILE_INDEX in map(str.casefold, names)
 
 
 def csv_settings(delimiter: str, **more: nodes.Value) -> dict[str, nodes.Value]:
@@ -124,11 +147,3 @@ def write_rows(file: Path, rows: Iterable[Sequence[str]], names: list[str]) -> T
 
 def no_rows() -> InputError:
     return InputError("It has no rows of data. Check that the export finished.")
-
-
-def warn_of_absent_columns(notes: Notes, columns: Mapping[Path, Collection[str]]) -> None:
-    known = {name.casefold(): name for names in columns.values() for name in names}
-    for file, names in columns.items():
-        own = {name.casefold() for name in names}
-        if absent := [name for folded, name in known.items() if folded not in own]:
-            notes.warn(f"{file.name} lacks {listed(absent)}, so its rows are empty there.")

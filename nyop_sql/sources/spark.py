@@ -20,6 +20,7 @@ from nyop_sql.engines.spark_sql import unsupported
 from nyop_sql.sources.adjust import apply_options
 from nyop_sql.sources.files import Files
 from nyop_sql.sources.formats.signatures import is_parquet
+from nyop_sql.sources.option_values import refuse_file_options
 from nyop_sql.sources.paths import find_files
 from nyop_sql.sources.spark_paths import folders_above, hadoop_path, local_paths, parquet_table
 from nyop_sql.sources.stores.copied import Copied
@@ -72,6 +73,7 @@ class SparkTable(Source):
         query = nodes.select(map(nodes.column, columns), exp.to_table(self.view, dialect="spark"))
         if options.types or options.null_values is not None:
             raise unsupported(f"apply types or null_values to {name!r}. Do so in a view of it")
+        refuse_file_options(name, options)
         table = SourceTable(name, query, columns, is_staged=self.is_temporary)
         return apply_options(table, options)
 
@@ -154,7 +156,7 @@ class SparkFiles(Source):
         files = () if "://" in self.path else find_files(self.path, self.base)
         if not files:
             self._check_outside_lakes()
-        if not all(map(is_parquet, files)):
+        if files and (options.file_options or not all(map(is_parquet, files))):
             return self._open_converted(name, options)
         paths = local_paths(self.path, self.base) if files else [self.path]
         table = _open_parquet(self.engine, name, paths, options)
@@ -168,9 +170,14 @@ class SparkFiles(Source):
         _check_is_local(self.engine, self.path)
         with connect() as con:
             read = Files(DuckDBEngine(con), self.path, self.base, self.cache).open(name, options)
-        assert read.copy is not None
-        table = _open_parquet(self.engine, name, [hadoop_path(read.copy)], TableOptions())
-        return replace(table, files=read.files, notes=read.notes, copy=read.copy)
+
+            def write(target: Path) -> None:
+                DuckDBEngine(con).run(nodes.copy_to(read.query.copy(), target, format="parquet"))
+
+            slot = "spark", msgspec.to_builtins(options)
+            copy = read.copy or self.cache.file(slot, (slot, self.state()), ".parquet", write)
+        table = _open_parquet(self.engine, name, [hadoop_path(copy)], TableOptions())
+        return replace(table, files=read.files, notes=read.notes, copy=copy)
 
     def _check_outside_lakes(self) -> None:
         """Spark would read a lake's folder as plain Parquet too."""

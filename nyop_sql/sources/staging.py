@@ -9,11 +9,14 @@ from sqlglot import exp
 from nyop_sql.errors import InputError
 from nyop_sql.sources import limits
 from nyop_sql.sources.adjust import apply_options
+from nyop_sql.sources.built_times import built_times
 from nyop_sql.sources.cells.inference import type_cells
 from nyop_sql.sources.drift import unite
-from nyop_sql.sources.folders import add_folders
+from nyop_sql.sources.folders import add_file_names, add_folders
 from nyop_sql.sources.formats.detect import read_file
-from nyop_sql.sources.parts import TextPart, TypedPart, no_rows, warn_of_absent_columns
+from nyop_sql.sources.local_times import with_instants
+from nyop_sql.sources.matching import merge_renamed, suggest_filename, warn_of_absent_columns
+from nyop_sql.sources.parts import TextPart, TypedPart, no_rows
 from nyop_sql.sources.table import SourceTable
 from nyop_sql.sources.workspace import Workspace, blaming
 from nyop_sql.support import nodes
@@ -33,8 +36,11 @@ def stage(
     if not parts:
         raise no_rows()
     _lend_header(work, parts)
+    merge_renamed(work, list(parts.values()))
     _align_names(work, parts)
+    suggest_filename(work, list(parts), lambda file: parts[file].rows())
     add_folders(work, parts)
+    add_file_names(work, parts)
     texts = [part for part in parts.values() if isinstance(part, TextPart)]
     typed = [part.query for part in parts.values() if isinstance(part, TypedPart)]
     if texts and typed:
@@ -45,9 +51,17 @@ def stage(
         union = unite(work, typed)
         table = SourceTable("", union, work.describe(union))
         query, direct_query = apply_options(table, work.options, work.fetch).query, None
+    if times := built_times(work, query):
+        query, direct_query = _beside(query, times), direct_query and _beside(direct_query, times)
+    if work.options.timezone:
+        query, direct_query = with_instants(work, query, getattr(work.options, "key", ())), None
     if not work.write_parquet(query, target):
         raise no_rows()
     return work.describe(nodes.select_all(nodes.parquet(target))), direct_query
+
+
+def _beside(query: exp.Query, cells: Sequence[nodes.Node]) -> exp.Query:
+    return nodes.select([exp.Star(), *(cell.copy() for cell in cells)], query.subquery("parts"))
 
 
 def _lend_header(work: Workspace, parts: dict[Path, TextPart | TypedPart]) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sqlglot import exp
 
+from nyop_sql.sources.notes import Suggestion
 from nyop_sql.spec.table_options import TableOptions
 
 
@@ -20,6 +21,7 @@ class SourceTable:
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
     """What was skipped or guessed, and warnings: one line each, for the seller."""
+    suggestions: tuple[Suggestion, ...] = ()
     direct_query: exp.Query | None = None
     """The same rows straight from the seller's file, where `query` reads a staged copy."""
     is_staged: bool = False

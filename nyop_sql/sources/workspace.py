@@ -23,9 +23,12 @@ def _sql(query: exp.Expr) -> str:
 
 
 class Workspace:
-    def __init__(self, con: duckdb.DuckDBPyConnection, folder: Path, options: TableOptions) -> None:
+    def __init__(
+        self, con: duckdb.DuckDBPyConnection, folder: Path, options: TableOptions, base: Path
+    ) -> None:
         self.con = con
         self.options = options
+        self.base = base
         self.notes = Notes()
         self._folder = folder
         self._numbers = itertools.count()
@@ -65,6 +68,8 @@ class Host:
     folder: Path
     is_plain: bool = False
     """Reading the files attaches no database, so a cursor of our own connection will do."""
+    base: Path = Path()
+    """The folder that the table's path is relative to."""
 
     @contextmanager
     def workspace(self, options: TableOptions) -> Iterator[Workspace]:
@@ -74,7 +79,7 @@ class Host:
             cursor(self.con) if may_share else connect(*limits(self.con)) as con,
         ):
             con.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
-            yield Workspace(con, Path(folder), options)
+            yield Workspace(con, Path(folder), options, self.base)
 
 
 @contextmanager

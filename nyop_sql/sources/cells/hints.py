@@ -7,19 +7,15 @@ from sqlglot import exp
 from nyop_sql.display.words import counted
 from nyop_sql.sources.cells.number_forms import form_of, value_of
 from nyop_sql.sources.cells.profile import WITH_UNIT, Column
-from nyop_sql.sources.cells.time_formats import formats_of
-from nyop_sql.sources.notes import Notes, excerpt, toml_key, types_setting
-from nyop_sql.sources.option_values import COUNTED_TIMES
+from nyop_sql.sources.cells.signs import suggest_number
+from nyop_sql.sources.cells.time_formats import formats_of, zone_label
+from nyop_sql.sources.cells.time_hints import time_hint
+from nyop_sql.sources.notes import Notes, excerpt, toml_key, toml_settings, types_setting
 from nyop_sql.sources.parts import Stored
 from nyop_sql.sources.workspace import Workspace
 from nyop_sql.support.nodes import Node, call, cast, select, when
 
 _SENTINEL = re.compile(r"-?(99+)([.,](9+|0*)0*)?|-32768")
-TIME_NAME = re.compile(r"(?i:date|datum|time|updated|created|modified|(^|_)day$|_at$)|[a-z]At$")
-_COMPACT_DATE = re.compile(r"(1[89]|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3}")
-_COMPACT_TIME = re.compile(
-    r"(?:1[89]|20)\d\d(-?)[01]\d\1[0-3]\d([-T:_ .])[0-2]\d(?:([-:._]?)([0-5]\d)(\3[0-5]\d)?)?(Z?)"
-)
 _CODE_NAME = re.compile(
     r"(?i:(^|[\W_])(code|version|release|nace|icd|sic|isic|section|clause|chapter|wz)[\W_\d]*$)"
     r"|[a-z](Code|Version)$"
@@ -81,43 +77,26 @@ def are_dotted_codes(work: Workspace, source: Node, column: Column) -> bool:
     return False
 
 
-def hint_at_times(notes: Notes, column: Column) -> None:
-    """For a column of numbers whose name and range suggest times."""
-    if not TIME_NAME.search(column.name) and not re.search(r"(?i)(^|_)ts$|epoch", column.name):
-        return
-    ends = [text for shape in column.shapes for text in (shape.first, shape.last)]
-    if all(map(_COMPACT_DATE.fullmatch, ends)):
-        setting = types_setting(column.name, "date" if len(ends[0]) == 8 else "timestamp")
-        notes.warn(f"{column.name!r} was read as numbers. If they are dates, set {setting}.")
-        return
-    values = [value_of(text, ".") or value_of(text, ",") or 0 for text in ends]
-    for date_format, (meaning, low, high) in COUNTED_TIMES.items():
-        if low <= min(values) and max(values) <= high:
-            target = "timestamp_ns" if date_format == "unix_ns" else "timestamp"
-            notes.warn(
-                f"{column.name!r} was read as numbers. If they are {meaning}, set "
-                f'date_format = "{date_format}" and {types_setting(column.name, target)}.'
-            )
-
-
-def _compact_pattern(text: str) -> str | None:
-    """
-    >>> _compact_pattern("20190304:0010")
-    '%Y%m%d:%H%M'
-    """
-    if not (time := _COMPACT_TIME.fullmatch(text)):
-        return None
-    dash, gap, colon, minutes, seconds, zone = time.groups()
-    clock = (colon or "").join(["%H", *["%M"] * bool(minutes), *["%S"] * bool(seconds)])
-    return f"%Y{dash}%m{dash}%d{gap}{clock}{zone}"
+def hint_at_times(notes: Notes, column: Column, read_as: str) -> bool:
+    """For a column whose name and cells suggest times."""
+    hint = time_hint(column.name, [text for s in column.shapes for text in (s.first, s.last)])
+    if hint:
+        notes.warn(
+            f"{column.name!r} was read as {read_as}. If it holds {hint.meaning}, "
+            f"set {toml_settings(hint.settings)}."
+        )
+    return hint is not None
 
 
 def explain_text(notes: Notes, column: Column) -> None:
     """Say why a column stays text although most of it is numbers or dates."""
-    if len(patterns := set(map(_compact_pattern, column.examples))) == 1 and None not in patterns:
+    if hint_at_times(notes, column, "text") or suggest_number(notes, column):
+        return
+    unknown = (zone_label(text) for text in column.examples if not formats_of(text))
+    if label := next(filter(None, unknown), None):
         notes.warn(
-            f"{column.name!r} was read as text. If it holds times, set "
-            f'date_format = "{patterns.pop()}".'
+            f"{column.name!r} stays text, since {label} is no known offset from UTC. Set the "
+            f'table\'s timezone, and a date_format such as "%Y-%m-%d %H:%M {label}".'
         )
         return
     total = sum(shape.count for shape in column.shapes)

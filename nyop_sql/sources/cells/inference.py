@@ -14,10 +14,11 @@ from nyop_sql.sources.cells.markers import NEVER_VALUES
 from nyop_sql.sources.cells.number_forms import form_of
 from nyop_sql.sources.cells.numbers import read_numbers
 from nyop_sql.sources.cells.profile import Column, is_blank_row, profile
+from nyop_sql.sources.cells.signs import unsigned
 from nyop_sql.sources.cells.times import read_times
-from nyop_sql.sources.notes import listed
+from nyop_sql.sources.notes import listed, toml_settings
 from nyop_sql.sources.option_values import by_column, new_names, null_texts
-from nyop_sql.sources.parts import Stored, TextPart, no_rows
+from nyop_sql.sources.parts import Stored, TextPart, hides_file_index, no_rows, rows_of
 from nyop_sql.sources.workspace import Workspace
 from nyop_sql.support import nodes
 from nyop_sql.support.types import TEXT, is_number
@@ -34,13 +35,19 @@ def type_cells(work: Workspace, parts: Sequence[TextPart]) -> tuple[exp.Query, e
     stored |= {key: set() for part in parts for key in part.folders if key not in stored}
     names = new_names(options, stored)
     targets = by_column("types", options.types, names)
+    if options.filename:
+        targets.setdefault(options.filename, TEXT)
     missing = null_texts(options, names)
     columns = [Column(name, ways, missing.get(name, [])) for name, ways in stored.items()]
     source = _source(parts, [part.file for part in parts])
     size = sum(part.file.stat().st_size for part in parts)
     blank_rows = profile(work, source, columns, size, in_files)
+    wanted = [column for column in columns if is_number(targets.get(column.name, TEXT))]
+    bare = {each.name: found for each in wanted if (found := unsigned(work, source, each))}
+    if bare:
+        profile(work, source, list(bare.values()), size, in_files)
 
-    columns = _named_or_filled(work, parts, columns)
+    columns = _named_or_filled(work, parts, [bare.get(column.name, column) for column in columns])
     values = _read_columns(work, source, columns, targets, {part.delimiter for part in parts})
     targets = {name: target for name, target in targets.items() if name in values}
     check_conversions(values, targets, options.date_format, source, work.fetch)
@@ -56,24 +63,27 @@ def type_cells(work: Workspace, parts: Sequence[TextPart]) -> tuple[exp.Query, e
     originals = [part.original for part in parts if part.original]
     if len(originals) < len(parts):
         return query, None
-    checks = [part.header_check(group) for part, group in _layouts(parts, originals)]
+    checks = [alike[0].header_check(group) for alike, group in _layouts(parts, originals)]
     direct = query.from_(_source(parts, originals))
     return query, direct.where(*(check for check in checks if check), copy=False)
 
 
-def _layouts(parts: Sequence[TextPart], files: Sequence[Path]) -> list[tuple[TextPart, list[Path]]]:
-    layouts: dict[str, tuple[TextPart, list[Path]]] = {}
+def _layouts(
+    parts: Sequence[TextPart], files: Sequence[Path]
+) -> list[tuple[list[TextPart], list[Path]]]:
+    layouts: dict[str, tuple[list[TextPart], list[Path]]] = {}
     for part, file in zip(parts, files, strict=True):
-        layout = repr(
-            (part.function, part.settings, part.names, part.keys, part.header, part.folders)
-        )
-        layouts.setdefault(layout, (part, []))[1].append(file)
+        added = part.folders if hides_file_index([*part.names, *part.keys]) else [*part.folders]
+        layout = repr((part.function, part.settings, part.names, part.keys, part.header, added))
+        alike, group = layouts.setdefault(layout, ([], []))
+        alike.append(part)
+        group.append(file)
     return list(layouts.values())
 
 
 def _source(parts: Sequence[TextPart], files: Sequence[Path]) -> nodes.Node:
     """All parts as one table. Those of the same layout share a call."""
-    scans = [part.rows(group) for part, group in _layouts(parts, files)]
+    scans = [rows_of(alike, group) for alike, group in _layouts(parts, files)]
     if len(scans) == 1:
         return scans[0]
     return nodes.union_by_name(list(map(nodes.select_all, scans))).subquery("files", copy=False)
@@ -142,7 +152,7 @@ def _read_columns(
                 missing = _missing_among_text(work, column, markers_in_use)
             value = _as_text(work, column, missing, is_guessed=target is None)
         elif is_number(value.type) and target is None:
-            hint_at_times(work.notes, column)
+            hint_at_times(work.notes, column, "numbers")
         for marker in missing:
             work.notes.guess(f"took {marker!r} for missing", column.name)
         values[column.name] = value
@@ -176,7 +186,12 @@ def _missing_among_text(work: Workspace, column: Column, markers_in_use: set[str
         missing |= {text for text in column.markers if not text.isalpha()}
     if any(re.fullmatch("[A-Z]{2}", text) for text in examples):
         missing -= {"NA", "ND"}  # Namibia and North Dakota.
-    if "NA" in column.markers.keys() - missing:
+    if not examples and (kept := sorted(column.markers.keys() - missing)):
+        settings = {"null_values": {column.name: kept}}
+        doubt = f"{column.name!r} holds nothing but {listed(kept)}."
+        work.notes.warn(f"{doubt} If that means missing, set {toml_settings(settings)}.")
+        work.notes.suggest(settings, doubt)
+    elif "NA" in column.markers.keys() - missing:
         work.notes.guess("kept 'NA' as text (if it means missing, set null_values)", column.name)
     return sorted(missing)
 

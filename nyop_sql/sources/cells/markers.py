@@ -9,12 +9,17 @@ NEVER_VALUES = frozenset(
 """These are missing in any column. The other markers may be real text: NA, None, a dash."""
 
 _WORDS = ("na", "n.a.", "n.a", "-nan", "none", "nil", "missing", "unknown", "nd", "n.d.", "k.a.")
+_PHRASES = r"(?:not (?:available|applicable|reported|expected)|no (?:data|value))"
+# In capitals, N.Y. and N/S are places and directions.
+_INITIALS = r"(?-i:n/[a-z]|n\.[a-z]\.|N/[DER])"
 _SUPPRESSED = r"(?-i:\[[xczuw]\]|\[low\]|\((?:[DSXZ]|NA)\))"
 PATTERN = "|".join(
     [
         *map(re.escape, sorted({*_WORDS, *NEVER_VALUES})),
         "[-\u2013\u2014\u2026.*?_]{1,9}",
         "[/:]",
+        _PHRASES,
+        _INITIALS,
         _SUPPRESSED,
     ]
 )

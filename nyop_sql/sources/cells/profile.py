@@ -25,9 +25,12 @@ from nyop_sql.support.types import SPACES
 WITH_UNIT = r"[-+]?(?:[$€£¥] ?-?\d[\d.,]*|\d[\d.,]* ?[%$€£°][CF]?|\d[\d.,]* [A-Za-zµ°/²³]{1,5})"
 TINY_BYTES = 3_000
 _MOST_SHAPES = 2_000
+_OF_VALUES = (
+    rf"(?:[-+\d.,:/()_ '\x{{a0}}\x{{2009}}\x{{202f}}\x{{2013}}\x{{2019}}\x{{2212}}etz]|{WORDS})+"
+)
 _SHAPELY = (
-    rf"(?i)(?:[-+\d.,:/()_ '\x{{a0}}\x{{2009}}\x{{202f}}\x{{2013}}\x{{2019}}\x{{2212}}etz]"
-    rf"|{WORDS})+|{markers.PATTERN}|true|false|[-+]?inf(?:inity)?|x|"
+    rf"(?i){_OF_VALUES}(?::\d\d(?: ?[ap]m)? ?\(?(?-i:[A-Z]{{2,5}})\)?)?"
+    rf"|{markers.PATTERN}|true|false|[-+]?inf(?:inity)?|x|"
     rf"(?:[-+]?[\d.,]+|:){markers.FLAG}|"
 )
 _COMBINING = "[\u0300-\u036f\u1160-\u11ff\u3099\u309a]"
@@ -86,6 +89,12 @@ class Column:
     has_flags: bool = False
     zeros: list[str] = field(default_factory=list)
     """Dashes that stand for 0."""
+    edit: tuple[str, str] | None = None
+    """A pattern and its replacement, which every cell goes through first."""
+
+    def cell(self) -> Node:
+        cell = column(self.name)
+        return call("regexp_replace", call("trim", cell), *self.edit) if self.edit else cell
 
     @property
     def examples(self) -> list[str]:
@@ -97,7 +106,7 @@ class Column:
 
     def text(self, missing: list[str] | None = None) -> Node:
         """The cell unpadded, or NULL if it is blank or in `missing`: by default, any marker."""
-        cell = call("trim", column(self.name)) if self.is_padded else column(self.name)
+        cell = call("trim", self.cell()) if self.is_padded else self.cell()
         missing = sorted(self.markers) if missing is None else missing
         cell = _without(null_if(cell, [""] * self.has_blanks + missing), self.null_values)
         if self.has_flags:
@@ -129,8 +138,7 @@ def profile(work: Workspace, source: Node, columns: list[Column], size: int, own
     `size` is in bytes.
     """
     cells = {
-        str(place): _without(column(entry.name), entry.null_values)
-        for place, entry in enumerate(columns)
+        str(place): _without(entry.cell(), entry.null_values) for place, entry in enumerate(columns)
     }
     cells["blank"] = when(is_blank_row(own), "row")
     query = select(cells, source.copy())

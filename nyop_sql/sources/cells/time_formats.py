@@ -3,6 +3,8 @@
 import re
 from functools import lru_cache
 
+from nyop_sql.sources.zones import zones_with
+
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST, NAMED = "day", "month", "year", "named"
 
 _MONTHS = (
@@ -11,12 +13,18 @@ _MONTHS = (
 )
 _WEEKDAYS = "(?:mon|fri|sun)(?:day)?|tue(?:sday)?|wed(?:nesday)?|thu(?:rsday)?|sat(?:urday)?"
 WORDS = f"{_MONTHS}|{_WEEKDAYS}|am|pm|utc|gmt"
-UTC_NAMES = r"(?i) ?(z|utc|gmt)$"
+UTC_NAMES = r"(?i) ?\(?(z|utc|gmt)\)?$"
+PERIOD_END = (
+    "(?: +(?:-|to|bis|/) +| *[\u2013\u2014] *).*$"
+    r"|/(?:\d{4}-|P|\d\d:).*$|(:\d\d)-(?:\d\d?:\d\d(?::\d\d)?(?: .*)?|\d+[./-]\d+[./-].*)$"
+)
+"""What follows the start of a period. The group is still part of the start."""
 
 _FLAGS = re.ASCII | re.IGNORECASE
 _CLOCK = re.compile(
     r"(?P<gap>T|,? +)\d\d?:\d\d(?P<seconds>:\d\d(?:(?P<mark>[.,])(?P<fraction>\d{1,9}))?)?"
-    r"(?P<half> ?[ap]m)?(?P<zone> ?(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?))?$",
+    r"(?P<half> ?[ap]m)?(?P<zone> ?(?:z|[-+]\d\d(?::?\d\d)?)"
+    r"| ?\(?(?:(?:utc|gmt)(?:[-+]\d\d?(?::?\d\d)?)?|(?P<label>(?-i:[A-Z]{2,5})))\)?)?$",
     _FLAGS,
 )
 _NUMERIC = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})", _FLAGS)
@@ -38,8 +46,28 @@ def formats_of(text: str) -> dict[str, str]:
     {'day': '%d/%m/%Y %H:%M', 'month': '%m/%d/%Y %H:%M'}
     """
     clock = _CLOCK.search(text)
+    if clock and clock["label"] and not zones_with(clock["label"]):
+        return {}
     dates = _date_formats(text[: clock.start()] if clock else text)
     return {order: date + (_clock_format(clock) if clock else "") for order, date in dates.items()}
+
+
+def zone_label(text: str) -> str | None:
+    """The letters after a date and time, such as CEST, whether or not they are a known zone's."""
+    clock = _CLOCK.search(text)
+    if clock is None or not _date_formats(text[: clock.start()]):
+        return None
+    return clock["label"] or ("GMT" if text.rstrip(")").endswith("GMT") else None)
+
+
+def is_period(text: str) -> bool:
+    """
+    >>> is_period("13.01.2025 23:00 - 14.01.2025 00:00"), is_period("2025-01-13 - cancelled")
+    (True, False)
+    """
+    end = re.search(PERIOD_END, text)
+    start = re.sub(PERIOD_END, r"\1", text)
+    return bool(end and formats_of(start) and re.search(r"\d[-:./]\d|\d{4}|/P", end[0]))
 
 
 def _date_formats(text: str) -> dict[str, str]:

@@ -3,11 +3,12 @@
 import datetime
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from sqlglot import exp
 
-from nyop_sql.sources.casts import NANOS, Typed
+from nyop_sql.sources import zones
+from nyop_sql.sources.casts import NANOS, Typed, parse
 from nyop_sql.sources.cells.profile import Column
 from nyop_sql.sources.cells.time_formats import (
     DAY_FIRST,
@@ -16,15 +17,18 @@ from nyop_sql.sources.cells.time_formats import (
     UTC_NAMES,
     YEAR_FIRST,
     formats_of,
+    zone_label,
 )
-from nyop_sql.sources.notes import AmbiguousError, excerpt, types_setting
+from nyop_sql.sources.notes import AmbiguousError, excerpt, toml_text, types_setting
 from nyop_sql.sources.option_values import COUNTED_TIMES
 from nyop_sql.sources.workspace import Workspace
-from nyop_sql.support.nodes import Node, call, cast, when
+from nyop_sql.support.nodes import Node, call, cast, select, when
 from nyop_sql.support.types import ZONED
 
 _GIVEN = "given"
 _ISO = re.compile(r"%Y-%m-%d([T ]%H:%M(:%S(\.%[fn])?(%z)?)?)?")
+_FROM_UTC = r"(?i) ?\(?(?:utc|gmt)([-+])([\d:]+)\)?$"
+_TWO_CLOCKS = r"[T ](\d\d:\d\d)-(\d\d:\d\d)$"
 
 
 @dataclass
@@ -34,6 +38,8 @@ class _Reading:
     column: Column
     order: str
     formats: list[str]
+    offsets: dict[str, str] = field(default_factory=dict)
+    """By the abbreviations of zones in the column."""
     failure: str | None = None
 
     @property
@@ -48,11 +54,15 @@ class _Reading:
     def cell(self, *, or_null: bool = False, text: Node | None = None) -> Node:
         text = text or self.column.text()
         if self.type == ZONED and "%Z" not in self.formats[0]:
+            text = zones.with_offsets(text, self.offsets)
             is_plain = all(re.search(r"\d(Z|[-+][\d:]+)$", cell) for cell in self.column.examples)
             if not is_plain or not self._is_iso:
                 text = call("regexp_replace", text, UTC_NAMES, "+00")
+            if any(re.search(_FROM_UTC, cell) for cell in self.column.examples):
+                text = call("regexp_replace", text, _FROM_UTC, r"\1\2")
+                text = call("regexp_replace", text, r"([-+])(\d(:\d\d)?)$", r"\10\2")
         if not self._is_iso:
-            text = call("try_strptime" if or_null else "strptime", text, self.formats)
+            text = parse(text, self.formats, or_null=or_null)
         return cast(text, self.type, or_null=or_null)
 
     @property
@@ -60,12 +70,26 @@ class _Reading:
         return all(map(_ISO.fullmatch, self.formats))
 
 
-def read_times(work: Workspace, source: Node, columns: Sequence[Column]) -> dict[str, Typed]:
+def read_times(
+    work: Workspace, source: Node, columns: Sequence[Column], *, must_read: bool = False
+) -> dict[str, Typed]:
+    """A column whose zone is in doubt stays text, or with `must_read` is refused."""
     given = work.options.date_format
     given = None if given in COUNTED_TIMES else given
     if given:  # DuckDB names the fault in a pattern, even if no column would have been tried.
         work.fetch(exp.select(call("try_strptime", "", given).is_(exp.null())))
-    candidates = {column.name: _readings(work, column, given) for column in columns}
+    candidates = {}
+    for column in columns:
+        is_given = given and _may_fit(column, given)
+        candidates[column.name] = [_Reading(column, _GIVEN, [given])] if given and is_given else []
+        try:
+            candidates[column.name] += _readings(work, source, column)
+        except AmbiguousError as doubt:
+            if must_read and not is_given:
+                raise
+            if not is_given:
+                work.notes.warn(f"{column.name!r} stays text. {doubt}")
+                work.notes.suggest(*doubt.first_choice)
     readings = [reading for options in candidates.values() for reading in options]
     failures = [
         when(reading.cell(or_null=True).is_(exp.null()), reading.column.text())
@@ -85,6 +109,7 @@ def read_times(work: Workspace, source: Node, columns: Sequence[Column]) -> dict
         if orders:
             chosen = _choose(work, source, orders, {_order_of(given)} if given else habits)
             _tell(work, chosen)
+            _doubt_winter_time(work, source, chosen)
             typed[name] = _with_nanoseconds(work, source, chosen)
         elif usual := [reading for reading in candidates[name] if reading.order != _GIVEN]:
             failed = " or ".join(dict.fromkeys(excerpt(str(each.failure)) for each in usual))
@@ -95,26 +120,80 @@ def read_times(work: Workspace, source: Node, columns: Sequence[Column]) -> dict
     return typed
 
 
-def _readings(work: Workspace, column: Column, given: str | None) -> list[_Reading]:
-    readings = [_Reading(column, _GIVEN, [given])] if given and _may_fit(column, given) else []
-    spellings = []
-    for text in column.examples:
-        if not formats_of(text):
-            return readings
-        spellings.append(formats_of(text))
+def _readings(work: Workspace, source: Node, column: Column) -> list[_Reading]:
+    if not all(map(formats_of, column.examples)) or _are_periods(work, source, column):
+        return []
+    column, readings = _without_labels(work, column), []
+    labels = {label for text in column.examples if (label := zone_label(text))}
+    offsets = zones.offsets_of(column.name, labels, work.options.timezone)
+    offsets.pop("GMT", None)
+    spellings = list(map(formats_of, column.examples))
     if len({"%z" in pattern for formats in spellings for pattern in formats.values()}) > 1:
         work.notes.warn(
             f"{column.name!r} stays text, since only some of its times have a time zone. "
             f"To take the others as UTC, set {types_setting(column.name, 'timestamptz')}."
         )
-        return readings
+        return []
     # A spelling with a single reading, such as ISO, can be mixed with any other.
     open_ones = [set(formats) for formats in spellings if {DAY_FIRST, MONTH_FIRST} & set(formats)]
     for order in sorted(set.intersection(*open_ones)) if open_ones else [NAMED]:
         patterns = {formats.get(order) or next(iter(formats.values())) for formats in spellings}
         # %Y takes 24 for the year 24, so patterns with %y are tried first.
-        readings.append(_Reading(column, order, sorted(patterns, key=lambda p: ("%Y" in p, p))))
+        readings.append(
+            _Reading(column, order, sorted(patterns, key=lambda p: ("%Y" in p, p)), offsets)
+        )
     return readings
+
+
+def _without_labels(work: Workspace, column: Column) -> Column:
+    """Where its zones' abbreviations don't settle every time, the table's `timezone` does."""
+    found, zone = list(map(zone_label, column.examples)), work.options.timezone
+    labels = {label for label in found if label}
+    is_partial = any("%z" not in "".join(formats_of(text).values()) for text in column.examples)
+    if labels and zone and zones.are_of(zone, labels):
+        if not is_partial and labels & zones.summer_offsets([zone]).keys():
+            return column
+        if is_partial or (labels != {"GMT"} and zones.summer_offsets([zone])):
+            shapes = [replace(s, first=re.sub(zones.LABEL, "", s.first)) for s in column.shapes]
+            return replace(column, shapes=shapes, edit=(zones.LABEL, ""))
+    if is_partial and labels - {"GMT"}:
+        cause = f"In {column.name!r}, only some times name their zone."
+        raise AmbiguousError(cause, "timezone", zones.zones_with(min(labels - {"GMT"})))
+    return column
+
+
+def _doubt_winter_time(work: Workspace, source: Node, reading: _Reading) -> None:
+    """Many write EST or CET all year, and mean the time on the clock."""
+    if len(reading.offsets) != 1 or work.options.timezone:
+        return
+    ((label, offset),) = reading.offsets.items()
+    zone = zones.zones_with(label)[0]
+    on_clock = cast(call("timezone", zone, reading.cell()), "TIMESTAMP")
+    as_written = call("timezone", "UTC", reading.cell()) + call("to_minutes", _minutes(offset))
+    (example,) = work.examples(source, [when(on_clock > as_written, reading.column.text())])
+    if example:
+        doubt = (
+            f"{reading.column.name!r} has {label} in summer, as in {excerpt(example)}. It may mean "
+            f"UTC{offset} all year, as it does by default, or the time on the clock."
+        )
+        work.notes.warn(f"{doubt} For that, set the table's timezone = {toml_text(zone)}.")
+        work.notes.suggest({"timezone": zone}, doubt)
+
+
+def _minutes(offset: str) -> int:
+    return int(offset[:3]) * 60 + int(offset[0] + offset[3:])
+
+
+def _are_periods(work: Workspace, source: Node, column: Column) -> bool:
+    """In `10:00-11:00` the second clock may be an offset from UTC, or the end of a period."""
+    if not all(re.search(_TWO_CLOCKS, text) for text in column.examples):
+        return False
+    start, end = (call("regexp_extract", column.text(), _TWO_CLOCKS, group) for group in (1, 2))
+    pairs = work.fetch(select([start, end], source.copy()).distinct())
+    pairs = [pair for pair in pairs if pair[0]]
+    is_varied = all(len({*clocks}) > 2 for clocks in zip(*pairs, strict=True))
+    is_onward = all(first < last or last == "00:00" for first, last in pairs)
+    return (is_varied and is_onward) or any(last > "12:00" for _, last in pairs)
 
 
 def _may_fit(column: Column, pattern: str) -> bool:
@@ -128,8 +207,8 @@ def _may_fit(column: Column, pattern: str) -> bool:
 
 def _order_of(pattern: str) -> str:
     first = re.search("%-?([demyYbB])", pattern)
-    field = first[1] if first else "Y"
-    return DAY_FIRST if field in "de" else MONTH_FIRST if field in "mbB" else YEAR_FIRST
+    letter = first[1] if first else "Y"
+    return DAY_FIRST if letter in "de" else MONTH_FIRST if letter in "mbB" else YEAR_FIRST
 
 
 def _choose(

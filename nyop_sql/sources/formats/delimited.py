@@ -1,21 +1,24 @@
 """CSV and its kin. Python looks at both ends of the file, and DuckDB reads what lies between."""
 
+import csv
 import io
 import mmap
 import re
 import shutil
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice, tee
 from pathlib import Path
-from typing import TextIO
 
 import duckdb
 from sqlglot import exp
 
 from nyop_sql.sources import limits
+from nyop_sql.sources.formats.aligned import find_alignment, is_aligned
 from nyop_sql.sources.formats.dialect import Dialect, find_dialect
 from nyop_sql.sources.formats.footer import find_footer
 from nyop_sql.sources.formats.header import Header, find_header
+from nyop_sql.sources.formats.record_types import find_record_types
 from nyop_sql.sources.formats.repair import bounded_lines, open_text, repaired
 from nyop_sql.sources.formats.rows import HEAD_ROWS, TAIL_ROWS, Row, head_rows
 from nyop_sql.sources.formats.stacked import LOOKAHEAD, next_table, until_next_table
@@ -29,14 +32,28 @@ _MOST_GAPS = 1_000
 
 
 def read_delimited(work: Workspace, file: Path, original: Path | None) -> TextPart | None:
-    with open_text(file) as stream:
-        head = _head(stream, head_rows(work.options))
-        is_whole = not stream.read(1)
-    dialect = find_dialect(work, head)
-    rows = dialect.sample(head)
+    head, is_whole = _head(work, file)
+    lines = io.StringIO(head, newline="").readlines()
+    if not work.options.delimiter and is_aligned(lines):
+        work.notes.guess("split the lines at spaces")
+        file = _rewritten(work, find_alignment(lines, _lines(file)).rows(_lines(file)), "\t")
+        part = _read(work, file, None, Dialect("\t"), *_head(work, file))
+        return part and replace(part, delimiter=" ")
+    return _read(work, file, original, find_dialect(work, head), head, is_whole)
+
+
+def _read(
+    work: Workspace, file: Path, original: Path | None, dialect: Dialect, head: str, is_whole: bool
+) -> TextPart | None:
+    rows, known = dialect.sample(head), None
     if not any(row.filled for row in rows):
         return None
-    header = find_header(work, rows)
+    if types := find_record_types(work, rows, lambda: dialect.rows(_lines(file))):
+        file = _rewritten(work, types.kept(work, dialect.rows(_lines(file))), dialect.delimiter)
+        (head, is_whole), original = _head(work, file), None
+        rows = dialect.sample(head)
+        known = next(row.line for row in rows if row.filled) if types.names else None
+    header = find_header(work, rows, known)
     names, unnamed = column_names(header.cells, work.notes)
     if last_line := _end_of_table(work, file, dialect, header, rows, len(head.encode())):
         file, original = _first_lines(work, file, last_line), None
@@ -62,14 +79,35 @@ def read_delimited(work: Workspace, file: Path, original: Path | None) -> TextPa
     return replace(part, unnamed=unnamed, delimiter=dialect.delimiter, doubt=header.doubt)
 
 
-def _head(stream: TextIO, count: int) -> str:
-    lines, size = [], 0
-    for line in islice(bounded_lines(stream), count):
-        lines.append(line)
-        size += len(line)
-        if size > limits.MEGABYTE and len(lines) > count - HEAD_ROWS + 2:
-            break
-    return "".join(lines)
+def _lines(file: Path) -> Iterator[str]:
+    with open_text(file) as stream:
+        yield from bounded_lines(stream)
+
+
+def _head(work: Workspace, file: Path) -> tuple[str, bool]:
+    """The file's first lines, and whether they are all."""
+    lines, size, count = [], 0, head_rows(work.options)
+    with open_text(file) as stream:
+        for line in islice(bounded_lines(stream), count):
+            lines.append(line)
+            size += len(line)
+            if size > limits.MEGABYTE and len(lines) > count - HEAD_ROWS + 2:
+                break
+        return "".join(lines), not stream.read(1)
+
+
+def _rewritten(work: Workspace, rows: Iterable[Row], delimiter: str) -> Path:
+    """Each row stays on its line for messages to name, unless the first lies past the head."""
+    copy, line = work.new_file(), 1
+    with copy.open("w", encoding="utf-8", newline="") as out:
+        writer = csv.writer(out, delimiter=delimiter, lineterminator="\n")
+        for row in rows:
+            if any(row.cells):
+                if row.line > line and (line > 1 or row.line < HEAD_ROWS / 2):
+                    out.write("\n" * (row.line - line))
+                writer.writerow(row.cells)
+                line = row.line + 1 + "".join(row.cells).count("\n")
+    return copy
 
 
 def _tail(file: Path) -> str:

@@ -35,10 +35,13 @@ class Header:
     """The warning for a file that seems to have no header."""
 
 
-def find_header(work: Workspace, rows: Sequence[Row]) -> Header:
-    """`rows` are the file's first, blank ones included. At least one is not blank."""
+def find_header(work: Workspace, rows: Sequence[Row], known: int | None = None) -> Header:
+    """`rows` are the file's first, blank ones included. At least one is not blank.
+
+    `known` is the header's line, where the file itself marks it.
+    """
     options = work.options
-    given = options.header_row
+    given = known or options.header_row
     header = _guessed(work, rows) if given is None else _given(work, rows, given)
     start = header.data_start
     if options.first_data_row is not None:

@@ -10,15 +10,15 @@ import msgspec
 
 from nyop_sql.errors import InputError
 from nyop_sql.sources import limits
+from nyop_sql.sources.formats.json_tables import is_all, named, unwrap
 from nyop_sql.sources.formats.records import write_records
 from nyop_sql.sources.names import unused
 from nyop_sql.sources.notes import excerpt
 from nyop_sql.sources.parts import Stored, TextPart
-from nyop_sql.sources.workspace import Workspace, choose
+from nyop_sql.sources.workspace import Workspace
 
 # Between values: commas, comments and the fence of a code block, none of which holds data.
 _FILLER = re.compile(r"(?:[\s,]+|(?://|```)[^\r\n]*)*")
-_WRAPPER_DEPTH = 3
 
 
 def read_document(work: Workspace, file: Path, *, is_lines: bool) -> TextPart | None:
@@ -36,7 +36,7 @@ def read_document(work: Workspace, file: Path, *, is_lines: bool) -> TextPart | 
     if not values:
         return None
     if all(isinstance(value, list) for value in values):
-        values = _named(values[0], values[1:])
+        values = named(values[0], values[1:])
     if all(map(_is_feature, values)):
         work.notes.guess("read the features' properties as columns")
         values = _flattened(values)
@@ -111,31 +111,15 @@ def _check_depth(values: list[Any]) -> None:
 def _unwrap(work: Workspace, document: dict[str, Any]) -> list[Any]:
     """The records in a document that is one object."""
     features = document.get("features")
-    if work.options.table is None and _all(features, dict) and _is_feature(document["features"][0]):
+    if (
+        work.options.table is None
+        and is_all(features, dict)
+        and _is_feature(document["features"][0])
+    ):
         return list(document["features"])
     if _is_feature(document):
         return [document]
-    columns, data = document.get("columns"), document.get("data")
-    if isinstance(columns, list) and _all(data, list):
-        return _named(columns, data)
-    lists = dict(_lists_of_records(document, "", _WRAPPER_DEPTH))
-    if lists:
-        path = choose("list", "table", work.options.table, list(lists))
-        work.notes.guess(f"read the records under {excerpt(path)}")
-        return lists[path]
-    values = list(document.values())
-    if _all(values, list) and len({len(value) for value in values}) == 1:
-        work.notes.guess("read each list as a column")
-        return _named(list(document), list(zip(*values, strict=True)))
-    if not _all(values, dict):
-        return [] if [] in values else [document]
-    labels = list(dict.fromkeys(label for value in values for label in value))
-    if all(label.isdigit() for label in labels):
-        work.notes.guess("read each object as a column, by row number")
-        return [{name: cells.get(label) for name, cells in document.items()} for label in labels]
-    name = "key" if "key" not in labels else "_key"
-    work.notes.guess(f"read each object as a row, with its key in column {name!r}")
-    return [{name: key, **record} for key, record in document.items()]
+    return unwrap(work, document)
 
 
 def _is_feature(value: object) -> bool:
@@ -158,31 +142,6 @@ def _flattened(features: list[Any]) -> list[Any]:
         for key, value in feature.items():
             record[unused(f"feature_{key}", taken) if key.casefold() in taken else key] = value
     return records
-
-
-def _all(values: object, kind: type) -> bool:
-    return isinstance(values, list) and bool(values) and all(isinstance(v, kind) for v in values)
-
-
-def _lists_of_records(
-    parent: dict[str, Any], prefix: str, depth: int
-) -> Iterator[tuple[str, list[Any]]]:
-    for key, value in parent.items():
-        if _all(value, dict):
-            yield prefix + key, value
-        elif isinstance(value, dict) and depth > 1:
-            yield from _lists_of_records(value, f"{prefix}{key}.", depth - 1)
-
-
-def _named(header: list[Any], rows: Any) -> list[Any]:
-    if not _all(header, str) or len(set(header)) < len(header):
-        raise InputError("Its rows are lists without a first list of distinct names. Add one.")
-    for number, row in enumerate(rows, 1):
-        if len(row) != len(header):
-            raise InputError(
-                f"Row {number:,} has {len(row)} values for {len(header)} names. Correct it."
-            )
-    return [dict(zip(header, row, strict=True)) for row in rows]
 
 
 def _spell(value: object) -> tuple[str, Stored]:

@@ -95,7 +95,10 @@ def _unzip(work: Workspace, file: Path) -> Unpacked:
         if work.options.table is None:
             papers = r"(?i)(^|/)(readme|licen[cs]e)[^/]*$|\.(md|pdf|html?)$"
             members = [name for name in members if not re.search(papers, name)]
-        member = choose("file", "table", work.options.table, members)
+        wanted = work.options.table
+        if len(members) == 1 and not re.search(r"\.(csv|tsv|txt|json|xlsx)$", wanted or "", re.I):
+            wanted = None  # It names a table within the file.
+        member = choose("file", "table", wanted, members)
         limits.check_unpacked(archive.getinfo(member).file_size, file.stat().st_size)
         with archive.open(member) as stream:
             return Unpacked(_copy(work, stream, file), PurePosixPath(member).suffix.lower(), False)

@@ -6,14 +6,17 @@ from pathlib import Path
 
 from nyop_sql.sources.adjust import apply_options
 from nyop_sql.sources.drift import exact_types
-from nyop_sql.sources.folders import partitions
+from nyop_sql.sources.folders import file_names, partitions
 from nyop_sql.sources.formats.pandas_index import unnamed_indexes
 from nyop_sql.sources.formats.parquet_footer import read_footers
+from nyop_sql.sources.matching import merges, suggest_filename, warn_of_absent_columns
 from nyop_sql.sources.names import column_names
-from nyop_sql.sources.parts import no_rows, warn_of_absent_columns
+from nyop_sql.sources.option_values import check_new_column
+from nyop_sql.sources.parts import by_file, hides_file_index, no_rows
 from nyop_sql.sources.table import SourceTable
 from nyop_sql.sources.workspace import Workspace
 from nyop_sql.support import nodes
+from nyop_sql.support.types import TEXT
 
 
 def read_in_place(work: Workspace, files: Sequence[Path]) -> SourceTable | None:
@@ -21,7 +24,10 @@ def read_in_place(work: Workspace, files: Sequence[Path]) -> SourceTable | None:
     footers = read_footers(work, files)
     if not any(footer.rows for footer in footers):
         raise no_rows()
-    if any(footer.needs_arrow() for footer in footers):
+    options, written = work.options, {name for footer in footers for name in footer.names}
+    if any(footer.needs_arrow() for footer in footers) or options.times or options.timezone:
+        return None
+    if merges(options, written) or (options.filename and hides_file_index(written)):
         return None
     layouts: dict[str, list[Path]] = {}
     for footer in footers:
@@ -57,5 +63,10 @@ def read_in_place(work: Workspace, files: Sequence[Path]) -> SourceTable | None:
     names = dict(zip(column_names(kept, work.notes)[0], kept, strict=True))
     if list(names) != list(types):
         query = nodes.select({new: nodes.column(old) for new, old in names.items()}, source)
-    table = SourceTable("", query, {new: types[old] for new, old in names.items()})
-    return apply_options(table, work.options, work.fetch)
+    columns = {new: types[old] for new, old in names.items()}
+    suggest_filename(work, files, lambda file: nodes.select_all(nodes.parquet(file)))
+    if options.filename:
+        check_new_column("filename", options.filename, columns)
+        query = query.select(nodes.named(by_file(file_names(work, files)), options.filename))
+        columns[options.filename] = TEXT
+    return apply_options(SourceTable("", query, columns), options, work.fetch)

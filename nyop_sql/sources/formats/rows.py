@@ -20,7 +20,7 @@ _BODY_ROWS = 40
 _NUMBER = re.compile(r"[-+\u2212($€£]{0,2}[.,]?\d[\d.,'\s]*(e[-+]?\d+)?[-)%]?", re.IGNORECASE)
 _YEAR = re.compile(r"(1[89]|20)\d\d")
 _FLAGGED = re.compile(rf"(-?\d+[.,]\d+|:){FLAG}|[\d.,]+ ?\[[a-z]]")
-_UNIT = re.compile(
+UNIT = re.compile(
     r"[(\[].*[)\]]|.{0,4}[°%‰µ²³$€£].{0,6}|[a-z]{1,4}\d?/[a-z]{1,4}\d?|-+|[kcmn]?m[23]?|[km]?g"
     r"|m?s|sec|min|h|[hk]?pa|m?bar|[kmg]?wh?|m?[lva]|k|ppm|ppb|deg\w*|mph|kn|ft|lbs?|pcs|pct"
     r"|usd|eur|gbp|utc|units?|text|count|[ymdh]{2,4}([-/.: ][ymdhs]{2,4})+"
@@ -207,7 +207,7 @@ def is_units(row: Row, body: Body) -> bool:
         return True
     if not body.is_foreign(row) or "max" in map(str.lower, cells.values()):  # Then min is no unit.
         return False
-    others = [at for at, cell in cells.items() if not _UNIT.fullmatch(cell)]
+    others = [at for at, cell in cells.items() if not UNIT.fullmatch(cell)]
     if len(others) == len(cells) or any(at not in body.typed for at in others):
         return False
     return len(others) <= len(cells) / 2 and len(body.used) > 1

@@ -18,6 +18,7 @@ from nyop_sql.sources.cells.markers import is_marker
 from nyop_sql.sources.formats.dialect import Dialect
 from nyop_sql.sources.formats.footer import find_footer
 from nyop_sql.sources.formats.header import find_header
+from nyop_sql.sources.formats.record_types import find_record_types
 from nyop_sql.sources.formats.rows import HEAD_ROWS, TAIL_ROWS, Row, head_rows
 from nyop_sql.sources.formats.stacked import until_next_table
 from nyop_sql.sources.names import column_names
@@ -120,9 +121,7 @@ def read_sheet(work: Workspace, sheet: Sheet) -> TextPart | None:
             row.cells = row.cells[: max(row.filled, default=-1) + 1]
             width = max(width, len(row.cells))
             limits.check_columns(width)
-            # A first cell with the row's number and its text cells, which alone can be ambiguous.
-            texts = [at for at in row.filled if isinstance(cells[at].value, str)]
-            yield [" ".join(map(str, [line, *texts])), *row.cells]
+            yield _marked(row, [at for at in row.filled if isinstance(cells[at].value, str)])
 
     spool = write_rows(work.new_file(), spelled(), []).file
 
@@ -135,7 +134,14 @@ def read_sheet(work: Workspace, sheet: Sheet) -> TextPart | None:
     head = [row for row, _ in islice(spooled(), head_rows(work.options))]
     if not any(row.filled for row in head):
         return None
-    header = find_header(work, head)
+    known = None
+    if types := find_record_types(work, head, lambda: (row for row, _ in spooled())):
+        marked = zip(types.kept(work, (row for row, _ in spooled())), spooled(), strict=True)
+        kept = (_marked(row, texts) for row, (_, texts) in marked if row.filled)
+        spool = write_rows(work.new_file(), kept, []).file
+        head = [row for row, _ in islice(spooled(), HEAD_ROWS)]
+        known = types.names.line if types.names else None
+    header = find_header(work, head, known)
     below = islice((row for row, _ in spooled()), header.data_start, None)
     data: list[Row] = []
     tail: deque[Row] = deque(maxlen=TAIL_ROWS)
@@ -165,6 +171,11 @@ def read_sheet(work: Workspace, sheet: Sheet) -> TextPart | None:
 
     part = write_rows(work.new_file(), table(), names)
     return replace(part, unnamed=unnamed, stored=stored, doubt=header.doubt)
+
+
+def _marked(row: Row, texts: list[int]) -> list[str]:
+    """With a first cell for the row's number and its text cells, which alone can be ambiguous."""
+    return [" ".join(map(str, [row.line, *texts])), *row.cells]
 
 
 def _spell(cell: Cell) -> str:

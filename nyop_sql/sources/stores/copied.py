@@ -14,6 +14,7 @@ import msgspec
 from nyop_sql.engines.duckdb import DuckDBEngine
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.sources.files import Files
+from nyop_sql.sources.option_values import refuse_file_options
 from nyop_sql.sources.table import Source, SourceTable
 from nyop_sql.spec.table_options import TableOptions
 from nyop_sql.support.cache import Cache
@@ -51,6 +52,8 @@ class Copied(Source):
 
     def reading(self, options: TableOptions) -> TableOptions:
         """The options for the file readers, with a path within the copy."""
+        # A lake or database has no files to name, and no order of rows to tell times apart by.
+        refuse_file_options(self.address, msgspec.structs.replace(options, times={}))
         return msgspec.structs.replace(options, path=TABLE_FILE, table=None)
 
     def open(self, name: str, options: TableOptions) -> SourceTable:

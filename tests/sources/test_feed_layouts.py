@@ -1,0 +1,341 @@
+"""Aligned text, lines marked by their type, tables inside JSON, signs, and folders of files."""
+
+import csv
+import io
+import json
+import zipfile
+from datetime import date, datetime
+from pathlib import Path
+
+import duckdb
+import openpyxl
+import pytest
+
+STATION = """\
+Cliff Top
+Location: 1200E 3400N, Lat 50.1 Lon -4.2, 31 metres amsl
+Estimated data is marked with a * after the value.
+Missing data (more than 2 days in a month) is marked by  ---.
+   yyyy  mm   tmax    tmin      af    rain
+              degC    degC    days      mm
+   1998  11    9.4     3.1       4   101.0
+   1998  12    ---    -0.5      11    88.2
+   1999   1    7.7     1.9*      9   120.4
+   1999   2    8.0     2.2       6     9.9
+"""
+STATION_ROWS = [
+    (1998, 11, 9.4, 3.1, 4, 101.0),
+    (1998, 12, None, -0.5, 11, 88.2),
+    (1999, 1, 7.7, 1.9, 9, 120.4),
+    (1999, 2, 8.0, 2.2, 6, 9.9),
+]
+
+
+@pytest.mark.parametrize(
+    ("content", "names", "rows"),
+    [
+        (STATION, "yyyy mm tmax tmin af rain", STATION_ROWS),
+        (
+            STATION.replace("\n", "\r\n") + "Site closed\r\n",
+            "yyyy mm tmax tmin af rain",
+            STATION_ROWS,
+        ),
+        (
+            "# Means, by year\n#\n# year     mean      unc\n  1981   340.12     0.12\n"
+            "  1982   341.48     0.11\n  1983   343.15     0.12\n",
+            "year mean unc",
+            [(1981, 340.12, 0.12), (1982, 341.48, 0.11), (1983, 343.15, 0.12)],
+        ),
+        (
+            "% made by a logger\n% free to use\n1 20.5 3\n2 21.25 14\n3 9.5 7\n",
+            "column_1 column_2 column_3",
+            [(1, 20.5, 3), (2, 21.25, 14), (3, 9.5, 7)],
+        ),
+        (
+            "Levels at the old mill\nday level flow\n1 20.5 3\n2 21.25 14\n3 9.5 7\n",
+            "day level flow",
+            [(1, 20.5, 3), (2, 21.25, 14), (3, 9.5, 7)],
+        ),
+        (
+            "#YY  MM WSPD  GST\n#yr  mo  m/s  m/s\n2024 01  5.5  7.0\n2024 02 11.0 13.5\n",
+            "#YY MM WSPD GST",
+            [(2024, "01", 5.5, 7.0), (2024, "02", 11.0, 13.5)],
+        ),
+        (
+            "Harbour report\n\ntown          high    low   rain\nOslo           8.5           4.1\n"
+            "Cape Town     24.0   15.5\nRome                  9.0    0.2\nBern           7.5    1.0    3.3\n",
+            "town high low rain",
+            [
+                ("Oslo", 8.5, None, 4.1),
+                ("Cape Town", 24.0, 15.5, None),
+                ("Rome", None, 9.0, 0.2),
+                ("Bern", 7.5, 1.0, 3.3),
+            ],
+        ),
+        (
+            "Pegel Nord\nZeit                 Stand   Abfluss\n2024-05-01 10:00      1,25      30,5\n"
+            "2024-05-01 11:00     11,50       8,0\n2024-05-01 12:00      1,75      31,0\n",
+            "Zeit Stand Abfluss",
+            [
+                (datetime(2024, 5, 1, 10), 1.25, 30.5),
+                (datetime(2024, 5, 1, 11), 11.5, 8.0),
+                (datetime(2024, 5, 1, 12), 1.75, 31.0),
+            ],
+        ),
+    ],
+    ids=["notes", "footer", "comments", "no names", "title", "units", "blanks", "commas"],
+)
+def test_text_that_spaces_divide(read, content, names, rows):
+    found = read(content, "t.txt")
+    assert (found.names, found.rows) == (names.split(), rows)
+
+
+def test_a_blank_cell_far_down_stays_in_its_column(read):
+    lines = [f"{n:6}{n / 4:9.2f}{n % 7:5}\n" for n in range(1500)]
+    lines[1200] = f"{1200:6}{'':9}{3:5}\n"
+    found = read("     n    level  gap\n" + "".join(lines), "t.txt")
+    assert found.rows == [(n, None if n == 1200 else n / 4, n % 7) for n in range(1500)]
+
+
+def test_a_short_line_that_is_not_aligned_gets_a_warning(read):
+    lines = "".join(f"{n} {n * 7}.5 {n * 3}\n" for n in range(20))
+    assert "line 23 ('20 61')" in read(f"Gauge at the weir\nn level flow\n{lines}20 61\n").notes
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "phone\n030 1234 5678\n040 2345 6789\n089 3456 7890\n",
+        "street address\n12 High Street\n7 Mill Lane\n130 Long Acre\n",
+        "size\n12 kg\n14 kg\n9 kg\n",
+        "seen at\n2024-05-01 10:00\n2024-05-01 11:00\n2024-05-01 12:00\n",
+    ],
+)
+def test_one_column_may_hold_spaces(read, content):
+    found = read(content)
+    assert len(found.rows) == 3 and len(found.names) == 1 + content.startswith("seen")
+
+
+def marked(prices=3, flows=0):
+    rows = [["C", "SPOT.EXAMPLE", "DAILY", "2024/06/01", "04:05:00", "0000042", "X", "7"]]
+    if flows:
+        rows.append(["I", "NET", "FLOW", "2", "AT", "LINK", "FROM", "TO", "MW"])
+        rows += [
+            ["D", "NET", "FLOW", "2", "2024/06/01 04:00:00", f"L{n}", "a", "b", "5"]
+            for n in range(flows)
+        ]
+    rows.append(["I", "NET", "PRICE", "3", "AT", "RRP"])
+    rows += [
+        ["D", "NET", "PRICE", "3", f"2024/06/01 04:{n:02}:00", f"{n}.5"] for n in range(prices)
+    ]
+    return [*rows, ["C", "END OF REPORT", str(len(rows) + 1)]]
+
+
+def as_text(rows, delimiter=",", width=0):
+    out = io.StringIO()
+    csv.writer(out, delimiter=delimiter).writerows(row + [""] * (width - len(row)) for row in rows)
+    return out.getvalue()
+
+
+def as_workbook(rows):
+    book, out = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    book.save(out)
+    return out.getvalue()
+
+
+def as_zip(rows):
+    with zipfile.ZipFile(out := io.BytesIO(), "w") as archive:
+        archive.writestr("REPORT.CSV", as_text(rows))
+    return out.getvalue()
+
+
+SAVED = [as_text, lambda rows: as_text(rows, ";", 9), as_workbook, as_zip]
+
+
+@pytest.mark.parametrize("save", SAVED)
+@pytest.mark.parametrize("count", [1, 40])
+def test_lines_marked_by_their_type(read, save, count):
+    found = read(save(marked(count)))
+    assert found.names == ["I", "NET", "PRICE", "3", "AT", "RRP"]
+    assert [row[4:] for row in found.rows] == [
+        (datetime(2024, 6, 1, 4, n), n + 0.5) for n in range(count)
+    ]
+
+
+@pytest.mark.parametrize("save", SAVED)
+def test_several_marked_tables_need_a_choice(read, refusal, save):
+    assert '"NET.FLOW.2" or "NET.PRICE.3"' in refusal(save(marked(flows=1100)))
+    assert read(table="net.price.3")["RRP"] == [0.5, 1.5, 2.5]
+    assert len(read(table="NET.FLOW.2").rows) == 1100
+
+
+@pytest.mark.parametrize(
+    ("content", "names"),
+    [
+        ("HDR|20240601|RATES\nDTL|ab|1.5|7\nDTL|cd|2.5|8\nTRL|2\n", None),
+        ("00;20240601;RATES;1;EXAMPLE\n20;ab;1.5;7\n20;cd;2.5;8\n99;2\n", None),
+        ("H,FEED,2024-06-01\nN,code,rate,lots\nR,ab,1.5,7\nR,cd,2.5,8\nT,2,,\n", "code rate lots"),
+    ],
+)
+def test_other_marks(read, content, names):
+    found = read(content)
+    assert [row[1:] for row in found.rows] == [("ab", 1.5, 7), ("cd", 2.5, 8)]
+    assert found.names[1:] == (names or "column_2 column_3 column_4").split()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "ID,kind,v\nA,x,1\nA,y,2\nB,x,3\nC,y,4\n",
+        "C,2020,2021\nA,1,2\nA,3,4\nB,5,6\nH,7,8\n",
+        "FROM,2024-01-01\nSYM,px,lots\nA,1.5,1\nA,2.5,2\nB,3.5,3\nB,4.5,4\n",
+        "n;px\n0;7,25 €\n1;-7,25 €\n2;0,5 €\n3;n/a\n",
+        "ID,temp,rain\nNR,degC,mm\nA,1,2\nA,3,4\nA,5,6\nA,7,8\n",
+        "C,2020,2021\nA,1,2\nA,3,4\nA,5,6\nA,7,8\n",
+        "H,1.5,3\nO,2.5,4\nO,3.5,5\nN,4.5,6\n",
+        "0,1.5,3\n1,2.5,4\n1,3.5,5\n2,4.5,\n",
+    ],
+)
+def test_short_codes_in_the_first_column_are_no_marks(read, content):
+    found = read(content)
+    assert len(found.rows) == 4 and "line's type" not in found.notes
+
+
+def test_lines_of_another_type_among_the_data_are_named(read):
+    found = read(
+        "100,METERS,202406010000\n300,a,1.5,2.5\n400,x\n300,b,3.5,4.5\n300,c,1.5,2.5\n900\n"
+    )
+    assert len(found.rows) == 3 and "1 line of type '400'" in found.notes
+
+
+DAYS, RAIN = ["2024-05-01", "2024-05-02", "2024-05-03"], [0.5, None, 12.25]
+PAIRS = [list(pair) for pair in zip(DAYS, RAIN, strict=True)]
+COLUMNS = {"day": DAYS, "rain": RAIN}
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {"status": "ok", "headers": ["day", "rain"], "rows": PAIRS},
+        {"types": ["date", "real"], "values": PAIRS, "columnNames": ["day", "rain"]},
+        {"dataset": {"id": 7, "column_names": ["day", "rain"], "data": PAIRS}},
+        {"fields": [{"id": "day", "type": "date"}, {"id": "rain"}], "records": PAIRS},
+        {"meta": {"view": {"columns": [{"name": "day"}, {"name": "rain"}]}}, "data": PAIRS},
+        {"range": "A1:B4", "values": [["day", "rain"], *PAIRS]},
+        {"units": {"day": "iso", "rain": "mm"}, "daily": COLUMNS},
+        {"result": {"series": COLUMNS}},
+        {**COLUMNS, "s": "ok"},
+    ],
+)
+def test_a_table_inside_json(read, document):
+    found = read(json.dumps(document), "t.json")
+    assert found.names == ["day", "rain"]
+    assert found.rows == [(date.fromisoformat(day), rain) for day, rain in PAIRS]
+
+
+def test_json_rows_by_date_and_without_names(read):
+    series = {day: {"rain": rain} for day, rain in PAIRS}
+    found = read(json.dumps({"Meta": {"site": "x"}, "Series": series}), "t.json")
+    assert (found.types, found["rain"]) == ({"key": "DATE", "rain": "DOUBLE"}, RAIN)
+    assert read(json.dumps({"ok": True, "rain": PAIRS}), "t.json")["column_2"] == RAIN
+
+
+def test_as_many_json_rows_as_names(read):
+    found = read(json.dumps({"fields": ["day", "rain"], "data": PAIRS[::2]}), "t.json")
+    assert found["rain"] == RAIN[::2]
+
+
+def test_several_tables_inside_json(read, refusal):
+    document = {"lat": 1, "daily": COLUMNS, "hourly": {"t": [1, 2], "wind": [3, 4]}}
+    assert 'table = "daily" or "hourly"' in refusal(json.dumps(document), "t.json")
+    assert read(name="t.json", table="hourly")["wind"] == [3, 4]
+    found = read(json.dumps({"links": [{"rel": "self"}], "daily": COLUMNS}), "t.json")
+    assert found.names == ["rel"] and 'table = "daily"' in found.notes
+    short = {"fields": ["day", "rain", "wind"], "data": PAIRS}
+    assert "Row 1 has 2 values for 3 names" in refusal(json.dumps(short), "t.json")
+
+
+@pytest.mark.usefixtures("either_profile")
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["£1,234.50", "-£7.25", "£0.5"],
+        ["$ 1,234.50", "($7.25)", "$.50"],
+        ["1.234,50 €", "-7,25 €", "0,5\xa0€"],
+        ["CHF 1'234.50", "CHF -7.25", "0.5"],
+        ["R$1234,5", "R$-7,25", "R$0,5"],
+        ["+1234.5%", "-7.25%", "0.5%"],
+    ],
+)
+def test_a_sign_keeps_text_until_types_asks_for_numbers(read, cells):
+    found = read("n;px\n" + "".join(f"{n};{cell}\n" for n, cell in enumerate([*cells, "n/a"])))
+    assert found["px"] == [*cells, None] and 'types = { px = "number" }' in found.notes
+    assert read(types={"px": "number"})["px"] == [1234.5, -7.25, 0.5, None]
+
+
+@pytest.mark.parametrize(("other", "said"), [("€5", "'$', '€'"), ("$5k", "5k"), ("5 kg", "5 kg")])
+def test_amounts_that_are_not_alike_are_refused(refusal, other, said):
+    assert said in refusal(f"n,px\n1,$7.5\n2,{other}\n", types={"px": "number"})
+
+
+@pytest.mark.usefixtures("either_profile")
+@pytest.mark.parametrize("marker", ["n/e", "N/E", "n.r.", "Not Available", "no data"])
+def test_more_ways_to_write_missing(read, marker):
+    found = read(f"day;wind;wave\n1;{marker};{marker}\n2;4;{marker}\n")
+    assert found.rows == [(1, None, None), (2, 4, None)]
+
+
+def test_a_word_that_fills_a_column_is_doubted_and_a_place_is_not(read):
+    found = read("day,state,wave\n1,N.Y.,unknown\n2,N.Y.,unknown\n")
+    assert found.rows[0] == (1, "N.Y.", "unknown")
+    assert 'null_values = { wave = ["unknown"] }' in found.notes and "state" not in found.notes
+
+
+def save(name, query):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    if name.endswith(".arrow"):
+        from pyarrow import feather
+
+        feather.write_feather(duckdb.sql(query).to_arrow_table(), name)
+    else:
+        duckdb.sql(f"COPY ({query}) TO '{name}'")
+
+
+@pytest.mark.parametrize("suffix", ["csv", "csv.gz", "jsonl", "parquet", "arrow"])
+@pytest.mark.parametrize("value", ["px", "file_index"])
+def test_a_column_of_the_files_names(read, suffix, value):
+    names = ["0700", "BRK.B", "NULL", "asia/NA"]
+    for n, name in enumerate(names):
+        days = f"SELECT DATE '2024-05-01' + i::INT AS day, {n}0 + i AS {value} FROM range(2) t(i)"
+        save(f"eod/{name}.{suffix}", days)
+    assert 'filename = "file"' in read(name=f"eod/**/*.{suffix}").notes
+    found = read(name=f"eod/**/*.{suffix}", filename="ticker")
+    assert [row[1:] for row in found.rows] == [
+        (10 * n + day, name) for n, name in enumerate(names) for day in (0, 1)
+    ]
+    assert "filename" not in found.notes
+
+
+def test_files_that_their_rows_tell_apart_need_no_names(read, refusal):
+    for n in (1, 2):
+        Path(f"a{n}.csv").write_text(f"day,site,v\n2024-05-01,{n},1.5\n2024-05-02,{n},{n}.5\n")
+        Path(f"b{n}.csv").write_text(f"site,day,v\nx,2024-05-0{n},1.5\ny,2024-05-0{n},{n}.5\n")
+    assert read(name="a*.csv").notes == read(name="b*.csv").notes == ""
+    assert "unused name" in refusal(name="a*.csv", filename="Site")
+
+
+@pytest.mark.parametrize("suffix", ["csv", "jsonl", "parquet"])
+def test_rename_merges_names_that_never_share_a_file(read, refusal, suffix):
+    save(f"1.{suffix}", """SELECT 'a' AS "Bidding zone", -999 AS Lat""")
+    save(f"2.{suffix}", "SELECT 2.5 AS Latitude, 'b' AS bidding_zone")
+    path = f"*.{suffix}"
+    assert '{ "Bidding zone" = "bidding_zone", Lat = "Latitude" }' in read(name=path).notes
+    rename = {"Bidding zone": "zone", "bidding_zone": "zone", "Lat": "Latitude"}
+    found = read(name=path, rename=rename, null_values={"Lat": [-999]})
+    assert (found.names, found.rows) == (["zone", "Latitude"], [("a", None), ("b", 2.5)])
+    assert "lacks" not in found.notes
+    assert "both" in refusal(name=path, rename={"Lat": "Bidding zone"})
+    Path(f"1.{suffix}").unlink()
+    assert read(name=path, rename=rename).names == ["Latitude", "zone"]
