@@ -43,9 +43,12 @@ def init(
     if len(places) > 1:
         tell(f"The data makes {len(places)} markets, as no join was found that ties it together.\n")
     for file, proposal in places.items():
+        for shortfall in proposal.shortfalls:
+            tell(f"Warning: {shortfall}")
         tell(f"Wrote {file}, which sells {' + '.join(proposal.tables)}.")
         for doubt in proposal.doubts:
-            tell(f"Warning: {doubt}")
+            if doubt not in proposal.shortfalls:
+                tell(f"Warning: {doubt}")
         terminal.show([f"What a part of the ask buys from {file}:", proposal.bids], sys.stdout)
         print(flush=True)
     has_doubts = any(proposal.doubts for proposal in proposals)

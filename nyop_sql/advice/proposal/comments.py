@@ -10,6 +10,12 @@ class Doubt(str):
     __slots__ = ()
 
 
+class Shortfall(Doubt):
+    """Says that only a part of the rows is sold, which the seller hears before anything else."""
+
+    __slots__ = ()
+
+
 def comment(text: str) -> list[str]:
     printable = "".join(letter if letter.isprintable() else " " for letter in text)
     return [f"# {line}" for line in textwrap.wrap(printable, 96, break_on_hyphens=False)]

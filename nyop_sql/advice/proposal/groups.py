@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import permutations
 
+from nyop_sql.advice.proposal.drafts import Draft
 from nyop_sql.advice.proposal.links import Link, propose_links
-from nyop_sql.advice.proposal.tables import Draft
 
 
 @dataclass(frozen=True)

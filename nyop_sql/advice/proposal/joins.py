@@ -5,13 +5,13 @@ from fractions import Fraction
 
 from nyop_sql.advice.proposal import naming
 from nyop_sql.advice.proposal.comments import Doubt, comment, switched_off
+from nyop_sql.advice.proposal.drafts import Draft
 from nyop_sql.advice.proposal.groups import Group
 from nyop_sql.advice.proposal.links import Evidence, Link
-from nyop_sql.advice.proposal.tables import Draft
 from nyop_sql.display.words import counted, percent
 from nyop_sql.sources.joins.keys import on_setting
 from nyop_sql.sources.joins.relation import Pairs, Relation
-from nyop_sql.sources.notes import listed, toml_key, toml_value
+from nyop_sql.sources.notes import toml_key, toml_value
 
 
 class Tables:
@@ -73,17 +73,8 @@ class Tables:
             yield from comment(note)
         for option, value in draft.settings.items():
             if doubt := draft.doubts.get(option):
-                choices = ", ".join(map(toml_value, doubt.choices))
-                yield Doubt(
-                    f"{table.name}'s {option} is a guess. {doubt.cause} Choose from: {choices}."
-                )
+                yield Doubt(f"{table.name}'s {option} is a guess. {doubt}")
             yield f"{option} = {toml_value(value)}"
-        if draft.first_part and not draft.key.columns and draft.first_part.key.columns:
-            yield Doubt(
-                f"The files of {table.name} repeat each other's "
-                f"{listed(draft.first_part.key.columns)}, and no column says which file a row is "
-                "from. Add one, or run init on each file alone."
-            )
 
     def _joined(self, link: Link, renames: Mapping[str, str]) -> Iterator[str]:
         counts, on, key = link.counts, self._on(link), self._group.root.key

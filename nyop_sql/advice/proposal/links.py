@@ -7,8 +7,8 @@ from itertools import islice, product
 
 from nyop_sql.advice.proposal import naming
 from nyop_sql.advice.proposal.columns import Column, Survey
+from nyop_sql.advice.proposal.drafts import Draft
 from nyop_sql.advice.proposal.keys import key_among
-from nyop_sql.advice.proposal.tables import Draft
 from nyop_sql.sources.joins.counts import JoinCounts, count_join
 from nyop_sql.sources.joins.relation import Pairs, Relation
 from nyop_sql.support.types import common_type

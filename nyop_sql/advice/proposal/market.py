@@ -7,7 +7,8 @@ from decimal import Decimal
 from pathlib import Path
 
 from nyop_sql.advice.proposal import naming
-from nyop_sql.advice.proposal.comments import Doubt, comment, rendered
+from nyop_sql.advice.proposal.comments import Doubt, Shortfall, comment, rendered
+from nyop_sql.advice.proposal.drafts import Draft
 from nyop_sql.advice.proposal.groups import Group, propose_groups
 from nyop_sql.advice.proposal.joins import Tables
 from nyop_sql.advice.proposal.keys import Key
@@ -38,6 +39,11 @@ class Proposal:
     doubts: Sequence[str]
     bids: Table
 
+    @property
+    def shortfalls(self) -> list[str]:
+        """The doubts about rows that even the full price doesn't buy."""
+        return [doubt for doubt in self.doubts if isinstance(doubt, Shortfall)]
+
 
 def propose_markets(
     files: Sequence[str], folder: Path, *, ask: str | None = None, tables: Sequence[str] = ()
@@ -66,10 +72,11 @@ def propose_markets(
 
 def _market(group: Group, ask: int, *, is_ask_given: bool) -> Iterator[str]:
     tables, key = Tables(group, _PROVIDER), group.root.key
-    pace = propose_pace(group.root.survey, key.columns)
+    timed_by = list(group.root.settings.get("times", key.columns))
+    pace = propose_pace(group.root.survey, timed_by)
     # The time column is delivered at any bid, so it is named only where that has a use.
     is_timed = pace is not None and (
-        pace.is_live or pace.column in key.columns or naming.is_update(pace.column)
+        pace.is_live or pace.column in timed_by or naming.is_update(pace.column)
     )
     clock = pace.column if pace and is_timed else None
     values = len(set(tables.columns) - {*key.columns, clock})
@@ -87,7 +94,9 @@ def _market(group: Group, ask: int, *, is_ask_given: bool) -> Iterator[str]:
     yield from comment("The least that any order costs.")
     yield f"min_charge = {_money(max(1, ask // 100))}"
     yield from _key(key)
-    yield from _time(pace, is_on=is_timed)
+    if key.has_versions:
+        yield from _history(group.root)
+    yield from _time(pace, group.root.rows, is_on=is_timed)
     if not values:
         yield from comment("Nothing but the key and the time is here, so they are what is sold.")
         yield "protect = []"
@@ -114,7 +123,24 @@ def _key(key: Key) -> Iterator[str]:
         yield '# key = ["id"]'
 
 
-def _time(pace: Pace | None, *, is_on: bool) -> Iterator[str]:
+def _history(draft: Draft) -> Iterator[str]:
+    """Earlier versions are the data where they are most rows, or are kept in files of their own."""
+    records = draft.rows - draft.survey.repeats([draft.key.columns])[0]
+    part = f"{records:,} of {words.counted(draft.rows, 'row')}"
+    cause = "Some rows share the key, and count as versions of one record."
+    if 2 * records < draft.rows or len(draft.table.files) > 1:
+        yield Doubt(
+            f"{cause} All are sold by history = true. Without it, only the newest {part} are."
+        )
+        yield "history = true"
+    else:
+        yield Shortfall(
+            f"{cause} Only the newest are sold: {part}. To sell all, set history = true."
+        )
+        yield "# history = true"
+
+
+def _time(pace: Pace | None, rows: int, *, is_on: bool) -> Iterator[str]:
     if pace is None:
         yield from comment("To sell timeliness, name a column that says when a row was updated.")
         yield '# last_updated = "updated"'
@@ -123,9 +149,10 @@ def _time(pace: Pace | None, *, is_on: bool) -> Iterator[str]:
         yield "# ingest = true"
         return
     if pace.newest < 0:
-        yield Doubt(
+        yield Shortfall(
             f"{pace.column!r} runs up to {words.duration(-pace.newest)} ahead of now, and rows are "
-            'not sold before their time. If it is local time, set timezone, such as "Asia/Tokyo".'
+            f"not sold before their time, so only {pace.due:,} of {words.counted(rows, 'row')} are "
+            'today. If it is local time, set timezone, such as "Asia/Tokyo".'
         )
     mark = "" if is_on else "# "
     yield from comment("When a row was updated. Of rows with one key, buyers get the newest.")

@@ -11,8 +11,18 @@ _STANDARD_ID = re.compile(r"\b(sku|isbn|isin|ean)$")
 _ONLY_ENDS_LIKE_ID = re.compile(r"(paid|valid|\bbid|grid|liquid|solid|humid|hybrid|fluid|acid)$")
 _UPDATE = re.compile(r"updat|modif|revis|refresh|(\b|last)(chang|edit|as ?of\b|issued)")
 _PERIOD = re.compile(
-    r"\b(year|yr|jahr|quarter|month|monat|week|day|hour|date|datum|season)\b|^time$"
+    r"\b(year|yr|jahr|quarter|month|monat|week|day|hour|minute|stunde|date|datum|season|period)\b"
+    r"|^(time|uhrzeit|interval|he)( utc| local| gmt)?$"
 )
+TIME_PARTS = (
+    r"years?|yr|y{1,4}|jahr|ann[eé]e|an[no]o|año",
+    r"months?|mon?|mth|mm?|monat|mois|mes",
+    r"days?|dy|dd?|day of month|tag|jour|d[ií]a",
+    r"hours?|hr|hh?|stunde|heure|hora|hour (ending|beginning)|he",
+    r"minutes?|min|mn|mi|mm|minuto",
+    r"seconds?|sec|ss|sekunde",
+)
+"""The names of a time's parts, from the year down."""
 _REMARK = re.compile(r"\b(comments?|descr?|description|notes?|remarks?|text|body|message|summary)$")
 _CONTACT = re.compile(
     r"phone|mail|address|\b(fax|mobile|iban|ssn|password|token|(first|last|sur) ?name)\b"

@@ -4,56 +4,21 @@ import glob
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from functools import partial
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-from nyop_sql.advice.proposal.columns import Survey
-from nyop_sql.advice.proposal.keys import Key, propose_key
-from nyop_sql.advice.proposal.times import update_column
-from nyop_sql.engines.base import Fetch
+from nyop_sql.advice.proposal.drafts import Draft, read_draft
+from nyop_sql.advice.proposal.options import improved
 from nyop_sql.engines.duckdb import DuckDBEngine
-from nyop_sql.errors import InputError
-from nyop_sql.sources.adjust import with_times
-from nyop_sql.sources.cells.hints import TIME_NAME
+from nyop_sql.sources.matching import letters
 from nyop_sql.sources.names import unused
-from nyop_sql.sources.notes import AmbiguousError
+from nyop_sql.sources.narrowing import Narrowing, whole
 from nyop_sql.sources.opening import at_path
 from nyop_sql.sources.table import SourceTable
 from nyop_sql.spec.table_options import TableOptions
 from nyop_sql.support.cache import Cache
-from nyop_sql.support.lazy import lazy
-from nyop_sql.support.types import is_integer
-
-
-@dataclass(eq=False)
-class Draft:
-    """A table as read, and what the market file must say to read it so again."""
-
-    table: SourceTable
-    settings: dict[str, Any]
-    doubts: dict[str, AmbiguousError]
-    """The settings that are only the first of several choices."""
-    fetch: Fetch
-    first_part: "Draft | None" = None
-    """One of the files, where several make the table."""
-
-    @lazy
-    def survey(self) -> Survey:
-        return Survey(self.table, self.fetch)
-
-    @lazy
-    def key(self) -> Key:
-        return propose_key(self.survey, update_column(self.survey))
-
-    @property
-    def rows(self) -> int:
-        return self.survey.rows
-
-    @property
-    def column_names(self) -> frozenset[str]:
-        return frozenset(map(str.casefold, self.table.columns))
 
 
 class Reader:
@@ -66,14 +31,17 @@ class Reader:
         for path in dict.fromkeys(map(self._relative, files)):
             for table in dict.fromkeys(tables) or [None]:
                 drafts.append(self._draft(path, drafts, table))
-        alike: dict[frozenset[str], list[Draft]] = {}
+        groups: list[list[Draft]] = []
         for draft in drafts:
-            alike.setdefault(draft.column_names, []).append(draft)
-        for group in alike.values():
+            if group := next((group for group in groups if _are_alike(group[-1], draft)), None):
+                group.append(draft)
+            else:
+                groups.append([draft])
+        for group in groups:
             if pattern := self._pattern_for(group):
                 drafts = [draft for draft in drafts if draft not in group]
-                drafts.append(replace(self._draft(pattern, drafts), first_part=group[0]))
-        return drafts
+                drafts.append(self._draft(pattern, drafts))
+        return list(map(improved, drafts))
 
     def _relative(self, path: str) -> str:
         if "://" in path:
@@ -90,32 +58,23 @@ class Reader:
 
     def _draft(self, path: str, others: list[Draft], inner: str | None = None) -> Draft:
         settings: dict[str, Any] = {"path": path} | ({"table": inner} if inner else {})
-        doubts = {}
-        while True:
-            # A database's table has a better name than its address.
-            wanted = _table_name(settings.get("table", "").rpartition(".")[2] or path)
-            name = unused(wanted, [draft.table.name for draft in others])
-            try:
-                table = self._read(name, settings)
-                break
-            except AmbiguousError as doubt:
-                if doubt.option in settings:
-                    raise
-                settings[doubt.option], doubts[doubt.option] = doubt.choices[0], doubt
-        for column, type_name in table.columns.items():
-            if is_integer(type_name) and TIME_NAME.search(column):
-                types = {**settings.get("types", {}), column: "date"}
-                try:
-                    table = self._read(name, {**settings, "types": types})
-                except InputError:
-                    continue  # Its numbers are not all dates such as 20240131.
-                settings["types"] = types
-        return Draft(table, settings, doubts, self._engine.run)
+        taken = [draft.table.name for draft in others]
+        return read_draft(partial(self._read, taken), settings, {}, self._engine.run)
 
-    def _read(self, name: str, settings: dict[str, Any]) -> SourceTable:
+    def _read(self, taken: list[str], settings: dict[str, Any], key: Sequence[str]) -> SourceTable:
+        # A database's table has a better name than its address.
+        name = (
+            _table_name(settings.get("table", "").rpartition(".")[2])
+            if "table" in settings
+            else "data"
+        )
+        name = unused(
+            _table_name(settings["path"]) if name == "data" or name.isdigit() else name, taken
+        )
         source = at_path(self._engine, settings["path"], self._folder, self._cache)
-        table = source.open(name, TableOptions(**settings))
-        return with_times(table, table.columns, self._engine.run)
+        options = TableOptions(**settings)
+        table = source.open(name, whole(options, key))
+        return Narrowing(self._engine.run, times=table.columns).apply(table, options)
 
     def _pattern_for(self, group: list[Draft]) -> str | None:
         """A glob that matches exactly the group's files, if there is a simple one."""
@@ -133,6 +92,14 @@ class Reader:
             } == wanted:
                 return pattern
         return None
+
+
+def _are_alike(one: Draft, other: Draft) -> bool:
+    """They have the same columns. Files of a numbered series may have renamed or added some."""
+    first, second = ({letters(name) for name in draft.table.columns} for draft in (one, other))
+    series = {re.sub(r"\d+", "0", draft.settings["path"]) for draft in (one, other)}
+    is_series = len(series) == 1 and one.settings["path"] != other.settings["path"]
+    return first == second or (is_series and len(first & second) > max(1, len(first) / 2))
 
 
 def _common_start(texts: list[str]) -> str:

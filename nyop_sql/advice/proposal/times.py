@@ -24,6 +24,8 @@ class Pace:
     newest: int
     oldest: int
     interval: int | None
+    due: int
+    """How many rows are not later than now."""
 
     @property
     def volatility(self) -> int | None:
@@ -51,7 +53,10 @@ def propose_pace(survey: Survey, key: Collection[str]) -> Pace | None:
         ages = _ages(survey, name)
         # Rows later than now are not sold, so a forecast's date won't do.
         if ages and (ages[0] >= 0 or naming.is_update(name)):
-            return Pace(name, *ages, _interval(survey, name))
+            is_ahead = _micros(survey, name, nodes.column(name)) > time_ns() // 1_000
+            ahead = nodes.select([nodes.count_rows()], survey.source(), is_ahead)
+            due = survey.rows - (survey.fetch(ahead)[0][0] if ages[0] < 0 else 0)
+            return Pace(name, *ages, _interval(survey, name), due)
     return None
 
 
