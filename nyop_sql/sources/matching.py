@@ -10,8 +10,8 @@ import msgspec
 from sqlglot import exp
 
 from nyop_sql.errors import InputError
+from nyop_sql.sources.cells.time_formats import formats_of
 from nyop_sql.sources.folders import partitions
-from nyop_sql.sources.formats.rows import Look, look_of
 from nyop_sql.sources.names import tidy, unused
 from nyop_sql.sources.notes import Notes, listed, toml_settings
 from nyop_sql.sources.parts import TextPart, TypedPart
@@ -151,7 +151,7 @@ def _repeated_labels(samples: Sequence[Sequence[Sequence[str]]]) -> int:
         is_label = not re.fullmatch(r"-?\d*\.\d+", samples[0][0][at])
         if is_constant and is_label and len(set().union(*values)) == len(samples):
             return 0
-    dates = [at for at in columns if look_of(samples[0][0][at].strip()) == Look.TIME]
+    dates = [at for at in columns if formats_of(samples[0][0][at].strip())]
     for count in range(1, min(_MOST_KEY_PARTS + 1, len(columns))):
         labels = [*range(count), *dates]
         keyed = [{tuple(row[at] for at in labels): row for row in rows} for rows in samples]

@@ -63,7 +63,8 @@ STATION_ROWS = [
         ),
         (
             "Harbour report\n\ntown          high    low   rain\nOslo           8.5           4.1\n"
-            "Cape Town     24.0   15.5\nRome                  9.0    0.2\nBern           7.5    1.0    3.3\n",
+            "Cape Town     24.0   15.5\nRome                  9.0    0.2\n"
+            "Bern           7.5    1.0    3.3\n",
             "town high low rain",
             [
                 ("Oslo", 8.5, None, 4.1),
@@ -73,7 +74,8 @@ STATION_ROWS = [
             ],
         ),
         (
-            "Pegel Nord\nZeit                 Stand   Abfluss\n2024-05-01 10:00      1,25      30,5\n"
+            "Pegel Nord\nZeit                 Stand   Abfluss\n"
+            "2024-05-01 10:00      1,25      30,5\n"
             "2024-05-01 11:00     11,50       8,0\n2024-05-01 12:00      1,75      31,0\n",
             "Zeit Stand Abfluss",
             [
