@@ -4,11 +4,12 @@ import difflib
 import glob
 import re
 from collections import Counter
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from nyop_sql.errors import InputError
 from nyop_sql.sources.formats.signatures import is_parquet
 
+PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
 # Excel's lock beside an open workbook, and what Spark leaves beside its parts.
 _NO_DATA = re.compile(r"~\$.*|_SUCCESS|_(common_)?metadata|_(started|committed)_\d+")
 
@@ -56,20 +57,27 @@ def _find(path: str, base: Path) -> tuple[Path, ...]:
     raise _missing(base / Path(path).expanduser())
 
 
+def is_hidden(path: PurePath) -> bool:
+    """Spark keeps unfinished and bookkeeping files under such names. `_day=1` is a partition."""
+    names = [*(name for name in path.parts[:-1] if not re.match("_.*=", name)), path.name]
+    return any(name.startswith((".", "_")) for name in names)
+
+
+def lacks_suffix(file: PurePath) -> bool:
+    return re.fullmatch(r"(\.c?\d.*|\.snappy|\.zstd)?", file.suffix) is not None
+
+
 def _parts(folder: Path) -> tuple[Path, ...]:
     """The folder's Parquet files, or else its files if they are plainly parts of one export."""
     files = sorted(
         file
         for file in folder.rglob("*")
-        if file.is_file()
-        # Spark and Delta keep unfinished and bookkeeping files under such names.
-        and not any(name[0] in "._" for name in file.relative_to(folder).parts)
+        if file.is_file() and not is_hidden(file.relative_to(folder))
     )
     parts = [
         file
         for file in files
-        if file.suffix.lower() in (".parquet", ".parq", ".pq")
-        or (re.fullmatch(r"(\.c?\d+)?", file.suffix) and is_parquet(file))
+        if file.suffix.lower() in PARQUET_SUFFIXES or (lacks_suffix(file) and is_parquet(file))
     ] or [file for file in files if is_parquet(file)]
     if parts:
         return tuple(parts)

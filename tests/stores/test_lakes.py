@@ -1,6 +1,7 @@
 """Delta and Iceberg: only the rows of the current snapshot."""
 
 import json
+import os
 import shutil
 import struct
 import uuid
@@ -86,6 +87,25 @@ def test_delta_columns_renamed_by_mapping_and_unknown_features():
     commit("lake", 2, {"protocol": {"minReaderVersion": 3, "minWriterVersion": 7, **features}})
     with pytest.raises(NyopError, match="future"):
         sold_from("lake")
+
+
+def test_a_delta_feature_that_cannot_be_read_is_named_with_its_fix():
+    write_delta("lake", items([1]))
+    features = dict.fromkeys(["readerFeatures", "writerFeatures"], ("typeWidening",))
+    commit("lake", 1, {"protocol": {"minReaderVersion": 3, "minWriterVersion": 7, **features}})
+    with pytest.raises(InputError, match=r"(?i)typeWidening.*DROP FEATURE"):
+        sold_from("lake")
+
+
+def test_a_delta_file_may_spell_its_columns_in_another_case():
+    old = [{"id": n, "Price": 1.5, "box": [{"Wide": n, "h": 2}], "at": "a b%"} for n in (1, 2)]
+    write_delta("lake", pyarrow.Table.from_pylist(old), partition_by="at")
+    metadata = actions("lake", 0)["metaData"]
+    schema = metadata["schemaString"].replace("Price", "price").replace("Wide", "wide")
+    commit("lake", 1, {"metaData": metadata | {"schemaString": schema}})
+    new = [{"id": n, "price": 1.5, "box": [{"wide": n, "h": 2}], "at": "a b%"} for n in (1, 2, 3)]
+    write_delta("lake", pyarrow.Table.from_pylist(new[2:]), "append")
+    assert sold_from("lake") == new
 
 
 def test_a_delta_table_written_anew_is_noticed_and_a_lost_file_is_an_error():
@@ -177,6 +197,41 @@ def test_iceberg_position_deletes_apply_and_equality_deletes_are_refused(tmp_pat
     with_delete_file(tables[1], 2, pyarrow.table({"id": [1]}))
     with pytest.raises(InputError, match="equality deletes"):
         sold_from("b")
+
+
+def with_moved_metadata(tmp_path, folder):
+    table = new_iceberg(tmp_path / "lake", items([1]).schema)
+    table.append(items([1, 2]))
+    moved = {"write.metadata.path": str(tmp_path / folder)}
+    table = table.transaction().set_properties(moved).commit_transaction()
+    table.delete("id = 1")
+    return table
+
+
+def test_iceberg_metadata_that_moved_within_the_tables_folder(tmp_path):
+    with_moved_metadata(tmp_path, "lake/other/versions")
+    assert sold_from("lake") == rows([2])
+
+
+def test_iceberg_metadata_that_left_the_tables_folder(tmp_path, caplog):
+    table = with_moved_metadata(tmp_path, "versions")
+    assert sold_from(table.metadata_location) == rows([2])
+    sold_from("lake")
+    assert "write.metadata.path" in caplog.text  # So far it looks like a write under way.
+    for file in Path("lake").rglob("*"):
+        os.utime(file, (0, file.stat().st_mtime - 7_200))
+    with pytest.raises(InputError, match=r"write\.metadata\.path"):
+        sold_from("lake")
+    shutil.rmtree("lake/metadata")
+    with pytest.raises(InputError, match="metadata is elsewhere"):
+        sold_from("lake")
+
+
+def test_a_copy_of_an_iceberg_table_may_have_its_files_in_any_order(tmp_path, caplog):
+    new_iceberg(tmp_path / "lake", items([1]).schema).append(items([1]))
+    for file in Path("lake").rglob("*"):
+        os.utime(file, (0, 1 + (file.suffix == ".parquet")))
+    assert sold_from("lake") == rows([1]) and not caplog.text
 
 
 def test_an_iceberg_folder_with_two_histories_is_refused(tmp_path):

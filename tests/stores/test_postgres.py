@@ -35,6 +35,21 @@ COLUMNS = [
         "TIMESTAMP WITH TIME ZONE",
         ["infinity", "2024-01-01 00:00:00+00"],
     ),
+    (
+        "timestamp",
+        ["294276-12-31", "2024-01-01"],
+        "VARCHAR",
+        ["294276-12-31 00:00:00", "2024-01-01 00:00:00"],
+    ),
+    (
+        "timestamptz",
+        ["294276-12-31Z", "infinity"],
+        "VARCHAR",
+        ["294276-12-31 00:00:00+00", "infinity"],
+    ),
+    ("date", ["5874897-12-31", None], "DATE", ["5874897-12-31", None]),
+    ("timestamptz[]", ["{2024-01-01Z}", None], "VARCHAR", ['{"2024-01-01 00:00:00+00"}', None]),
+    ("bytea[]", ["{a}", None], "VARCHAR", [r'{"\\x61"}', None]),
     ("time", ["24:00", "01:02:03.000004"], "TIME", ["24:00:00", "01:02:03.000004"]),
     ("uuid", ["a" * 32, None], "UUID", ["aaaaaaaa-aaaa-aaaa-aaaa-aaaaaaaaaaaa", None]),
     ("text", ["", " ü\n007"], "VARCHAR", ["", " ü\n007"]),
@@ -57,6 +72,8 @@ def test_every_value_arrives_exactly(database, caplog):
     for row in (0, 1):
         cells = ("NULL" if c[1][row] is None else f"'{c[1][row]}'" for c in COLUMNS)
         database.run(f"INSERT INTO t VALUES ({row}, {', '.join(cells)})")
+    for setting in ("TimeZone = 'Asia/Tokyo'", "IntervalStyle = iso_8601", "bytea_output = escape"):
+        database.run(f"ALTER DATABASE {database.address.rpartition('/')[2]} SET {setting}")
     market = market_at(database.address)
     product = market.quote(1000).relation().order("id").select("* EXCLUDE (id)")
     assert list(map(str, product.types)) == [column[2] for column in COLUMNS]

@@ -3,6 +3,7 @@
 import gzip
 import io
 import os
+from pathlib import Path
 
 import openpyxl
 import pyarrow.parquet
@@ -59,6 +60,25 @@ def test_partitions_come_from_the_keys(bucket):
         bucket.put(f"t/region={region}/0.parquet", parquet(items([number]).drop_columns("region")))
     bucket.put("t/README.txt", b"Not data")
     assert sold_from(f"{bucket.address}/t") == items([0, 1]).to_pylist()
+
+
+@pytest.mark.parametrize("suffix", [".parquet", ""])
+def test_parts_without_a_suffix_and_partitions_with_an_underscore(bucket, suffix):
+    files = {f"_day=1/a{suffix}": parquet(items([1])), "_day=2/b": parquet(items([2]))}
+    files |= {"_temporary/c.parquet": parquet(items([3])), "LICENSE": b"Not data"}
+    for key, content in files.items():
+        bucket.put(f"t/{key}", content)
+        Path("t", key).parent.mkdir(parents=True, exist_ok=True)
+        Path("t", key).write_bytes(content)
+    wanted = [row | {"_day": row["id"]} for row in items([1, 2]).to_pylist()]
+    assert sold_from(f"{bucket.address}/t") == sold_from("t") == wanted
+
+
+def test_the_names_of_files_are_their_keys_below_the_prefix(bucket):
+    for number, key in enumerate(["a.csv", "b/c.csv"]):
+        bucket.put(f"t/{key}", f"id,x\n{number},1\n".encode())
+    sold = sold_from(f"{bucket.address}/t", filename="name")
+    assert [row["name"] for row in sold] == ["a", "b/c"]
 
 
 def test_only_changed_files_are_downloaded_again(bucket):

@@ -3,7 +3,7 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path, PurePath
+from pathlib import Path, PurePath, PurePosixPath
 from typing import Any
 
 from nyop_sql.errors import InputError, NyopError
@@ -93,6 +93,11 @@ class Bucket(Folders):
         with self._asking(prefix):
             for entry in self._entries(prefix, Delimiter="/"):
                 yield entry["Key"].removeprefix(prefix)
+
+    def times(self, folder: PurePath) -> dict[PurePath, float]:
+        with self._asking(prefix := _prefix(folder)):
+            entries = self._entries(prefix)
+            return {PurePosixPath(e["Key"]): e["LastModified"].timestamp() for e in entries}
 
     def has(self, folder: PurePath) -> bool:
         prefix = _prefix(folder)

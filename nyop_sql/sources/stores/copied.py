@@ -44,11 +44,11 @@ class Copied(Source):
         """A folder of the cache that is named by the version that it holds."""
 
     @lazy
-    def _copy(self) -> Path:
+    def copy(self) -> Path:
         return self.current_copy()
 
     def state(self) -> str:
-        return self._copy.name
+        return self.copy.name
 
     def reading(self, options: TableOptions) -> TableOptions:
         """The options for the file readers, with a path within the copy."""
@@ -57,7 +57,7 @@ class Copied(Source):
         return msgspec.structs.replace(options, path=TABLE_FILE, table=None)
 
     def open(self, name: str, options: TableOptions) -> SourceTable:
-        folder, options = self._copy, self.reading(options)
+        folder, options = self.copy, self.reading(options)
         # Staged files go beside the copy, so that they are retired with it.
         files = Files(self.engine, options.path or "", folder, Cache(lambda: folder / "staged"))
         try:

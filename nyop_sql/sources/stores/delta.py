@@ -1,8 +1,11 @@
 """A Delta table at its latest commit."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePath
+from typing import Any
+from urllib.parse import unquote
 
 from nyop_sql.errors import InputError
 from nyop_sql.sources.stores.copied import TABLE_FILE, Copied, failing_as, from_extra, write_batches
@@ -10,6 +13,7 @@ from nyop_sql.sources.stores.folders import Folders
 from nyop_sql.sources.stores.lakes import DELTA_LOG
 
 _COMMIT = re.compile(r"\d{20}\.json")
+_UNSUPPORTED = re.compile(r"(?i)unsupported table features[^[]*\[(.*?)]")
 # Unless told, the client goes on trying a server that is down for three minutes.
 _PATIENCE = {"max_retries": "3", "retry_timeout": "60s", "connect_timeout": "10s"}
 
@@ -39,5 +43,68 @@ class DeltaTable(Copied):
                 settings |= {"AWS_ALLOW_HTTP": str(is_plain).lower(), **_PATIENCE}
             is_local = isinstance(self.root, Path)
             location = Path(self.root).as_uri() if is_local else self.address
-            table = deltalake.DeltaTable(location, version, settings or None)
-            write_batches(table.scan(), folder / TABLE_FILE)
+            try:
+                table = deltalake.DeltaTable(location, version, settings or None)
+                rows = table.scan()
+            except Exception as error:
+                if not (features := _UNSUPPORTED.search(str(error))):
+                    raise
+                raise InputError(
+                    f"The Delta table {self.address} uses the feature {features[1]}, which the "
+                    "deltalake package can't read. Remove it with ALTER TABLE ... DROP FEATURE, "
+                    "or sell a copy of the table that is written without it."
+                ) from None
+            write_batches(self._in_any_case(table, settings) or rows, folder / TABLE_FILE)
+
+    def _in_any_case(self, table: Any, settings: dict[str, str]) -> Any:
+        """The rows, if a file spells a name in another letter case than the schema does.
+
+        To Delta that is the same column, but the client's own scan would leave it empty.
+        """
+        import pyarrow
+        from pyarrow import fs, parquet
+
+        if table.metadata().configuration.get("delta.columnMapping.mode", "none") != "none":
+            return None
+        handler = from_extra("deltalake.fs", "delta", self.address).DeltaStorageHandler
+        files = fs.PyFileSystem(handler(table.table_uri, settings or None))
+        schema = pyarrow.schema(table.schema().to_arrow())
+        paths: list[Any] = pyarrow.table(table.get_add_actions())["path"].to_pylist()
+        # A shallow clone names files of another table, which the handler can't open.
+        own = (unquote(path) for path in paths if not re.match(r"/|\w+:/", path))
+        spellings = (_as_in(schema, parquet.read_schema(path, filesystem=files)) for path in own)
+        if all(spelled == schema for spelled in spellings):
+            return None
+        if "deletionVectors" in (table.protocol().reader_features or ()):
+            raise InputError(
+                f"Files of the Delta table {self.address} spell a column in another letter case "
+                "than its schema, which can't be read beside deletion vectors. Rewrite the table."
+            )
+
+        def batches() -> Iterator[Any]:
+            for part in table.to_pyarrow_dataset().get_fragments():
+                for batch in part.to_batches(schema=_as_in(schema, part.physical_schema)):
+                    columns = zip(batch.columns, schema.types, strict=True)
+                    yield pyarrow.record_batch([c.view(kind) for c, kind in columns], schema=schema)
+
+        return pyarrow.RecordBatchReader.from_batches(schema, batches())
+
+
+def _as_in(wanted: Any, found: Any) -> Any:
+    """A schema or type, with its names at any depth as a file's own schema or type spells them."""
+    import pyarrow
+
+    kinds = pyarrow.types
+    is_schema = isinstance(wanted, pyarrow.Schema)
+    if is_schema or (kinds.is_struct(wanted) and kinds.is_struct(found)):
+        known = {field.name.casefold(): field for field in found}
+        pairs = ((field, known.get(field.name.casefold(), field)) for field in wanted)
+        fields = [a.with_name(b.name).with_type(_as_in(a.type, b.type)) for a, b in pairs]
+        return pyarrow.schema(fields) if is_schema else pyarrow.struct(fields)
+    if kinds.is_map(wanted) and kinds.is_map(found):
+        items = wanted.item_field.with_type(_as_in(wanted.item_type, found.item_type))
+        return pyarrow.map_(wanted.key_field, items)
+    if kinds.is_list(wanted) and hasattr(found, "value_field"):
+        inner = _as_in(wanted.value_type, found.value_type)
+        return pyarrow.list_(wanted.value_field.with_type(inner))
+    return wanted

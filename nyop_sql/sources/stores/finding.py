@@ -83,8 +83,14 @@ class Stores:
 
     def _lake(self, folders: Folders, path: PurePath) -> Copied | None:
         address, is_metadata = folders.address(path), path.name.endswith(lakes.METADATA_ENDINGS)
-        if is_metadata and lakes.lake_kind(folders, root := path.parent.parent):
+        if (
+            is_metadata
+            and path.parent.name == lakes.ICEBERG_METADATA
+            and lakes.lake_kind(folders, root := path.parent.parent)
+        ):
             return IcebergTable(self.engine, self.cache, address, folders, root, path)
+        if lakes.METADATA_NAME.fullmatch(path.name):
+            return IcebergTable(self.engine, self.cache, address, folders, None, path)
         kind = lakes.lake_kind(folders, path)
         if kind == lakes.HUDI:
             raise lakes.inside_lake(kind, address, address)

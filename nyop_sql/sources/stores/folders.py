@@ -15,6 +15,10 @@ class Folders(ABC):
         """The files right in a folder, which need not exist."""
 
     @abstractmethod
+    def times(self, folder: PurePath) -> dict[PurePath, float]:
+        """When each file at any depth of a folder was written, in seconds since 1970."""
+
+    @abstractmethod
     def has(self, folder: PurePath) -> bool:
         """False too if we may not look, as is common above the folder that a seller names."""
 
@@ -34,6 +38,14 @@ class LocalFolders(Folders):
     def names(self, folder: PurePath) -> Iterator[str]:
         with suppress(OSError):
             yield from os.listdir(folder)
+
+    def times(self, folder: PurePath) -> dict[PurePath, float]:
+        found: dict[PurePath, float] = {}
+        for parent, _, names in os.walk(folder):
+            for name in names:
+                with suppress(OSError):  # A writer may remove it meanwhile.
+                    found[Path(parent, name)] = Path(parent, name).stat().st_mtime
+        return found
 
     def has(self, folder: PurePath) -> bool:
         return os.path.isdir(folder)

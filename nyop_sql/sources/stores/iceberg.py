@@ -1,15 +1,29 @@
 """An Iceberg table at its current snapshot, found without a catalog."""
 
+import time
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import Any
 
 from nyop_sql.errors import InputError
+from nyop_sql.sources.paths import is_hidden
 from nyop_sql.sources.stores.copied import TABLE_FILE, Copied, failing_as, from_extra, write_batches
 from nyop_sql.sources.stores.folders import Folders
-from nyop_sql.sources.stores.lakes import ICEBERG_METADATA, METADATA_NAME
+from nyop_sql.sources.stores.lakes import METADATA_NAME
+from nyop_sql.sources.table import SourceTable
+from nyop_sql.spec.table_options import TableOptions
+from nyop_sql.support.lazy import lazy
 
+_LONGEST_WRITE = 3_600
+"""In seconds."""
+_DOUBT = (
+    "data files that are newer than any metadata in its folder. If write.metadata.path has moved "
+    "the metadata, give the .metadata.json file that your catalog names as the path, or an old "
+    "snapshot would be sold."
+)
 _PROPERTIES = {
     "AWS_ACCESS_KEY_ID": "s3.access-key-id",
     "AWS_SECRET_ACCESS_KEY": "s3.secret-access-key",
@@ -22,25 +36,77 @@ _PROPERTIES = {
 @dataclass(frozen=True)
 class IcebergTable(Copied):
     folders: Folders
-    root: PurePath
+    root: PurePath | None
+    """None if only a metadata file is known, which then tells where the rest is."""
     named_file: PurePath | None = None
     """The metadata file, if the seller's path is one."""
 
     def current_copy(self) -> Path:
-        file, rivals = (self.named_file, []) if self.named_file else self._newest_file()
+        file, rivals = self._newest_file
+        if self._uncommitted and time.time() - self._written[self._uncommitted] > _LONGEST_WRITE:
+            raise InputError(
+                f"The Iceberg table {self.address} has {_DOUBT} If a write failed instead, "
+                "remove its files, as with Spark's remove_orphan_files."
+            )
         version = file.name, self.folders.tag(file), [rival.name for rival in rivals]
         return self.cache.directory(self.address, version, lambda to: self._save(file, rivals, to))
 
+    def open(self, name: str, options: TableOptions) -> SourceTable:
+        table = super().open(name, options)
+        if not self._uncommitted:
+            return table
+        note = f"{name}: a write may be under way, as it has {_DOUBT}"
+        return replace(table, notes=(*table.notes, note))
+
+    @lazy
+    def _written(self) -> dict[PurePath, float]:
+        return {} if self.named_file or self.root is None else self.folders.times(self.root)
+
+    @lazy
     def _newest_file(self) -> tuple[PurePath, list[PurePath]]:
-        """Also the files that share a number, which failed commits or an earlier table left."""
-        folder = self.root / ICEBERG_METADATA
-        matches = filter(None, map(METADATA_NAME.fullmatch, sorted(self.folders.names(folder))))
-        numbers = {folder / match[0]: int(match[1] or match[2]) for match in matches}
+        """Also files that may be another table's: those that share a number, or lie apart.
+
+        It is sought at any depth, as write.metadata.path may name another folder.
+        """
+        if self.named_file:
+            return self.named_file, []
+        matches = {file: METADATA_NAME.fullmatch(file.name) for file in sorted(self._written)}
+        numbers = {file: int(match[1] or match[2]) for file, match in matches.items() if match}
         copies = Counter(numbers.values())
         newest = max(numbers, key=numbers.__getitem__, default=None)
         if newest is None or copies[numbers[newest]] > 1:
             raise self._ambiguous()
-        return newest, [file for file, number in numbers.items() if copies[number] > 1]
+        in_folders = {file.parent: file for file in numbers if file.parent != newest.parent}
+        return newest, [*(f for f, n in numbers.items() if copies[n] > 1), *in_folders.values()]
+
+    @lazy
+    def _uncommitted(self) -> PurePath | None:
+        """The oldest data file that came after the metadata, and that none of its snapshots has.
+
+        Metadata that moves out of the table's folder leaves no other trace there.
+        """
+        file, written = self._newest_file[0], self._written
+        later = [
+            path
+            for path in written
+            if written[path] > written[file] and path.suffix == ".parquet"
+            if not is_hidden(PurePath(*path.parts[len((self.root or path).parts) :]))
+        ]
+        if not later:
+            return None
+        inputs = "files", self.address, file.name, self.folders.tag(file)
+        known = set(self.cache.result(inputs, lambda: self._data_files(file)))
+        return min((p for p in later if p.name not in known), key=written.__getitem__, default=None)
+
+    def _data_files(self, file: PurePath) -> list[str]:
+        with self._opened(file) as table:
+            manifests = {
+                m.manifest_path: m for s in table.snapshots() for m in s.manifests(table.io)
+            }
+            entries = (
+                e for m in manifests.values() for e in m.fetch_manifest_entry(table.io, False)
+            )
+            return [entry.data_file.file_path.rpartition("/")[2] for entry in entries]
 
     def _ambiguous(self) -> InputError:
         return InputError(
@@ -48,27 +114,37 @@ class IcebergTable(Copied):
             "Give the .metadata.json file that your catalog names as the path."
         )
 
-    def _save(self, file: PurePath, rivals: list[PurePath], folder: Path) -> None:
+    @contextmanager
+    def _opened(self, file: PurePath) -> Iterator[Any]:
         what = f"the Iceberg table {self.address}"
         tables, arrow, serializers = (
             from_extra(f"pyiceberg.{module}", "iceberg", what)
             for module in ("table", "io.pyarrow", "serializers")
         )
         with failing_as(what, "Check that all its files can be read, and try again."):
-            access = self.folders.access().items()
+            access, address = self.folders.access().items(), self.folders.address(file)
             io = arrow.PyArrowFileIO({_PROPERTIES[name]: value for name, value in access})
+            metadata = serializers.FromInputFile.table_metadata(io.new_input(address))
+            if self.root is not None:
+                io = _MovedFiles(io, metadata.location.rstrip("/"), self.folders.address(self.root))
+            yield tables.StaticTable(("table",), metadata, address, io, None)
 
-            def read(path: PurePath) -> Any:
-                source = io.new_input(self.folders.address(path))
-                return serializers.FromInputFile.table_metadata(source)
-
-            metadata = read(file)
-            if any(read(rival).table_uuid != metadata.table_uuid for rival in rivals):
-                raise self._ambiguous()
-            moved = _MovedFiles(io, metadata.location.rstrip("/"), self.folders.address(self.root))
-            table = tables.StaticTable(
-                ("table",), metadata, self.folders.address(file), moved, None
-            )
+    def _save(self, file: PurePath, rivals: list[PurePath], folder: Path) -> None:
+        with self._opened(file) as table:
+            for rival in rivals:
+                with self._opened(rival) as other:
+                    if other.metadata.table_uuid != table.metadata.table_uuid:
+                        raise self._ambiguous()
+            elsewhere = table.properties.get("write.metadata.path", "").rstrip("/")
+            if (
+                elsewhere
+                and not self.named_file
+                and not f"{elsewhere}/".startswith(f"{table.location().rstrip('/')}/")
+            ):
+                raise InputError(
+                    f"The Iceberg table {self.address} writes its metadata to {elsewhere}. "
+                    "Give the .metadata.json file that your catalog names as the path."
+                )
             try:
                 write_batches(table.scan().to_arrow_batch_reader(), folder / TABLE_FILE)
             except ValueError as error:

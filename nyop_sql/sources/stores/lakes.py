@@ -20,6 +20,7 @@ MARKS = {
 }
 """For an engine that lists files itself: a glob that matches in a lake's folder."""
 _DATA_SUFFIXES = (".parquet", ".orc", ".avro")
+_ICEBERG_DATA = re.compile(r"\d{5}-\d+-[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}(-\d+)*\.\w+")
 
 
 def lake_kind(folders: Folders, folder: PurePath) -> str | None:
@@ -34,7 +35,11 @@ def lake_kind(folders: Folders, folder: PurePath) -> str | None:
 def check_outside_lakes(folders: Folders, files: Iterable[PurePath], written: str) -> None:
     """Refuse files that only their lake's log can tell to be current."""
     above: set[PurePath] = set()
+    stray = None
     for file in files:
+        unpartitioned = [name for name in file.parent.parts if "=" not in name]
+        if _ICEBERG_DATA.fullmatch(file.name) and unpartitioned[-1:] == ["data"]:
+            stray = file
         if file.suffix.lower() in _DATA_SUFFIXES or file.parent.name == DELTA_LOG:
             for folder in file.parents:
                 # No lake keeps data in a hidden folder, but a market's state may be there.
@@ -44,6 +49,12 @@ def check_outside_lakes(folders: Folders, files: Iterable[PurePath], written: st
     for folder in sorted(above):
         if kind := lake_kind(folders, folder):
             raise inside_lake(kind, folders.address(folder), written)
+    if stray:
+        raise InputError(
+            f"{written} takes in {stray.name}, a file of an Iceberg table whose metadata is "
+            "elsewhere. Such files may hold deleted and overwritten rows. Give the "
+            ".metadata.json file that your catalog names as the path."
+        )
 
 
 def inside_lake(kind: str, root: str, written: str) -> InputError:

@@ -33,6 +33,9 @@ _SETTINGS = (
     "client_encoding = 'UTF8'",
     "extra_float_digits = 3",
     "DateStyle = 'ISO'",
+    "TimeZone = 'UTC'",
+    "IntervalStyle = 'postgres'",
+    "bytea_output = 'hex'",
     "lock_timeout = '60s'",
 )
 _RELATIONS = """

@@ -15,6 +15,8 @@ _MOMENTS = {"date": "DATE", "timestamp": "TIMESTAMP", "timestamptz": "TIMESTAMPT
 _PARSED = {"uuid": "UUID", "time": "TIME"}
 _NUMBERS = ("numeric", "money")
 _MOST_DIGITS = 38
+# Arrow and DuckDB count microseconds from 1970 and PostgreSQL from 2000, so its range ends later.
+_END_OF_TIMESTAMPS = "294247-01-01"
 
 
 def quoted(name: str) -> str:
@@ -34,9 +36,12 @@ class Column:
         """What PostgreSQL selects for it. Whatever the driver could change travels as text."""
         cell, label = quoted(self.name), f"cell_{self.place}"
         if self.type_name in _MOMENTS:
+            fits = f"isfinite({cell})"
+            if self.type_name != "date":
+                fits += f" AND {cell} < '{_END_OF_TIMESTAMPS}'"
             return [
-                f"CASE WHEN isfinite({cell}) THEN {cell}::{self.type_name} END AS {label}",
-                f"CASE WHEN NOT isfinite({cell}) THEN {cell}::text END AS {label}_infinite",
+                f"CASE WHEN {fits} THEN {cell}::{self.type_name} END AS {label}",
+                f"CASE WHEN NOT ({fits}) THEN {cell}::text END AS {label}_far",
             ]
         if self.type_name in _NUMBERS:
             return [f"nullif({cell}::numeric, 'NaN')::text AS {label}"]
@@ -48,8 +53,15 @@ class Column:
         """The value, from the columns that were `sent`. Notes call it `name`."""
         cell = nodes.column(f"cell_{self.place}")
         if self.type_name in _MOMENTS:
-            infinite = nodes.column(f"cell_{self.place}_infinite")
-            return nodes.call("coalesce", cell, nodes.cast(infinite, _MOMENTS[self.type_name]))
+            far, own = nodes.column(f"cell_{self.place}_far"), _MOMENTS[self.type_name]
+            finite = nodes.null_if(far, ["infinity", "-infinity"])
+            if self.type_name == "date" or not (example := work.examples(sent, [finite])[0]):
+                return nodes.call("coalesce", cell, nodes.cast(far, own))
+            work.notes.warn(
+                f"{name!r} stays text, since no type of time keeps {example!r}. "
+                "To sell times, make it 'infinity' in a view."
+            )
+            return nodes.call("coalesce", nodes.cast(cell, "VARCHAR"), far)
         if self.type_name in _PARSED:
             return nodes.cast(cell, _PARSED[self.type_name])
         if self.type_name in _NUMBERS:

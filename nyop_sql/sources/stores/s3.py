@@ -14,6 +14,8 @@ from pathlib import Path, PurePosixPath
 import msgspec
 
 from nyop_sql.errors import InputError
+from nyop_sql.sources.formats.signatures import is_parquet
+from nyop_sql.sources.paths import PARQUET_SUFFIXES, is_hidden, lacks_suffix
 from nyop_sql.sources.stores.bucket import Bucket, changed
 from nyop_sql.sources.stores.copied import DATA, Copied, failing_as
 from nyop_sql.sources.stores.lakes import check_outside_lakes
@@ -22,7 +24,6 @@ from nyop_sql.support.cache import digest
 from nyop_sql.support.lazy import lazy
 
 WILDCARD = re.compile(r"[*?\[]")
-_PARQUET = (".parquet", ".parq", ".pq")
 _BY_ETAG = "objects"
 _DOWNLOADS_AT_ONCE = 8
 
@@ -51,6 +52,10 @@ class S3Files(Copied):
     def reading(self, options: TableOptions) -> TableOptions:
         is_one_file = self.pattern in self._listing.etags
         files = self.pattern.removeprefix(self._listing.folder) if is_one_file else "**/*"
+        if not is_one_file and not WILDCARD.search(self.pattern):
+            copies = (file for file in (self.copy / DATA).rglob("*") if file.is_file())
+            if any(map(is_parquet, copies)):
+                return msgspec.structs.replace(options, path=DATA)
         return msgspec.structs.replace(options, path=f"{DATA}/{files}")
 
     def _list(self) -> _Listing:
@@ -101,14 +106,12 @@ def _link(source: Path, target: Path) -> bool:
 
 
 def _parts(etags: dict[str, str], folder: str) -> dict[str, str]:
-    """A prefix stands for its Parquet files, or for all its files if it has none."""
-    shown = {
-        key: etag
-        for key, etag in etags.items()
-        # Spark keeps unfinished and bookkeeping files under such names.
-        if not any(part.startswith((".", "_")) for part in key.removeprefix(folder).split("/"))
-    }
-    return {key: etag for key, etag in shown.items() if key.lower().endswith(_PARQUET)} or shown
+    """The files under a prefix. If some are named as Parquet, only those that may be."""
+    paths = {key: PurePosixPath(key.removeprefix(folder)) for key in etags}
+    shown = [key for key, path in paths.items() if not is_hidden(path)]
+    if named := {key for key in shown if paths[key].suffix.lower() in PARQUET_SUFFIXES}:
+        shown = [key for key in shown if key in named or lacks_suffix(paths[key])]
+    return {key: etags[key] for key in shown}
 
 
 def _matches(parts: Sequence[str], pattern: Sequence[str]) -> bool:
