@@ -179,7 +179,14 @@ def _names(given: list[str] | str | None) -> tuple[str, ...]:
 
 
 def _table(raw: object, where: str) -> TableOptions:
-    return structured({"path": raw} if isinstance(raw, str) else raw, TableOptions, where)
+    options = structured({"path": raw} if isinstance(raw, str) else raw, TableOptions, where)
+    if options.read_every is not None:
+        _log.warning(
+            "%s.read_every has no effect, as every request looks for changes. Remove it. "
+            "To read a source only when you choose, set ingest = true.",
+            where,
+        )
+    return options
 
 
 def _advertised(given: object, ask: int, where: str) -> int | None:
