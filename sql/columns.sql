@@ -71,6 +71,9 @@ CREATE OR REPLACE TEMP MACRO _nyop_stable_text(cell) AS CASE
         THEN nyop_micros(_nyop_wall_time(cell)) || nyop_nanos_text(TRY_CAST(cell AS TIMESTAMP_NS))
     WHEN _nyop_is_time(typeof(cell)) THEN CAST(_nyop_moment(cell, 'UTC') AS VARCHAR)
     WHEN typeof(cell) = 'BLOB' THEN hex(TRY_CAST(cell AS BLOB))
+    -- DuckDB 1 would write it as one text.
+    WHEN typeof(cell) = 'VARIANT' AND version() LIKE 'v1.%' AND cell IS NOT NULL
+        THEN nyop_escape(nyop_json(json(CAST(variant_normalize(TRY_CAST(cell AS VARIANT)) AS JSON))))
     WHEN regexp_matches(typeof(cell), '^(STRUCT|MAP|UNION|VARIANT|TUPLE)|\]$')
         THEN nyop_escape(nyop_json(cell))
     ELSE nyop_escape(CAST(cell AS VARCHAR))

@@ -19,8 +19,20 @@ CREATE OR REPLACE TEMP MACRO _nyop_scope(given) AS map_from_entries(list_transfo
     END}
 ));
 
+-- A number's text without the zeros that end its fraction, so that 1 and 1.00 are alike.
+CREATE OR REPLACE TEMP MACRO _nyop_shortest(digits) AS
+    regexp_replace(digits, '(\.\d*[1-9])0+$|\.0+$', '\1');
+
 CREATE OR REPLACE TEMP MACRO _nyop_is_in_scope(cell, wanted) AS CASE
     WHEN wanted[lower(alias(cell))] IS NULL THEN true
+    WHEN regexp_matches(typeof(cell), '^(DECIMAL.*\)|DOUBLE|FLOAT|[A-Z]*INT(EGER)?)$')
+        THEN coalesce(list_contains(
+            list_transform(wanted[lower(alias(cell))], lambda _number: _nyop_shortest(_number)),
+            CASE
+                WHEN contains(typeof(cell), 'INT') THEN CAST(cell AS VARCHAR)
+                ELSE _nyop_shortest(CAST(cell AS VARCHAR))
+            END
+        ), false)
     ELSE coalesce(list_contains(wanted[lower(alias(cell))], CAST(cell AS VARCHAR)), false)
 END;
 

@@ -731,6 +731,8 @@ CREATE OR REPLACE TEMP MACRO _nyop_stable_text(cell) AS CASE
         THEN nyop_micros(_nyop_wall_time(cell)) || nyop_nanos_text(TRY_CAST(cell AS TIMESTAMP_NS))
     WHEN _nyop_is_time(typeof(cell)) THEN CAST(_nyop_moment(cell, 'UTC') AS VARCHAR)
     WHEN typeof(cell) = 'BLOB' THEN hex(TRY_CAST(cell AS BLOB))
+    WHEN typeof(cell) = 'VARIANT' AND version() LIKE 'v1.%' AND cell IS NOT NULL
+        THEN nyop_escape(nyop_json(json(CAST(variant_normalize(TRY_CAST(cell AS VARIANT)) AS JSON))))
     WHEN regexp_matches(typeof(cell), '^(STRUCT|MAP|UNION|VARIANT|TUPLE)|\]$')
         THEN nyop_escape(nyop_json(cell))
     ELSE nyop_escape(CAST(cell AS VARCHAR))
@@ -1099,8 +1101,18 @@ CREATE OR REPLACE TEMP MACRO _nyop_scope(given) AS map_from_entries(list_transfo
         ELSE [json_extract_string(_part['value'], '$')]
     END}
 ));
+CREATE OR REPLACE TEMP MACRO _nyop_shortest(digits) AS
+    regexp_replace(digits, '(\.\d*[1-9])0+$|\.0+$', '\1');
 CREATE OR REPLACE TEMP MACRO _nyop_is_in_scope(cell, wanted) AS CASE
     WHEN wanted[lower(alias(cell))] IS NULL THEN true
+    WHEN regexp_matches(typeof(cell), '^(DECIMAL.*\)|DOUBLE|FLOAT|[A-Z]*INT(EGER)?)$')
+        THEN coalesce(list_contains(
+            list_transform(wanted[lower(alias(cell))], lambda _number: _nyop_shortest(_number)),
+            CASE
+                WHEN contains(typeof(cell), 'INT') THEN CAST(cell AS VARCHAR)
+                ELSE _nyop_shortest(CAST(cell AS VARCHAR))
+            END
+        ), false)
     ELSE coalesce(list_contains(wanted[lower(alias(cell))], CAST(cell AS VARCHAR)), false)
 END;
 CREATE OR REPLACE TEMP MACRO _nyop_scope_fault(source, key, protected, rules, scope, scopes) AS (

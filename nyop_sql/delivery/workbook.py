@@ -13,6 +13,7 @@ import duckdb
 
 from nyop_sql.errors import InputError
 from nyop_sql.support import nodes, types
+from nyop_sql.support.json_values import for_json
 from nyop_sql.support.nodes import Node
 from nyop_sql.support.types import Kind
 
@@ -29,7 +30,7 @@ def for_workbook(column: Node, type_name: str) -> Node | None:
     if kind is Kind.INSTANT:
         return nodes.formula("wall_time", column, nodes.text("UTC"))
     if kind is Kind.NESTED:
-        return nodes.formula("json", column)
+        return nodes.formula("json", for_json(column, type_name) or column)
     if type_name == "FLOAT":  # By way of text, or 0.1 would become 0.10000000149.
         return nodes.cast(nodes.cast(column, "VARCHAR"), "DOUBLE")
     return nodes.cast(column, "VARCHAR") if kind in (Kind.TEXT, Kind.BINARY) else None

@@ -14,6 +14,7 @@ from nyop_sql.delivery.workbook import for_workbook, write_workbook
 from nyop_sql.engines.duckdb import DuckDBEngine, to_sql
 from nyop_sql.support import nodes, types
 from nyop_sql.support.connections import column_types
+from nyop_sql.support.json_values import for_json
 from nyop_sql.support.nodes import Node, parquet, select_all
 
 _FORMULA_START = r"^\s*[=+\-@]|^[\t\r]"
@@ -108,7 +109,7 @@ def write_query(
         if con.execute("SELECT current_setting('TimeZone')").fetchall() != [("UTC",)]:
             rows = _converted(rows, columns, _in_utc)
         if suffix in (".json", ".jsonl"):
-            _write_json(con, rows, path)
+            _write_json(con, _converted(rows, columns, for_json), path)
         else:
             _write_text(con, _escaped(rows, columns) if escape_formulas else rows, path, columns)
 

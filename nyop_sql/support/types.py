@@ -7,6 +7,7 @@ from typing import Any
 from sqlglot import exp
 
 from nyop_sql.support import nodes
+from nyop_sql.support.json_values import for_json
 from nyop_sql.support.nodes import Node
 from nyop_sql.support.times import from_micros
 
@@ -173,6 +174,6 @@ def stable_text(value: Node, type_name: str) -> Node:
     elif kind is Kind.BINARY and type_name == "BLOB":
         value = exp.Hex(this=value)
     elif kind is Kind.NESTED:
-        value = nodes.formula("json", value)
+        value = nodes.formula("json", for_json(value, type_name) or value)
     as_text = value if type_name == "VARCHAR" else nodes.cast(value, "VARCHAR")
     return nodes.formula("escape", as_text) if kind in (Kind.TEXT, Kind.NESTED) else as_text

@@ -77,6 +77,13 @@ def test_one_of_500_tickers(db):
     assert (levels_of(cheap), cheap["value"]) == ([7, 7, 0], Decimal("17.72"))
 
 
+@pytest.mark.parametrize("kind", ["DECIMAL(9, 2)", "DOUBLE", "INTEGER", "VARCHAR"])
+def test_a_scope_finds_a_number_however_many_places_it_has(db, kind):
+    db.execute(f"CREATE TABLE t AS SELECT range::{kind} AS id, 1 AS a FROM range(101)")
+    bought = offer(db, "t", 900, 900, key="id", scope={"id": ["1", "10", "100.0", "2.5"]})
+    assert bought["rows"] == (2 if kind == "VARCHAR" else 3)
+
+
 def test_a_scope_whose_root_is_a_plain_fraction_costs_no_cent_more(db):
     db.execute("CREATE TABLE t AS SELECT range AS id, 1 AS a FROM range(9)")
     listed = price_list(
