@@ -18,6 +18,9 @@ TABLE = """CREATE TABLE t AS SELECT i % 10 AS id, TIMESTAMP '2024-01-01' + to_ho
     TIME '10:00' AS clock, [i, 1] AS items, {'n': i} AS fields, to_minutes(i) AS span,
     i::HUGEINT AS huge, 'x'::ENUM('x', 'y') AS choice, 'b'::BLOB AS bytes
 FROM range(30) r(i)"""
+ODD_TABLE = """CREATE TABLE odd AS SELECT i AS id, i AS "a.b", i AS "wind [m/s]", i AS "5"" disk",
+    1 / i AS ratio, [-ratio] AS ratios, {'x': ratio} AS fields, {'a.b': i} AS dotted
+FROM range(5) r(i)"""
 # One process for all, as its start takes seconds. The contracts name local files only.
 PROGRAM = """
 import json, sys
@@ -59,13 +62,17 @@ def test_a_contract_describes_the_file(con, orders):
         assert verify(order.file)
 
 
-def test_datacontract_passes_each_delivery_and_fails_a_wrong_one(orders):
+def test_datacontract_passes_each_delivery_and_fails_a_wrong_one(con, orders):
     program = os.environ.get("NYOP_TEST_DATACONTRACT") or shutil.which("datacontract")
     if not program and not os.environ.get("CI"):
         pytest.skip("needs datacontract-cli[duckdb], on the PATH or in NYOP_TEST_DATACONTRACT")
     wrong = Path("wrong.yaml")
     wrong.write_text(orders[0].contract.read_text().replace("plain.parquet", "history.parquet"))
-    names = [order.contract.name for order in orders]
+    con.execute(ODD_TABLE)
+    market = Market(con, secret="s").add_provider("p", ["odd"], 9, key=["id", "a.b"])
+    odd = [market.buy(9, "buyer-1", f"odd.{suffix}") for suffix in ("parquet", "csv", "json")]
+    assert all(verify(order.file) for order in odd)
+    names = [order.contract.name for order in (*orders, *odd)]
     python = Path(program).resolve().with_name("python")
     run = subprocess.run(
         [python, "-I", "-c", PROGRAM, wrong, *names], capture_output=True, text=True, check=True

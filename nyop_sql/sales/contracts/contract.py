@@ -11,7 +11,7 @@ import msgspec
 import yaml
 
 from nyop_sql.criteria import registry
-from nyop_sql.sales.contracts.standard_types import standard_type
+from nyop_sql.sales.contracts.standard_types import can_be_named, standard_type
 from nyop_sql.sales.records import (
     PACKED_COLUMNS,
     Column,
@@ -91,14 +91,24 @@ def contract_text(
         columns = [Column(PACKED_COLUMNS[product.shape], TEXT, 0, 0, False)]
     # Versions repeat a key, and records without one have NULL in it.
     is_primary = not product.has_history and not any(c.nulls for c in columns if c.name in key)
-    primary = key if is_primary and product.shape == "columns" else []
+    is_primary &= product.shape == "columns" and all(map(can_be_named, key))
+    primary = key if is_primary else []
     table = {
         "name": "product",
         "logicalType": "object",
         "dataGranularityDescription": _CHANGES if changes else _SHAPES[product.shape],
-        "properties": [_property(column, primary, suffix) for column in columns],
+        "properties": [
+            _property(column, primary, suffix)
+            for column in columns
+            if can_be_named(column.name, column.type)
+        ],
         "quality": [
             {"type": "library", "metric": "rowCount", "mustBe": rows},
+            *(
+                _in_words(column)
+                for column in columns
+                if not can_be_named(column.name, column.type)
+            ),
             *(
                 _promise(name, term)
                 for name, term in offer["terms"].items()
@@ -172,6 +182,12 @@ def _property(column: Column, key: list[str], suffix: str) -> dict[str, Any]:
             }
         )
     return entry
+
+
+def _in_words(column: Column) -> dict[str, Any]:
+    """For a column that would fail every check as a property, because of a name in it."""
+    text = f"A further column of type {column.type}, with {column.nulls} NULL values."
+    return {"type": "text", "name": column.name, "description": text}
 
 
 def _promise(name: str, term: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """DuckDB's types in the words of the contract's standard, which other tools can check."""
 
+import re
 from typing import Any
 
 import duckdb
@@ -29,6 +30,12 @@ _JSON_FORMATS = (".json", ".jsonl")
 _FLAT_FORMATS = (".csv", ".tsv", ".xlsx")
 
 
+def can_be_named(name: str, type_name: str = "") -> bool:
+    """Tools take `a.b` and `a[]` for paths into nested data, and don't escape quotes in names."""
+    fields = re.findall(r'"((?:[^"]|"")*)"', type_name)
+    return not re.search(r'[.\["]', "".join([name, *fields]))
+
+
 def standard_type(type_name: str, suffix: str) -> dict[str, Any]:
     """The fields of a property, for a column in a file of this suffix.
 
@@ -40,6 +47,9 @@ def standard_type(type_name: str, suffix: str) -> dict[str, Any]:
         return {"logicalType": "string"} if suffix in _FLAT_FORMATS else _nested(name, suffix)
     if suffix in _JSON_FORMATS and kind_of(name) in (Kind.TIME, Kind.WALL_TIME, Kind.INSTANT):
         return {"logicalType": "string"}  # In SQL's spelling, where JSON Schema wants RFC 3339's.
+    if suffix in _JSON_FORMATS and kind_of(name) is Kind.FLOAT:
+        # The standard has no type for "a number or a text".
+        return {"physicalType": name, "description": 'A number, "Infinity" or "-Infinity".'}
     physical = {"physicalType": name} if name.startswith(_COMMON) else {}
     return {**physical, "logicalType": _LOGICAL.get(kind_of(name), "string")}
 
