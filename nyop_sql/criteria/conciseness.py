@@ -8,6 +8,7 @@ from nyop_sql.errors import InputError
 from nyop_sql.providers.draft import Draft
 from nyop_sql.spec.model import CriterionSettings, ProviderSpec
 from nyop_sql.support import nodes, types
+from nyop_sql.support.json_values import for_json
 from nyop_sql.support.nodes import Node
 
 _BLOB, _DOCUMENTS = 1, 2
@@ -46,8 +47,11 @@ def _zone_free(name: str, type_name: str) -> Node:
 
 def _document(draft: Draft) -> Node:
     fields = [
-        exp.PropertyEQ(this=nodes.name(name), expression=_zone_free(name, type_name))
-        for name, type_name in draft.columns.items()
+        exp.PropertyEQ(
+            this=nodes.name(name),
+            expression=for_json(nodes.column(name), kind) or _zone_free(name, kind),
+        )
+        for name, kind in draft.columns.items()
     ]
     has_floats = any(name in kind for kind in draft.columns.values() for name in types.FLOATS)
     return nodes.formula("document" if has_floats else "json", exp.Struct(expressions=fields))

@@ -30,10 +30,11 @@ def _read_sources_with_spark(query: exp.Select, snapshot: Snapshot, base: Path) 
         raise unsupported("repeat DuckDB's ranks of rows without a key. Add --engine spark")
     for table, step in zip(snapshot.tables, query.ctes, strict=False):
         options = snapshot.spec.tables[table.name]
-        if table.is_staged or not table.files or options.types or options.null_values:
+        is_changed = options.types or options.null_values or options.file_options
+        if table.is_staged or not table.files or is_changed:
             raise unsupported(
                 f"read the table {table.name!r} as DuckDB does. "
-                "Save it as Parquet that needs neither types nor null_values"
+                "Save it as Parquet that needs neither types nor null_values, nor filename"
             )
         for scan in list(step.this.find_all(exp.Table)):
             scan.replace(parquet_table(local_paths(options.path or "", base)))
