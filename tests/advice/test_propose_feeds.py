@@ -74,6 +74,8 @@ def test_a_file_for_each_day_with_a_renamed_column(name):
     [
         ("ts", lambda t: int(t.replace(tzinfo=UTC).timestamp()), HOURS),
         ("open_time", lambda t: int(t.replace(tzinfo=UTC).timestamp()) * 10**6, HOURS),
+        ("time", lambda t: t.replace(tzinfo=UTC).timestamp(), HOURS),
+        ("Date", lambda day: (day - date(1899, 12, 30)).days, DAYS),
         ("MESS_DATUM", "{:%Y%m%d%H}".format, HOURS),
         ("time(UTC)", "{:%Y%m%d:%H%M}".format, HOURS),
         ("Monat", "{:%Y%m}".format, [date(2023, n, 1) for n in range(1, 13)]),

@@ -21,7 +21,7 @@ Missing data (more than 2 days in a month) is marked by  ---.
    1998  11    9.4     3.1       4   101.0
    1998  12    ---    -0.5      11    88.2
    1999   1    7.7     1.9*      9   120.4
-   1999   2    8.0     2.2       6     9.9
+   1999   2    8.0     2.2       6     9.9#
 """
 STATION_ROWS = [
     (1998, 11, 9.4, 3.1, 4, 101.0),
@@ -92,6 +92,13 @@ def test_text_that_spaces_divide(read, content, names, rows):
     assert (found.names, found.rows) == (names.split(), rows)
 
 
+def test_an_aligned_column_that_is_all_blank(read):
+    found = read(
+        "day   snow   rain\n---   ----   ----\n  1           2.5\n  2          11.0\n", "t.txt"
+    )
+    assert (found.names, found.rows) == (["day", "snow", "rain"], [(1, None, 2.5), (2, None, 11)])
+
+
 def test_a_blank_cell_far_down_stays_in_its_column(read):
     lines = [f"{n:6}{n / 4:9.2f}{n % 7:5}\n" for n in range(1500)]
     lines[1200] = f"{1200:6}{'':9}{3:5}\n"
@@ -109,13 +116,14 @@ def test_a_short_line_that_is_not_aligned_gets_a_warning(read):
     [
         "phone\n030 1234 5678\n040 2345 6789\n089 3456 7890\n",
         "street address\n12 High Street\n7 Mill Lane\n130 Long Acre\n",
+        "house number\n12 A\n14 B\n9 C\n",
         "size\n12 kg\n14 kg\n9 kg\n",
         "seen at\n2024-05-01 10:00\n2024-05-01 11:00\n2024-05-01 12:00\n",
     ],
 )
 def test_one_column_may_hold_spaces(read, content):
     found = read(content)
-    assert len(found.rows) == 3 and len(found.names) == 1 + content.startswith("seen")
+    assert len(found.rows) == 3 and len(found.names) == 1
 
 
 def marked(prices=3, flows=0):
@@ -166,6 +174,15 @@ def test_lines_marked_by_their_type(read, save, count):
     ]
 
 
+def test_marked_lines_below_a_title_and_beside_an_empty_report(read):
+    Path("1.csv").write_text(
+        as_text([["Daily", "report"], *marked(), ["Total", "", "", "", "", "4.5"]])
+    )
+    Path("2.csv").write_text(as_text(marked(0)))
+    found = read(name="*.csv")
+    assert found["RRP"] == [0.5, 1.5, 2.5] and "skipped the empty file '2.csv'" in found.notes
+
+
 @pytest.mark.parametrize("save", SAVED)
 def test_several_marked_tables_need_a_choice(read, refusal, save):
     assert '"NET.FLOW.2" or "NET.PRICE.3"' in refusal(save(marked(flows=1100)))
@@ -196,6 +213,8 @@ def test_other_marks(read, content, names):
         "n;px\n0;7,25 €\n1;-7,25 €\n2;0,5 €\n3;n/a\n",
         "ID,temp,rain\nNR,degC,mm\nA,1,2\nA,3,4\nA,5,6\nA,7,8\n",
         "C,2020,2021\nA,1,2\nA,3,4\nA,5,6\nA,7,8\n",
+        "C,2024\nday,id,to\nD,x,1\nD,x,2\nD,y,3\nD,y,4\n",
+        "max,id,at\n3,Oslo,a\n41,Oslo,b\n41,Oslo,c\n3,Oslo,d\n",
         "H,1.5,3\nO,2.5,4\nO,3.5,5\nN,4.5,6\n",
         "0,1.5,3\n1,2.5,4\n1,3.5,5\n2,4.5,\n",
     ],

@@ -105,7 +105,8 @@ def test_summer_time_in_a_typed_file(read):
 def test_a_period_stays_text_and_times_adds_its_start(read, cell, start):
     found = read(table([cell]))
     assert found["at"] == [cell] and 'times = { at_start = ["at"] }' in found.notes
-    assert read(times={"from": ["at"]}).rows == [(cell, 0, start)]
+    found = read(times={"from": ["at"]})
+    assert found.rows == [(cell, 0, start)] and "set times" not in found.notes
 
 
 def test_an_offset_is_told_from_the_end_of_a_period(read):

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from typing import Any
 
 from sqlglot import exp
 
@@ -12,7 +11,7 @@ from nyop_sql.advice.proposal.columns import Column
 from nyop_sql.advice.proposal.drafts import Draft
 from nyop_sql.advice.proposal.keys import key_if_told_apart
 from nyop_sql.advice.proposal.times import propose_pace
-from nyop_sql.sources.cells.time_hints import time_hint
+from nyop_sql.sources.cells.time_hints import TIME_NAME, Hint, time_hint
 from nyop_sql.sources.names import unused
 from nyop_sql.sources.notes import AmbiguousError, Suggestion, listed
 from nyop_sql.sources.zones import zones_repeating
@@ -54,30 +53,41 @@ def _names_files(suggestion: Suggestion) -> bool:
 
 def _with_typed_times(draft: Draft) -> Draft:
     """With times in place of counts since 1970, compact dates, months and periods."""
-    for name, column in draft.survey.columns.items():
-        if types.is_time(column.type):
-            continue
-        hint = time_hint(name, column.ends, is_file_name=column.is_file_name)
-        if column.is_clock and column.is_text and max(column.ends) < "24":
-            settings: dict[str, Any] = {"types": {name: "time"}}
-        elif hint:
-            settings = hint.settings
-        else:
-            continue
-        is_unsure = settings.get("date_format") == "excel"
-        doubt = f"{name!r} may hold spreadsheet day numbers." if is_unsure else ""
-        other = draft.with_options(Suggestion(settings, doubt))
+    examples = _examples(draft)
+    hints = {
+        name: time_hint(name, ends, is_file_name=name == draft.settings.get("filename"))
+        for name, ends in examples.items()
+    }
+    for name, hint in hints.items():
+        column, doubt = draft.survey.columns.get(name), ""
+        if column and column.is_clock and column.is_text and max(column.ends) < "24":
+            hint = Hint("times of day", {"types": {name: "time"}})
+        if hint and hint.settings.get("date_format") == "excel":
+            doubt = f"{name!r} may hold {hint.meaning}."
+            # Lengths of time are often as large, and named alike.
+            hint = None if column and not re.search(r"(?i)dat|day|creat|modif", name) else hint
+        other = hint and draft.with_options(Suggestion(hint.settings, doubt))
         # A date_format applies to every column that it fits.
         if other and all(
-            other.table.columns[n] == kind or n == name or time_hint(n, _ends(draft, n))
+            other.table.columns[n] == kind or n == name or hints.get(n)
             for n, kind in draft.table.columns.items()
         ):
             draft = other
     return draft
 
 
-def _ends(draft: Draft, name: str) -> Sequence[str]:
-    return draft.survey.columns[name].ends if name in draft.survey.columns else [""]
+def _examples(draft: Draft) -> dict[str, Sequence[str]]:
+    """The least and greatest value of each column that could be a time, but is none."""
+    survey, kinds = draft.survey, draft.table.columns
+    found: dict[str, Sequence[str]] = {
+        name: column.ends
+        for name, column in survey.columns.items()
+        if not types.is_time(column.type)
+    }
+    for name in (n for n in kinds if kinds[n] in types.FLOATS and TIME_NAME.search(n)):
+        ends = [nodes.cast(end(this=nodes.column(name)), types.TEXT) for end in (exp.Min, exp.Max)]
+        found[name] = [end or "" for end in draft.fetch(nodes.select(ends, survey.source()))[0]]
+    return found
 
 
 def _with_built_time(draft: Draft) -> Draft:

@@ -150,13 +150,19 @@ def _read_columns(
                 missing = []
             elif target is None:
                 missing = _missing_among_text(work, column, markers_in_use)
-            value = _as_text(work, column, missing, is_guessed=target is None)
+            is_guessed = target is None and not _is_part_of_time(work, column)
+            value = _as_text(work, column, missing, is_guessed=is_guessed)
         elif is_number(value.type) and target is None:
             hint_at_times(work.notes, column, "numbers")
         for marker in missing:
             work.notes.guess(f"took {marker!r} for missing", column.name)
         values[column.name] = value
     return values
+
+
+def _is_part_of_time(work: Workspace, column: Column) -> bool:
+    names = {column.name.casefold(), work.options.rename.get(column.name, "").casefold()}
+    return any(part.casefold() in names for parts in work.options.times.values() for part in parts)
 
 
 def _without_signs(work: Workspace, column: Column, gaps: frozenset[str]) -> Column:

@@ -23,7 +23,7 @@ PATTERN = "|".join(
         _SUPPRESSED,
     ]
 )
-FLAG = r"(?-i: [bcdefnprsuz]{1,3}| ?\[[a-z](?:, ?[a-z])*\]| ?\([bepr]\)|\*{1,2})"
+FLAG = r"(?-i: [bcdefnprsuz]{1,3}| ?\[[a-z](?:, ?[a-z])*\]| ?\([bepr]\)|\*{1,2}|#)"
 """What follows a number that is, for example, provisional or estimated."""
 _MARKER = re.compile(PATTERN, re.IGNORECASE)
 

@@ -8,7 +8,7 @@ from nyop_sql.sources.cells.number_forms import value_of
 from nyop_sql.sources.cells.time_formats import is_period
 from nyop_sql.sources.option_values import COUNTED_TIMES
 
-_TIME_NAME = re.compile(
+TIME_NAME = re.compile(
     r"(?i:date|datum|time|zeit|updated|created|modified|epoch|yyyy|(^|_)(day|ts|dt|t)$|_at$)"
     r"|[a-z]At$"
 )
@@ -46,7 +46,7 @@ def time_hint(name: str, texts: Sequence[str], *, is_file_name: bool = False) ->
         return Hint("periods", {"times": {f"{name}_start": [name]}})
     if len(patterns := set(map(_compact_pattern, texts))) == 1 and None not in patterns:
         return hint("times", "timestamp", patterns.pop())
-    is_named = is_file_name or _TIME_NAME.search(name)
+    is_named = is_file_name or TIME_NAME.search(name)
     for spelling, pattern in _MONTHS.items():
         months = {
             match and match.expand(pattern) for match in (re.fullmatch(spelling, t) for t in texts)
@@ -65,10 +65,11 @@ def time_hint(name: str, texts: Sequence[str], *, is_file_name: bool = False) ->
         return hint("dates", "date", None if patterns == {"%Y-%m-%d"} else patterns.pop())
     values = [value_of(text, ".") or value_of(text, ",") or 0 for text in texts]
     for unit, (meaning, low, high) in COUNTED_TIMES.items():
-        # Lengths of time are often as large as day numbers, and named like times.
-        is_length = unit == "excel" and not re.search(r"(?i)dat|day|creat|modif|at$|stamp", name)
-        if low <= min(values) and max(values) <= high and not is_length:
-            return hint(meaning, "timestamp_ns" if unit == "unix_ns" else "timestamp", unit)
+        if low <= min(values) and max(values) <= high:
+            is_day = unit == "excel" and all(text.isdigit() for text in texts)
+            return hint(
+                meaning, "date" if is_day else "timestamp" + "_ns" * (unit == "unix_ns"), unit
+            )
     return None
 
 

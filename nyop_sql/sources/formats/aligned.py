@@ -6,22 +6,22 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, pairwise
 
+from nyop_sql.sources.formats import spans
 from nyop_sql.sources.formats.rows import UNIT, Look, Row, is_year, look_of
+from nyop_sql.sources.formats.spans import Span, words_of
 
-_WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
 _DELIMITER = re.compile(r"[\t;|]|(?<!\d),|,(?!\d)")
 _COMMENT = re.compile(r"\s*(#|%[%\s]|//)")
 _MARK = re.compile(r"^\s*(#+|%+|//)(?=\s|$)")
 _PROSE = re.compile(r"[.:!]\s*$|[:,] |\w (the|of|by|is|are|for|to|with|and|in|at|from) \w")
+_RULE = re.compile(r"[-=_+*\s]*")
 _SAMPLE_LINES = 40
-
-Span = tuple[int, int]
 
 
 @dataclass(frozen=True)
 class Alignment:
     width: int
-    spans: Sequence[Span]
+    columns: Sequence[Span]
     """Where each column lies on a line. Empty if the cells only follow each other."""
     above: Sequence[list[str]]
     """The cells of the lines above the records. A note is one cell."""
@@ -31,98 +31,79 @@ class Alignment:
             yield Row(at + 1, self.above[at] if at < len(self.above) else self._cells(line))
 
     def _cells(self, line: str) -> list[str]:
-        if _COMMENT.match(line):
+        if _COMMENT.match(line) or _RULE.fullmatch(line):
             return [_note(line)]
-        words = _words(line)
-        if self.spans and (cells := _placed(line, self.spans)) and sum(map(bool, cells)) > 1:
+        cells = self.columns and spans.cut(line, self.columns)
+        if cells and (all(cells) or "  " in line.strip()):
             return cells
-        is_record = _has_values(line) or (len(words) == self.width and not _PROSE.search(line))
-        return words if is_record else [line.strip()]
+        words = words_of(line)
+        if not _has_values(line) and (_PROSE.search(line) or not _has_value(line)):
+            is_record = len(words) == self.width and not _PROSE.search(line)
+            return words if is_record else [line.strip()]
+        return (self.columns and spans.nearest(line, self.columns)) or words
 
 
-def is_aligned(head: Sequence[str]) -> bool:
-    """Whether a file's first lines end in records that spaces divide, and no other mark does."""
+def find_alignment(head: Sequence[str], lines: Iterable[str]) -> Alignment | None:
+    """`lines` are all of the file's, since a column may be blank for long."""
+    first = _start_of_records(head)
+    if first is None:
+        return None
+    layouts = Counter(map(spans.layout, filter(_has_values, islice(lines, first, None))))
+    widths = Counter[int]()
+    for layout, count in layouts.items():
+        widths[len(layout.split())] += count
+    records = list(filter(_has_values, head[first:]))
+    columns = spans.of_layouts(layouts, records)
+    above = {at: _unmarked(head[at]) for at in reversed(range(first)) if re.search(r"\w", head[at])}
+    if columns and (names := _headings(above, columns)):
+        named = spans.fitted(columns, {above[at]: cells for at, cells in names.items()})
+        names = _headings(above, named)
+        left = [line for at, line in above.items() if at not in names and _has_value(line)]
+        if sum(bool(spans.nearest(line, named)) and not _PROSE.search(line) for line in left) > 2:
+            return None  # Those are records too, so the columns are not what they seem.
+        if any(
+            all(map(_is_name, filter(None, cells))) and sum(map(bool, cells)) > len(named) / 2
+            for cells in names.values()
+        ):
+            return Alignment(len(named), named, _cells_above(head[:first], names))
+    width = widths.most_common(1)[0][0]
+    has_notes = len(above) > 1 or any(_MARK.match(head[at]) for at in above)
+    names = _listed(above, {width, len(columns) or width}, may_be_prose=has_notes)
+    has_words = any(look_of(word) == Look.WORD for word in records[0].split())
+    if not names and has_words and not all(_COMMENT.match(head[at]) for at in above):
+        return None  # What lies above may be names, or records, that fit no column.
+    if len(widths) == 1 or any(len(cells) != len(columns) for cells in names.values()):
+        columns = []
+    return Alignment(width, columns, _cells_above(head[:first], names))
+
+
+def _start_of_records(head: Sequence[str]) -> int | None:
+    """None unless the lines end in records that spaces divide, and no other mark does."""
     last = list(islice(filter(str.strip, reversed(head)), _SAMPLE_LINES))
     records = [line for line in last if _is_record(line)]
     first = _first_record(head) if len(records) > 1 else None
     if first is None:
-        return False
+        return None
     above = [line for line in head[:first] if line.strip()]
-    if len(records) <= sum(line not in above and not _COMMENT.match(line) for line in last) / 2:
-        return False
+    below = [line for line in last if line not in above and not _COMMENT.match(line)]
     is_padded = sum("  " in line.rstrip() for line in records) > len(records) / 2
-    if "," in "".join(records) and (not is_padded or "," in "".join(above[-1:])):
-        return False
+    has_commas = "," in "".join(records) and (not is_padded or "," in "".join(above[-1:]))
+    if has_commas or len(records) <= len(below) / 2:
+        return None
     numbers = sum(look_of(word) == Look.NUMBER for word in records[-1].split())
     if len(above) == 1 and len(above[0].split()) == 1:
-        return is_padded and numbers > 2  # One column may hold spaces, as phone numbers do.
+        # One column may hold spaces, as phone numbers do.
+        return first if is_padded and numbers > 2 else None
     if is_padded:
-        return bool(above) or numbers > 1
-    ((width, count),) = Counter(len(_words(line)) for line in records).most_common(1)
-    is_named = any(len(_words(_unmarked(line))) == width for line in above[-2:])
+        return first if above or numbers > 1 else None
+    # Names and addresses hold spaces too, so it takes even lines with a number after a space.
+    ((width, count),) = Counter(len(words_of(line)) for line in records).most_common(1)
+    later = zip(*(line.split()[1:] for line in records), strict=False)
+    has_numbers = any(all(look_of(word) != Look.WORD for word in words) for words in later)
+    is_named = any(len(words_of(_unmarked(line))) == width for line in above[-2:])
     has_notes = len(above) > 1 or any(map(_COMMENT.match, above))
-    return count > 0.8 * len(records) and (is_named or (has_notes and numbers > 1))
-
-
-def find_alignment(head: Sequence[str], lines: Iterable[str]) -> Alignment:
-    """`lines` are all of the file's, since a column may be blank for long."""
-    first = _first_record(head) or 0
-    layouts = Counter(map(_layout, filter(_has_values, islice(lines, first, None))))
-    widths = Counter[int]()
-    for layout, count in layouts.items():
-        widths[len(layout.split())] += count
-    spans = _spans(layouts, filter(_has_values, head[first:]))
-    above = [_unmarked(line).rstrip() for line in head[:first]]
-    worded = [at for at in reversed(range(first)) if re.search(r"\w", above[at])]
-    names: dict[int, list[str]] = {}
-    if spans and (found := _headings(above, worded, spans)):
-        spans = _joined(spans, list(found.values()))
-        names = _headings(above, worded, spans)
-    width = len(spans) if names else widths.most_common(1)[0][0]
-    if not names:
-        allowed = {width, len(spans) or width}
-        names = _listed(
-            above, worded, allowed, is_sure=len(worded) == 1 == first and not _MARK.match(head[0])
-        )
-        if len(widths) == 1 or any(len(cells) != len(spans) for cells in names.values()):
-            spans = []
-    return Alignment(width, spans, [names.get(at, [_note(head[at])]) for at in range(first)])
-
-
-def _words(line: str) -> list[str]:
-    if '"' not in line:
-        return line.split()
-    return [word[1:-1] if word[0] == '"' == word[-1] else word for word in _WORD.findall(line)]
-
-
-def _layout(line: str) -> str:
-    if '"' in line:
-        return _WORD.sub(lambda word: "x" * len(word[0]), line.rstrip())
-    return " ".join(["x" * len(word) for word in line.rstrip().split(" ")])
-
-
-def _unmarked(line: str) -> str:
-    """A comment without its mark, and with its words where they were."""
-    return _MARK.sub(lambda mark: " " * len(mark[0]), line)
-
-
-def _note(line: str) -> str:
-    """With the one mark of a comment that the search for the header knows."""
-    return _MARK.sub("#", line).strip()
-
-
-def _has_values(line: str) -> bool:
-    words = line.split()
-    if len(words) < 2 or _COMMENT.match(line):
-        return False
-    values = (not word[0].isalpha() and look_of(word.rstrip("*#")) != Look.WORD for word in words)
-    if "  " in line.strip() and not _PROSE.search(line):
-        return any(values) and not set(line.strip()) <= set("-=_ ")
-    return sum(values) >= len(words) / 2 and re.search(r"\d", line) is not None
-
-
-def _is_record(line: str) -> bool:
-    return not _DELIMITER.search(line) and _has_values(line)
+    is_table = has_numbers and (is_named or (has_notes and numbers > 1))
+    return first if is_table and count > 0.8 * len(below) else None
 
 
 def _first_record(head: Sequence[str]) -> int | None:
@@ -137,82 +118,85 @@ def _first_record(head: Sequence[str]) -> int | None:
     return None
 
 
-def _spans(layouts: Iterable[str], records: Iterable[str]) -> list[Span]:
-    """The runs of places that any record fills. There are none if two cells would share a run."""
-    filled = {at for layout in layouts for at, mark in enumerate(layout) if mark == "x"}
-    mask = "".join("x" if at in filled else " " for at in range(max(filled) + 1))
-    spans = [run.span() for run in re.finditer("x+", mask)]
-    cells = (line[start:end].strip() for line in records for start, end in spans)
-    is_shared = any(re.search(r"  |^[^a-zA-Z]*\d [-+.]?\d[^a-zA-Z:]*$", cell) for cell in cells)
-    return [] if is_shared or len(spans) < 2 else spans
+def _headings(above: dict[int, str], columns: Sequence[Span]) -> dict[int, list[str]]:
+    """The lines right above the records that are laid out as those are, by their index.
 
-
-def _placed(line: str, spans: Sequence[Span]) -> list[str] | None:
-    """A record's cells, if nothing lies between its columns."""
-    cells = [line[start:end].strip() for start, end in spans]
-    if " ".join(cells).split() != line.split():
-        return None
-    return [_words(cell)[0] if cell[:1] == '"' else cell for cell in cells]
-
-
-def _headings(
-    above: Sequence[str], worded: Sequence[int], spans: Sequence[Span]
-) -> dict[int, list[str]]:
-    """The lines right above the records that are laid out as those are, by their index."""
-    found = {}
-    for at in worded:
-        if not (cells := _heading(above[at], spans)):
+    Sparse records may be among them. The search for the header tells them from names.
+    """
+    found: dict[int, list[str]] = {}
+    for at, line in above.items():
+        words, has_gaps = words_of(line), "  " in line.strip()
+        is_whole = len(words) == len(columns)
+        is_sentence = re.search(r"[:,] |\w\.  |\W\.$|( \S+){5} ", line) and not is_whole
+        if is_sentence or (_PROSE.search(line) and not has_gaps):
+            break
+        has_names = any(map(_are_names, found.values()))
+        is_laid_out = has_gaps or (
+            not has_names and (is_whole or _has_value(line) or line[0] == " ")
+        )
+        if is_whole:
+            cells = (spans.cut(line, columns) if has_gaps and _has_value(line) else None) or words
+        else:
+            cells = spans.nearest(line, columns, may_straddle=has_gaps) or []
+        if not is_laid_out or not cells:
             break
         found[at] = cells
-    is_whole = any(sum(map(bool, cells)) > len(spans) / 2 for cells in found.values())
-    return found if is_whole else {}
+    return found
 
 
-def _heading(line: str, spans: Sequence[Span]) -> list[str] | None:
-    words, cells = list(_WORD.finditer(line)), [""] * len(spans)
-    overlaps = [[min(end, w.end()) - max(start, w.start()) for start, end in spans] for w in words]
-    for at, word in enumerate(words):
-        own = overlaps[at]
-        if max(own) <= 0 and len(words) > len(spans):  # It may be one word of a longer name.
-            gaps = {at - 1: line[word.start() - 2 : word.start()], at + 1: line[word.end() :][:2]}
-            own = max([own, *(overlaps[n] for n, gap in gaps.items() if gap.strip())], key=max)
-        place = own.index(max(own))
-        cells[place] = f"{cells[place]} {_words(word[0])[0]}".strip()
-    has_gaps = "  " in line.strip() or (line.startswith("    ") and len(words) == 1)
-    if all(cells) and len(words) == len(spans):
-        return cells if has_gaps or not _PROSE.search(line) else None
-    is_astride = any(sum(overlap > 0 for overlap in own) > 1 for own in overlaps)
-    is_sentence = (
-        re.search(r"[:,] |\w\.  |\W\.$|( \S+){5} ", line)
-        or len(words) > 2 * sum(map(bool, cells)) + 1
-    )
-    return (
-        cells if has_gaps and not is_sentence and not (is_astride and _PROSE.search(line)) else None
-    )
-
-
-def _listed(
-    above: Sequence[str], worded: Sequence[int], widths: set[int], *, is_sure: bool
-) -> dict[int, list[str]]:
+def _listed(above: dict[int, str], widths: set[int], *, may_be_prose: bool) -> dict[int, list[str]]:
     """The lines of names and units that have a word for each column, wherever it stands."""
     found = {}
-    for at in worded:
-        words = _words(above[at])
-        if len(words) in widths and (is_sure or not _PROSE.search(above[at])):
+    for at, line in above.items():
+        if may_be_prose and _PROSE.search(line):
+            break
+        if len(words := words_of(line)) in widths:
             found[at] = words
-        if not any(map(UNIT.fullmatch, words)) or _PROSE.search(above[at]):
+        if not any(map(UNIT.fullmatch, words)) and not (at in found and _has_value(line)):
             break
     return found
 
 
-def _joined(spans: Sequence[Span], headings: Sequence[list[str]]) -> list[Span]:
-    """A single space parts no columns if one side has no name, as between a date and its time."""
-    joined, is_named = [spans[0]], any(names[0] for names in headings)
-    for at, span in enumerate(spans[1:], 1):
-        has_name = any(names[at] for names in headings)
-        if span[0] - joined[-1][1] == 1 and not (has_name and is_named):
-            joined[-1], is_named = (joined[-1][0], span[1]), is_named or has_name
-        else:
-            joined.append(span)
-            is_named = has_name
-    return joined
+def _cells_above(lines: Sequence[str], names: dict[int, list[str]]) -> list[list[str]]:
+    return [names.get(at, [_note(line)]) for at, line in enumerate(lines)]
+
+
+def _are_names(cells: Sequence[str]) -> bool:
+    are_units = sum(bool(UNIT.fullmatch(cell)) for cell in cells) >= len(cells) / 2
+    return not are_units and all(look_of(cell) == Look.WORD for cell in cells)
+
+
+def _is_name(cell: str) -> bool:
+    return look_of(cell) == Look.WORD or cell.isdigit() or cell == "-"
+
+
+def _unmarked(line: str) -> str:
+    """A comment without its mark, and with its words where they were."""
+    return _MARK.sub(lambda mark: " " * len(mark[0]), line).rstrip()
+
+
+def _note(line: str) -> str:
+    """With the one mark of a comment that the search for the header knows. A rule is none."""
+    return "" if _RULE.fullmatch(line) else _MARK.sub("#", line).strip()
+
+
+def _has_value(line: str) -> bool:
+    return any(look_of(word.rstrip("*#")) != Look.WORD for word in line.split())
+
+
+def _has_values(line: str) -> bool:
+    """Whether the line is plainly a record: half values, or some and set out in columns."""
+    words = line.split()
+    if len(words) < 2 or _COMMENT.match(line):
+        return False
+    if "  " in line.strip() and not _PROSE.search(line):
+        return any(map(_is_value, words)) and not _RULE.fullmatch(line)
+    return sum(map(_is_value, words)) >= len(words) / 2 and re.search(r"\d", line) is not None
+
+
+def _is_value(word: str) -> bool:
+    return not word[0].isalpha() and look_of(word.rstrip("*#")) != Look.WORD
+
+
+def _is_record(line: str) -> bool:
+    return not _DELIMITER.search(line) and _has_values(line)

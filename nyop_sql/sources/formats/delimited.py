@@ -14,7 +14,7 @@ import duckdb
 from sqlglot import exp
 
 from nyop_sql.sources import limits
-from nyop_sql.sources.formats.aligned import find_alignment, is_aligned
+from nyop_sql.sources.formats.aligned import find_alignment
 from nyop_sql.sources.formats.dialect import Dialect, find_dialect
 from nyop_sql.sources.formats.footer import find_footer
 from nyop_sql.sources.formats.header import Header, find_header
@@ -34,9 +34,9 @@ _MOST_GAPS = 1_000
 def read_delimited(work: Workspace, file: Path, original: Path | None) -> TextPart | None:
     head, is_whole = _head(work, file)
     lines = io.StringIO(head, newline="").readlines()
-    if not work.options.delimiter and is_aligned(lines):
+    if not work.options.delimiter and (alignment := find_alignment(lines, _lines(file))):
         work.notes.guess("split the lines at spaces")
-        file = _rewritten(work, find_alignment(lines, _lines(file)).rows(_lines(file)), "\t")
+        file = _rewritten(work, alignment.rows(_lines(file)), "\t")
         part = _read(work, file, None, Dialect("\t"), *_head(work, file))
         return part and replace(part, delimiter=" ")
     return _read(work, file, original, find_dialect(work, head), head, is_whole)
@@ -46,13 +46,13 @@ def _read(
     work: Workspace, file: Path, original: Path | None, dialect: Dialect, head: str, is_whole: bool
 ) -> TextPart | None:
     rows, known = dialect.sample(head), None
-    if not any(row.filled for row in rows):
-        return None
     if types := find_record_types(work, rows, lambda: dialect.rows(_lines(file))):
         file = _rewritten(work, types.kept(work, dialect.rows(_lines(file))), dialect.delimiter)
         (head, is_whole), original = _head(work, file), None
         rows = dialect.sample(head)
         known = next(row.line for row in rows if row.filled) if types.names else None
+    if not any(row.filled for row in rows):
+        return None
     header = find_header(work, rows, known)
     names, unnamed = column_names(header.cells, work.notes)
     if last_line := _end_of_table(work, file, dialect, header, rows, len(head.encode())):

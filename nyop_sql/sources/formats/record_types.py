@@ -13,7 +13,9 @@ from nyop_sql.sources.workspace import Workspace, choose
 
 _TYPE = re.compile(r"[A-Z][A-Z\d]{0,7}|\d{1,3}")
 _OPENS_FILE = re.compile(r"H|HD|HDR|FH|HEAD(ER)?|C|0|0[01]|000|100")
+_CLOSES_FILE = re.compile(r"C|T|TR|TRL|FT|TRAILER|FOOTER|EOF|9|99|900|999")
 _MOST_TYPES = 8
+_MOST_NOTES = 5
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class RecordTypes:
                 is_wanted = row.filled == self.names.filled
                 is_kept = row.line == self.names.line
             # Lines of another type may be laid out as the data is, as corrections are.
-            elif kind == self.data or (has_begun and _is_like_data(row, self.body)):
+            elif (kind and kind == self.data) or (has_begun and _is_like_data(row, self.body)):
                 is_kept = is_wanted
                 if is_wanted and waiting:
                     between += waiting if has_begun else Counter()
@@ -60,18 +62,23 @@ def find_record_types(
     options, filled = work.options, [row for row in head if row.filled]
     if (options.header_row, options.first_data_row, options.footer_rows) != (None, None, None):
         return None
-    lines = [row for row in filled if len(row.filled) > 1 or _TYPE.fullmatch(row.first)]
-    if len(lines) < 3 or not all(_TYPE.fullmatch(row.cells[0].strip()) for row in lines):
+    lines = [row for row in filled if _TYPE.fullmatch(row.cells[0].strip())]
+    if len(lines) < max(2, len(filled) - _MOST_NOTES):
         return None
+    if len(lines) == len(filled) and _is_empty_report(lines):
+        return RecordTypes("", None, Body(lines))
     kinds, opening = Counter(row.first for row in lines), lines[0]
     others = [kind for kind in reversed(kinds) if kind != opening.first]
-    if not others or len(kinds) > _MOST_TYPES or len(opening.filled) < 2:
+    if len(lines) < 3 or not others or len(kinds) > _MOST_TYPES or len(opening.filled) < 2:
         return None
     data = max(others, key=lambda kind: (kinds[kind], kind == lines[2].first))
     start = next(at for at, row in enumerate(lines) if row.first == data)
     above, body = lines[start - 1], _body(lines[start:], data)
     has_names = _has_names(above, body)
-    is_labelled = has_names and bool(_shared(above, lines[start]))
+    is_labelled = has_names and above.first.isalpha() and bool(_shared(above, lines[start]))
+    is_labelled &= not all(body.fits(Row(above.line, ["", *above.cells[1:]])))
+    # A line without a type may be the header of a plain table.
+    has_title = any(row not in lines for row in filled[: filled.index(lines[start])])
     own_table = takewhile(lambda row: row.first != above.first, lines[start:])
     # Where lines of several types are laid out alike, the first cell is a value like any other.
     if any(row.first != data and _is_like_data(row, body) for row in own_table):
@@ -86,7 +93,7 @@ def find_record_types(
     else:
         is_known = _OPENS_FILE.fullmatch(opening.first) and (is_resized or is_closed)
         is_marked = bool(is_known) and has_value and not _is_like_data(opening, body)
-    if not is_marked or (kinds[data] < 2 and not is_labelled):
+    if not is_marked or body.width < 2 or ((kinds[data] < 2 or has_title) and not is_labelled):
         return None
     if not has_names:
         return RecordTypes(data, None, body)
@@ -94,6 +101,15 @@ def find_record_types(
     name = choose("table", "table", options.table if len(tables) > 1 else None, list(tables))
     names, *records = tables[name]
     return RecordTypes(data, names, _body(records, data))
+
+
+def _is_empty_report(lines: Sequence[Row]) -> bool:
+    """An opening and a closing line, with at most a line of names between them."""
+    opening, *names, closing = lines
+    is_framed = _OPENS_FILE.fullmatch(opening.first) and _CLOSES_FILE.fullmatch(closing.first)
+    is_dated = any(re.search(r"\d{4}[-/]?\d\d[-/]?\d\d", cell) for cell in opening.cells)
+    are_names = [row.first for row in names] in ([], ["I"], ["N"])
+    return bool(is_framed) and is_dated and are_names and len(opening.filled) != len(closing.filled)
 
 
 def _body(rows: Sequence[Row], data: str) -> Body:

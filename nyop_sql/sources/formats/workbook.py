@@ -132,8 +132,6 @@ def read_sheet(work: Workspace, sheet: Sheet) -> TextPart | None:
                 yield Row(line, cells + [""] * (width - len(cells))), texts
 
     head = [row for row, _ in islice(spooled(), head_rows(work.options))]
-    if not any(row.filled for row in head):
-        return None
     known = None
     if types := find_record_types(work, head, lambda: (row for row, _ in spooled())):
         marked = zip(types.kept(work, (row for row, _ in spooled())), spooled(), strict=True)
@@ -141,6 +139,8 @@ def read_sheet(work: Workspace, sheet: Sheet) -> TextPart | None:
         spool = write_rows(work.new_file(), kept, []).file
         head = [row for row, _ in islice(spooled(), HEAD_ROWS)]
         known = types.names.line if types.names else None
+    if not any(row.filled for row in head):
+        return None
     header = find_header(work, head, known)
     below = islice((row for row, _ in spooled()), header.data_start, None)
     data: list[Row] = []
