@@ -84,6 +84,11 @@ def test_a_scope_finds_a_number_however_many_places_it_has(db, kind):
     assert bought["rows"] == (2 if kind == "VARCHAR" else 3)
 
 
+def test_a_variant_names_a_record_alike_on_every_duckdb(db):
+    name = "SELECT _nyop_stable_text({b: 1.50, a: 'x'}::VARIANT), _nyop_stable_text(NULL::VARIANT)"
+    assert db.execute(name).fetchall() == [('{"a":"x","b":1.5}', None)]
+
+
 def test_a_scope_whose_root_is_a_plain_fraction_costs_no_cent_more(db):
     db.execute("CREATE TABLE t AS SELECT range AS id, 1 AS a FROM range(9)")
     listed = price_list(
