@@ -1,4 +1,4 @@
-"""Which cells of a product are true, and which of those are news to the buyer."""
+"""Which cells of a product are true, and which of those are new to the buyer."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -11,7 +11,7 @@ from nyop_sql.adaptation.plan import Plan, Selected, Step
 from nyop_sql.support import nodes
 from nyop_sql.support.nodes import Node
 
-IS_NEWS = f"{ranks.HELPER_PREFIX}is_news"
+IS_CHANGED = f"{ranks.HELPER_PREFIX}is_news"  # Stored products hold it under this name.
 
 
 def true_cells(plan: Plan) -> tuple[Plan, Mapping[str, Node]]:
@@ -38,7 +38,7 @@ def records(plan: Plan, *, with_words: bool) -> tuple[Plan, exp.Select]:
     for spared in (step.spares for step in plan.steps if step.draws and step.spares):
         cells |= {drawn_flag(name): spared.includes(name).not_() for name in drawn_columns(plan)}
     if with_words and plan.held:
-        plan, cells[IS_NEWS] = _with_originals(plan), is_news(plan)
+        plan, cells[IS_CHANGED] = _with_originals(plan), is_changed(plan)
     # A refresh has its rows at hand in the copy that it compared.
     plan = plan.with_ranks() if with_words or plan.held else plan
     return plan, plan.select(cells)
@@ -60,7 +60,7 @@ def changed_rows(plan: Plan) -> Plan | None:
     return replace(plan.with_ranks(), steps=(first, *plan.steps), earlier=None)
 
 
-def is_news(plan: Plan) -> Node:
+def is_changed(plan: Plan) -> Node:
     """Whether the buyer lacks one of a row's true values, or NULL if it has none."""
     if not plan.values:
         return nodes.all_of(_not_held(plan, ranks.WHOLE_ROWS) or [exp.true()])

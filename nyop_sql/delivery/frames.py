@@ -7,7 +7,7 @@ from typing import Any
 
 import duckdb
 
-from nyop_sql.delivery import fitting
+from nyop_sql.delivery import type_mapping
 from nyop_sql.errors import InputError
 from nyop_sql.support.connections import column_types, explained
 
@@ -19,12 +19,12 @@ def to_pandas(rows: duckdb.DuckDBPyRelation | Sequence[Mapping[str, Any]]) -> An
     if isinstance(rows, Sequence):
         return pandas.DataFrame(rows)
     try:
-        return _pandas_frame(pandas, rows, fitting.PANDAS)
+        return _pandas_frame(pandas, rows, type_mapping.PANDAS)
     except (ValueError, OverflowError):  # Looking for such dates first would slow every frame.
-        return _pandas_frame(pandas, rows, fitting.PANDAS_WITH_FAR_DATES)
+        return _pandas_frame(pandas, rows, type_mapping.PANDAS_WITH_FAR_DATES)
 
 
-def _pandas_frame(pandas: Any, rows: duckdb.DuckDBPyRelation, medium: fitting.Medium) -> Any:
+def _pandas_frame(pandas: Any, rows: duckdb.DuckDBPyRelation, medium: type_mapping.Medium) -> Any:
     import pyarrow
 
     # By way of Arrow, as numpy's types would round decimals, and large integers beside a NULL.
@@ -62,14 +62,14 @@ def of_records(kind: Any, records: Sequence[Any]) -> Any:
 def to_polars(relation: duckdb.DuckDBPyRelation) -> Any:
     polars = _library("polars", "pl")
     with explained():
-        return polars.DataFrame(_fit(relation, fitting.POLARS))
+        return polars.DataFrame(_fit(relation, type_mapping.POLARS))
 
 
-def _fit(relation: duckdb.DuckDBPyRelation, medium: fitting.Medium) -> duckdb.DuckDBPyRelation:
+def _fit(relation: duckdb.DuckDBPyRelation, medium: type_mapping.Medium) -> duckdb.DuckDBPyRelation:
     """Neither library has unions. Their JSON names the member."""
     columns = column_types(relation).items()
-    unions = {name: "JSON" for name, kind in columns if "UNION" in fitting.single_types(kind)}
-    return fitting.fit(fitting.projected(relation, unions), medium)
+    unions = {name: "JSON" for name, kind in columns if "UNION" in type_mapping.single_types(kind)}
+    return type_mapping.fit(type_mapping.projected(relation, unions), medium)
 
 
 def _nullable(pandas: Any, pyarrow: Any) -> dict[object, object]:

@@ -14,7 +14,7 @@ from pathlib import Path
 import duckdb
 from sqlglot import exp
 
-from nyop_sql.delivery import fitting
+from nyop_sql.delivery import type_mapping
 from nyop_sql.delivery.writers import load_product, write_query
 from nyop_sql.engines.base import Engine
 from nyop_sql.errors import InputError
@@ -82,8 +82,12 @@ class Sandbox:
 
         result = self.result()
         with connect(*self._limits) as writer, explained():
-            batches = pyarrow.RecordBatchReader.from_stream(fitting.fit(result, fitting.STREAM))
-            fitting.projected(writer.from_arrow(batches), column_types(result)).create("result")
+            batches = pyarrow.RecordBatchReader.from_stream(
+                type_mapping.fit(result, type_mapping.STREAM)
+            )
+            type_mapping.projected(writer.from_arrow(batches), column_types(result)).create(
+                "result"
+            )
             everything = exp.select("*").from_("result")
             write_query(writer, everything, path, escape_formulas=escape_formulas)
 

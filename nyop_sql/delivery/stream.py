@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import duckdb
 
-from nyop_sql.delivery import fitting
+from nyop_sql.delivery import type_mapping
 from nyop_sql.errors import NyopError
 from nyop_sql.support.connections import explained
 
@@ -18,7 +18,9 @@ def whole_stream(relation: duckdb.DuckDBPyRelation, rows: int) -> "pyarrow.Recor
     import pyarrow
 
     with explained():
-        source = pyarrow.RecordBatchReader.from_stream(fitting.fit(relation, fitting.ARROW))
+        source = pyarrow.RecordBatchReader.from_stream(
+            type_mapping.fit(relation, type_mapping.ARROW)
+        )
 
     def batches() -> Iterator[pyarrow.RecordBatch]:
         missing = rows

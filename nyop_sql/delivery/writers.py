@@ -9,7 +9,7 @@ from typing import Any
 import duckdb
 from sqlglot import exp
 
-from nyop_sql.delivery import fitting
+from nyop_sql.delivery import type_mapping
 from nyop_sql.delivery.workbook import for_workbook, write_workbook
 from nyop_sql.engines.duckdb import DuckDBEngine, to_sql
 from nyop_sql.support import nodes, types
@@ -21,14 +21,14 @@ _FORMULA_START = r"^\s*[=+\-@]|^[\t\r]"
 _NUMBER = r"^[+\-]?[0-9]*[.,]?[0-9]+([eE][+\-]?[0-9]+)?$"
 _TEXT_OR_NO_NUMBER = re.compile(rb'("(?:[^"\\]++|\\.)*+")|(-?Infinity|NaN)')
 _MEDIA = {
-    ".csv": fitting.DELIMITED,
-    ".tsv": fitting.DELIMITED,
-    ".parquet": fitting.PARQUET,
-    ".json": fitting.JSON,
-    ".jsonl": fitting.JSON,
-    ".arrow": fitting.ARROW,
-    ".duckdb": fitting.DATABASE,
-    ".xlsx": fitting.WORKBOOK,
+    ".csv": type_mapping.DELIMITED,
+    ".tsv": type_mapping.DELIMITED,
+    ".parquet": type_mapping.PARQUET,
+    ".json": type_mapping.JSON,
+    ".jsonl": type_mapping.JSON,
+    ".arrow": type_mapping.ARROW,
+    ".duckdb": type_mapping.DATABASE,
+    ".xlsx": type_mapping.WORKBOOK,
 }
 FORMATS = tuple(_MEDIA)
 _OLDEST_READER = "v1.4.0"
@@ -72,19 +72,19 @@ def store(engine: Any, query: exp.Query, file: Path) -> dict[str, str]:
 
 
 def stored_rows(file: Path, columns: Mapping[str, str]) -> exp.Query:
-    return fitting.restored(select_all(parquet(file)), columns, columns)
+    return type_mapping.restored(select_all(parquet(file)), columns, columns)
 
 
 def _store(con: duckdb.DuckDBPyConnection, sql: str, file: Path) -> dict[str, str]:
     relation = con.sql(sql)
-    _write_parquet(con, _fitted(sql, relation, fitting.STORAGE), file)
+    _write_parquet(con, _fitted(sql, relation, type_mapping.STORAGE), file)
     return column_types(relation)
 
 
-def _fitted(sql: str, relation: duckdb.DuckDBPyRelation, medium: fitting.Medium) -> Node:
+def _fitted(sql: str, relation: duckdb.DuckDBPyRelation, medium: type_mapping.Medium) -> Node:
     rows = exp.Var(this=sql)  # Generating SQL uses a tree up, and is slow for wide tables.
-    if retyped := fitting.fitted(relation, medium):
-        return nodes.select(fitting.cells(relation.columns, retyped), exp.Subquery(this=rows))
+    if retyped := type_mapping.fitted(relation, medium):
+        return nodes.select(type_mapping.cells(relation.columns, retyped), exp.Subquery(this=rows))
     return rows
 
 

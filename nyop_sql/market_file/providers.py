@@ -7,7 +7,7 @@ from nyop_sql.engines.base import Engine
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.market_file.validate import validate_provider
 from nyop_sql.providers.context import Provider
-from nyop_sql.sources.opening import adopt
+from nyop_sql.sources.dispatch import adopt
 from nyop_sql.spec.keys import fold
 from nyop_sql.support.passwords import check_no_password
 

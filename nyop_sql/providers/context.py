@@ -15,7 +15,7 @@ from nyop_sql.engines.base import Engine
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.providers.version_store.store import store_file, stored_spec
-from nyop_sql.sources.opening import at_paths
+from nyop_sql.sources.dispatch import at_paths
 from nyop_sql.sources.paths import find_files
 from nyop_sql.sources.table import Source
 from nyop_sql.spec.model import ProviderSpec, Settings

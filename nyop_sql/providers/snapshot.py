@@ -11,7 +11,7 @@ from nyop_sql.adaptation.universal import UniversalRelation
 from nyop_sql.engines.base import Engine, Rows
 from nyop_sql.errors import InputError
 from nyop_sql.providers import profile, sample
-from nyop_sql.sources.narrowing import Narrowing, whole
+from nyop_sql.sources.projection import Projection, whole
 from nyop_sql.sources.table import Source
 from nyop_sql.sources.universal import join_tables
 from nyop_sql.spec.model import ProviderSpec
@@ -35,11 +35,11 @@ class Snapshot:
         self._sources, self._cache = sources, cache
         # Taken before reading, so that a change made meanwhile is noticed.
         self._states = {name: source.state() for name, source in sources.items()}
-        narrowing = Narrowing(
+        projection = Projection(
             self.fetch, spec.timezone, spec.removed, former_columns, spec.last_updated
         )
         self.tables = [
-            narrowing.apply(
+            projection.apply(
                 source.open(name, whole(spec.tables[name], spec.key)), spec.tables[name]
             )
             for name, source in sources.items()

@@ -8,7 +8,7 @@ from sqlglot import exp
 
 from nyop_sql.adaptation import ranks, truth
 from nyop_sql.adaptation.holdings import drawn_flag
-from nyop_sql.adaptation.truth import IS_NEWS
+from nyop_sql.adaptation.truth import IS_CHANGED
 from nyop_sql.offers.product import Product
 from nyop_sql.pricing.money import round_half_up
 from nyop_sql.providers.draft import Draft
@@ -48,9 +48,9 @@ def billable_changes(product: Product, parent: ParentOrder, folder: Path) -> Bil
 
 def count_rows(table: Draft) -> tuple[int, int]:
     """Those with a true value that isn't held, and those with any."""
-    plan, is_new = truth.counted(table.plan).with_ranks(), nodes.column(IS_NEWS)
+    plan, is_new = truth.counted(table.plan).with_ranks(), nodes.column(IS_CHANGED)
     counts = nodes.select([exp.CountIf(this=is_new), exp.Count(this=is_new.copy())], "rows")
-    query = nodes.after(plan.select({IS_NEWS: truth.is_news(table.plan)}), "rows", counts)
+    query = nodes.after(plan.select({IS_CHANGED: truth.is_changed(table.plan)}), "rows", counts)
     ((changed, valued),) = table.runner.fetch(plan, query)
     return changed or 0, valued
 
@@ -72,7 +72,7 @@ def _count_unmatched(table: Draft, file: Path, parent: ParentOrder) -> exp.Selec
         ]
 
     today = nodes.select(
-        cells(truth.drawn_columns(table.plan)), nodes.parquet(file), nodes.column(IS_NEWS)
+        cells(truth.drawn_columns(table.plan)), nodes.parquet(file), nodes.column(IS_CHANGED)
     )
     gone = nodes.select(cells(list(parent.held.drawn)), parent.held.rows.subquery("held"))
     still_there = nodes.select(map(nodes.column, ranks.HELPERS), nodes.parquet(file))

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from sqlglot import exp
 
 from nyop_sql.books.database import Ledger
-from nyop_sql.delivery import fitting
+from nyop_sql.delivery import type_mapping
 from nyop_sql.delivery.target import Output
 from nyop_sql.delivery.writers import FORMATS, store, stored_rows, write
 from nyop_sql.engines.base import Engine
@@ -86,7 +86,9 @@ def render(
 def _is_bare(product: StoredProduct) -> bool:
     """Whether the stored file has the buyer's cells as they are, and nothing else."""
     kinds = [column.type for column in product.columns if product.keeps_types]
-    has_stand_ins = any(fitting.swapped(kind, fitting.STORAGE.stand_ins) != kind for kind in kinds)
+    has_stand_ins = any(
+        type_mapping.swapped(kind, type_mapping.STORAGE.stand_ins) != kind for kind in kinds
+    )
     is_table = product.shape == "columns"
     return product.is_named_by_key and is_table and not (product.drawn or has_stand_ins)
 

@@ -18,7 +18,7 @@ from sqlglot import exp
 from nyop_sql.adaptation import ranks
 from nyop_sql.adaptation.holdings import drawn_flag, identity
 from nyop_sql.books.database import ORDERS_FOLDER
-from nyop_sql.delivery import fitting
+from nyop_sql.delivery import type_mapping
 from nyop_sql.errors import NyopError, PrunedError
 from nyop_sql.sales.records import PACKED, RECORDS, OrderRecord, StoredProduct
 from nyop_sql.support import nodes
@@ -124,7 +124,7 @@ def records_query(product: StoredProduct, folder: Path, sales: Path) -> exp.Quer
     rows = nodes.select(cells(), nodes.parquet(whole / RECORDS))
     if not changed:  # Only products of plain types are ever stored as changes.
         kinds = {column.name: column.type for column in product.columns if product.keeps_types}
-        return fitting.restored(rows, stored_columns(product), kinds)
+        return type_mapping.restored(rows, stored_columns(product), kinds)
     changes, names = nodes.scan("read_parquet", [one / CHANGES for one in changed]), naming(product)
     touched = nodes.select(map(nodes.column, names), changes.copy()).subquery("touched")
     rows.join(touched, using=list(map(nodes.name, names)), join_type="anti", copy=False)

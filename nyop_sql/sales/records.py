@@ -87,7 +87,7 @@ class StoredProduct(msgspec.Struct, frozen=True):
     stored_changes: int = 0
     """The changed rows that are stored since the last whole product."""
     keeps_types: bool = False
-    """It is written by `fitting.STORAGE`'s rules, and read with a cast to its columns' types."""
+    """It is written by `type_mapping.STORAGE`, and read with a cast to its columns' types."""
 
 
 class Sale(msgspec.Struct, frozen=True):

@@ -6,7 +6,7 @@ from typing import Any, Protocol, TypeVar
 
 from msgspec import UNSET
 
-from nyop_sql.delivery.fitting import caution
+from nyop_sql.delivery.type_mapping import caution
 from nyop_sql.errors import NoOfferError, NyopError
 from nyop_sql.offers.auction import Auction
 from nyop_sql.offers.request import Request

@@ -11,13 +11,13 @@ from nyop_sql.sources import limits
 from nyop_sql.sources.adjust import apply_options
 from nyop_sql.sources.built_times import built_times
 from nyop_sql.sources.cells.inference import type_cells
-from nyop_sql.sources.drift import unite
 from nyop_sql.sources.folders import add_file_names, add_folders
 from nyop_sql.sources.formats.detect import read_file
 from nyop_sql.sources.local_times import with_instants
 from nyop_sql.sources.matching import merge_renamed, suggest_filename, warn_of_absent_columns
 from nyop_sql.sources.parts import TextPart, TypedPart, no_rows
 from nyop_sql.sources.table import SourceTable
+from nyop_sql.sources.type_unification import unite
 from nyop_sql.sources.workspace import Workspace, blaming
 from nyop_sql.support import nodes
 

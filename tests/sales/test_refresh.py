@@ -11,7 +11,7 @@ def _one_secret(monkeypatch):
     monkeypatch.setenv("NYOP_SECRET", "a secret for refreshes")
 
 
-def news(before, after):
+def changed_rows(before, after):
     """From the true cells of two files: the rows with a new one, and the rows with any."""
     changed = {key for (key, name), value in after.items() if before.get((key, name)) != value}
     return len(changed), len({key for key, _ in after})
@@ -26,7 +26,7 @@ def test_the_charge_is_the_share_of_new_and_changed_records(shop):
     old = market.buy(600, "buyer-1", shop.out("old.parquet"))
     shop.stock(records(range(10, 190)) + records(range(190, 260), seed=1))
     order = market.deliver(1, shop.out(), refresh=True)
-    changed, valued = news(cells_of(old.file), cells_of(order.file))
+    changed, valued = changed_rows(cells_of(old.file), cells_of(order.file))
     assert (order.rows, order.to_dict()["changed_rows"]) == (250, changed)
     assert 55 < changed < 85 < 200 < valued < 250
     assert (order.kind, order.charged) == ("refresh", share_of(600, changed, valued))
@@ -62,7 +62,7 @@ def test_growing_data_keeps_the_shares_and_the_cells_that_are_held(shop):
     new = shop.market.deliver(old, shop.out(), refresh=True)
     assert new.rows == 2 * old.rows
     true = [dict.fromkeys(shop.true_cells(order.file), True) for order in (old, new)]
-    assert new.charged == share_of(500, *news(*true))
+    assert new.charged == share_of(500, *changed_rows(*true))
     assert shop.true_cells(new.file) >= shop.true_cells(old.file)
     assert len(cells_of(new.file)) - 2 * len(cells_of(old.file)) in (0, 1)
 
@@ -135,7 +135,7 @@ def test_a_refresh_follows_an_upgrade_and_is_no_credit_for_the_next(shop):
     shop.stock(records(range(400)))
     fresh = market.deliver(1, shop.out(), refresh=True, idempotency_key="k")
     assert fresh.levels == {"completeness": 8}
-    assert fresh.charged == share_of(640, *news(cells_of(old.file), cells_of(fresh.file)))
+    assert fresh.charged == share_of(640, *changed_rows(cells_of(old.file), cells_of(fresh.file)))
     assert market.deliver(1, refresh=True, idempotency_key="k").id == fresh.id
     assert market.upgrade(1, 1000).charged == 360
 

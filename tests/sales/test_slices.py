@@ -88,9 +88,9 @@ def test_slices_change_no_cell_and_no_charge(con, monkeypatch, cuts, shape):
         assert differences(f"sliced-{day}.parquet", f"whole-{day}.parquet") == 0
     assert differences("sliced-1.parquet", "sliced-again.parquet") == 0
     if shape in ("sorted numbers", "falling texts", "shuffled"):
-        is_news = " OR ".join(f"n.{c} NOTNULL AND n.{c} IS DISTINCT FROM o.{c}" for c in "abt")
+        is_changed = " OR ".join(f"n.{c} NOTNULL AND n.{c} IS DISTINCT FROM o.{c}" for c in "abt")
         paired = "FROM 'sliced-1.parquet' n LEFT JOIN 'sliced-0.parquet' o USING (id)"
-        assert sliced[1] == count(f"{paired} WHERE {is_news}") > 0
+        assert sliced[1] == count(f"{paired} WHERE {is_changed}") > 0
 
 
 def test_a_source_that_was_shuffled_since_is_spread_by_hash(con, monkeypatch, cuts):

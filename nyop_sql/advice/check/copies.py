@@ -15,7 +15,7 @@ from nyop_sql.advice.findings import Finding
 from nyop_sql.display import words
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.providers.data import ScopedData
-from nyop_sql.sources.narrowing import written_names
+from nyop_sql.sources.projection import written_names
 from nyop_sql.support import nodes
 from nyop_sql.support.nodes import Node
 

@@ -12,10 +12,10 @@ from typing import Any
 from nyop_sql.advice.proposal.drafts import Draft, read_draft
 from nyop_sql.advice.proposal.options import improved
 from nyop_sql.engines.duckdb import DuckDBEngine
+from nyop_sql.sources.dispatch import at_path
 from nyop_sql.sources.matching import letters
 from nyop_sql.sources.names import unused
-from nyop_sql.sources.narrowing import Narrowing, whole
-from nyop_sql.sources.opening import at_path
+from nyop_sql.sources.projection import Projection, whole
 from nyop_sql.sources.table import SourceTable
 from nyop_sql.spec.table_options import TableOptions
 from nyop_sql.support.cache import Cache
@@ -74,7 +74,7 @@ class Reader:
         source = at_path(self._engine, settings["path"], self._folder, self._cache)
         options = TableOptions(**settings)
         table = source.open(name, whole(options, key))
-        return Narrowing(self._engine.run, times=table.columns).apply(table, options)
+        return Projection(self._engine.run, times=table.columns).apply(table, options)
 
     def _pattern_for(self, group: list[Draft]) -> str | None:
         """A glob that matches exactly the group's files, if there is a simple one."""

@@ -25,7 +25,7 @@ class Part:
     unsold: list[str] = field(default_factory=list)
 
 
-def narrowing_options(tables: Mapping[str, TableOptions]) -> list[list[object]]:
+def projection_options(tables: Mapping[str, TableOptions]) -> list[list[object]]:
     return [
         [name, table.columns, table.exclude, table.where, table.join]
         for name, table in tables.items()
@@ -55,7 +55,7 @@ def next_part(
     lost = [name for name in stored if name.casefold() not in present]
     is_listed = any(table.columns is not None for table in tables.values())
     withdrawn = [name for name in lost if is_listed or name.casefold() in barred]
-    options = narrowing_options(tables)
+    options = projection_options(tables)
     if not options and not withdrawn:
         return Part()
     return Part(options, [*sold, *(name for name in lost if name not in withdrawn)], withdrawn)

@@ -7,7 +7,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from nyop_sql.errors import InputError, NyopError
-from nyop_sql.providers.version_store.part import Part, narrowing_options, read_store
+from nyop_sql.providers.version_store.part import Part, projection_options, read_store
 from nyop_sql.spec.model import ProviderSpec
 from nyop_sql.spec.table_options import TableOptions
 from nyop_sql.support.cache import Cache, fingerprint
@@ -50,7 +50,7 @@ def stored_spec(spec: ProviderSpec, file: Path, cache: Cache) -> ProviderSpec:
             "Run `nyop-sql ingest`."
         )
     part = Part(**cache.result(("part", fingerprint([file])), lambda: vars(read_store(file)[0])))
-    if part.options != narrowing_options(spec.tables):
+    if part.options != projection_options(spec.tables):
         raise InputError(
             f"The columns, exclude, where or join of {spec.name}'s tables have changed since its "
             "versions were stored. Run `nyop-sql ingest`."

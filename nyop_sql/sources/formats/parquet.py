@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from nyop_sql.sources.adjust import apply_options
-from nyop_sql.sources.drift import exact_types
 from nyop_sql.sources.folders import file_names, partitions
 from nyop_sql.sources.formats.pandas_index import unnamed_indexes
 from nyop_sql.sources.formats.parquet_footer import read_footers
@@ -14,6 +13,7 @@ from nyop_sql.sources.names import column_names
 from nyop_sql.sources.option_values import check_new_column
 from nyop_sql.sources.parts import by_file, hides_file_index, no_rows
 from nyop_sql.sources.table import SourceTable
+from nyop_sql.sources.type_unification import exact_types
 from nyop_sql.sources.workspace import Workspace
 from nyop_sql.support import nodes
 from nyop_sql.support.types import TEXT

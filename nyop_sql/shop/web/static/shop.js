@@ -4,7 +4,7 @@
 const PAUSE_MS = 120;
 
 function followForm(form) {
-  const [offers, news, update] = ["offers", "offer-news", "update"].map((id) => document.getElementById(id));
+  const [offers, status, update] = ["offers", "offer-status", "update"].map((id) => document.getElementById(id));
   let timer, running;
 
   async function load() {
@@ -14,13 +14,13 @@ function followForm(form) {
       const answer = await fetch(`${form.dataset.offers}?${query}`, { signal: request.signal, redirect: "error" });
       if (!answer.ok) throw new Error(answer.statusText);
       offers.innerHTML = await answer.text(); // The server has escaped it.
-      news.textContent = offers.querySelector("[data-news]")?.textContent ?? "";
+      status.textContent = offers.querySelector("[data-status]")?.textContent ?? "";
       history.replaceState(null, "", `?${query}`);
       offers.inert = false;
       update.hidden = true;
     } catch {
       if (request.signal.aborted) return;
-      news.textContent = "The offer couldn't be updated.";
+      status.textContent = "The offer couldn't be updated.";
       update.hidden = false; // A full page load will say why.
     }
   }

@@ -49,7 +49,7 @@ def written_names(given: list[str] | str | None, known: Collection[str] = ()) ->
 
 
 @dataclass(frozen=True)
-class Narrowing:
+class Projection:
     """What a provider's tables have in common."""
 
     fetch: Fetch
