@@ -146,7 +146,8 @@ class Order(Result):
             words.percent(Fraction(str(self.share))),
             words.counted(self.true_values, "true value"),
         )
-        return [f"Its {values} are {share} of the full product's."]
+        verb = "is" if self.true_values == 1 else "are"
+        return [f"Its {values} {verb} {share} of the full product's."]
 
     def _money_text(self) -> str:
         offer, charged = self._record.offer, words.money(self.charged, self.currency)
