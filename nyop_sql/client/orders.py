@@ -192,7 +192,9 @@ class ShopOrder(_Offer):
 
     def _blocks(self) -> list[Block]:
         charged = f"{self.charged:,} {self.currency}"
-        earlier = f"It was charged {charged} on {self.created:%Y-%m-%d}. Nothing more is charged."
+        day, back = f"{self.created:%Y-%m-%d}", f" {self.refunded:,} was refunded."
+        earlier = f"It was charged {charged} on {day}.{back * bool(self.refunded)}"
+        earlier += " Nothing more is charged."
         return [
             Heading(f"{self.id}: {self.provider} to {self.buyer}"),
             *wording.offer_blocks(self._json),

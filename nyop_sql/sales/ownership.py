@@ -1,5 +1,6 @@
 """Which market file an order belongs to, through renames. It is never more than one."""
 
+import json
 from pathlib import Path
 
 from nyop_sql.books import events, parties
@@ -9,6 +10,7 @@ from nyop_sql.errors import InputError
 from nyop_sql.market_file.finding import market_files, settings_of
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales import orders
+from nyop_sql.sales.records import OrderRow
 from nyop_sql.support.lazy import lazy
 
 
@@ -37,6 +39,13 @@ class Ownership:
         if not claims and len(self._names) == 1 and not self._stood_beside(market, self._names[0]):
             return self._names[0]
         return claims[0] if claims else None
+
+    def continuing(self, named: OrderRow, latest: OrderRow) -> str:
+        """The file in which a purchase goes on. If a market is asking, it must be that one."""
+        owner = self.owner(latest.market_id)
+        if owner is None or (self._asking and owner != self._asking.name):
+            raise _of_another_market(named, latest.market, owner)
+        return owner
 
     def owned_by(self, name: str) -> list[int]:
         return [market.id for market in self._markets if self.owner(market.id) == name]
@@ -76,6 +85,21 @@ class Ownership:
         last = orders.last_number(self._con, gone.id)
         firsts = (market.first_order for market in self._markets if market.name == name)
         return any(first is not None and first <= last for first in firsts)
+
+
+def _of_another_market(order: OrderRow, name: str, owner: str | None) -> InputError:
+    renamed = f"add formerly = [{json.dumps(name, ensure_ascii=False)}] at the top of its file"
+    if owner:
+        text = f"is of another market, {owner}. Name that one with --market or --example"
+    elif name:
+        text = f"is of another market, {name}, whose file is gone. If it was renamed, {renamed}"
+    else:
+        text = (
+            "was sold without a market file. Name its data again, as for `buy`. If a market "
+            f"sells that data now, {renamed}"
+        )
+    public = f"{order.id} can't be upgraded or refreshed, as its market is gone."
+    return InputError(f"{order.id} {text}.", code="ended", public=public)
 
 
 def owned_markets(con: Connection, market: MarketContext) -> list[int]:

@@ -1,6 +1,5 @@
 """From a request to an order with its product, whether bought, upgraded or refreshed."""
 
-import json
 import logging
 import uuid
 from dataclasses import dataclass
@@ -137,8 +136,7 @@ def _latest(market: MarketContext, named: OrderRow) -> tuple[Holding, OrderRecor
     with Ledger(market.state).reading() as con:
         versions = orders.versions(con, named.purchase)
         holding = holding_of(versions)
-        if (owner := Ownership.of(con, market).owner(versions[-1].market_id)) != market.name:
-            raise _of_another_market(named, versions[-1].market, owner)
+        Ownership.of(con, market).continuing(named, versions[-1])
         if holding.order is None:
             raise InputError(
                 f"{named.id} can't be upgraded or refreshed, as {versions[0].id} was refunded. "
@@ -147,21 +145,6 @@ def _latest(market: MarketContext, named: OrderRow) -> tuple[Holding, OrderRecor
                 public=True,
             )
         return holding, orders.get(con, holding.order)
-
-
-def _of_another_market(order: OrderRow, name: str, owner: str | None) -> InputError:
-    renamed = f"add formerly = [{json.dumps(name, ensure_ascii=False)}] at the top of its file"
-    if owner:
-        text = f"is of another market, {owner}. Name that one with --market or --example"
-    elif name:
-        text = f"is of another market, {name}, whose file is gone. If it was renamed, {renamed}"
-    else:
-        text = (
-            "was sold without a market file. Name its data again, as for `buy`. If a market "
-            f"sells that data now, {renamed}"
-        )
-    public = f"{order.id} can't be upgraded or refreshed, as its market is gone."
-    return InputError(f"{order.id} {text}.", code="ended", public=public)
 
 
 def _as_sold(market: MarketContext, sale: Sale) -> OfferData:

@@ -75,7 +75,7 @@ class BindingSales:
     ) -> QuoteData:
         """For an upgrade or, without a bid, a refresh."""
         order, quote_id = self._purchases.get(actor, name), new_quote_id()
-        file = self._markets.get(self._purchases.market_names([order])[order.market_id])
+        file = self._markets.get(self._purchases.continuing_market(order))
         is_scoped = order.entitlement.wanted.where is not None
         with file.guarded():
             market = file.market

@@ -89,6 +89,13 @@ class Purchases:
             versions = orders.versions(con, order.purchase)
         return [one for one in versions if one.buyer_id == order.buyer_id], holding_of(versions)
 
+    def continuing_market(self, order: OrderRow) -> str:
+        """What a shop calls the market that can upgrade or refresh it."""
+        with self.ledger.reading() as con:
+            latest = orders.versions(con, order.purchase)[-1]
+            file = Ownership(con, self._market.state.path.parent).continuing(order, latest)
+        return file.removesuffix(".toml")
+
     def market_names(self, found: Iterable[OrderRow]) -> dict[int, str]:
         """By id, what a shop calls these orders' markets now."""
         names = {order.market_id: order.market for order in found}

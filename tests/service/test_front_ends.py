@@ -134,7 +134,7 @@ def act_as_seller(shop, step, front_end):
         front_end.buyer = shop.buyers.rename(front_end.buyer, step["rename_buyer"])["buyer"]
     elif "rename_market" in step:
         old, new = (shop.folder / f"{name}.toml" for name in ("prices", step["rename_market"]))
-        new.write_text(f'formerly = ["prices"]\n{old.read_text()}')
+        new.write_text(f"formerly = {step.get('formerly', [])}\n{old.read_text()}")
         old.unlink()
     else:
         return False

@@ -113,6 +113,8 @@ def test_the_buyers_commands(shop, run):
     assert len(run("orders", "-o", "orders.csv", "--json")) == 3
     assert len(Path("orders.csv").read_text().splitlines()) == 4
     assert "buyer-1 has 850.00 USD" in run("account")
+    shop.buyers.refund("order-3", 5, None, "")
+    assert "5.00 was refunded. Nothing more" in run("deliver", "order-3", "-o", "d.parquet")
     run("account", "--profile", "shop.share")
     assert json.loads(Path("shop.share").read_text())["bearerToken"].startswith("nyop_read_")
     for extra in (["--where", "year = 1"], ["--now", "2030-01-01"], ["--example", "weather"]):
