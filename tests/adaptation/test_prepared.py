@@ -43,6 +43,7 @@ def rows_of(product):
 
 
 @pytest.mark.parametrize(("shape", "rules"), list(zip(SHAPES, ["paper", "safe"] * 3, strict=True)))
+@pytest.mark.slow
 def test_offers_cells_and_charges_are_the_same_from_a_copy(con, monkeypatch, shape, rules):
     key, options = SHAPES[shape]
 

@@ -136,6 +136,7 @@ def test_named_tables_of_a_database():
     assert "one database" in mixed.stderr
 
 
+@pytest.mark.slow
 def test_tpch():
     program = shutil.which("tpchgen-cli", path=Path(sys.executable).parent)
     if program is None:
@@ -159,6 +160,7 @@ def test_tpch():
     assert provider()["key"] == ["ps_partkey", "ps_suppkey"]
 
 
+@pytest.mark.slow
 def test_nycflights():
     names = ("airlines.csv", "airports.csv", "flights.csv.zip", "planes.csv", "weather.csv")
     said = cli("init", *map(nycflights_file, names)).stderr

@@ -44,6 +44,7 @@ def test_the_exact_case(rules):
     ],
     ids=["even", "segments"],
 )
+@pytest.mark.slow
 def test_the_reference_figures(segments, expected, says):
     found = cases.market(cases.THREE).tune(segments)
     data = found.to_dict()
@@ -68,6 +69,7 @@ def test_the_margins_match_theory():
     assert abs(float(data["revenue"]["posted"]) - 25_000) < 2 * margin
 
 
+@pytest.mark.slow
 def test_small_cases_come_near_the_optimum():
     shares = []
     for criteria, levels, buyers in map(cases.small_case, range(3)):
@@ -125,6 +127,7 @@ WIDER_RIVAL = RIVAL.replace('"data.csv", exclude = ["e", "d"]', '"wide.csv"')
     ],
     ids=["spread", "min_charge", "rival", "wider_rival"],
 )
+@pytest.mark.slow
 def test_buyers_who_really_bid_pay_what_was_predicted(provider, more, spread, complements):
     criteria = {
         "columns": 1,

@@ -93,6 +93,7 @@ def test_the_starter_takes_each_buyers_highest_bid(shop):
         market.propose_buyers()
 
 
+@pytest.mark.slow
 def test_the_command_from_no_file_to_written_prices(shop):
     before = Path("nyop.toml").read_text()
     assert "buyers.toml" in cli("tune", "--write", status=2).stderr

@@ -75,6 +75,7 @@ def test_quote_json():
         ("query --bid 1000", "WindSpeed", len, 6),
     ],
 )
+@pytest.mark.slow
 def test_results_print_as_text_and_as_json(command, text, pick, value):
     arguments = [*command.split(), "--example", "weather-market"]
     assert text in cli(*arguments).stdout

@@ -91,6 +91,7 @@ def test_the_ask_buys_the_current_relation(seed, con):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_twenty_purchases_show_no_more_than_the_best(seed, con):
     rng = random.Random(seed)
     rows = random_rows(rng)

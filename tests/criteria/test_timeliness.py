@@ -154,6 +154,7 @@ def test_a_repeated_key_without_times_is_refused(con):
         (["2024-03-31", "2024-04-01"], "Europe/Berlin", "2024-03-31T14:00Z"),
     ],
 )
+@pytest.mark.slow
 def test_the_machines_time_zone_changes_nothing(times, zone, now):
     Path("d.csv").write_text(f"id,t,v\n1,{times[0]},in\n2,{times[1]},out\n")
     Path("nyop.toml").write_text(

@@ -172,6 +172,7 @@ def test_frames_and_streams(db, quote, order):
             assert not changed(db, db.from_arrow(table), as_json=["union", "either"])
 
 
+@pytest.mark.slow
 def test_a_shop_names_every_loss_before_the_charge(db, quote, tmp_path):
     seller = Seller(tmp_path / "seller")
     unions = {"union", "either"}  # A seller's file has them as text.

@@ -16,6 +16,7 @@ WITHOUT_SPARK = [page for page in PAGES if page.name != "spark.md"]
 
 
 @pytest.mark.parametrize("page", WITHOUT_SPARK, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_examples_run(page, monkeypatch):
     run_examples(page, monkeypatch)
 

@@ -39,6 +39,7 @@ def write_market(text, key, time, volatility, now, criteria):
 @pytest.mark.parametrize(
     ("source", "bids"), [(quakes, range(100, 1001, 100)), (flights, [100, 700])]
 )
+@pytest.mark.slow
 def test_the_file_is_what_the_offer_said(source, bids):
     text, key, time, *rest = source()
     write_market(text, key, time, *rest, ["timeliness", "columns", "completeness"])
@@ -54,6 +55,7 @@ def test_the_file_is_what_the_offer_said(source, bids):
 
 
 @pytest.mark.parametrize("source", [quakes, flights])
+@pytest.mark.slow
 def test_order_and_threads_change_no_cell_and_masks_are_nested(source):
     text, key, *rest = source()
     write_market(text, key, *rest, ["completeness"])

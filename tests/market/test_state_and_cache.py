@@ -49,6 +49,7 @@ def test_the_environments_secret_comes_first(monkeypatch):
         shown()
 
 
+@pytest.mark.slow
 def test_processes_that_start_together_share_one_secret_and_cache():
     with ThreadPoolExecutor(4) as pool:
         products = set(pool.map(lambda _: cli("query", "--bid", 25).stdout, range(4)))

@@ -42,6 +42,7 @@ def open_market(kind, con):
     "kind",
     ["csv", "parquet", "frame", "table", "temporary table", "relation", "the user's connection"],
 )
+@pytest.mark.slow
 def test_threads_get_the_quotes_and_products_of_requests_made_in_turn(con, monkeypatch, kind):
     monkeypatch.setattr(outline, "WORTH_KEEPING_ROWS", 0)
     has_own_connections = kind in ("csv", "parquet", "frame", "table")

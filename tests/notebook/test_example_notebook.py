@@ -2,6 +2,7 @@ import re
 from pathlib import Path
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 NOTEBOOK = Path(__file__).parents[2] / "docs" / "example.ipynb"
@@ -19,6 +20,7 @@ def own_figures(notebook):
     return [re.findall(r"\d+", text) for text in texts]
 
 
+@pytest.mark.slow
 def test_it_runs_and_shows_what_is_saved_in_it(tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     saved, run = (nbformat.read(NOTEBOOK, as_version=4) for _ in range(2))

@@ -80,6 +80,7 @@ def run(cells, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("connecting", [NATIVE, BY_URL], ids=["native", "url"])
+@pytest.mark.slow
 def test_sql_cells_see_the_macros_and_a_view_over_a_frame(connecting, tmp_path, monkeypatch):
     duckdb.connect("shop.duckdb").close()
     last = "%sql SELECT count(rent) AS rents FROM product"
@@ -87,6 +88,7 @@ def test_sql_cells_see_the_macros_and_a_view_over_a_frame(connecting, tmp_path, 
     assert "<td>3200</td>" in outputs[-1]
 
 
+@pytest.mark.slow
 def test_connecting_first_and_other_ways_to_name_the_connection(tmp_path, monkeypatch):
     cells = [
         START,
@@ -106,6 +108,7 @@ def test_connecting_first_and_other_ways_to_name_the_connection(tmp_path, monkey
     assert "<td>180.00</td>" in run(cells, tmp_path, monkeypatch)[-1]
 
 
+@pytest.mark.slow
 def test_the_manuals_cells(tmp_path, monkeypatch):
     page = (Path(__file__).parents[2] / "docs" / "notebooks.md").read_text(encoding="utf-8")
     selling, buying, *_ = re.findall(r"(?ms)^```python\n(.*?)^```", page)

@@ -72,6 +72,7 @@ def test_a_product_without_a_true_value_is_warned_of_or_refused(con, secret):
     ("criteria", "prefer"),
     [(["columns", "completeness"], None), (FOUR, None), (["rows", "columns"], {"rows": 1})],
 )
+@pytest.mark.slow
 def test_the_next_better_offer_delivers_more(con, solver, criteria, prefer):
     source = table(7)
     market = market_of(con, source, criteria, key="id")

@@ -15,6 +15,7 @@ def seller(tmp_path):
     return Shop(tmp_path).stock(records(range(20))).price(ask=100)
 
 
+@pytest.mark.slow
 def test_the_buyers_commands(seller):
     def run(*arguments):
         return json.loads(cli("buyers", *arguments, "--json").stdout)

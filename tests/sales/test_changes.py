@@ -51,6 +51,7 @@ def edit(shop, draw, day):
 
 
 @pytest.mark.parametrize("provider", PROVIDERS)
+@pytest.mark.slow
 def test_changes_applied_to_the_earlier_file_give_the_new_one(shop, provider):
     criteria = DATA_CRITERIA if provider == "safe" else {"columns": 1, "completeness": 1}
     market, draw = shop.price(criteria, provider=PROVIDERS[provider]).market, random.Random(1)
@@ -170,6 +171,7 @@ def test_damage_anywhere_in_a_chain_is_named_and_stops_prune(subscribed):
         subscribed.market.prune("90d")
 
 
+@pytest.mark.slow
 def test_a_refresh_is_not_charged_if_its_order_is_pruned_meanwhile(subscribed, monkeypatch):
     checked = products.with_checksums
     monkeypatch.setattr(

@@ -328,6 +328,7 @@ def gather(shop, finding):
         ({"completeness": "{ weight = 3, floor = 0.5 }", "columns": 1}, 5, ""),
     ],
 )
+@pytest.mark.slow
 def test_cheaper_purchases_really_contain_the_dearer_one(shop, criteria, width, provider):
     size = 12 if criteria == {"rows": 1} else 60
     shop.stock([{n: row[n] for n in ["id", *VALUES[:width]]} for row in records(range(size))])

@@ -17,6 +17,7 @@ if sys.platform == "win32":
 import sales_processes as processes
 
 
+@pytest.mark.slow
 def test_8_processes_make_200_orders_with_none_lost_or_doubled(shop):
     shop.stock(records(range(20))).price({"columns": 1}, ask=400)
     start = processes.context.Barrier(8)
@@ -35,6 +36,7 @@ def test_8_processes_make_200_orders_with_none_lost_or_doubled(shop):
 
 
 @pytest.mark.parametrize(("bids", "total"), [((800,) * 3, 800), ((600, 800, 1000), 1000)])
+@pytest.mark.slow
 def test_racing_upgrades_charge_each_difference_once(shop, bids, total):
     shop.price({"completeness": 1}).market.buy(300, "buyer-1")
     start = processes.context.Barrier(len(bids))
@@ -43,6 +45,7 @@ def test_racing_upgrades_charge_each_difference_once(shop, bids, total):
     assert sum(order.charged for order in shop.market.orders()) == total
 
 
+@pytest.mark.slow
 def test_racing_refreshes_charge_a_change_once(shop):
     shop.market.buy(1000, "buyer-1")
     shop.stock(records(range(400)))
@@ -97,6 +100,7 @@ def recover(shop):
 
 
 @pytest.mark.parametrize("fault", ["kill", "full"])
+@pytest.mark.slow
 def test_a_sale_cut_off_at_any_point_can_be_retried(shop, fault):
     shop.price({"completeness": 1})
     assert {recover(copy) for copy in struck_copies(shop, "buy", fault, 10)} == {False, True}

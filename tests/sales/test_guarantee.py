@@ -115,10 +115,12 @@ class ThriftyBuyer:
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_no_sequence_of_orders_beats_the_guarantee(seed):
     assert ThriftyBuyer(RandomMarket(seed, "safe"), seed).lowest_ratio() >= 1
 
 
+@pytest.mark.slow
 def test_the_same_buyer_beats_it_under_the_papers_rules():
     def ratio(seed):
         shutil.rmtree(".nyop", ignore_errors=True)

@@ -63,6 +63,7 @@ def cuts(monkeypatch):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.slow
 def test_slices_change_no_cell_and_no_charge(con, monkeypatch, cuts, shape):
     key, options, is_sorted = SHAPES[shape]
 

@@ -140,6 +140,7 @@ class History:
 
 @pytest.mark.parametrize("most_collected", [200_000, 3])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_every_delivery_and_charge_is_the_models(monkeypatch, seed, most_collected):
     monkeypatch.setattr(DuckDBEngine, "most_collected_ranks", most_collected)
     history = History(seed)

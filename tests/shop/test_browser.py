@@ -82,6 +82,7 @@ def download(page):
     return Path(started.value.suggested_filename)
 
 
+@pytest.mark.slow
 def test_from_the_catalogue_to_a_file_that_passes_verify(shop, buyer, visit):
     shop.market(keys='sample = 3\ndescribe = { x = "The first" }')
     shop.market("private", top='title = "On request"', keys="advertised = false")
@@ -131,6 +132,7 @@ def test_from_the_catalogue_to_a_file_that_passes_verify(shop, buyer, visit):
     expect(page.get_by_role("button", name="Pay 40.00 USD")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_it_works_by_keyboard_and_without_script(shop, buyer, visit):
     def press_on(selector, key="Enter"):
         expect(page.locator(selector)).to_be_visible()
@@ -154,6 +156,7 @@ def test_it_works_by_keyboard_and_without_script(shop, buyer, visit):
     assert buyer.balance == "936.00"
 
 
+@pytest.mark.slow
 def test_markup_in_any_name_or_cell_stays_text(shop, visit):
     shop.stock([{"id": f"{MARKUP}{n}", MARKUP: f"{MARKUP}!", "number": n} for n in range(3)])
     top = "\n".join(f"{key} = '{MARKUP}'" for key in ("title", "description", "terms"))

@@ -130,6 +130,7 @@ def test_a_pruned_order_is_gone_but_stays_on_the_statement(shop, buyer):
     assert (len(buyer.get("/orders").json()), buyer.balance) == (1, "950.00")
 
 
+@pytest.mark.slow
 def test_the_example_runs_at_once_and_says_how_to_sign_in(tmp_path):
     log = tmp_path / "log"
     with serve_command("--example", "weather-market", "--port", 0, log=log) as (process, url):

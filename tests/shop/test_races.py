@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from decimal import Decimal
 
+import pytest
 import requests
 from servers import free_port
 from shop_server import Caller, serve_command
@@ -54,6 +55,7 @@ class Race:
                 self.confirmed[answer.json()["order"]] = name, quote["charged"]
 
 
+@pytest.mark.slow
 def test_every_balance_is_its_credits_less_its_orders(seller, tmp_path):
     names, log, port = [f"buyer-{n}" for n in range(BUYERS)], tmp_path / "log", free_port()
     tokens = {name: seller.buyers.add(name, OPENING)["token"] for name in names}

@@ -181,6 +181,7 @@ def test_every_template_compiles_and_every_route_of_the_api_is_in_the_docs():
 
 
 @pytest.mark.parametrize("role", ["buy", "seller"])
+@pytest.mark.slow
 def test_schemathesis_gets_no_server_error(shop, role, caplog):
     buyer = shop.buyer("prices", 10**6)  # One name fills every {name}.
     buyer.buy(50)

@@ -127,6 +127,7 @@ def test_lists_page_and_a_version_waits_for_its_latency(shop, buyer):
         assert answer.headers.get("Delta-Table-Version") == "0" or answer.json()["errorCode"]
 
 
+@pytest.mark.slow
 def test_the_buyers_page_of_the_manual_runs(shop, buyer, monkeypatch):
     monkeypatch.setenv("NYOP_TOKEN", buyer.token)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")

@@ -58,6 +58,7 @@ def runs_alone(shell, same_cells):
     ("wishes", "shape"),
     [(("--min", "conciseness=tier:3"), 9), (("--prefer", "accuracy,rows,columns,completeness"), 3)],
 )
+@pytest.mark.slow
 def test_earthquakes_with_every_data_criterion_lowered(shell, same_cells, wishes, shape):
     path = json.dumps(str(shared_file("files/usgs_earthquakes_week.csv")))
     Path("nyop.toml").write_text(QUAKES.format(path=path))

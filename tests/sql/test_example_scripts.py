@@ -3,6 +3,7 @@
 import csv
 from pathlib import Path
 
+import pytest
 from driving import cli
 
 from nyop_sql import Market
@@ -36,6 +37,7 @@ def test_the_papers_example_gives_the_bundled_examples_product(shell):
     assert sorted_lines(output.partition("that long ago")[2].strip()) == sorted_lines(expected)
 
 
+@pytest.mark.slow
 def test_a_table_of_ones_own_gives_the_product_of_query(shell):
     cli("scripts")
     write_data()

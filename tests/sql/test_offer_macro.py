@@ -163,6 +163,7 @@ def random_market(db, draw):
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("NYOP_TEST_MARKETS", 16))))
+@pytest.mark.slow
 def test_random_markets_agree_with_python_cent_for_cent_and_cell_for_cell(db, difference, seed):
     draw = random.Random(seed)
     ask, settings, seller, wishes = random_market(db, draw)

@@ -85,6 +85,7 @@ def test_sold_changed_and_refreshed(store):
         assert PASSWORD.encode() not in kept and SECRET_KEY.encode() not in kept
 
 
+@pytest.mark.slow
 def test_a_part_is_ingested_and_scripted_and_outlives_the_cache(store):
     store.write(items(range(6)))
     part = {"exclude": "region", "where": "region = 'east'"}
@@ -99,6 +100,7 @@ def test_a_part_is_ingested_and_scripted_and_outlives_the_cache(store):
     assert store.market(provider='key = "id"\ningest = true', **part).ingest()["p"]["new"] == 3
 
 
+@pytest.mark.slow
 def test_a_quote_keeps_its_version_whole(store):
     store.write(items(range(3)))
     market = store.market()
@@ -109,6 +111,7 @@ def test_a_quote_keeps_its_version_whole(store):
 
 
 @pytest.mark.parametrize("store", REMOTE, indirect=True)
+@pytest.mark.slow
 def test_an_unchanged_table_is_not_sent_again_and_a_lost_one_is_not_sold(store):
     noise = random.Random(0)
     store.write(

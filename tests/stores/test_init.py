@@ -4,6 +4,7 @@ import tomllib
 from pathlib import Path
 
 import pyarrow
+import pytest
 from driving import cli
 from servers import PASSWORD
 from stores import items, new_iceberg, write_delta
@@ -36,6 +37,7 @@ def test_s3(bucket):
     assert_sales_look_up_items()
 
 
+@pytest.mark.slow
 def test_postgres_without_its_password(database):
     database.store("sales", SALES)
     database.store("items", items(range(9)))
