@@ -35,6 +35,8 @@ def _pandas_frame(pandas: Any, rows: duckdb.DuckDBPyRelation, medium: type_mappi
     def series(column: Any) -> Any:
         if _changes_in_pandas(column, pyarrow):
             return pandas.Series(pandas.arrays.ArrowExtensionArray(column))
+        if pyarrow.types.is_dictionary(column.type):  # Older pyarrow converts no unsigned index.
+            column = column.cast(pyarrow.dictionary(pyarrow.int32(), column.type.value_type))
         return column.to_pandas(types_mapper=nullable.get)
 
     columns = dict(zip(table.column_names, map(series, table.columns), strict=True))

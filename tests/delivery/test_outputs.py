@@ -43,7 +43,7 @@ READERS = {
     "xlsx": lambda path: as_dicts(read_sheet(path)),
     "json": lambda path: json.loads(Path(path).read_text()),
     "jsonl": lambda path: list(map(json.loads, Path(path).read_text().splitlines())),
-    "parquet": lambda path: pyarrow.parquet.read_table(path).to_pylist(),
+    "parquet": lambda path: pyarrow.parquet.ParquetFile(path).read().to_pylist(),
     "arrow": lambda path: pyarrow.ipc.open_file(path).read_all().to_pylist(),
     "duckdb": read_database,
 }
