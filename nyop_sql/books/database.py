@@ -164,7 +164,7 @@ def _connected(folder: Path, mode: str) -> Iterator[Connection]:
     address = f"{file.as_uri()}?mode={mode}"
     try:
         con = sqlite3.connect(
-            address, _PAUSE_SECONDS, isolation_level=None, uri=True, factory=_Patient
+            address, timeout=_PAUSE_SECONDS, isolation_level=None, uri=True, factory=_Patient
         )
         with closing(con):
             con.row_factory = sqlite3.Row

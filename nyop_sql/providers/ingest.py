@@ -78,7 +78,8 @@ def _locked(folder: Path) -> Iterator[Path]:
     """Yields a scratch folder. SQLite's lock works on every system, and ends with its process."""
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     try:
-        with closing(sqlite3.connect(folder / "lock", _WAIT_SECONDS, isolation_level=None)) as lock:
+        lock = sqlite3.connect(folder / "lock", timeout=_WAIT_SECONDS, isolation_level=None)
+        with closing(lock):
             lock.execute("BEGIN EXCLUSIVE")
             for abandoned in folder.glob(".nyop-partial-*"):
                 shutil.rmtree(abandoned, ignore_errors=True)
