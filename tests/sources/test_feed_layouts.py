@@ -106,6 +106,17 @@ def test_a_blank_cell_far_down_stays_in_its_column(read):
     assert found.rows == [(n, None if n == 1200 else n / 4, n % 7) for n in range(1500)]
 
 
+def test_an_aligned_record_may_look_like_a_comment_or_a_rule(read):
+    lines = [f"{n:<4}{n * 3:4}{n * 7:5}\n" for n in range(30)]
+    lines[20:22] = ["#20   60  140\n", "-      -    -\n", "# checked by hand\n", "--- ---- ----\n"]
+    found = read("id     x    y\n" + "".join(lines), "t.txt")
+    assert found["y"][19:22] == [133, 140, None] and found["y"][-1] == 203
+
+
+def test_spaces_in_the_thousands_of_one_column(read):
+    assert read("# an export\nprice\n1 234\n2 345\n3 456\n")["price"] == [1234, 2345, 3456]
+
+
 def test_a_short_line_that_is_not_aligned_gets_a_warning(read):
     lines = "".join(f"{n} {n * 7}.5 {n * 3}\n" for n in range(20))
     assert "line 23 ('20 61')" in read(f"Gauge at the weir\nn level flow\n{lines}20 61\n").notes
@@ -224,6 +235,20 @@ def test_short_codes_in_the_first_column_are_no_marks(read, content):
     assert len(found.rows) == 4 and "line's type" not in found.notes
 
 
+def test_a_title_in_capitals_above_a_long_run_of_one_id_is_no_mark(read):
+    rows = "".join(f"1,a{n},{n}\n" for n in range(1200))
+    assert read(f"YEAR,2024\nID,name,v\n{rows}2,b,\n3,,\n")["ID"] == [1] * 1200 + [2, 3]
+
+
+def test_two_rows_are_no_empty_report(read):
+    assert read("0,2024-01-01,5\n9,2024-01-02,\n")["column_3"] == [5, None]
+
+
+def test_lines_of_another_type_below_the_data_are_named(read):
+    assert "beside" not in read(as_text(marked())).notes
+    assert "2 lines of type 'X'" in read(as_text([*marked(), ["X", "1"], ["X", "2"]])).notes
+
+
 def test_lines_of_another_type_among_the_data_are_named(read):
     found = read(
         "100,METERS,202406010000\n300,a,1.5,2.5\n400,x\n300,b,3.5,4.5\n300,c,1.5,2.5\n900\n"
@@ -261,6 +286,52 @@ def test_json_rows_by_date_and_without_names(read):
     found = read(json.dumps({"Meta": {"site": "x"}, "Series": series}), "t.json")
     assert (found.types, found["rain"]) == ({"key": "DATE", "rain": "DOUBLE"}, RAIN)
     assert read(json.dumps({"ok": True, "rain": PAIRS}), "t.json")["column_2"] == RAIN
+
+
+@pytest.mark.parametrize(
+    "nested",
+    [
+        [[1, 2], [3, 4]],
+        [["colour", "red"], ["size", "L"], ["fit", "slim"]],
+        {"mails": ["a@example.com"], "phones": ["12"]},
+        {"line1": {"text": "x"}, "line2": {"text": "y"}},
+        {"type": "LineString", "coordinates": [[n, n] for n in range(50)]},
+    ],
+)
+def test_a_file_for_each_record_may_hold_lists(read, nested):
+    for n in (1, 2):
+        Path(f"{n}.json").write_text(json.dumps({"id": n, "tags": ["a", "b"], "more": nested}))
+    found = read(name="*.json")
+    assert found["id"] == [1, 2] and json.loads(found["more"][0]) == nested
+
+
+@pytest.mark.parametrize(
+    ("document", "first"),
+    [
+        ({"name": ["a", "b"], "at": [[1, 2], [3, 4]]}, ["a", "b"]),
+        ({"labels": ["a", "b", "c"], "at": [[1, 2], [3, 4], [5, 6]]}, ["a", "b", "c"]),
+        ({"name": {"0": "a", "1": "b"}, "at": {"0": DAYS, "1": DAYS}}, ["a", "b"]),
+        ({"a": {"t": [1, 2], "u": [3, 4]}, "b": {"t": [1], "u": [3, 4]}}, ["a", "b"]),
+        ({"keywords": [{"name": "a"}, {"name": "b"}], "box": [[1, 2], [3, 4]]}, ["a", "b"]),
+    ],
+)
+def test_a_cell_of_a_json_table_is_no_table(read, document, first):
+    assert [row[0] for row in read(json.dumps(document), "t.json").rows] == first
+
+
+def test_table_names_any_list_of_a_document(read):
+    pages = {f"p{n}": {"n": n, "items": [{"a": n}]} for n in (1, 2)}
+    assert read(json.dumps({"pages": pages}), "t.json", table="pages.p2.items").rows == [(2,)]
+    found = read(json.dumps({"id": 7, "points": [[1, 2], [3, 4]]}), "t.json")
+    assert len(found.rows) == 1 and 'set table = "points"' in found.notes
+    assert read(name="t.json", table="points").rows == [(1, 2), (3, 4)]
+
+
+@pytest.mark.parametrize(
+    "rest", [{"fields": [{"id": "day"}, {"id": "rain"}]}, {"limits": {"a": [1, 2], "b": [3, 4]}}]
+)
+def test_a_json_wrapper_without_rows_is_empty(refusal, rest):
+    assert "no rows" in refusal(json.dumps({"ok": True, "data": [], **rest}), "t.json")
 
 
 def test_as_many_json_rows_as_names(read):
@@ -306,6 +377,9 @@ def test_amounts_that_are_not_alike_are_refused(refusal, other, said):
 def test_more_ways_to_write_missing(read, marker):
     found = read(f"day;wind;wave\n1;{marker};{marker}\n2;4;{marker}\n")
     assert found.rows == [(1, None, None), (2, 4, None)]
+    alone = read(f"day;wave\n1;{marker}\n2;{marker}\n")
+    assert alone["wave"] == [marker] * 2
+    assert f'null_values = {{ wave = ["{marker}"] }}' in alone.notes
 
 
 def test_a_word_that_fills_a_column_is_doubted_and_a_place_is_not(read):

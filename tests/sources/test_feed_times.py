@@ -212,3 +212,9 @@ def test_a_repeated_key_names_its_cause_and_the_option():
     assert len(bought(written(early + early[-2:]), distinct=True)) == 6
     with pytest.raises(InputError, match="Remove the repeats"):
         bought(written([*early, (*early[0][:2], 9.5)]), distinct=True)
+
+
+def test_early_times_in_several_zones_are_no_periods(read):
+    cells = ["2024-01-01T01:00-05:00", "2024-01-01T02:00-06:00", "2024-01-01T03:00-08:00"]
+    found = read("t,v\n" + "".join(f"{cell},1\n" for cell in cells))
+    assert found["t"] == [datetime.fromisoformat(cell) for cell in cells]

@@ -10,7 +10,7 @@ from nyop_sql.display.words import counted
 from nyop_sql.sources.casts import Typed, check_conversions, convert
 from nyop_sql.sources.cells.flags import doubt_dashes, gaps_in, unflagged, with_zeros
 from nyop_sql.sources.cells.hints import are_dotted_codes, explain_text, hint_at_times
-from nyop_sql.sources.cells.markers import NEVER_VALUES
+from nyop_sql.sources.cells.markers import NEVER_VALUES, may_be_text
 from nyop_sql.sources.cells.number_forms import form_of
 from nyop_sql.sources.cells.numbers import read_numbers
 from nyop_sql.sources.cells.profile import Column, is_blank_row, profile
@@ -188,8 +188,8 @@ def _missing_among_text(work: Workspace, column: Column, markers_in_use: set[str
     if examples and all(text.isdigit() for text in examples):
         return sorted(column.markers)
     missing = column.markers.keys() & (NEVER_VALUES | markers_in_use)
-    if not examples:  # Signs such as --- can't be all that a column of text holds.
-        missing |= {text for text in column.markers if not text.isalpha()}
+    if not examples:
+        missing |= {text for text in column.markers if not may_be_text(text)}
     if any(re.fullmatch("[A-Z]{2}", text) for text in examples):
         missing -= {"NA", "ND"}  # Namibia and North Dakota.
     if not examples and (kept := sorted(column.markers.keys() - missing)):

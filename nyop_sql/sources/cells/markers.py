@@ -30,3 +30,9 @@ _MARKER = re.compile(PATTERN, re.IGNORECASE)
 
 def is_marker(text: str) -> bool:
     return _MARKER.fullmatch(text) is not None
+
+
+def may_be_text(marker: str) -> bool:
+    """Whether it could be all that a column of text holds, as a sign such as --- can't."""
+    is_words = re.fullmatch(f"(?i){_PHRASES}|{_INITIALS}", marker) and marker.lower() not in _WORDS
+    return marker.isalpha() or bool(is_words)

@@ -181,7 +181,7 @@ def _doubt_winter_time(work: Workspace, source: Node, reading: _Reading) -> None
 
 
 def _minutes(offset: str) -> int:
-    return int(offset[:3]) * 60 + int(offset[0] + offset[3:])
+    return int(offset[:3]) * 60 + int(offset[0] + offset[-2:])
 
 
 def _are_periods(work: Workspace, source: Node, column: Column) -> bool:
@@ -192,8 +192,8 @@ def _are_periods(work: Workspace, source: Node, column: Column) -> bool:
     pairs = work.fetch(select([start, end], source.copy()).distinct())
     pairs = [pair for pair in pairs if pair[0]]
     is_varied = all(len({*clocks}) > 2 for clocks in zip(*pairs, strict=True))
-    is_onward = all(first < last or last == "00:00" for first, last in pairs)
-    return (is_varied and is_onward) or any(last > "12:00" for _, last in pairs)
+    lengths = {(_minutes(f"+{last}") - _minutes(f"+{first}")) % 1440 for first, last in pairs}
+    return (is_varied and len(lengths) == 1) or any(last > "12:00" for _, last in pairs)
 
 
 def _may_fit(column: Column, pattern: str) -> bool:

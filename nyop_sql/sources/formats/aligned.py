@@ -32,7 +32,11 @@ class Alignment:
 
     def _cells(self, line: str) -> list[str]:
         if _COMMENT.match(line) or _RULE.fullmatch(line):
-            return [_note(line)]
+            words = line.split()
+            # A record may start with #7, or have a dash for every cell.
+            is_record = len(words) == self.width and not _MARK.match(line)
+            if not is_record or (_RULE.fullmatch(line) and {*words} != {"-"}):
+                return [_note(line)]
         cells = self.columns and spans.cut(line, self.columns)
         if cells and (all(cells) or "  " in line.strip()):
             return cells
@@ -91,7 +95,7 @@ def _start_of_records(head: Sequence[str]) -> int | None:
     if has_commas or len(records) <= len(below) / 2:
         return None
     numbers = sum(look_of(word) == Look.NUMBER for word in records[-1].split())
-    if len(above) == 1 and len(above[0].split()) == 1:
+    if above and re.fullmatch(r"\s*\w\S*\s*", above[-1]) and (len(above) == 1 or not is_padded):
         # One column may hold spaces, as phone numbers do.
         return first if is_padded and numbers > 2 else None
     if is_padded:

@@ -5,11 +5,19 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from nyop_sql.errors import InputError
+from nyop_sql.sources.cells.time_formats import formats_of
+from nyop_sql.sources.cells.time_hints import TIME_NAME
 from nyop_sql.sources.notes import excerpt, listed, toml_text
 from nyop_sql.sources.workspace import Workspace, choose
 
 _DEPTH = 4
-_NAMES_KEY = re.compile(r"(?i)col|field|head|name|label|key|schema|variable")
+_LONG = 20
+"""So many rows are likelier a table than one value of a record."""
+_NAMES_KEY = re.compile(
+    r"(?i)(col(umn)?|field|head(er|ing)|variable)(s|s?[\W_]?(name|header|label|id)s)$"
+    r"|^(head(er)?|names|schema)$"
+)
+_ROWS_KEYS = ("data", "rows", "records", "values")
 _NAME_KEYS = ("name", "fieldName", "id", "label", "title", "key")
 
 
@@ -21,48 +29,88 @@ class _Table(NamedTuple):
     described_by: object = None
     """The list that the names are from."""
 
+    @property
+    def is_certain(self) -> bool:
+        """A record may hold lists too, so it takes a list of names, a time or many named rows."""
+        first = next(iter(self.records))
+        row = first if self.how == "records" else dict(zip(self.names or (), first, strict=False))
+        cells = [first] if self.how == "objects" else row.values()
+        return (
+            self.described_by is not None
+            or any(isinstance(cell, str) and formats_of(cell) for cell in cells)
+            or any(map(TIME_NAME.search, row))
+            or (len(self.records) >= _LONG and self.how != "unnamed rows")
+        )
+
 
 def unwrap(work: Workspace, document: dict[str, Any]) -> list[Any]:
-    tables, wanted = dict(_tables(document, "", _DEPTH, [])), work.options.table
-    descriptions = [table.described_by for table in tables.values()]
-    tables = {p: t for p, t in tables.items() if not any(t.records is d for d in descriptions)}
-    values = list(document.values())
-    if isinstance(document.get("columns"), list) and "data" in tables and tables["data"].names:
-        wanted = wanted if wanted in tables else "data"
-    # A list of objects is likelier to be the table than any other form is.
-    plain = [p for p, table in tables.items() if table.how == "records" and p.count(".") < 3]
-    if wanted not in tables and not plain and not any(descriptions):
-        if is_all(values, list) and len({len(value) for value in values}) == 1:
-            work.notes.guess("read each list as a column")
-            return named(list(document), list(zip(*values, strict=True)))
-        if is_all(values, dict) and (
-            not tables
-            or (
-                len({frozenset(v) for v in values}) == 1 < len(values)
-                and len(tables) >= len(values)
-            )
-            or _are_alike(values)
-        ):
-            return _keyed(work, document)
-    if not tables:
-        if [] in values:
+    columns, data, wanted = document.get("columns"), document.get("data"), work.options.table
+    if is_all(columns, str) and is_all(data, list):
+        return named(document["columns"], data)
+    tables = dict(_tables(document, "", _DEPTH, []))
+    if not wanted:
+        if _has_only_names(document):
             return []
-        if any(isinstance(value, dict | list) for value in values):
-            work.notes.guess("read the document as one row, as no table was found in it")
-        return [document]
-    path = choose("list", "table", wanted, list(tables) if wanted else plain or list(tables))
-    table = tables[path]
-    work.notes.guess(
-        f"read the {table.how} under {excerpt(path)}" if path else "read each list as a column"
-    )
-    longer = [p for p in tables if len(tables[p].records) > len(table.records)]
+        descriptions = [table.described_by for table in tables.values()]
+        tables = {p: t for p, t in tables.items() if not any(t.records is d for d in descriptions)}
+    # A list of objects is likelier to be the table than any other form is.
+    likely = [p for p, table in tables.items() if table.how == "records" and p.count(".") < 3]
+    if not likely and not _is_table_itself(document, tables):
+        likely = [path for path, table in tables.items() if table.is_certain]
+    if not likely and wanted not in tables:
+        records, place = _as_a_whole(work, document), "at its top"
+    else:
+        path = choose("list", "table", wanted, list(tables) if wanted else likely)
+        table, place = tables[path], f"under {excerpt(path)}"
+        work.notes.guess(f"read the {table.how} {place}" if path else "read each list as a column")
+        if table.how == "objects":
+            records = _keyed(work, table.records)
+        else:
+            records = named(table.names, table.records) if table.names else list(table.records)
+    longer = [path for path in tables if len(tables[path].records) > len(records) > 0]
     if longer and not wanted:
-        doubt = f"It holds more rows under {listed(longer)} than under {excerpt(path)}."
+        doubt = f"It holds more rows under {listed(longer)} than {place}."
         work.notes.warn(f"i{doubt[1:]} To read those, set table = {toml_text(longer[0])}.")
-        work.notes.suggest({"table": longer[0]}, doubt)
-    if table.how == "objects":
-        return _keyed(work, table.records)
-    return list(table.records) if table.names is None else named(table.names, table.records)
+        if tables[longer[0]].is_certain or len(tables[longer[0]].records) >= _LONG:
+            work.notes.suggest({"table": longer[0]}, doubt)
+    return records
+
+
+def _has_only_names(document: dict[str, Any]) -> bool:
+    """On a day without rows, the list that describes the columns would pass for the table."""
+    is_empty = any(document.get(key) == [] for key in _ROWS_KEYS)
+    lists = [key for key, value in document.items() if is_all(value, dict)]
+    return is_empty and bool(lists) and all(map(_NAMES_KEY.search, lists))
+
+
+def _is_table_itself(document: dict[str, Any], tables: dict[str, _Table]) -> bool:
+    """Whether its own lists are the columns, or its own objects the columns or rows."""
+    values = list(document.values())
+    if any(table.described_by for table in tables.values()):
+        return False
+    if not is_all(values, dict):
+        return _are_columns(values)
+    shapes = {frozenset((k, isinstance(v, list)) for k, v in value.items()) for value in values}
+    by_number = all(label.isdigit() for value in values for label in value)
+    return len(values) > 1 and (len(shapes) == 1 or by_number or _are_alike(values))
+
+
+def _as_a_whole(work: Workspace, document: dict[str, Any]) -> list[Any]:
+    values = list(document.values())
+    if _are_columns(values):
+        work.notes.guess("read each list as a column")
+        return named(list(document), list(zip(*values, strict=True)))
+    if is_all(values, dict):
+        return _keyed(work, document)
+    if [] in values:
+        return []
+    if any(isinstance(value, dict | list) for value in values):
+        work.notes.guess("read the document as one row")
+    return [document]
+
+
+def _are_columns(values: list[Any]) -> bool:
+    return is_all(values, list) and len({len(value) for value in values}) == 1
 
 
 def _tables(
@@ -79,29 +127,26 @@ def _tables(
             found = True
             yield place, table
         elif isinstance(value, dict) and depth > 1:
-            if (
-                len(value) > 1
-                and _are_alike([*value.values()])
-                and all(re.search(r"\d", k) for k in value)
-            ):
+            inner = _tables(value, place, depth - 1, [parent, *outer])
+            is_numbered = len(value) > 1 and all(re.search(r"\d", name) for name in value)
+            if is_numbered and _are_alike([*value.values()]):
                 yield place, _Table("objects", value)
-            else:
-                yield from _tables(value, place, depth - 1, [parent, *outer])
-    if not found and len(lists) > max(1, len(parent) / 2):
-        lengths = {len(value) for value in lists.values()}
-        if len(lengths) == 1 and min(lengths) > 0:
-            yield path, _Table("columns", list(zip(*lists.values(), strict=True)), list(lists))
+                inner = (each for each in inner if each[1].how == "records")
+            yield from inner
+    columns = list(lists.values())
+    if not found and len(lists) > max(1, len(parent) / 2) and _are_columns(columns) and columns[0]:
+        yield path, _Table("columns", list(zip(*columns, strict=True)), list(lists))
 
 
 def _of_rows(rows: list[list[Any]], parents: Sequence[dict[str, Any]]) -> _Table | None:
     """Lists of values, with names from a list near them, from the first row, or by number."""
     width = len(rows[0])
-    lists = [found for parent in parents for found in _name_lists(parent, _DEPTH - 1)]
-    fitting = [(key, source) for key, source in lists if len(source) == width]
-    likely = [source for key, source in fitting if _NAMES_KEY.search(key)]
-    beside = [source for key, source in _name_lists(parents[0], 1) if _NAMES_KEY.search(key)]
-    others = [source for _, source in fitting if len(source) != len(rows)]
-    for source in [*likely, *others, *beside]:
+    nearby = (found for parent in parents for found in _name_lists(parent, _DEPTH - 1))
+    fitting = [source for source in nearby if len(source) == width]
+    # Names of another number are an error to report, where the rows are plainly theirs.
+    is_data = any(parents[0].get(key) is rows for key in _ROWS_KEYS)
+    beside = [source for source in _name_lists(parents[0], 1) if is_data]
+    for source in [*fitting, *beside]:
         if (names := _names(source)) and len(set(names)) == len(names):
             return _Table("rows", rows, names, source)
     if any(len(row) != width for row in rows) or width < 2 or len(rows) < 2:
@@ -112,10 +157,10 @@ def _of_rows(rows: list[list[Any]], parents: Sequence[dict[str, Any]]) -> _Table
     return _Table("unnamed rows", rows, [f"column_{n}" for n in range(1, width + 1)])
 
 
-def _name_lists(parent: dict[str, Any], depth: int) -> Iterator[tuple[str, list[Any]]]:
+def _name_lists(parent: dict[str, Any], depth: int) -> Iterator[list[Any]]:
     for key, value in parent.items():
-        if is_all(value, str) or (is_all(value, dict) and _NAMES_KEY.search(key)):
-            yield key, value
+        if _NAMES_KEY.search(key) and (is_all(value, str) or is_all(value, dict)):
+            yield value
         elif isinstance(value, dict) and depth > 1:
             yield from _name_lists(value, depth - 1)
 

@@ -14,6 +14,7 @@ from nyop_sql.sources.workspace import Workspace, choose
 _TYPE = re.compile(r"[A-Z][A-Z\d]{0,7}|\d{1,3}")
 _OPENS_FILE = re.compile(r"H|HD|HDR|FH|HEAD(ER)?|C|0|0[01]|000|100")
 _CLOSES_FILE = re.compile(r"C|T|TR|TRL|FT|TRAILER|FOOTER|EOF|9|99|900|999")
+_DATE = re.compile(r"\d{4}[-/]?\d\d[-/]?\d\d")
 _MOST_TYPES = 8
 _MOST_NOTES = 5
 
@@ -48,9 +49,10 @@ class RecordTypes:
                 waiting.update([kind] * bool(row.filled))
             yield row if is_kept else Row(row.line, [""] * len(row.cells))
         work.notes.guess(f"took the first cell for a line's type, and {self.data!r} for data")
-        if between:
+        between += Counter({k: n for k, n in waiting.items() if not _CLOSES_FILE.fullmatch(k)})
+        if between and has_begun:
             work.notes.warn(
-                f"{counted(between.total(), 'line')} of type {listed(between)} among those of "
+                f"{counted(between.total(), 'line')} of type {listed(between)} beside those of "
                 f"type {self.data!r} were left out. To keep every line, set header_row = 0."
             )
 
@@ -75,7 +77,8 @@ def find_record_types(
     start = next(at for at, row in enumerate(lines) if row.first == data)
     above, body = lines[start - 1], _body(lines[start:], data)
     has_names = _has_names(above, body)
-    is_labelled = has_names and above.first.isalpha() and bool(_shared(above, lines[start]))
+    is_letter = len(above.first) == 1 and above.first.isalpha()
+    is_labelled = has_names and is_letter and bool(_shared(above, lines[start]))
     is_labelled &= not all(body.fits(Row(above.line, ["", *above.cells[1:]])))
     # A line without a type may be the header of a plain table.
     has_title = any(row not in lines for row in filled[: filled.index(lines[start])])
@@ -86,13 +89,16 @@ def find_record_types(
     is_closed = lines[-1].first != data
     is_resized = max(opening.filled) + 1 != body.width
     has_value = any(look_of(cell) != Look.WORD for at, cell in opening.filled.items() if at)
+    # Above a plain table there may be a title in capitals, so the mark must be a usual one.
+    is_known = _OPENS_FILE.fullmatch(opening.first) is not None
     if opening is above and has_names:
-        is_marked = is_labelled and len(above.first) == 1
+        is_marked = is_labelled
     elif has_names:
-        is_marked = (is_resized or has_value) and not _is_like_data(opening, body)
+        is_marked = (is_known or is_labelled) and (is_resized or has_value)
+        is_marked &= not _is_like_data(opening, body)
     else:
-        is_known = _OPENS_FILE.fullmatch(opening.first) and (is_resized or is_closed)
-        is_marked = bool(is_known) and has_value and not _is_like_data(opening, body)
+        is_marked = is_known and (is_resized or is_closed) and has_value
+        is_marked &= not _is_like_data(opening, body)
     if not is_marked or body.width < 2 or ((kinds[data] < 2 or has_title) and not is_labelled):
         return None
     if not has_names:
@@ -107,9 +113,12 @@ def _is_empty_report(lines: Sequence[Row]) -> bool:
     """An opening and a closing line, with at most a line of names between them."""
     opening, *names, closing = lines
     is_framed = _OPENS_FILE.fullmatch(opening.first) and _CLOSES_FILE.fullmatch(closing.first)
-    is_dated = any(re.search(r"\d{4}[-/]?\d\d[-/]?\d\d", cell) for cell in opening.cells)
+    is_dated, ends_dated = (any(map(_DATE.search, row.cells)) for row in (opening, closing))
     are_names = [row.first for row in names] in ([], ["I"], ["N"])
-    return bool(is_framed) and is_dated and are_names and len(opening.filled) != len(closing.filled)
+    are_alike = len(opening.filled) == len(closing.filled) or (
+        ends_dated and len(opening.cells) == len(closing.cells)
+    )
+    return bool(is_framed) and is_dated and are_names and not are_alike
 
 
 def _body(rows: Sequence[Row], data: str) -> Body:
