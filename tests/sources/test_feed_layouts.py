@@ -113,6 +113,18 @@ def test_an_aligned_record_may_look_like_a_comment_or_a_rule(read):
     assert found["y"][19:22] == [133, 140, None] and found["y"][-1] == 203
 
 
+def test_even_lines_are_records_even_if_they_read_like_notes(read):
+    found = read(
+        "id kind rain by\n1 a 1.5 Oslo\n2 b NA Inc.\n3 c 2.5 Rome\n4 d 3.5 Bern\n", "t.txt"
+    )
+    assert found["rain"] == [1.5, None, 2.5, 3.5]
+
+
+def test_cells_that_line_up_by_chance_are_not_cut_by_position(read):
+    found = read("Counts by town\ntown n\nBern 0\nOslo 1\nAy 2\nRome 3\n", "t.txt")
+    assert found.rows == [("Bern", 0), ("Oslo", 1), ("Ay", 2), ("Rome", 3)]
+
+
 def test_spaces_in_the_thousands_of_one_column(read):
     assert read("# an export\nprice\n1 234\n2 345\n3 456\n")["price"] == [1234, 2345, 3456]
 
@@ -227,6 +239,8 @@ def test_other_marks(read, content, names):
         "C,2024\nday,id,to\nD,x,1\nD,x,2\nD,y,3\nD,y,4\n",
         "max,id,at\n3,Oslo,a\n41,Oslo,b\n41,Oslo,c\n3,Oslo,d\n",
         "H,1.5,3\nO,2.5,4\nO,3.5,5\nN,4.5,6\n",
+        "site,town,level\nH,Oslo,halted\nB,Oslo,2.5\nH,Oslo,3.5\nB,Oslo,4.5\n",
+        "site,day,level\nA,2024-01-01,about 1\nB,2024-01-01,2\nA,2024-01-02,3\nB,2024-01-02,4\n",
         "0,1.5,3\n1,2.5,4\n1,3.5,5\n2,4.5,\n",
     ],
 )

@@ -57,8 +57,10 @@ def find_alignment(head: Sequence[str], lines: Iterable[str]) -> Alignment | Non
     for layout, count in layouts.items():
         widths[len(layout.split())] += count
     records = list(filter(_has_values, head[first:]))
-    columns = spans.of_layouts(layouts, records)
     above = {at: _unmarked(head[at]) for at in reversed(range(first)) if re.search(r"\w", head[at])}
+    # Where nothing is padded, cells that stand below each other do so by chance.
+    is_padded = any("  " in line for line in (*layouts, *islice(above.values(), 1)))
+    columns = spans.of_layouts(layouts, records) if is_padded else []
     if columns and (names := _headings(above, columns)):
         named = spans.fitted(columns, {above[at]: cells for at, cells in names.items()})
         names = _headings(above, named)

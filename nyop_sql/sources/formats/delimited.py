@@ -33,13 +33,21 @@ _MOST_GAPS = 1_000
 
 def read_delimited(work: Workspace, file: Path, original: Path | None) -> TextPart | None:
     head, is_whole = _head(work, file)
-    lines = io.StringIO(head, newline="").readlines()
-    if not work.options.delimiter and (alignment := find_alignment(lines, _lines(file))):
+    lines, dialect = io.StringIO(head, newline="").readlines(), find_dialect(work, head)
+    is_settled = work.options.delimiter or (dialect.delimiter == " " and _is_even(file, dialect))
+    if not is_settled and (alignment := find_alignment(lines, _lines(file))):
         work.notes.guess("split the lines at spaces")
         file = _rewritten(work, alignment.rows(_lines(file)), "\t")
         part = _read(work, file, None, Dialect("\t"), *_head(work, file))
         return part and replace(part, delimiter=" ")
-    return _read(work, file, original, find_dialect(work, head), head, is_whole)
+    return _read(work, file, original, dialect, head, is_whole)
+
+
+def _is_even(file: Path, dialect: Dialect) -> bool:
+    """With as many cells on every line and no notes, positions have nothing to add."""
+    rows = (row.cells for row in dialect.rows(_lines(file)) if row.cells)
+    first = next(rows)
+    return bool(first[0].strip("#%/")) and all(len(cells) == len(first) for cells in rows)
 
 
 def _read(

@@ -15,6 +15,7 @@ _TYPE = re.compile(r"[A-Z][A-Z\d]{0,7}|\d{1,3}")
 _OPENS_FILE = re.compile(r"H|HD|HDR|FH|HEAD(ER)?|C|0|0[01]|000|100")
 _CLOSES_FILE = re.compile(r"C|T|TR|TRL|FT|TRAILER|FOOTER|EOF|9|99|900|999")
 _DATE = re.compile(r"\d{4}[-/]?\d\d[-/]?\d\d")
+_NAMES_COLUMNS = ("I", "N", "H")
 _MOST_TYPES = 8
 _MOST_NOTES = 5
 
@@ -52,8 +53,8 @@ class RecordTypes:
         between += Counter({k: n for k, n in waiting.items() if not _CLOSES_FILE.fullmatch(k)})
         if between and has_begun:
             work.notes.warn(
-                f"{counted(between.total(), 'line')} of type {listed(between)} beside those of "
-                f"type {self.data!r} were left out. To keep every line, set header_row = 0."
+                f"left out {counted(between.total(), 'line')} of type {listed(between)} beside "
+                f"those of type {self.data!r}. To keep every line, set header_row = 0."
             )
 
 
@@ -77,8 +78,7 @@ def find_record_types(
     start = next(at for at, row in enumerate(lines) if row.first == data)
     above, body = lines[start - 1], _body(lines[start:], data)
     has_names = _has_names(above, body)
-    is_letter = len(above.first) == 1 and above.first.isalpha()
-    is_labelled = has_names and is_letter and bool(_shared(above, lines[start]))
+    is_labelled = has_names and above.first in _NAMES_COLUMNS and bool(_shared(above, lines[start]))
     is_labelled &= not all(body.fits(Row(above.line, ["", *above.cells[1:]])))
     # A line without a type may be the header of a plain table.
     has_title = any(row not in lines for row in filled[: filled.index(lines[start])])
@@ -92,9 +92,9 @@ def find_record_types(
     # Above a plain table there may be a title in capitals, so the mark must be a usual one.
     is_known = _OPENS_FILE.fullmatch(opening.first) is not None
     if opening is above and has_names:
-        is_marked = is_labelled
+        is_marked = is_labelled and not has_title
     elif has_names:
-        is_marked = (is_known or is_labelled) and (is_resized or has_value)
+        is_marked = (is_known or (is_labelled and not has_title)) and (is_resized or has_value)
         is_marked &= not _is_like_data(opening, body)
     else:
         is_marked = is_known and (is_resized or is_closed) and has_value

@@ -62,6 +62,7 @@ def is_series(cells: Sequence[str]) -> bool:
     return len(cells) >= enough and len(steps) == 1 and min(steps) > 0
 
 
+@lru_cache(maxsize=2**14)
 def _pattern(cell: str) -> str | None:
     """What codes, times of day and addresses have in common with others of their kind.
 
