@@ -7,7 +7,7 @@ from sqlglot import exp
 from nyop_sql.errors import InputError
 from nyop_sql.sources.casts import Typed, convert
 from nyop_sql.sources.cells.profile import Column, profile
-from nyop_sql.sources.cells.time_formats import PERIOD_END
+from nyop_sql.sources.cells.time_formats import PERIOD_END, QUARTER, WEEK
 from nyop_sql.sources.cells.times import read_times
 from nyop_sql.sources.notes import excerpt, listed
 from nyop_sql.sources.option_values import check_new_column, final_name
@@ -49,6 +49,9 @@ def built_times(work: Workspace, query: exp.Query) -> list[Node]:
 
 def _start(work: Workspace, source: Node, name: str) -> Node:
     """A zone that is written only after a period's end holds for its start too."""
+    is_numbered = call("regexp_matches", nodes.column(name), f"{QUARTER}|{WEEK}")
+    if work.examples(source, [when(is_numbered, nodes.column(name))])[0]:
+        return _first_day(nodes.column(name))
     start = call("regexp_replace", nodes.column(name), PERIOD_END, r"\1")
     has_zone = call("regexp_matches", start.copy(), LABEL)
     zone = when(has_zone, "", call("regexp_extract", nodes.column(name), LABEL))
@@ -65,6 +68,17 @@ def _start(work: Workspace, source: Node, name: str) -> Node:
     for reference in list(holder.find_all(exp.Column)):
         reference.replace(exp.Paren(this=start.copy()))
     return holder
+
+
+def _first_day(text: Node) -> Node:
+    """Of a quarter, or of a week as ISO numbers them."""
+    year, quarter = (
+        cast(call("regexp_extract", text, QUARTER, group), "INTEGER", or_null=True)
+        for group in (1, 2)
+    )
+    week = call("regexp_replace", call("regexp_extract", text, WEEK), WEEK, r"\1 \2 1")
+    monday = cast(call("try_strptime", week, "%G %V %u"), "DATE")
+    return call("coalesce", call("make_date", year, quarter * 3 - 2, 1), monday)
 
 
 def _from_parts(name: str, parts: Sequence[Typed]) -> Node:

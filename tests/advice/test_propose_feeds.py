@@ -107,6 +107,32 @@ def test_a_time_in_parts(names):
     assert sold["time"] == sorted(HOURS * 2)
 
 
+def test_minutes_that_are_named_like_the_month():
+    times = [HOURS[0] + timedelta(minutes=10 * n) for n in range(300)]
+    sold = Sold({"t.txt": ["#YY MM DD hh mm WSPD", *(f"{t:%Y %m %d %H %M} 0.5" for t in times)]})
+    assert sold["time"] == times
+
+
+def test_bars_without_names_start_with_their_time():
+    sold = Sold({"t.csv": [f"{t.replace(tzinfo=UTC).timestamp():.0f}000,1.5,2.5" for t in HOURS]})
+    assert (sold.time, sold["column_1"]) == ("column_1", HOURS)
+
+
+def test_quarters():
+    lines = [f"{area},2023-Q{n},{n}.5" for n in range(1, 5) for area in ("DE", "FR")]
+    sold = Sold({"t.csv": ["geo,quarter,rate", *lines]})
+    assert sold.key == ["geo", "quarter"]
+    assert sold[sold.time][::2] == [date(2023, month, 1) for month in (1, 4, 7, 10)]
+
+
+def test_json_in_lists_of_one_wrapper_with_amounts_in_quotes():
+    rows = [[str(day), "1.10", "2.50", "3.5"] for day in DAYS]
+    series = {"name": "m", "columns": ["day", "version", "low", "high"], "values": rows}
+    sold = Sold({"t.json": [json.dumps({"results": [{"series": [series]}]})]})
+    assert sorted(sold.rows) == [(day, "1.10", 2.5, 3.5) for day in DAYS]
+    assert "in quotes" in sold.doubts and "more rows" in sold.doubts
+
+
 def test_months_in_aligned_text_without_names():
     lines = [f"  {2021 + n // 12}  {n % 12 + 1:3}  {400 + n / 8:8.2f}" for n in range(30)]
     sold = Sold({"t.txt": ["# Means, by month", "#", *lines]})

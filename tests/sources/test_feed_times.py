@@ -100,6 +100,10 @@ def test_summer_time_in_a_typed_file(read):
         ("2024-05-31T22:00:00-05:00/PT1H", utc(2024, 6, 1, 3)),
         ("31.05.2024 22:00 - 23:00 (CEST)", utc(2024, 5, 31, 20)),
         ("2024-05-27/2024-06-02", date(2024, 5, 27)),
+        ("2024-Q4", date(2024, 10, 1)),
+        ("2023Q1", date(2023, 1, 1)),
+        ("2025-W01", date.fromisocalendar(2025, 1, 1)),
+        ("2020W53", date.fromisocalendar(2020, 53, 1)),
     ],
 )
 def test_a_period_stays_text_and_times_adds_its_start(read, cell, start):
@@ -107,6 +111,11 @@ def test_a_period_stays_text_and_times_adds_its_start(read, cell, start):
     assert found["at"] == [cell] and 'times = { at_start = ["at"] }' in found.notes
     found = read(times={"from": ["at"]})
     assert found.rows == [(cell, 0, start)] and "set times" not in found.notes
+
+
+@pytest.mark.parametrize("cell", ["2024-Q5", "2024", "2024-W54"])
+def test_a_cell_that_is_no_quarter_or_week_is_refused(refusal, cell):
+    assert repr(cell) in refusal(table(["2024-Q1", cell]), times={"from": ["at"]})
 
 
 def test_an_offset_is_told_from_the_end_of_a_period(read):

@@ -19,7 +19,7 @@ TIME_PARTS = (
     r"months?|mon?|mth|mm?|monat|mois|mes",
     r"days?|dy|dd?|day of month|tag|jour|d[ií]a",
     r"hours?|hr|hh?|stunde|heure|hora|hour (ending|beginning)|he",
-    r"minutes?|min|mn|mi|mm|minuto",
+    r"minutes?|min|mn|mi|mm( 2)?|minuto",
     r"seconds?|sec|ss|sekunde",
 )
 """The names of a time's parts, from the year down."""

@@ -35,9 +35,10 @@ def _suggested(draft: Draft) -> Draft:
     ]:
         # A wide table may have hundreds of one kind, and each reading takes as long as the first.
         alike = [each for each in fresh if each.settings.keys() == {"types"}]
-        together = {"types": {n: t for each in alike for n, t in each.settings["types"].items()}}
-        if len(alike) > 1 and Suggestion(together) not in tried:
-            fresh = [Suggestion(together)]
+        kinds = {n: t for each in alike for n, t in each.settings["types"].items()}
+        together = Suggestion({"types": kinds}, max((each.doubt for each in alike), default=""))
+        if len(alike) > 1 and together not in tried:
+            fresh = [together]
         tried.append(fresh[0])
         draft = draft.with_options(fresh[0]) or draft
     if suggestion := next(filter(_names_files, draft.table.suggestions), None):

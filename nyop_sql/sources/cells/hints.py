@@ -88,6 +88,14 @@ def hint_at_times(notes: Notes, column: Column, read_as: str) -> bool:
     return hint is not None
 
 
+def explain_quoted_numbers(notes: Notes, column: Column) -> None:
+    """Whole numbers in quotes are often ids, but fractions are amounts."""
+    notes.guess("kept numbers stored as text (types converts them)", column.name)
+    if any("." in text for text in column.examples) and not _CODE_NAME.search(column.name):
+        doubt = "Fractions in quotes are taken for numbers. Remove any that are codes."
+        notes.suggest({"types": {column.name: "number"}}, doubt)
+
+
 def explain_text(notes: Notes, column: Column) -> None:
     """Say why a column stays text although most of it is numbers or dates."""
     if hint_at_times(notes, column, "text") or suggest_number(notes, column):

@@ -9,7 +9,12 @@ from sqlglot import exp
 from nyop_sql.display.words import counted
 from nyop_sql.sources.casts import Typed, check_conversions, convert
 from nyop_sql.sources.cells.flags import doubt_dashes, gaps_in, unflagged, with_zeros
-from nyop_sql.sources.cells.hints import are_dotted_codes, explain_text, hint_at_times
+from nyop_sql.sources.cells.hints import (
+    are_dotted_codes,
+    explain_quoted_numbers,
+    explain_text,
+    hint_at_times,
+)
 from nyop_sql.sources.cells.markers import NEVER_VALUES, may_be_text
 from nyop_sql.sources.cells.number_forms import form_of
 from nyop_sql.sources.cells.numbers import read_numbers
@@ -213,7 +218,7 @@ def _as_text(work: Workspace, column: Column, missing: list[str], *, is_guessed:
         work.notes.guess("wrote bytes as hexadecimal text", column.name)
     if is_guessed and column.shapes:
         if column.stored == {Stored.TEXT} and all(form_of(text, ".") for text in column.examples):
-            work.notes.guess("kept numbers stored as text (types converts them)", column.name)
+            explain_quoted_numbers(work.notes, column)
         else:
             explain_text(work.notes, column)
     return Typed(cell, TEXT)

@@ -19,6 +19,8 @@ PERIOD_END = (
     r"|/(?:\d{4}-|P|\d\d:).*$|(:\d\d)-(?:\d\d?:\d\d(?::\d\d)?(?: .*)?|\d+[./-]\d+[./-].*)$"
 )
 """What follows the start of a period. The group is still part of the start."""
+QUARTER = r"^(\d{4})[-/ ]?Q([1-4])$"
+WEEK = r"^(\d{4})-?W(0[1-9]|[1-4]\d|5[0-3])$"
 
 _FLAGS = re.ASCII | re.IGNORECASE
 _CLOCK = re.compile(
@@ -65,6 +67,8 @@ def is_period(text: str) -> bool:
     >>> is_period("13.01.2025 23:00 - 14.01.2025 00:00"), is_period("2025-01-13 - cancelled")
     (True, False)
     """
+    if re.match(QUARTER, text) or re.match(WEEK, text):
+        return True
     end = re.search(PERIOD_END, text)
     start = re.sub(PERIOD_END, r"\1", text)
     return bool(end and formats_of(start) and re.search(r"\d[-:./]\d|\d{4}|/P", end[0]))

@@ -46,7 +46,9 @@ def time_hint(name: str, texts: Sequence[str], *, is_file_name: bool = False) ->
         return Hint("periods", {"times": {f"{name}_start": [name]}})
     if len(patterns := set(map(_compact_pattern, texts))) == 1 and None not in patterns:
         return hint("times", "timestamp", patterns.pop())
-    is_named = is_file_name or TIME_NAME.search(name)
+    # In a file without names, bars of whole minutes start with their time.
+    are_bars = name == "column_1" and all(_is_minute(text) for text in texts)
+    is_named = is_file_name or are_bars or TIME_NAME.search(name)
     for spelling, pattern in _MONTHS.items():
         months = {
             match and match.expand(pattern) for match in (re.fullmatch(spelling, t) for t in texts)
@@ -71,6 +73,12 @@ def time_hint(name: str, texts: Sequence[str], *, is_file_name: bool = False) ->
                 meaning, "date" if is_day else "timestamp" + "_ns" * (unit == "unix_ns"), unit
             )
     return None
+
+
+def _is_minute(count: str) -> bool:
+    """Whether it is a whole minute, as seconds or a finer unit since 1970."""
+    digits = re.fullmatch(r"(1\d{9})(000){0,3}", count)
+    return digits is not None and int(digits[1]) % 60 == 0
 
 
 def _compact_pattern(text: str) -> str | None:

@@ -54,7 +54,8 @@ def unwrap(work: Workspace, document: dict[str, Any]) -> list[Any]:
         descriptions = [table.described_by for table in tables.values()]
         tables = {p: t for p, t in tables.items() if not any(t.records is d for d in descriptions)}
     # A list of objects is likelier to be the table than any other form is.
-    likely = [p for p, table in tables.items() if table.how == "records" and p.count(".") < 3]
+    likely = [path for path, table in tables.items() if table.how == "records"]
+    likely = [path for path in likely if path.count(".") < 3 and "[0]" not in path]
     if not likely and not _is_table_itself(document, tables):
         likely = [path for path, table in tables.items() if table.is_certain]
     if not likely and wanted not in tables:
@@ -123,6 +124,8 @@ def _tables(
         if is_all(value, dict):
             found = True
             yield place, _Table("records", value)
+            if len(value) == 1:  # It may be one more wrapper.
+                yield from _tables(value[0], f"{place}[0]", depth, [parent, *outer])
         elif is_all(value, list) and (table := _of_rows(value, [parent, *outer])):
             found = True
             yield place, table
