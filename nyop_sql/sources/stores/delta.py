@@ -16,6 +16,13 @@ _COMMIT = re.compile(r"\d{20}\.json")
 _UNSUPPORTED = re.compile(r"(?i)unsupported table features[^[]*\[(.*?)]")
 # Unless told, the client goes on trying a server that is down for three minutes.
 _PATIENCE = {"max_retries": "3", "retry_timeout": "60s", "connect_timeout": "10s"}
+_S3 = {
+    "AWS_ACCESS_KEY_ID": "access_key",
+    "AWS_SECRET_ACCESS_KEY": "secret_key",
+    "AWS_SESSION_TOKEN": "session_token",
+    "AWS_REGION": "region",
+    "AWS_ENDPOINT_URL": "endpoint_override",
+}
 
 
 @dataclass(frozen=True)
@@ -62,15 +69,14 @@ class DeltaTable(Copied):
         To Delta that is the same column, but the client's own scan would leave it empty.
         """
         import pyarrow
-        from pyarrow import fs, parquet
+        from pyarrow import parquet
 
         if table.metadata().configuration.get("delta.columnMapping.mode", "none") != "none":
             return None
-        handler = from_extra("deltalake.fs", "delta", self.address).DeltaStorageHandler
-        files = fs.PyFileSystem(handler(table.table_uri, settings or None))
+        files = self._file_system(settings)
         schema = pyarrow.schema(table.schema().to_arrow())
         paths: list[Any] = pyarrow.table(table.get_add_actions())["path"].to_pylist()
-        # A shallow clone names files of another table, which the handler can't open.
+        # A shallow clone names files of another table, which lie outside this one's folder.
         own = (unquote(path) for path in paths if not re.match(r"/|\w+:/", path))
         spellings = (_as_in(schema, parquet.read_schema(path, filesystem=files)) for path in own)
         if all(spelled == schema for spelled in spellings):
@@ -82,12 +88,22 @@ class DeltaTable(Copied):
             )
 
         def batches() -> Iterator[Any]:
-            for part in table.to_pyarrow_dataset().get_fragments():
+            for part in table.to_pyarrow_dataset(filesystem=files).get_fragments():
                 for batch in part.to_batches(schema=_as_in(schema, part.physical_schema)):
                     columns = zip(batch.columns, schema.types, strict=True)
                     yield pyarrow.record_batch([c.view(kind) for c, kind in columns], schema=schema)
 
         return pyarrow.RecordBatchReader.from_batches(schema, batches())
+
+    def _file_system(self, settings: dict[str, str]) -> Any:
+        """The table's folder. deltalake's own stops every thread while it waits for a server."""
+        from pyarrow import fs
+
+        if isinstance(self.root, Path):
+            return fs.SubTreeFileSystem(self.root.as_posix(), fs.LocalFileSystem())
+        given: dict[str, Any] = {_S3[name]: settings[name] for name in _S3.keys() & settings}
+        folder = self.folders.address(self.root).partition("://")[2]
+        return fs.SubTreeFileSystem(folder, fs.S3FileSystem(**given))
 
 
 def _as_in(wanted: Any, found: Any) -> Any:
