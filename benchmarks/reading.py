@@ -6,7 +6,6 @@ copy of the clean file. With --against, another checkout reads the clean files i
 
 import argparse
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -95,19 +94,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--quick", action="store_true", help="small files, to see that it works")
     parser.add_argument("--against", type=Path, metavar="CHECKOUT", help="another release")
     options = parser.parse_args(arguments)
-    count, rounds = (20_000, 1) if options.quick else (300_000, 5)
+    count, rounds = (20_000, 1) if options.quick else (300_000, 6)
     jobs: dict[tuple[str, Path | None], str] = {("copy", None): COPY}
     for name, settings in (CLEAN | FEEDS).items():
         for checkout in (None, *[options.against] * (name in CLEAN)):
             jobs[name, checkout] = READ.format(options=settings, count=count)
     with tempfile.TemporaryDirectory() as scratch:
         write_files(folder := Path(scratch), count)
-        # The jobs take turns, so that noise hits them all alike.
-        runs = [
-            {job: cpu_seconds(code, folder, job[1]) for job, code in jobs.items()}
-            for _ in range(rounds)
-        ]
-    seconds = {job: statistics.median(run[job] for run in runs) for job in jobs}
+        # The jobs take turns, there and back, so that noise hits them all alike.
+        turns = [list(jobs)[:: (-1) ** turn] for turn in range(rounds)]
+        runs = [{job: cpu_seconds(jobs[job], folder, job[1]) for job in turn} for turn in turns]
+    # Other work on the machine can only add time.
+    seconds = {job: min(run[job] for run in runs) for job in jobs}
     rows = []
     for name in CLEAN | FEEDS:
         own, other = seconds[name, None], options.against and seconds.get((name, options.against))

@@ -60,6 +60,8 @@ def parse(text: Node, patterns: Sequence[str], *, or_null: bool) -> Node:
     if not midnights:
         return usual
     day_end = call("try_strptime", text, midnights) + call("to_hours", 24)
+    if all("24:" in pattern for pattern in midnights):  # Far quicker than a second parse.
+        day_end = when(call("contains", text, "24:"), day_end)
     first = call("try_strptime", text, patterns)
     return call("coalesce", first, day_end, *[usual] * (not or_null))
 

@@ -18,6 +18,7 @@ TAIL_ROWS = 200
 _BODY_ROWS = 40
 
 _NUMBER = re.compile(r"[-+\u2212($€£]{0,2}[.,]?\d[\d.,'\s]*(e[-+]?\d+)?[-)%]?", re.IGNORECASE)
+_COMMENT = re.compile(r"```|// |sep=.?$|#[#\s]|#[A-Za-z]+[:=\s]")
 _YEAR = re.compile(r"(1[89]|20)\d\d")
 _FLAGGED = re.compile(rf"(-?\d+[.,]\d+|:){FLAG}|[\d.,]+ ?\[[a-z]]")
 UNIT = re.compile(
@@ -87,14 +88,16 @@ class Row:
 
     @property
     def first(self) -> str:
-        return next(iter(self.filled.values()), "")
+        for cell in self.cells:
+            if text := cell.strip():
+                return text
+        return ""
 
     @property
     def is_comment(self) -> bool:
         # A lone # names a column of row numbers, and #fff or #12 is a value.
-        return re.match(r"```|// |sep=.?$|#[#\s]|#[A-Za-z]+[:=\s]", self.first) is not None or (
-            self.first == "#" and len(self.filled) == 1
-        )
+        first = self.first
+        return _COMMENT.match(first) is not None or (first == "#" and len(self.filled) == 1)
 
     @property
     def text(self) -> str:
