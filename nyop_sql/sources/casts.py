@@ -59,7 +59,7 @@ def parse(text: Node, patterns: Sequence[str], *, or_null: bool) -> Node:
     ]
     if not midnights:
         return usual
-    day_end = call("try_strptime", text, midnights) + call("to_hours", 24)
+    day_end: Node = call("try_strptime", text, midnights) + call("to_hours", 24)
     if all("24:" in pattern for pattern in midnights):  # Far quicker than a second parse.
         day_end = when(call("contains", text, "24:"), day_end)
     first = call("try_strptime", text, patterns)
