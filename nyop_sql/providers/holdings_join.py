@@ -18,9 +18,6 @@ from nyop_sql.providers import slices
 from nyop_sql.support import nodes, types
 from nyop_sql.support.nodes import Node
 
-_BUCKET = f"{ranks.HELPER_PREFIX}bucket"
-_BUFFERED_ROWS = 250_000
-
 
 def joined_copy(engine: Engine, plan: Plan, find_copy: Callable[[], Path | None]) -> list[Path]:
     """Files for `prepared.start_from`. `find_copy` gives the prepared one, if there is any."""
@@ -89,13 +86,4 @@ class _Comparison:
         number = (
             nodes.call("hash", *map(nodes.column, key)) if key else nodes.column(ranks.WORDS[0])
         )
-        marked = [exp.Star(), nodes.named(number % count, _BUCKET)]
-        options = {
-            **prepared.QUICK_TO_WRITE,
-            "partition_by": _BUCKET,
-            "row_group_size": str(max(2048, _BUFFERED_ROWS // count)),
-        }
-        self._engine.run(
-            nodes.copy_to(nodes.select(marked, rows.subquery("rows")), folder, **options)
-        )
-        return [sorted(folder.glob(f"{_BUCKET}={bucket}/*")) for bucket in range(count)]
+        return slices.spread(self._engine.run, rows, number, count, folder)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from sqlglot import exp
 
+from nyop_sql.adaptation import prepared, ranks
 from nyop_sql.engines.base import Fetch, Rows
 from nyop_sql.support import nodes
 from nyop_sql.support.nodes import Node
@@ -17,6 +18,8 @@ from nyop_sql.support.nodes import Node
 _SHARE_OF_MEMORY = 1 / 3
 _BYTES_PER_CELL = 12
 _MOST_READS_PER_ROW = 1.5
+_BUCKET = f"{ranks.HELPER_PREFIX}bucket"
+_BUFFERED_ROWS = 250_000
 
 
 class _RowGroup(NamedTuple):
@@ -51,6 +54,20 @@ def ranges(
         if len(cuts) == count - 1 and all(_is_skippable(side, cuts) for side in sides):
             return _between(name, [nodes.typed(cut.least_text, kind) for cut in cuts])
     return None
+
+
+def spread(
+    fetch: Fetch, rows: exp.Query, number: Node, count: int, folder: Path
+) -> list[list[Path]]:
+    """For rows in no useful order: files for each remainder of `number`."""
+    marked = [exp.Star(), nodes.named(number % count, _BUCKET)]
+    options = {
+        **prepared.QUICK_TO_WRITE,
+        "partition_by": _BUCKET,
+        "row_group_size": str(max(2048, _BUFFERED_ROWS // count)),
+    }
+    fetch(nodes.copy_to(nodes.select(marked, rows.subquery("rows")), folder, **options))
+    return [sorted(folder.glob(f"{_BUCKET}={bucket}/*")) for bucket in range(count)]
 
 
 def _row_groups(

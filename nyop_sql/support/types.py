@@ -140,11 +140,16 @@ def literal(value: Any, type_name: str) -> Node:
 
 def only_if(condition: Node, value: Node, type_name: str) -> Node:
     """The value, or else NULL."""
+    return either(condition, value, None, type_name)
+
+
+def either(condition: Node, value: Node, otherwise: Node | None, type_name: str) -> Node:
     as_list = re.sub(r"\[\d+\]", "[]", type_name)
     if as_list == type_name or not type_name.endswith("]"):
-        return nodes.when(condition, value)
+        return nodes.when(condition, value, otherwise)
     # DuckDB 1 has no CASE for arrays of a fixed size.
-    return nodes.cast(nodes.when(condition, nodes.cast(value, as_list)), type_name)
+    other = otherwise and nodes.cast(otherwise, as_list)
+    return nodes.cast(nodes.when(condition, nodes.cast(value, as_list), other), type_name)
 
 
 def as_wall_time(value: Node, type_name: str) -> Node:
