@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from nyop_sql.service.bookkeeping import Books
     from nyop_sql.service.order_results import Order, Orders
     from nyop_sql.service.pruning import Pruned
+    from nyop_sql.service.status import Status
 
 _Time = datetime | date | str
 
@@ -262,11 +263,19 @@ class Market(Result):
 
         return verify(file, contract)
 
-    def ingest(self, provider: str | None = None, *, now: _Time | None = None) -> "Ingested":
-        """Store what has changed in the tables of each provider that has `ingest = true`."""
+    def ingest(
+        self, provider: str | None = None, *, now: _Time | None = None, accept: bool = False
+    ) -> "Ingested":
+        """Make an edition for each provider with `ingest` or `checks`. `accept` ends a hold."""
         from nyop_sql.providers.ingest import ingest
 
-        return ingest(self._context, provider, now)
+        return ingest(self._context, provider, now, accept)
+
+    def status(self, *, now: _Time | None = None) -> "Status":
+        """Whether a provider is closed, held or late."""
+        from nyop_sql.service.status import status
+
+        return status({Path(self._context.name).stem: lambda: self._context}, now)
 
     def prepare(self) -> "Prepared":
         """Fill the cache ahead of time, so that the next requests are fast."""

@@ -30,7 +30,7 @@ _SINGLE = {
         *(starting.init, compiling.compile_, compiling.scripts),
         *(selling.buy, selling.orders, selling.deliver, selling.upgrade, selling.verify),
         *(upkeep.ingest, advising.check, advising.report, tuning.tune, upkeep.rekey),
-        *(upkeep.prepare, upkeep.prune, upkeep.books, upkeep.backup),
+        *(upkeep.prepare, upkeep.prune, upkeep.books, upkeep.backup, upkeep.status),
         *(serving.serve, shopping.markets, shopping.account),
     )
 }

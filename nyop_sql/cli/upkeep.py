@@ -63,21 +63,44 @@ def ingest(
     place: MarketOptions,
     provider: options.Provider = None,
     now: options.Now = None,
+    accept: Annotated[bool, Option("--accept", help="Release a state that is held.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Keep the history of a file that is overwritten.
+    """Store what has changed in the data as a new edition.
 
-    For each provider with `ingest = true`, it stores the records that are new, changed or removed.
-    Run it after each update. Buyers get what was ingested, as it was at their delay.
+    It does so for each provider with `ingest = true` or `checks`. If the new state fails a check,
+    it is held, the last edition stays on sale, and the exit status is 1.
 
     \b
     Examples:
       nyop-sql ingest
       nyop-sql ingest --now 2024-05-07T06:00Z
+      nyop-sql ingest --accept
     """
     with working("Ingesting", place) as market:
-        ingested = market.ingest(provider, now=now)
+        ingested = market.ingest(provider, now=now, accept=accept)
     show(ingested, as_json)
+    if ingested.is_held:
+        raise SystemExit(1)
+
+
+def status(shop: ShopFolder, now: options.Now = None, as_json: AsJson = False) -> None:
+    """Show whether a market is closed, held or late, for a monitor or cron.
+
+    It covers every market file of the folder, or the one that you name. The exit status is 1
+    unless all is well.
+
+    \b
+    Examples:
+      nyop-sql status
+      nyop-sql status --market prices.toml --json
+    """
+    from nyop_sql.service.status import status_at
+
+    found = status_at(shop.market or Path(), now)
+    show(found, as_json)
+    if not found.ok:
+        raise SystemExit(1)
 
 
 def prepare(place: MarketOptions, data: FileOptions, as_json: AsJson = False) -> None:

@@ -55,6 +55,7 @@ def market_blocks(market: Json) -> list[Block]:
         rows = [[c["name"], c["type"], c["description"]] for c in one["dictionary"]]
         blocks += [
             Heading(f"{one['name']}: {words.counted(one['rows'], 'row')}{newest}. Price: {price}"),
+            *([f"Warning: {one['late']}"] if one.get("late") else []),
             Table(["Column", "Type", "Meaning"], rows),
             f"Criteria: {', '.join(one['criteria'])}.",
             f"Scopes: {', '.join(one['scopes']) or 'none'}.",

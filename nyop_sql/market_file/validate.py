@@ -12,6 +12,7 @@ from nyop_sql.criteria import registry
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.pricing import functions
 from nyop_sql.spec import values
+from nyop_sql.spec.checks import parse_checks
 from nyop_sql.spec.keys import known_keys, structured
 from nyop_sql.spec.model import CriterionSettings, ProviderSpec, Settings, spelled_currency
 from nyop_sql.spec.rules import RULES
@@ -55,6 +56,7 @@ class _RawProvider(msgspec.Struct):
     protect: list[str] | str | None = None
     history: bool = False
     ingest: bool = False
+    checks: Any = False
     timezone: str = "UTC"
     tables: dict[str, Any] | None = None
     criteria: Any = None
@@ -129,6 +131,7 @@ def validate_provider(name: str, raw: object) -> ProviderSpec:
         protect=None if given.protect is None else _names(given.protect),
         history=given.history,
         ingest=given.ingest,
+        checks=parse_checks(given.checks, f"{where}.checks"),
         sample=given.sample,
         describe=given.describe or {},
         timezone=values.parse_zone(given.timezone),

@@ -13,6 +13,7 @@ from nyop_sql.errors import InputError, NyopError, public_errors, resolve
 from nyop_sql.offers.request import Request
 from nyop_sql.providers.context import MarketContext, Snapshots
 from nyop_sql.providers.data import ScopedData, checked_scope
+from nyop_sql.providers.lateness import Lateness, lateness
 from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.spec.model import ProviderSpec
 from nyop_sql.support.lazy import lazy
@@ -120,6 +121,10 @@ class Competition:
     @lazy
     def _whole_tables(self) -> dict[str, ScopedData]:
         return {name: replace(data, scope=None, held=None) for name, data in self.data.items()}
+
+    def late(self, provider: str) -> Lateness | None:
+        data = self.data[provider]
+        return lateness(data.snapshot, data.now, self.settings)
 
     def score(self, criterion: str, provider: str) -> Fraction:
         if (criterion, provider) not in self._scores:

@@ -5,22 +5,30 @@ import threading
 import time
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+import msgspec
 
 from nyop_sql.adaptation.scope import scope_columns
 from nyop_sql.delivery.target import Output, checked_target
 from nyop_sql.engines.base import Engine
 from nyop_sql.errors import InputError, NyopError
+from nyop_sql.providers.editions.holds import hold_text
+from nyop_sql.providers.editions.selling import TABLE, can_be_sold, for_sale
+from nyop_sql.providers.editions.store import STORES, Store
 from nyop_sql.providers.snapshot import Snapshot
-from nyop_sql.providers.version_store.store import store_file, stored_spec
 from nyop_sql.sources.dispatch import at_paths
 from nyop_sql.sources.paths import find_files
 from nyop_sql.sources.table import Source
 from nyop_sql.spec.model import ProviderSpec, Settings
 from nyop_sql.support.cache import Cache
 from nyop_sql.support.state import State
+
+if TYPE_CHECKING:
+    from nyop_sql.providers.editions.making import Publisher
 
 _LONGEST_PAUSE_SECONDS = 60
 
@@ -58,6 +66,8 @@ class MarketContext:
     """The folder that paths are relative to."""
     file: Path | None = None
     providers: dict[str, Provider] = field(default_factory=dict)
+    is_watched: bool = False
+    """Something else calls `catch_up`, so that no request has to wait for an edition."""
     _told: set[str] = field(default_factory=set)
 
     @property
@@ -73,9 +83,9 @@ class MarketContext:
         if not self.providers:
             raise InputError("The market has no provider. Call add_provider first.")
         found = Snapshots()
-        for name, provider in list(self.providers.items()):
+        for name in list(self.providers):
             try:
-                found.append(self._snapshot(provider))
+                found.append(self.snapshot(name))
             except (NyopError, OSError) as error:
                 if not partly:
                     raise
@@ -91,10 +101,11 @@ class MarketContext:
             self._told.add(note)
             logging.getLogger("nyop_sql").warning("%s", note)
 
-    def _snapshot(self, provider: Provider) -> Snapshot:
+    def snapshot(self, name: str) -> Snapshot:
+        provider = self.providers[name]
         spec, adopted = provider.spec, provider.adopted
-        if spec.ingest:
-            spec, adopted = stored_spec(spec, self.versions_file(spec.name), self.cache), {}
+        if spec.has_editions:
+            spec, adopted = self._edition_for_sale(spec)
         sources = self._sources(spec, adopted)
         stamps = [source.stamp() for source in sources.values()]
         with provider.opening:
@@ -106,6 +117,40 @@ class MarketContext:
                 if stamps == [source.stamp() for source in sources.values()]:
                     provider.latest = latest
         return latest[1]
+
+    def _edition_for_sale(self, spec: ProviderSpec) -> tuple[ProviderSpec, dict[str, Source]]:
+        store, is_local = self.store(spec.name), self.engine.dialect == "duckdb"
+        if is_local and not (self.is_watched and can_be_sold(spec, store.head())):
+            self.catch_up(spec.name)
+        sold, edition = for_sale(spec, store, self.cache)
+        if spec.checks and (text := hold_text(spec.name, edition.head)):
+            self._tell(text)
+        if is_local:
+            return sold, {TABLE: edition}
+        table = msgspec.structs.replace(sold.tables[TABLE], path=str(edition.as_one_file()))
+        return replace(sold, tables={TABLE: table}), {}
+
+    def catch_up(self, provider: str) -> bool:
+        """Make an edition that is due. If that fails, the last one stays on sale."""
+        if not (spec := self.providers[provider].spec).ingests_unasked:
+            return False
+        from nyop_sql.providers.editions.watching import catch_up
+
+        try:
+            return catch_up(self.publisher(provider))
+        except NyopError as error:
+            if not can_be_sold(spec, self.store(provider).head()):
+                raise
+            self._tell(f"{provider} has no new edition: {error}")
+            return False
+
+    def publisher(self, provider: str) -> "Publisher":
+        from nyop_sql.providers.editions.making import Publisher
+
+        one = self.providers[provider]
+        self.state.folder()
+        sources = partial(self._sources, one.spec, one.adopted)
+        return Publisher(one.spec, self.store(provider), self.engine, sources, self.open)
 
     def _open_for_sale(
         self,
@@ -153,8 +198,9 @@ class MarketContext:
         sources = {**adopted, **dict(zip(places, found, strict=True))}
         return {name: sources[name] for name in spec.tables}
 
-    def versions_file(self, provider: str) -> Path:
-        return store_file(self.state.path, self.file, provider, self.settings.formerly)
+    def store(self, provider: str) -> Store:
+        stores = self.state.path / STORES[not self.providers[provider].spec.ingest]
+        return Store.of(stores, self.file, provider, self.settings.formerly, self.cache)
 
     def output(self, path: Output, formats: Sequence[str], sources: Iterable[str] = ()) -> Path:
         """A path that is safe to write to. `sources` are paths that earlier orders came from.

@@ -20,6 +20,10 @@ from nyop_sql.support.types import FLOATS, Kind, kind_of
 _ONE_TEXT_EACH = {"INTEGER", "BIGINT", "DOUBLE", "VARCHAR", "DATE", "TIMESTAMP", "BOOLEAN"}
 
 
+class RepeatError(InputError):
+    """A key, or a key and its time, occurs twice."""
+
+
 def measure(universal: UniversalRelation, fetch: Fetch) -> Profile:
     """Also refuses a table without rows, and a key and time that occur twice."""
     clock = universal.clock
@@ -102,7 +106,7 @@ def _repeat_error(universal: UniversalRelation, values: list[str], fetch: Fetch)
                 f"If the clock change is not the cause: {advice[0].lower()}{advice[1:]}"
             )
             break
-    return InputError(f"{universal.provider} has a repeated {problem}: {example}. {advice}")
+    return RepeatError(f"{universal.provider} has a repeated {problem}: {example}. {advice}")
 
 
 def _zones(universal: UniversalRelation, time: str) -> list[str]:

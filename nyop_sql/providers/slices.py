@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -57,7 +57,7 @@ def ranges(
 
 
 def spread(
-    fetch: Fetch, rows: exp.Query, number: Node, count: int, folder: Path
+    run: Callable[[Node], Rows], rows: exp.Query, number: Node, count: int, folder: Path
 ) -> list[list[Path]]:
     """For rows in no useful order: files for each remainder of `number`."""
     marked = [exp.Star(), nodes.named(number % count, _BUCKET)]
@@ -66,7 +66,7 @@ def spread(
         "partition_by": _BUCKET,
         "row_group_size": str(max(2048, _BUFFERED_ROWS // count)),
     }
-    fetch(nodes.copy_to(nodes.select(marked, rows.subquery("rows")), folder, **options))
+    run(nodes.copy_to(nodes.select(marked, rows.subquery("rows")), folder, **options))
     return [sorted(folder.glob(f"{_BUCKET}={bucket}/*")) for bucket in range(count)]
 
 

@@ -32,18 +32,17 @@ class Snapshot:
         former_columns: Collection[str] = (),
     ) -> None:
         self.spec, self.engine = spec, engine
-        self._sources, self._cache = sources, cache
+        self.sources, self._cache = sources, cache
         # Taken before reading, so that a change made meanwhile is noticed.
         self._states = {name: source.state() for name, source in sources.items()}
         projection = Projection(
             self.fetch, spec.timezone, spec.removed, former_columns, spec.last_updated
         )
-        self.tables = [
-            projection.apply(
-                source.open(name, whole(spec.tables[name], spec.key)), spec.tables[name]
-            )
+        self.whole_tables = {
+            name: source.open(name, whole(spec.tables[name], spec.key))
             for name, source in sources.items()
-        ]
+        }
+        self.tables = [projection.apply(t, spec.tables[n]) for n, t in self.whole_tables.items()]
         joined = join_tables(
             self.tables,
             {name: options.on for name, options in spec.tables.items()},
@@ -64,7 +63,7 @@ class Snapshot:
         return all(table.copy.exists() for table in self.tables if table.copy)
 
     def check_unchanged(self) -> None:
-        for name, source in self._sources.items():
+        for name, source in self.sources.items():
             if source.state() != self._states[name]:
                 raise InputError(f"Table {name!r} has changed since the quote. Ask for a new one.")
 
@@ -115,7 +114,7 @@ class Snapshot:
     def may_be_copied(self) -> bool:
         """A connection's tables may have collations and the like, which a file would lose."""
         is_local = self.engine.dialect == "duckdb"
-        return is_local and all(source.is_cheap_to_check for source in self._sources.values())
+        return is_local and all(source.is_cheap_to_check for source in self.sources.values())
 
     def kept_file(
         self, purpose: str, inputs: object, build: Callable[[Path], None] | None
@@ -133,7 +132,7 @@ class Snapshot:
         return self._cache.directory(slot, self.identity(inputs), checked) / name
 
     def _check_read_whole(self) -> None:
-        for name, source in self._sources.items():
+        for name, source in self.sources.items():
             if source.is_cheap_to_check and source.state() != self._states[name]:
                 raise InputError(f"Table {name!r} changed while it was read. Try again.")
 

@@ -145,6 +145,8 @@ class Quote(Result):
 
     def _warnings_without_counts(self, columns: Sequence[str]) -> list[str]:
         request, found = self._auction.competition.request, []
+        if late := self._auction.competition.late(self.provider):
+            found.append(str(late))
         held = {name.casefold() for name in columns}
         if missing := [name for name in request.columns if name.strip().casefold() not in held]:
             found.append(f"Asked for but not included: {', '.join(missing)}.")

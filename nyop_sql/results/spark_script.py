@@ -5,6 +5,7 @@ from pathlib import Path
 from sqlglot import exp
 
 from nyop_sql.engines.spark_sql import check_key, to_spark_sql, unsupported
+from nyop_sql.providers.editions.selling import StoredEdition
 from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.sources.spark_paths import local_paths, parquet_table
 from nyop_sql.support import nodes
@@ -30,6 +31,10 @@ def _read_sources_with_spark(query: exp.Select, snapshot: Snapshot, base: Path) 
         raise unsupported("repeat DuckDB's ranks of rows without a key. Add --engine spark")
     for table, step in zip(snapshot.tables, query.ctes, strict=False):
         options = snapshot.spec.tables[table.name]
+        if isinstance(edition := snapshot.sources[table.name], StoredEdition):
+            files = local_paths(str(edition.as_one_file()), base)
+            step.set("this", nodes.select_all(parquet_table(files)))
+            continue
         is_changed = options.types or options.null_values or options.file_options
         if table.is_staged or not table.files or is_changed:
             raise unsupported(

@@ -38,6 +38,9 @@ class Access:
             raise InputError(text, code="forbidden", public=True)
         return Actor(buyer=token.buyer, token=token.number, quotas=self._quotas)
 
+    def is_seller(self, token: Token | None) -> bool:
+        return token is not None and token.role == "seller"
+
     def signed_in(self, session: Token | None) -> Actor | None:
         if session is None or session.role != "session":
             return None

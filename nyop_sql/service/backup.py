@@ -15,9 +15,10 @@ from nyop_sql.display.blocks import Block
 from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.market_file.finding import market_files
+from nyop_sql.providers.editions.store import STORES, Store
 from nyop_sql.sales.products import PRUNED
 from nyop_sql.support.atomic import flush, replacing
-from nyop_sql.support.cache import sha256
+from nyop_sql.support.cache import Cache, sha256
 from nyop_sql.support.state import SECRET_VARIABLE
 
 _MARK = "RESTORING.txt"
@@ -68,8 +69,9 @@ def backup(ledger: Ledger, folder: Path) -> Backup:
             ledger.copy_to(draft)
             result["bytes"] += draft.stat().st_size
             _copy_products(draft, ledger.folder / ORDERS_FOLDER, target / ORDERS_FOLDER, result)
-            others = [*state.glob("secret"), *state.glob("versions/*/format-*")]
-            copies = {file: target / file.relative_to(state) for file in others}
+            for store in (one for name in STORES for one in state.glob(f"{name}/*/")):
+                result["bytes"] += Store(store, Cache()).copy_to(target / store.relative_to(state))
+            copies = {file: target / file.name for file in state.glob("secret")}
             copies |= {file: target / "markets" / file.name for file in market_files(state.parent)}
             for file, copy in copies.items():
                 copy.parent.mkdir(parents=True, exist_ok=True)

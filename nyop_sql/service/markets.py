@@ -13,6 +13,7 @@ from nyop_sql.providers.context import MarketContext, Snapshots
 from nyop_sql.service.loading import load_context
 from nyop_sql.service.price_lists import RecentAuctions
 from nyop_sql.service.quoting import Quoting
+from nyop_sql.support.lazy import lazy
 
 _log = logging.getLogger("nyop_sql.shop")
 
@@ -29,9 +30,22 @@ class MarketFile:
     @property
     def market(self) -> MarketContext:
         if self._market is None:
-            with self._loading, self.guarded():
-                self._market = self._market or load_context(self._file)
+            with self.guarded():
+                return self.unguarded()
         return self._market
+
+    def unguarded(self) -> MarketContext:
+        """The market, or an error in the seller's words."""
+        with self._loading:
+            if self._market is None:
+                market = load_context(self._file)
+                market.is_watched, self._market = True, market
+            return self._market
+
+    @lazy
+    def may_have_checks(self) -> bool:
+        """Tells most markets without opening them."""
+        return b"checks" in self._file.read_bytes().replace(b"\0", b"").lower()
 
     @property
     def quoting(self) -> Quoting:

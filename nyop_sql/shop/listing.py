@@ -21,7 +21,7 @@ Json = dict[str, Any]
 
 _MOST_LISTED_VALUES = 1000
 _SAMPLE_CELL_LENGTH = 200
-_SUMMARY = ("name", "price", "hides_ask", "rows", "newest")
+_SUMMARY = ("name", "price", "hides_ask", "rows", "newest", "late")
 
 
 def listing_of(file: MarketFile, snapshots: Snapshots) -> Json:
@@ -30,7 +30,12 @@ def listing_of(file: MarketFile, snapshots: Snapshots) -> Json:
         competition = Competition(market, Request(), snapshots)
         scores, levels = Scores(competition), PriceLists(competition, seller=False)
         providers = [
-            {**_provider(data), "scores": scores[name]["scores"], "criteria": levels[name]}
+            {
+                **_provider(data),
+                "late": (late := competition.late(name)) and str(late),
+                "scores": scores[name]["scores"],
+                "criteria": levels[name],
+            }
             for name, data in competition.data.items()
         ]
     settings = market.settings

@@ -15,6 +15,7 @@ from nyop_sql.service.markets import Markets
 from nyop_sql.service.purchases import Purchases
 from nyop_sql.service.quote_signer import QuoteSigner
 from nyop_sql.service.signing import Signer
+from nyop_sql.service.status import Status, status
 from nyop_sql.shop.auth import TokenCache
 from nyop_sql.shop.downloads import Downloads
 from nyop_sql.shop.limits import Queue, Rate
@@ -25,6 +26,7 @@ from nyop_sql.support.cache import Cache
 from nyop_sql.support.ttl import SharedTTLCache
 
 _LISTING_SECONDS = 60
+_STATUS_SECONDS = 1
 
 
 class Shop:
@@ -42,6 +44,12 @@ class Shop:
         self.account_rate = Rate(settings.requests_per_minute)
         self.visitor_rate = Rate(max(1, settings.requests_per_minute // 10))
         self._listings = SharedTTLCache[Json](_LISTING_SECONDS, 1000)
+        self._statuses = SharedTTLCache[Status](_STATUS_SECONDS, 1)
+
+    def status(self) -> Status:
+        files = self.markets.all()
+        markets = {file.name: file.unguarded for file in files}
+        return self._statuses.get(tuple(files), partial(status, markets))
 
     def listing(self, market: str) -> Json:
         file = self.markets.get(market)

@@ -1,6 +1,7 @@
 """A seller's files into one typed table."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypedDict, cast
 
@@ -11,16 +12,18 @@ from sqlglot import exp, serde
 from nyop_sql.engines.duckdb import DuckDBEngine
 from nyop_sql.errors import InputError
 from nyop_sql.sources import staging
+from nyop_sql.sources.added_rows import FileProgress
+from nyop_sql.sources.file_marks import stamp_of
 from nyop_sql.sources.formats.parquet import read_in_place
 from nyop_sql.sources.formats.signatures import is_parquet, is_plain, write_ahead_logs
 from nyop_sql.sources.notes import Suggestion
 from nyop_sql.sources.option_values import checked
 from nyop_sql.sources.paths import find_files
-from nyop_sql.sources.table import Source, SourceTable
+from nyop_sql.sources.table import Progress, Source, SourceTable
 from nyop_sql.sources.workspace import Host, Workspace, blaming
 from nyop_sql.spec.table_options import TableOptions
 from nyop_sql.support import nodes
-from nyop_sql.support.cache import Cache, fingerprint
+from nyop_sql.support.cache import Cache, digest, fingerprint
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,29 @@ class Files(Source):
         files = find_files(self.path, self.base)
         return fingerprint([*files, *write_ahead_logs(files)])
 
+    def revision(self) -> str:
+        return digest({str(file): stamp_of(status) for file, status in self._statuses().items()})
+
+    def last_touched(self) -> float:
+        return max(status.st_ctime for status in self._statuses().values())
+
+    def since(self, mark: Any) -> Progress:
+        def read(options: TableOptions, base: Path, scratch: Path) -> SourceTable:
+            # What is staged from there is of use only once, and goes with that folder.
+            return replace(self, base=base, cache=Cache(lambda: scratch)).open("", options)
+
+        files = find_files(self.path, self.base)
+        with blaming(self.path):
+            return FileProgress(self.engine, files, self.base, read, mark)
+
     def open(self, name: str, options: TableOptions) -> SourceTable:
         with self.engine.connected() as con:
             return read_table(con, name, options, self.base, self.cache)
+
+    def _statuses(self) -> dict[Path, os.stat_result]:
+        files = find_files(self.path, self.base)
+        with blaming(self.path):
+            return {file: file.stat() for file in (*files, *write_ahead_logs(files))}
 
 
 class _Findings(TypedDict):

@@ -1,8 +1,10 @@
 """What the readers hand to the rest of the engine."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from sqlglot import exp
 
@@ -39,6 +41,22 @@ class SourceTable:
     """Its rows are kept even where they match none of the tables before it."""
 
 
+class Progress:
+    """How a source differs from an earlier mark of it. This one knows nothing."""
+
+    is_unchanged = False
+    cut_short: Sequence[str] = ()
+    """The files that end inside a row."""
+
+    def added(self, folder: Path) -> "Source | None":
+        """Only the rows that came since, if the earlier ones are unchanged. `folder` is scratch."""
+        return None
+
+    def mark(self, whole: SourceTable | None) -> Any:
+        """JSON for the next `since`. `whole` is the table, if all of it was read."""
+        return None
+
+
 class Source(ABC):
     """Where a table comes from."""
 
@@ -52,6 +70,17 @@ class Source(ABC):
     def stamp(self) -> str:
         """A text that changes whenever opening the table again may give other rows."""
         return self.state()
+
+    def revision(self) -> str:
+        """As `stamp`, once the source is at rest, and as cheap as that can be."""
+        return self.stamp()
+
+    def last_touched(self) -> float:
+        """When it was written, in seconds since 1970. 0 if it is never seen half written."""
+        return 0
+
+    def since(self, mark: Any) -> Progress:
+        return Progress()
 
     @abstractmethod
     def open(self, name: str, options: TableOptions) -> SourceTable:

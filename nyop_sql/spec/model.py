@@ -6,6 +6,7 @@ from datetime import datetime
 from fractions import Fraction
 from typing import Any
 
+from nyop_sql.spec.checks import Checks
 from nyop_sql.spec.rules import PAPER, Rules
 from nyop_sql.spec.table_options import TableOptions
 
@@ -54,8 +55,18 @@ class ProviderSpec:
     """What the columns mean."""
     ingest: bool = False
     """Buyers get the versions that `ingest` has stored, and not the tables as they are."""
+    checks: Checks | None = None
     ingested_from: Mapping[str, TableOptions] = field(default_factory=dict)
     """The seller's own tables, once `tables` is the store of versions."""
+
+    @property
+    def has_editions(self) -> bool:
+        return self.ingest or self.checks is not None
+
+    @property
+    def ingests_unasked(self) -> bool:
+        """A history is dated by its ingests, so those are left to the seller."""
+        return self.has_editions and not self.ingest
 
     @property
     def hides_ask(self) -> bool:

@@ -70,7 +70,7 @@ def _fix(data: ScopedData, found: list[_Copies]) -> list[Line]:
         for name in one.names:
             tables = [table.name for table in data.snapshot.tables if name in table.columns]
             is_given = one.source in universal.protected
-            if is_given or name in needed or len(tables) != 1 or spec.ingest:
+            if is_given or name in needed or len(tables) != 1 or spec.has_editions:
                 protected.update([one.source, name])
             else:
                 excluded.setdefault(tables[0], []).append(name)

@@ -38,19 +38,24 @@ class _Group:
 
 
 def useless_delays(prices: PriceList) -> Iterator[Finding]:
+    if late := prices.competition.late(prices.spec.name):
+        problem = f"{late} Buyers are warned. Mend the export before you change a price."
+        yield finding(prices, "late_data", problem, [], {"age_seconds": late.age // SECOND})
     offered = prices.offered[_NAME] if _NAME in prices.spec.criteria else []
     if not offered or not offered[-1].price:
         return
     groups = _groups(prices, prices.spec.volatility or 0)
     if faults := [group for group in groups if not group.passes]:
-        fix = _fix(prices)
+        fix = _fix(prices, is_late=late is not None)
         # Once its delay leaves rows, level 0 would give them away.
         lowest = (levels[0] for levels in prices.offered.values() if levels)
         if not faults[0].released and not bid_for(prices, lowest):
             fix.append(least_charge(prices))
     for group in faults:
         facts = {**level_facts(_NAME, group.levels), "versions": group.released, "of": group.total}
-        yield finding(prices, group.kind, _problem(prices, group), fix, facts)
+        cause = " The data is late, so the fix is only for data that will get no more updates."
+        problem = _problem(prices, group) + cause * (late is not None)
+        yield finding(prices, group.kind, problem, fix, facts)
     if passing := [group.levels for group in groups if group.passes]:
         problem = (
             f"At this time timeliness {', and '.join(map(span, passing))} release the same rows, "
@@ -123,15 +128,15 @@ def _usual_pause(prices: PriceList, volatility: int) -> int:
     return int(longest) if longest and 2 * usual <= volatility else 0
 
 
-def _fix(prices: PriceList) -> list[Line]:
-    """A volatility that fits the data, or else no price for timeliness."""
+def _fix(prices: PriceList, *, is_late: bool) -> list[Line]:
+    """A volatility that fits the data, or else no price for timeliness. None fits a stall."""
     data, criteria = prices.data, prices.spec.criteria
     volatility = data.spec.volatility or 0
     oldest = 0 if data.oldest is None else data.now - data.oldest
     longer = [volatility * factor for factor in (2, 4, 10, 30, 100)]
     for tried in [*(length for length in longer if length < oldest), oldest]:
         unit = next((name for name, size in _UNITS.items() if 2 * size <= tried), None)
-        if unit is not None:
+        if unit is not None and not is_late:
             count = tried // _UNITS[unit]
             if all(group.passes for group in _groups(prices, count * _UNITS[unit])):
                 return [Line("volatility", f"{count}{unit}")]

@@ -64,6 +64,12 @@ async def _seller(request: Request, given: _Credentials) -> Actor:
     return await _bearer(request, given, "seller")
 
 
+async def _is_seller(request: Request, given: _Credentials) -> bool:
+    """Any other token, or none, is no error."""
+    token = await run_in_threadpool(identify, request, given.credentials if given else None)
+    return shop_of(request).access.is_seller(token)
+
+
 async def _shop(request: Request) -> Shop:
     return shop_of(request)
 
@@ -73,3 +79,4 @@ Visitor = Annotated[None, Depends(_visitor)]
 Reader = Annotated[Actor, Depends(_reader)]
 Buyer = Annotated[Actor, Depends(_buyer)]
 Seller = Annotated[Actor, Depends(_seller)]
+IsSeller = Annotated[bool, Depends(_is_seller)]

@@ -11,9 +11,11 @@ from starlette.exceptions import HTTPException
 from starlette.staticfiles import StaticFiles
 
 from nyop_sql.errors import NyopError
+from nyop_sql.service.watcher import watching
 from nyop_sql.shop.settings import RUNNING_JOBS, WAITING_JOBS
 from nyop_sql.shop.shop import Shop
 from nyop_sql.shop.web import api, files, market_pages, order_pages, sessions, sharing
+from nyop_sql.shop.web.access import IsSeller
 from nyop_sql.shop.web.failures import failure
 from nyop_sql.shop.web.guard import Guard
 from nyop_sql.shop.web.rendering import API, as_json
@@ -30,7 +32,7 @@ def build_app(shop: Shop) -> FastAPI:
         version=__version__,
         docs_url=None,  # Both pages load scripts from other hosts.
         redoc_url=None,
-        lifespan=_with_threads,
+        lifespan=_running,
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.shop = shop
@@ -38,6 +40,11 @@ def build_app(shop: Shop) -> FastAPI:
     @app.get("/health", include_in_schema=False)
     async def health() -> Response:
         return as_json({"status": "ok"})
+
+    @app.get("/status", include_in_schema=False)
+    def status(is_seller: IsSeller) -> Response:
+        found = shop.status()
+        return as_json(found if is_seller else {"ok": found.ok}, 200 if found.ok else 503)
 
     @app.get(f"{API}/openapi.json", include_in_schema=False)
     async def description() -> Response:
@@ -53,8 +60,9 @@ def build_app(shop: Shop) -> FastAPI:
 
 
 @asynccontextmanager
-async def _with_threads(_: FastAPI) -> AsyncIterator[None]:
-    """Requests that wait in the queues of sales and files must leave threads for the rest."""
+async def _running(app: FastAPI) -> AsyncIterator[None]:
+    # Requests that wait in the queues of sales and files must leave threads for the rest.
     waiting = 2 * (RUNNING_JOBS + WAITING_JOBS)
     to_thread.current_default_thread_limiter().total_tokens = waiting + _FREE_THREADS
-    yield
+    with watching(app.state.shop.markets):
+        yield

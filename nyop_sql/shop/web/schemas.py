@@ -23,6 +23,7 @@ class ListedProvider(BaseModel):
     hides_ask: bool
     rows: int
     newest: Time | None
+    late: str | None = Field(description="Says so, if its next update is overdue.")
 
 
 class Column(BaseModel):

@@ -2,15 +2,17 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path, PurePath
 from typing import Any
 
 from nyop_sql.errors import InputError
 from nyop_sql.sources.paths import is_hidden
-from nyop_sql.sources.stores.copied import TABLE_FILE, Copied, failing_as, from_extra, write_batches
+from nyop_sql.sources.stores.commits import Lake
+from nyop_sql.sources.stores.copied import TABLE_FILE, failing_as, from_extra, write_batches
 from nyop_sql.sources.stores.folders import Folders
 from nyop_sql.sources.stores.lakes import METADATA_NAME
 from nyop_sql.sources.table import SourceTable
@@ -34,22 +36,36 @@ _PROPERTIES = {
 
 
 @dataclass(frozen=True)
-class IcebergTable(Copied):
+class IcebergTable(Lake):
     folders: Folders
     root: PurePath | None
     """None if only a metadata file is known, which then tells where the rest is."""
     named_file: PurePath | None = None
     """The metadata file, if the seller's path is one."""
 
-    def current_copy(self) -> Path:
+    def revision(self) -> str:
         file, rivals = self._newest_file
         if self._uncommitted and time.time() - self._written[self._uncommitted] > _LONGEST_WRITE:
             raise InputError(
                 f"The Iceberg table {self.address} has {_DOUBT} If a write failed instead, "
                 "remove its files, as with Spark's remove_orphan_files."
             )
-        version = file.name, self.folders.tag(file), [rival.name for rival in rivals]
-        return self.cache.directory(self.address, version, lambda to: self._save(file, rivals, to))
+        return repr((file.name, self.folders.tag(file), [rival.name for rival in rivals]))
+
+    def current_copy(self) -> Path:
+        return self.cache.directory(self.address, self.revision(), partial(self.save_files, None))
+
+    def contents(self) -> tuple[str, list[str]] | None:
+        with self._current() as table:
+            return repr(table.schema()), list(map(_name_of, table.scan().plan_files()))
+
+    def save_files(self, names: Collection[str] | None, folder: Path) -> None:
+        with self._current() as table:
+            scan = table.scan()
+            if names is not None:
+                tasks = [task for task in scan.plan_files() if _name_of(task) in names]
+                scan.plan_files = lambda: tasks
+            write_batches(scan.to_arrow_batch_reader(), folder / TABLE_FILE)
 
     def open(self, name: str, options: TableOptions) -> SourceTable:
         table = super().open(name, options)
@@ -129,7 +145,9 @@ class IcebergTable(Copied):
                 io = _MovedFiles(io, metadata.location.rstrip("/"), self.folders.address(self.root))
             yield tables.StaticTable(("table",), metadata, address, io, None)
 
-    def _save(self, file: PurePath, rivals: list[PurePath], folder: Path) -> None:
+    @contextmanager
+    def _current(self) -> Iterator[Any]:
+        file, rivals = self._newest_file
         with self._opened(file) as table:
             for rival in rivals:
                 with self._opened(rival) as other:
@@ -146,7 +164,7 @@ class IcebergTable(Copied):
                     "Give the .metadata.json file that your catalog names as the path."
                 )
             try:
-                write_batches(table.scan().to_arrow_batch_reader(), folder / TABLE_FILE)
+                yield table
             except ValueError as error:
                 if "equality deletes" not in str(error):
                     raise
@@ -154,6 +172,11 @@ class IcebergTable(Copied):
                     f"The Iceberg table {self.address} has equality deletes, which can't be "
                     "applied here. Compact it, as with Spark's rewrite_data_files."
                 ) from None
+
+
+def _name_of(task: Any) -> str:
+    deletions = sorted(file.file_path for file in task.delete_files)
+    return " ".join([task.file.file_path, *deletions])
 
 
 @dataclass(frozen=True)

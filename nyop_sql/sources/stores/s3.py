@@ -10,15 +10,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 import msgspec
 
 from nyop_sql.errors import InputError
+from nyop_sql.sources.endings import Endings
 from nyop_sql.sources.formats.signatures import is_parquet
 from nyop_sql.sources.paths import PARQUET_SUFFIXES, is_hidden, lacks_suffix
 from nyop_sql.sources.stores.bucket import Bucket, changed
 from nyop_sql.sources.stores.copied import DATA, Copied, failing_as
 from nyop_sql.sources.stores.lakes import check_outside_lakes
+from nyop_sql.sources.table import Progress
 from nyop_sql.spec.table_options import TableOptions
 from nyop_sql.support.cache import digest
 from nyop_sql.support.lazy import lazy
@@ -48,6 +51,11 @@ class S3Files(Copied):
         etags = self._listing.etags
         check_outside_lakes(self.bucket, map(PurePosixPath, etags), self.address)
         return self.cache.directory(self.address, etags, self._download)
+
+    def since(self, mark: Any) -> Progress:
+        folder = self.copy / DATA
+        files = (file for file in folder.rglob("*") if file.is_file())
+        return Endings({str(file.relative_to(folder)): file for file in files}, mark)
 
     def reading(self, options: TableOptions) -> TableOptions:
         is_one_file = self.pattern in self._listing.etags

@@ -1,1 +1,0 @@
-"""The history of data whose source is overwritten."""
