@@ -28,13 +28,16 @@ from nyop_sql.spec.offer import OfferData, TermData
 
 
 def prepare_refresh(parent: ParentOrder, request: Request, folder: Path, as_of: int | None) -> Sale:
-    old, data = parent.order, parent.competition(request, as_of).data[parent.order.provider]
+    old, competition = parent.order, parent.competition(request, as_of)
+    data = competition.data[old.provider]
     _check_terms_can_hold(parent, data)
     today = on_same_terms(parent, data)
     product = write_product(today, folder)
     changes, price = billable_changes(today, parent, folder), price_today(old, data)
     product = store_changes(today.table, product, folder, old, changes.changed_rows)
     offer = _offer(parent, today)
+    if late := competition.late(old.provider):
+        offer["warnings"].append(str(late))
     offer["changed_rows"], offer["valued_rows"] = changes.changed_rows, changes.valued_rows
     lines = [Line("refresh", changes.charge(price))]
     return Sale(offer, old.entitlement, replace(product, earlier=old.number), lines, price)

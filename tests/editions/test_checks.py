@@ -1,9 +1,8 @@
-import json
 import random
 
 import pytest
 from daily_feed import CHECKED, SERIES, as_csv, as_set, prices
-from driving import cli
+from driving import run
 
 from nyop_sql import InputError
 
@@ -39,7 +38,8 @@ def test_checks_change_nothing_of_what_is_sold_or_charged(feed):
 
 def test_every_version_and_mark_of_removal_in_the_source_is_kept(feed):
     provider = 'key = "id"\nlast_updated = "at"\nremoved = "gone"\nhistory = true'
-    text = "id,at,x,gone\n1,2024-01-01,5,false\n1,2024-01-02,6,false\n2,,7,false\n3,2024-01-01,8,true\n"
+    text = "id,at,x,gone\n1,2024-01-01,5,false\n1,2024-01-02,6,false\n"
+    text += "2,,7,false\n3,2024-01-01,8,true\n"
     for export in (text, text.replace(",7,", ",9,") + "4,2024-01-03,1,false\n"):
         plain = feed.price(provider).export(export).sold()
         assert as_set(feed.price(f"{provider}\nchecks = true").sold()) == as_set(plain)
@@ -48,15 +48,15 @@ def test_every_version_and_mark_of_removal_in_the_source_is_kept(feed):
 def test_the_command_holds_tells_and_accepts(stock):
     stock.ingest(items(range(100)))
     stock.export(items(range(50)))
-    held = cli("ingest", status=1)
-    assert "50 of 100 records are gone, which is 50%, and max_removed allows 20%." in held.text
-    assert json.loads(cli("status", "--json", status=1).out)["providers"][0]["state"] == "held"
+    held = run("ingest", status=1)
+    assert "50 of 100 records are gone, which is 50%, and max_removed allows 20%." in held.stdout
+    assert run("status", "--json", status=1)["providers"][0]["state"] == "held"
     assert len(stock.sold()) == 100
     stock.export(items(range(5)))
-    assert "95 of 100" in cli("ingest", "--accept", status=1).text
-    assert "Edition 2 of acme is on sale." in cli("ingest", "--accept").text
+    assert "95 of 100" in run("ingest", "--accept", status=1).stdout
+    assert "Edition 2 of acme is on sale." in run("ingest", "--accept").stdout
     assert len(stock.sold()) == 5
-    assert "All is well" in cli("status").text
+    assert "All is well" in run("status").stdout
 
 
 def test_what_cannot_be_read_is_not_accepted_and_its_repair_ends_the_hold(stock):
@@ -86,12 +86,32 @@ def test_ingest_alone_is_never_held_and_does_not_ingest_unasked(feed):
         ("true", items(range(100), 1), False),
         ("{ max_changed = 0.5 }", items(range(100), 1), True),
         ("true", [{**row, "price": row["price"] * 10} for row in items(range(100))], False),
-        ("{ max_jump = 10 }", [{**row, "price": row["price"] * 10} for row in items(range(100))], True),
+        (
+            "{ max_jump = 10 }",
+            [{**row, "price": row["price"] * 10} for row in items(range(100))],
+            True,
+        ),
         ("true", [{**row, "price": row["price"] / 1000} for row in items(range(100))], True),
-        ("true", [{**r, "price": r["price"] * (100 if r["id"] < 4 else 1)} for r in items(range(100))], False),
-        ("true", [{**r, "price": None if r["id"] < 50 else r["price"]} for r in items(range(100))], False),
-        ("true", [{**r, "price": None if r["id"] < 51 else r["price"]} for r in items(range(100))], True),
-        ("{ max_blank = false }", [{**row, "price": None} for row in items(range(100))], False),
+        (
+            "true",
+            [{**r, "price": r["price"] * (100 if r["id"] < 4 else 1)} for r in items(range(100))],
+            False,
+        ),
+        (
+            "true",
+            [{**r, "price": None if r["id"] < 50 else r["price"]} for r in items(range(100))],
+            False,
+        ),
+        (
+            "true",
+            [{**r, "price": None if r["id"] < 51 else r["price"]} for r in items(range(100))],
+            True,
+        ),
+        (
+            "{ max_blank = false }",
+            [*items([0]), *({"id": n, "price": None} for n in range(1, 100))],
+            False,
+        ),
         ("true", items([*range(100), *range(90, 100)]), False),
     ],
 )
@@ -137,12 +157,15 @@ def test_a_short_window_rolls_and_a_column_may_come_a_day_late(feed):
 def test_the_named_rename_and_null_values_mend_it(feed):
     rows = prices(range(10))
     feed.ingest(rows)
-    text = as_csv(prices(range(11))).replace("close,volume", "last,size").replace("day,", "day,x,", 1)
-    text = text.replace("day,x,", "day,") + "T0,2024-01-12,halted,5\n"
+    text = (
+        as_csv(prices(range(11))).replace("close,volume", "last,size") + "T0,2024-01-12,halted,5\n"
+    )
     held = " ".join(feed.ingest(text)["held"])
     assert '{ "last" = "close" }' in held and '{ "size" = "volume" }' in held
     table = 'path = "prices.csv"\nrename = { last = "close", size = "volume" }'
-    assert "'halted' at ticker = T0, day = 2024-01-12" in feed.price(table=table).ingest()["held"][0]
+    assert (
+        "'halted' at ticker = T0, day = 2024-01-12" in feed.price(table=table).ingest()["held"][0]
+    )
     found = feed.price(table=f'{table}\nnull_values = ["halted"]').ingest()
     assert (found["held"], found["new"], found["changed"]) == ([], 13, 0)
 
@@ -161,7 +184,9 @@ def test_after_accepted_text_the_numbers_come_back_and_the_next_word_is_held(sto
 def test_a_program_that_writes_no_last_line_break_is_held_only_for_a_short_row(feed):
     for days in (5, 6):
         assert not feed.ingest(as_csv(prices(range(days))).rstrip())["held"]
-    assert "ends inside a row" in feed.ingest(as_csv(prices(range(7))).rpartition(",")[0])["held"][0]
+    assert (
+        "ends inside a row" in feed.ingest(as_csv(prices(range(7))).rpartition(",")[0])["held"][0]
+    )
 
 
 def test_the_sellers_own_changes_are_not_held_and_nothing_withdrawn_is_sold(stock):

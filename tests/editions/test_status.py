@@ -1,10 +1,9 @@
-import json
 import time
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 import pytest
 from daily_feed import CHECKED, FIRST_DAY, SERIES, day, prices
-from driving import cli
+from driving import run
 from shop_server import Caller, Seller
 
 from nyop_sql.providers.editions.rhythm import rhythm_of
@@ -50,9 +49,9 @@ def test_a_feed_that_stalls_is_late_for_its_seller_and_its_buyers(feed):
         feed.ingest(prices(range(today + 1)), now=f"{day(today)}T18:00")
     assert [feed.market.status(now=f"{day(n)}T20:00").ok for n in (7, 8, 9)] == [True, True, False]
     assert feed.market.quote(1000, now=day(8)).warnings == []
-    late = "Its last update is from 2024-01-05 18:00:00 UTC, 5 d 6 h ago, and one usually comes every 1 d."
+    late = "is from 2024-01-05 18:00:00 UTC, 5 d 6 h ago, and one usually comes every 1 d."
     assert late in feed.market.quote(1000, now=day(10)).warnings[0]
-    assert late in cli("status", "--now", day(10), status=1).text
+    assert late in run("status", "--now", day(10), status=1).stdout
     order = feed.market.buy(1000, "buyer-1", now=day(8))
     assert late in repr(feed.market.deliver(order, refresh=True, dry_run=True, now=day(10)))
     feed.price(f'{SERIES}\ningest = true\nchecks = {{ expect_every = "36h" }}')
@@ -76,13 +75,13 @@ def test_the_command_covers_the_folder_and_names_what_closes_a_market(feed):
     (feed.folder / "broken.toml").write_text("[providers.acme]\nask = ")
     text = (feed.folder / "nyop.toml").read_text()
     (feed.folder / "lost.toml").write_text(text.replace("prices.csv", "lost.csv"))
-    found = json.loads(cli("status", "--json", status=1).out)["providers"]
+    found = run("status", "--json", status=1)["providers"]
     states = [(one["market"], one["state"], one["records"]) for one in found]
     assert states == [("broken", "closed", None), ("lost", "closed", None), ("nyop", "ok", 36)]
     assert "lost.csv" in found[1]["reasons"][0]
-    cli("status", "--market", "nyop.toml")
+    run("status", "--market", "nyop.toml")
     (feed.folder / "empty").mkdir()
-    assert "no market file" in cli("status", "--folder", "empty", status=2).text
+    assert "no market file" in run("status", "--folder", "empty", status=2).stderr
 
 
 def test_a_shop_makes_editions_by_itself_and_tells_only_the_seller_why(feed, monkeypatch):
@@ -99,7 +98,10 @@ def test_a_shop_makes_editions_by_itself_and_tells_only_the_seller_why(feed, mon
     feed.price(f"{TIMELY['provider']}\nchecks = true", criteria="timeliness = 1")
     feed.export(prices(range(TODAY - 50, TODAY)))
     with Seller(feed.folder).serving() as shop:
-        buyer, seller = shop.buyer(credit=2000), Caller(shop.url, shop.buyers.token(None, "seller")["token"])
+        buyer, seller = (
+            shop.buyer(credit=2000),
+            Caller(shop.url, shop.buyers.issue(None, "seller")["token"]),
+        )
         order = buyer.buy(1000, "nyop")
         feed.export(prices(range(TODAY - 50, TODAY - 45)))
         code, held = status_once(lambda one: one["state"] == "held")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import duckdb
 import pytest
-from daily_feed import CHECKED, Feed, as_set, prices
+from daily_feed import CHECKED, as_set, prices
 
 from nyop_sql import InputError, Market, NyopError
 from nyop_sql.providers import ingest, slices
@@ -67,7 +67,9 @@ def test_a_record_that_comes_back_with_its_old_time_is_sold_again(feed):
         assert as_set(feed.sold()) == as_set(export)
 
 
-@pytest.mark.parametrize("provider", ['key = "id"\ningest = true', 'key = "id"\nchecks = { max_removed = false }'])
+@pytest.mark.parametrize(
+    "provider", ['key = "id"\ningest = true', 'key = "id"\nchecks = { max_removed = false }']
+)
 def test_a_quote_keeps_its_edition_and_a_saved_view_follows(feed, provider):
     first, *later = states(1, 6)
     feed.price(provider).ingest(first)
@@ -97,7 +99,9 @@ def test_an_export_that_is_still_being_written_is_left_alone(feed, monkeypatch):
     assert feed.market._context.store("acme").head().held is None
 
 
-def test_a_time_in_the_future_is_refused_and_one_that_was_stored_is_mended(feed, monkeypatch, caplog):
+def test_a_time_in_the_future_is_refused_and_one_that_was_stored_is_mended(
+    feed, monkeypatch, caplog
+):
     first, second, third = states(2, 3)
     feed.price('key = "id"\ningest = true').ingest(first)
     with pytest.raises(InputError, match=r"2062-12-24 00:00:00 UTC is in the future"):
@@ -147,14 +151,16 @@ def test_a_backup_has_every_edition_and_only_the_files_in_use(feed, tmp_path):
 
 
 @pytest.mark.parametrize(("name", "market"), [("format_1", "nyop"), ("format_2_shop", "prices")])
-def test_a_store_of_format_1_is_sold_as_it_is_and_migrates_whole(tmp_path, monkeypatch, name, market):
+def test_a_store_of_format_1_is_sold_as_it_is_and_migrates_whole(
+    tmp_path, monkeypatch, name, market
+):
     monkeypatch.setenv("NYOP_SECRET", "the fixture's secret")
     old = shutil.copytree(FROZEN / name, tmp_path / "old")
     folder = (old / "state").rename(old / ".nyop") / "versions" / f"{market}.acme"
     versions = duckdb.sql(f"FROM '{folder}/format-1.parquet' ORDER BY ALL").fetchall()
     opened = Market.load(old / f"{market}.toml")
     sold = opened.quote(10**4).relation().order("ALL").fetchall()
-    assert os.listdir(folder) == ["format-1.parquet"]
+    assert {*os.listdir(folder)} - {"lock"} == {"format-1.parquet"}
     assert opened.ingest()["acme"]["versions"] == len(versions)
     assert opened.quote(10**4).relation().order("ALL").fetchall() == sold
     migrated = f"SELECT * EXCLUDE (_nyop_edition) FROM '{folder}/part-*' ORDER BY ALL"

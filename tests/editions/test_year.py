@@ -30,7 +30,10 @@ BROKEN = {
     "only a header": (lambda rows: as_csv(rows).partition("\n")[0] + "\n", "no rows"),
     "an error page": (lambda rows: "<html><body>Bad gateway</body></html>\n", ""),
     "a lost column": (lambda rows: renamed(rows, "volume", None), "'volume' is gone"),
-    "a renamed column": (lambda rows: renamed(rows, "close", "last"), 'rename = { "last" = "close" }'),
+    "a renamed column": (
+        lambda rows: renamed(rows, "close", "last"),
+        'rename = { "last" = "close" }',
+    ),
     "a stray word": (
         lambda rows: changed(rows, "close", lambda _: "halted", lambda row: row is rows[-3]),
         "1 cell such as 'halted' at ticker = T",
@@ -66,7 +69,10 @@ def exports(days):
         table |= {(row["ticker"], row["day"]): row for row in arrived}
         table = {key: row for key, row in table.items() if row["day"] >= day(traded[-WINDOW])}
         for key in draw.sample(sorted(table), draw.choice([0, 0, 0, 1, 4])):
-            table[key] = {**table[key], "close": round(table[key]["close"] * draw.choice([1.1, 0.9]), 2)}
+            table[key] = {
+                **table[key],
+                "close": round(table[key]["close"] * draw.choice([1.1, 0.9]), 2),
+            }
         rows = list(table.values())
         if number >= days * 0.4:
             rows = [{"venue": f"V{len(row['ticker'])}", **row} for row in rows]
@@ -78,7 +84,7 @@ def exports(days):
 @pytest.mark.parametrize(
     ("days", "provider"),
     [
-        (16, CHECKED),
+        (17, CHECKED),
         pytest.param(366, CHECKED, marks=pytest.mark.slow),
         pytest.param(50, f"{CHECKED}\ningest = true", marks=pytest.mark.slow),
     ],

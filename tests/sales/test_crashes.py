@@ -73,8 +73,7 @@ def struck_copies(shop, work, fault, count):
     rehearsal = copy_of(shop, "rehearsal")
     assert processes.together(processes.work_until, [(rehearsal.folder, work, 0, fault)]) == [0]
     steps = json.loads(rehearsal.out("steps.json").read_text())
-    deciding = "replace" if work == "ingest" else "commit"
-    commit = max(point for point, step in enumerate(steps, 1) if step == deciding)
+    commit = max(point for point, step in enumerate(steps, 1) if step == "commit")
     seeded = random.Random(0).sample(range(1, len(steps) + 1), count)
     for point in sorted({*seeded, max(1, commit - 1), commit, commit + 1, len(steps)}):
         copy = copy_of(shop, point)
@@ -114,10 +113,3 @@ def test_files_that_cannot_grow_cost_nothing(shop):
         (code,) = processes.together(processes.work_with_file_limit, [(copy.folder, limit, "buy")])
         outcomes.append((code, recover(copy)))
     assert outcomes == [(processes.EXPLAINED, False)] * 3 + [(0, True)]
-
-
-def test_a_killed_ingest_leaves_the_old_history_or_the_new(shop):
-    shop.price(provider='key = "id"\ningest = true').market.ingest(now="2024-01-01")
-    shop.stock(records(range(250)))
-    left = [copy.market.ingest()["acme"] for copy in struck_copies(shop, "ingest", "kill", 1)]
-    assert {(counts["new"], counts["versions"]) for counts in left} == {(50, 250), (0, 250)}

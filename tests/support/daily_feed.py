@@ -1,4 +1,4 @@
-"""A seller's folder with daily prices, and a reader of its editions that shares no code with ours."""
+"""A seller's folder with daily prices, and an independent reader of its editions."""
 
 import random
 from datetime import date, datetime, time, timedelta
@@ -22,9 +22,11 @@ def prices(days, tickers=range(12)):
     for number in days:
         for ticker in tickers:
             draw = random.Random(f"{number} {ticker}")
-            close = round(3**(ticker % 6) * draw.uniform(1.5, 2.5), 2)
+            close = round(3 ** (ticker % 6) * draw.uniform(1.5, 2.5), 2)
             volume = draw.randrange(10**4, 10**6) if draw.random() > 0.03 else None
-            rows.append({"ticker": f"T{ticker}", "day": day(number), "close": close, "volume": volume})
+            rows.append(
+                {"ticker": f"T{ticker}", "day": day(number), "close": close, "volume": volume}
+            )
     return rows
 
 

@@ -164,6 +164,8 @@ class _Attempt:
         return Outcome(head, outcome.found)
 
     def _brought_up_to_date(self, head: Head | None) -> Head | None:
+        if head:
+            StoredRows(self._store.folder, head, head.columns).check_whole()
         if head and head.files[0].name == format_1.FILE:
             head = self._store.commit(self._writer.with_new_base(head))
         now, before = _clock(), self._store.times(2)[:-1]

@@ -7,7 +7,7 @@ from pathlib import Path
 from sqlglot import exp
 
 from nyop_sql.engines.duckdb import to_sql
-from nyop_sql.errors import InputError, NyopError
+from nyop_sql.errors import InputError
 from nyop_sql.providers.editions.records import REMOVED, TIME, Head
 from nyop_sql.providers.editions.sold_columns import projection_options
 from nyop_sql.providers.editions.store import Store
@@ -39,8 +39,7 @@ class StoredEdition(Source):
         return digest(self.state(), self._files)
 
     def open(self, name: str, options: TableOptions) -> SourceTable:
-        if missing := [file for file in self._files if not file.exists()]:
-            raise NyopError(f"{missing[0]} is missing. Restore it from a backup.")
+        self._rows.check_whole()
         lasting = self._rows.lasting(only_records=not self.has_history)
         query, direct = self._query(), self._sold(lasting)
         return SourceTable(name, query, self._columns, tuple(self._files), direct_query=direct)
@@ -58,7 +57,7 @@ class StoredEdition(Source):
     def _rows(self) -> StoredRows:
         head = self.head
         present = {n: head.edition.columns[n] for n in head.columns if n in head.edition.columns}
-        return StoredRows(self.folder, head, head.columns if self.has_history else present)
+        return StoredRows(self.folder, head, head.columns if self.has_history else present, True)
 
     @property
     def _columns(self) -> dict[str, str]:

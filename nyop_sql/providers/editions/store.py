@@ -191,7 +191,9 @@ class Store:
     ) -> Iterator[sqlite3.Connection]:
         try:
             address = f"{file.absolute().as_uri()}?mode={mode}"
-            with closing(sqlite3.connect(address, patience, isolation_level=None, uri=True)) as con:
+            with closing(
+                sqlite3.connect(address, timeout=patience, isolation_level=None, uri=True)
+            ) as con:
                 yield con
         except sqlite3.Error as error:
             name = getattr(error, "sqlite_errorname", "")

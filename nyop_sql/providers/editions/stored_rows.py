@@ -8,6 +8,7 @@ from pathlib import Path
 from sqlglot import exp
 
 from nyop_sql.adaptation.comparison import Comparison
+from nyop_sql.errors import NyopError
 from nyop_sql.providers.editions import format_1
 from nyop_sql.providers.editions.records import EDITION, REMOVED, TIME, Head, StoredFile
 from nyop_sql.providers.editions.store import PARTS
@@ -21,6 +22,8 @@ class StoredRows:
     head: Head
     columns: Mapping[str, str]
     """The columns to give, with their types. One that isn't stored is NULL."""
+    narrows: bool = False
+    """Only the newest edition's values are sure to fit those types."""
 
     def paths(self, files: Sequence[StoredFile]) -> list[Path]:
         return [self.folder / file.name for file in files]
@@ -65,13 +68,20 @@ class StoredRows:
         pattern = str(Path(glob.escape(str(self.folder)), PARTS))
         scan = nodes.scan("read_parquet", [self.folder], union_by_name=True)
         scan.this.expressions[0].replace(nodes.text(pattern))
-        cells = self._cells({name for file in self.head.files for name in file.columns})
-        for name, kind in self.columns.items():  # A later edition may widen a type.
-            cells[name] = nodes.cast(cells[name], kind)
-        rows = nodes.select(cells, scan)
-        if not only_records:
-            return self._newest(rows, TIME)
-        return nodes.select_all(self._newest(rows).subquery("newest"), ~nodes.column(REMOVED))
+        rows = self._newest(nodes.select_all(scan), *[TIME] * (not only_records))
+        present = {name for file in self.head.files for name in file.columns}
+        # A later edition may widen a type.
+        cells = {
+            name: nodes.cast(nodes.column(name) if name in present else exp.null(), kind)
+            for name, kind in self.columns.items()
+        }
+        cells |= {name: nodes.column(name) for name in (TIME, REMOVED)}
+        is_kept = ~nodes.column(REMOVED) if only_records else None
+        return nodes.select(cells, rows.subquery("newest"), is_kept)
+
+    def check_whole(self) -> None:
+        if missing := [file for file in self.paths(self.head.files) if not file.exists()]:
+            raise NyopError(f"{missing[0]} is missing. Restore it from a backup.")
 
     def matching(self, columns: Mapping[str, str] | None = None) -> Comparison:
         """Only a time that isn't part of the seller's own key can be NULL."""
@@ -92,7 +102,7 @@ class StoredRows:
         for name, kind in self.columns.items():
             value = nodes.column(name) if name in present else exp.null()
             is_typed = name in present and self.head.columns.get(name) == kind
-            cells[name] = value if is_typed else nodes.cast(value, kind)
+            cells[name] = value if is_typed else nodes.cast(value, kind, or_null=self.narrows)
         return cells | {name: nodes.column(name) for name in (TIME, REMOVED, EDITION)}
 
     def _newest(self, rows: exp.Select, *more: str) -> exp.Select:
