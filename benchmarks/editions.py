@@ -128,39 +128,43 @@ def appended(parent: Path, count: int, rounds: int) -> list[list[str]]:
 
 
 def year(parent: Path, count: int, days: int, rounds: int) -> list[list[str]]:
-    """The 10th edition and the last are made again, in turns, on copies of their stores."""
-    folder = shop(parent, "year", "data.parquet")
-    market, saved, spent = Market(state=folder / ".nyop"), {}, []
-    market.con.sql(f"CREATE TABLE first AS {rows(0, count)}")
+    """The 10th edition and the last come from a rewritten file, in turns, on copies of the store.
+
+    To save time, the others come as a file of their changed rows, which lie side by side.
+    """
+
+    def as_of(day: int, start: int = 0, end: int = count) -> str:
+        step = f"(id < {day * daily})::INT"
+        later = f'c0 + {step} AS c0, c4 + {step} AS c4, "at" + to_days(100 * {step}) AS "at"'
+        return f"SELECT * REPLACE ({later}) FROM ({rows(start, end)})"
+
+    folder, daily = shop(parent, "year", "day-*.parquet"), count // CHANGED_ONE_IN
+    market, saved, spent = Market.load(folder), {}, []
     for day in range(days):
         if day + 1 in (10, days):
-            saved[day] = shop(parent, f"day-{day}", "data.parquet")
-            export(rows(0, count, day), saved[day] / "data.parquet")
-            shutil.copytree(folder / ".nyop/versions/python.acme", saved[day] / "store")
-        step = f"(hash(id) % {CHANGED_ONE_IN} < {day})::INT"
-        today = f"SELECT * REPLACE (c0 + {step} AS c0, c4 + {step} AS c4) FROM first"
-        market.con.sql(f"COPY ({today}) TO '{folder}/data.parquet' (COMPRESSION uncompressed)")
-        tables = {"data": str(folder / "data.parquet")}
-        market.add_provider("acme", tables, 1000, key="id", last_updated="at", ingest=True)
+            saved[day] = shop(parent, f"edition-{day + 1}", "data.parquet")
+            export(as_of(day), saved[day] / "data.parquet")
+            shutil.copytree(folder / ".nyop/versions/nyop.acme", saved[day] / "store")
+        today = as_of(day, (day - 1) * daily, day * daily) if day else as_of(0)
+        export(today, folder / f"day-{day:03}.parquet")
         start = time.perf_counter()
-        market.ingest()
+        assert market.ingest()["acme"]["changed"] == daily * bool(day)
         spent.append(time.perf_counter() - start)
-        print(f"edition {day + 1}: {spent[-1]:.2f} s", file=sys.stderr)
     timings: dict[int, list[Timing]] = {day: [] for day in saved}
     for _ in range(rounds):
         for day, own in saved.items():
             shutil.rmtree(own / ".nyop", ignore_errors=True)
             (own / ".nyop").mkdir(mode=0o700)
             shutil.copytree(own / "store", own / ".nyop/versions/nyop.acme")
-            timings[day].append(ingest(own, changed(count, day)))
+            timings[day].append(ingest(own, {"new": 0, "changed": daily, "removed": 0}))
     tenth, last = timings.values()
-    slowest = max(spent[1:]) / statistics.median(spent)
     for own in (folder, *saved.values()):
         shutil.rmtree(own)
     return [
-        line(f"The 10th edition, on {count:,} rows", tenth),
+        line("The 10th edition", tenth),
         line(f"The {days}th", last, f"{median(last) / median(tenth):.2f} x the 10th"),
-        ["The slowest between, with its compaction", "", "", f"{slowest:.1f} x the median"],
+        ["One between, from a new file", f"{statistics.median(spent):.2f}", "", "In one process"],
+        ["The slowest of those, with its compaction", f"{max(spent[1:]):.2f}", "", "In one process"],
     ]
 
 
@@ -182,7 +186,6 @@ def bounded(parent: Path, count: int) -> list[list[str]]:
 
 def main(flags: list[str] | None = None) -> int:
     parser = parser_with_modes(__doc__, quick="200,000 rows, and 20 editions")
-    parser.add_argument("--year-rows", type=int, help="the rows of the year's table")
     options = parser.parse_args(flags)
     count, days, rounds = (200_000, 20, 1) if options.quick else (5_000_000, 365, 3)
     with tempfile.TemporaryDirectory() as name:
@@ -190,7 +193,7 @@ def main(flags: list[str] | None = None) -> int:
         lines = [
             *rewritten(folder, count, rounds),
             *appended(folder, count, rounds),
-            *year(folder, options.year_rows or count, days, rounds),
+            *year(folder, count, days, rounds),
             *bounded(folder, 10 * count),
         ]
     heading = f"{count:,} rows, medians of {rounds} rounds. {machine('duckdb')}."

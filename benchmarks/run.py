@@ -6,6 +6,7 @@ from reporting import parser_with_modes
 
 if __name__ == "__main__":
     import delivery
+    import editions
     import ledger
     import shop
     import solver
@@ -16,5 +17,5 @@ if __name__ == "__main__":
     parser.add_argument("--spark", action="store_true", help="also run benchmarks/spark.py")
     options = parser.parse_args()
     flags = ["--quick"] * options.quick + ["--update-docs"] * options.update_docs
-    parts = [solver, delivery, shop, ledger, tuning, *[spark] * options.spark]
+    parts = [solver, delivery, editions, shop, ledger, tuning, *[spark] * options.spark]
     sys.exit(max(part.main(flags) for part in parts))
