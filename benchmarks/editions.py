@@ -164,7 +164,12 @@ def year(parent: Path, count: int, days: int, rounds: int) -> list[list[str]]:
         line("The 10th edition", tenth),
         line(f"The {days}th", last, f"{median(last) / median(tenth):.2f} x the 10th"),
         ["One between, from a new file", f"{statistics.median(spent):.2f}", "", "In one process"],
-        ["The slowest of those, with its compaction", f"{max(spent[1:]):.2f}", "", "In one process"],
+        [
+            "The slowest of those, with its compaction",
+            f"{max(spent[1:]):.2f}",
+            "",
+            "In one process",
+        ],
     ]
 
 
