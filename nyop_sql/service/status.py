@@ -92,11 +92,14 @@ def _provider(name: str, market: MarketContext, provider: str, moment: datetime 
     entry = _entry(name, provider, "held" if held else "late" if late else "ok", reasons)
     entry["records"] = head.edition.records if head else snapshot.profile.records
     if head:
+        entry["held_since"] = (
+            from_micros(head.held.since).isoformat() if held and head.held else None
+        )
         entry["edition"] = head.edition.number
         entry["edition_time"] = from_micros(head.edition.time).isoformat()
     return entry
 
 
 def _entry(market: str, provider: str | None, state: str, reasons: list[str]) -> Json:
-    facts = dict.fromkeys(["records", "edition", "edition_time"])
+    facts = dict.fromkeys(["records", "edition", "edition_time", "held_since"])
     return {"market": market, "provider": provider, "state": state, **facts, "reasons": reasons}

@@ -14,7 +14,7 @@ SECTIONS = {
     "Bidding": "quote query compare curve explain markets account",
     "Orders": "buy orders deliver upgrade verify",
     "Setting prices": "init score levels check report tune",
-    "Keeping a market": "ingest prepare prune books backup rekey compile scripts",
+    "Keeping a market": "ingest status prepare prune books backup rekey compile scripts",
     "Running a shop": "serve buyers",
 }
 # A command that takes all options of a set names the set in their place.

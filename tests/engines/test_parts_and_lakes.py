@@ -32,6 +32,24 @@ def test_a_part_is_the_same_in_the_product_and_in_both_scripts(spark, con):
     spark.sql("DROP VIEW product")
 
 
+@pytest.mark.parametrize("keeping", [{"ingest": True}, {"checks": True}])
+def test_the_newest_edition_is_sold_and_scripted(spark, con, keeping):
+    def market(engine):
+        opened = Market(engine, secret=SECRET, state=".nyop")
+        return opened.add_provider("p", "items.parquet", 10, key="id", **keeping)
+
+    def rows(frame):
+        return by_id([row.asDict() for row in frame.select("id", "price", "region").collect()])
+
+    for table in (items(range(10)), items(range(1, 12), 1)):
+        pyarrow.parquet.write_table(table, "items.parquet")
+        market(con).ingest()
+    assert rows(market(spark).quote(10).relation()) == table.to_pylist()
+    spark.sql(market(con).quote(10).script("spark").strip().removesuffix(";"))
+    assert rows(spark.table("product")) == table.to_pylist()
+    spark.sql("DROP VIEW product")
+
+
 @pytest.mark.parametrize("kind", ["Delta", "Iceberg"])
 def test_a_lake_is_never_read_as_plain_parquet(spark, tmp_path, kind):
     lake = tmp_path / "all" / "lake"

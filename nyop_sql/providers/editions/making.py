@@ -3,13 +3,10 @@
 import logging
 import secrets
 import time
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
-from dataclasses import replace as with_fields
-from typing import Any
 
-import msgspec
 from msgspec.structs import replace
 
 from nyop_sql.display import words
@@ -18,14 +15,11 @@ from nyop_sql.engines.duckdb import DuckDBEngine
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.providers.editions import checks, format_1, rhythm
 from nyop_sql.providers.editions.compaction import Writer
-from nyop_sql.providers.editions.differences import Differences
+from nyop_sql.providers.editions.proposal import Opener, Proposal, Proposer, reading_options
 from nyop_sql.providers.editions.records import Edition, Head, Held, Problem
-from nyop_sql.providers.editions.state import ColumnTypes, State, column_types_of, state_of
 from nyop_sql.providers.editions.store import Store
 from nyop_sql.providers.editions.stored_rows import StoredRows
-from nyop_sql.providers.profile import RepeatError
-from nyop_sql.providers.snapshot import Snapshot
-from nyop_sql.sources.table import Progress, Source
+from nyop_sql.sources.table import Source
 from nyop_sql.spec.model import ProviderSpec
 from nyop_sql.support.cache import digest
 from nyop_sql.support.connections import connect, is_ours
@@ -53,13 +47,7 @@ class Publisher:
     store: Store
     engine: Engine
     sources: Callable[[], Mapping[str, Source]]
-    open: Callable[[ProviderSpec, Mapping[str, Source], Collection[str]], Snapshot]
-
-    @property
-    def reading_options(self) -> str:
-        spec = self.spec
-        tables = msgspec.to_builtins(dict(spec.tables))
-        return digest(tables, spec.key, spec.last_updated, spec.removed, spec.timezone)
+    open: Opener
 
     def look(self, sources: Mapping[str, Source] | InputError) -> str:
         """Names the state of the source and of all that decides what becomes of it."""
@@ -69,7 +57,7 @@ class Publisher:
             states = [source.revision() for source in sources.values()]
         except InputError as error:
             states = [str(error)]
-        return digest(self.reading_options, self.spec.checks, states)
+        return digest(reading_options(self.spec), self.spec.checks, states)
 
     def found_sources(self) -> Mapping[str, Source] | InputError:
         try:
@@ -105,16 +93,6 @@ def _own_engine(engine: Engine) -> Iterator[DuckDBEngine]:
             yield DuckDBEngine(con)
 
 
-@dataclass(frozen=True)
-class _Proposal:
-    state: State
-    kinds: ColumnTypes
-    differences: Differences
-    counts: dict[str, int]
-    earlier: Head | None
-    """The edition that it follows. None if it begins the store."""
-
-
 class _Attempt:
     def __init__(
         self,
@@ -125,10 +103,11 @@ class _Attempt:
         accept: bool,
     ) -> None:
         self._publisher, self._spec, self._store = publisher, publisher.spec, publisher.store
-        self._writer, self._engine, self._at, self._accept = writer, engine, at, accept
+        self._writer, self._at, self._accept = writer, at, accept
         self._head = self._brought_up_to_date(self._store.head())
-        self._mark: dict[str, Any] = {"options": publisher.reading_options}
-        self._doubts: list[Problem] = []
+        self._proposer = Proposer(
+            self._spec, self._store, self._head, publisher.open, engine, writer.scratch
+        )
 
     def run(self) -> Outcome:
         sources, head = self._publisher.found_sources(), self._head
@@ -137,7 +116,7 @@ class _Attempt:
             try:
                 if isinstance(sources, InputError):
                     raise sources
-                proposal = self._propose(sources)
+                proposal = self._proposer.propose(sources)
                 outcome = self._judge(proposal) if proposal else None
             finally:
                 if self._publisher.look(sources) != look:
@@ -146,7 +125,9 @@ class _Attempt:
         except InputError as error:
             if not (head and self._spec.checks) or isinstance(error, TimingError):
                 raise
-            outcome = self._holding(head, None, [Problem("unreadable", str(error)), *self._doubts])
+            outcome = self._holding(
+                head, None, [Problem("unreadable", str(error)), *self._proposer.doubts]
+            )
         if outcome is None:
             assert head is not None
             outcome = Outcome(replace(head, held=None), _unchanged(head))
@@ -155,7 +136,7 @@ class _Attempt:
     def _commit(self, outcome: Outcome, look: str) -> Outcome:
         head, last = replace(outcome.head, looked_at=look), self._head
         if head != last or not head.held:
-            head = self._store.commit(head, **({} if head.held else {"mark": self._mark}))
+            head = self._store.commit(head, **({} if head.held else {"mark": self._proposer.mark}))
         if self._writer.needs_compacting(head):
             try:
                 head = self._store.commit(self._writer.compacted(head))
@@ -175,84 +156,11 @@ class _Attempt:
                 "made at this moment.",
                 *(self._spec.name, words.time(head.edition.time)),
             )
-            head = self._store.commit(self._writer.redated(head, min(now, self._at or now) - 1))
+            time = max([min(now, self._at or now) - 1, *(earlier + 1 for earlier in before)])
+            head = self._store.commit(self._writer.redated(head, time))
         return head
 
-    def _propose(self, sources: Mapping[str, Source]) -> _Proposal | None:
-        """None if the source is as it was."""
-        spec, before = self._spec, self._store.mark() or {}
-        self._mark["sources"] = [type(source).__name__ for source in sources.values()]
-        is_known = self._head and all(before.get(n) == self._mark[n] for n in self._mark)
-        marks = before["tables"] if is_known else {}
-        found = {name: source.since(marks.get(name)) for name, source in sources.items()}
-        for file in (file for one in found.values() for file in one.cut_short if spec.checks):
-            text = f"{file} ends inside a row, as if its export was cut short."
-            self._doubts.append(Problem("cut_short", text, file))
-        proposal, is_unchanged = None, False
-        if is_known:
-            is_unchanged = all(one.is_unchanged for one in found.values())
-            # Rows of a join, or marks of removal, can change records that came before.
-            if not is_unchanged and len(found) == 1 and not spec.removed:
-                proposal = self._propose_added(*next(iter(found.items())))
-        tables = {}
-        if not (proposal or is_unchanged):
-            snapshot = self._open(sources)
-            proposal, tables = self._compare(snapshot, is_whole=True), snapshot.whole_tables
-        self._mark["tables"] = {name: one.mark(tables.get(name)) for name, one in found.items()}
-        return proposal
-
-    def _propose_added(self, table: str, progress: Progress) -> _Proposal | None:
-        with suppress(InputError):  # The whole table will tell what is wrong, if anything.
-            if rows := progress.added(self._writer.scratch / "added"):
-                snapshot = self._open({table: rows})
-                proposal = self._compare(snapshot, is_whole=False)
-                counts = proposal.counts
-                repeats = snapshot.profile.records > counts["new"] + counts["changed"]
-                if not counts["unordered"] and (self._spec.checks or not repeats):
-                    return proposal
-        return None
-
-    def _open(self, sources: Mapping[str, Source]) -> Snapshot:
-        spec, stored = self._spec, self._head.columns if self._head else ()
-        try:
-            return self._publisher.open(spec, sources, stored)
-        except RepeatError:
-            if not spec.checks:
-                raise
-        # A day that was sent twice is no reason to hold the next ones.
-        tables = {name: replace(table, distinct=True) for name, table in spec.tables.items()}
-        return self._publisher.open(with_fields(spec, tables=tables), sources, stored)
-
-    def _compare(self, snapshot: Snapshot, *, is_whole: bool) -> _Proposal:
-        engine, head, scratch = self._engine, self._head, self._writer.scratch
-        state = state_of(snapshot, head, engine, scratch)
-        if head and sorted(map(str.casefold, head.key)) != sorted(map(str.casefold, state.key)):
-            if self._spec.ingest:
-                raise InputError(
-                    f"The versions of {self._spec.name} were stored with the key "
-                    f"{', '.join(head.key)}. Change the key back, or move {self._store.folder} "
-                    "away to start a new history."
-                )
-            head, state = None, state_of(snapshot, None, engine, scratch)
-        if head is None:
-            differences = Differences.all_new(engine, state)
-            kinds = ColumnTypes(state.columns, state.columns, [])
-        else:
-            kinds = column_types_of(
-                state, StoredRows(self._store.folder, head, head.columns), engine
-            )
-            if kinds.changed and not self._spec.checks:
-                name, new = kinds.changed[0], state.columns[kinds.changed[0]]
-                raise InputError(
-                    f"Column {name!r} held {head.columns[name]} and now holds {new}, which would "
-                    "change all its history. Correct the file, or set "
-                    f'types = {{ "{name}" = "{new}" }}.'
-                )
-            stored = StoredRows(self._store.folder, head, kinds.stored)
-            differences = Differences.between(engine, stored, state, scratch, is_whole=is_whole)
-        return _Proposal(state, kinds, differences, differences.counts(), head)
-
-    def _judge(self, proposal: _Proposal) -> Outcome:
+    def _judge(self, proposal: Proposal) -> Outcome:
         state, earlier, last, counts = proposal.state, proposal.earlier, self._head, proposal.counts
         before = earlier.edition.records if earlier else 0
         after = last.edition.time + 1 if last else 0
@@ -261,7 +169,10 @@ class _Attempt:
             time=max(_clock(), after) if self._at is None else self._at,
             columns=proposal.kinds.present,
             records=before + counts["new"] - counts["removed"],
-            **{name: counts[name] for name in ("new", "changed", "removed", "revised")},  # type: ignore[arg-type]
+            new=counts["new"],
+            changed=counts["changed"],
+            removed=counts["removed"],
+            revised=counts["revised"],
         )
         is_other = edition.new or edition.changed or edition.removed
         if earlier and not is_other and earlier.edition.columns.keys() == edition.columns.keys():
@@ -273,7 +184,7 @@ class _Attempt:
                 f"{self._spec.name} was ingested as of {words.time(last.edition.time)}, and that "
                 "history can't change. Use a later --now."
             )
-        problems = list(self._doubts)
+        problems = list(self._proposer.doubts)
         if wanted := self._spec.checks:
             facts = checks.measured(proposal.differences, state)
             blanks, magnitudes = checks.usual_facts(facts, state)
@@ -284,9 +195,7 @@ class _Attempt:
                 found = stored, recent, state, proposal.differences, facts, edition
                 problems += checks.Checker(wanted, *found).problems(proposal.kinds.changed)
         if problems and not self._is_accepted(problems):
-            if last is None:
-                fix = "Export it again, or sell it as it is with `nyop-sql ingest --accept`."
-                raise InputError(f"{problems[0].text} {fix}")
+            assert last is not None  # The first state has nothing to differ from.
             return self._holding(last, edition, problems)
         edition = replace(edition, accepted=bool(problems))
         return Outcome(self._with_edition(proposal, edition), edition)
@@ -302,7 +211,7 @@ class _Attempt:
         since = head.held.since if head.held else self._at or _clock()
         return Outcome(replace(head, held=Held(since, problems)), found or _unchanged(head))
 
-    def _with_edition(self, proposal: _Proposal, edition: Edition) -> Head:
+    def _with_edition(self, proposal: Proposal, edition: Edition) -> Head:
         state, earlier, columns = proposal.state, proposal.earlier, proposal.kinds.stored
         stored, files = None, []
         if earlier:
