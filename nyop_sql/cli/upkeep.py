@@ -1,5 +1,6 @@
 """The commands that keep a market, its ledger and its stored data in order."""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -97,7 +98,11 @@ def status(shop: ShopFolder, now: options.Now = None, as_json: AsJson = False) -
     """
     from nyop_sql.service.status import status_at
 
-    found = status_at(shop.market or Path(), now)
+    logging.disable(logging.WARNING)  # Or cron would mail each note on a file, every time.
+    try:
+        found = status_at(shop.market or Path(), now)
+    finally:
+        logging.disable(logging.NOTSET)
     show(found, as_json)
     if not found.ok:
         raise SystemExit(1)

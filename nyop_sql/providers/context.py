@@ -53,6 +53,8 @@ class Provider:
     latest: tuple[list[str], Snapshot] | None = None
     """A snapshot, and the stamps of its sources."""
     failure: _Failure | None = None
+    unstored: str | None = None
+    """Why the last try to make its edition unasked has failed."""
     opening: threading.Lock = field(default_factory=threading.Lock)
 
 
@@ -132,17 +134,19 @@ class MarketContext:
 
     def catch_up(self, provider: str) -> bool:
         """Make an edition that is due. If that fails, the last one stays on sale."""
-        if not (spec := self.providers[provider].spec).ingests_unasked:
+        one = self.providers[provider]
+        if not one.spec.ingests_unasked:
             return False
         from nyop_sql.providers.editions.watching import catch_up
 
         try:
-            return catch_up(self.publisher(provider))
+            has_looked, one.unstored = catch_up(self.publisher(provider)), None
         except NyopError as error:
-            if not can_be_sold(spec, self.store(provider).head()):
+            if not can_be_sold(one.spec, self.store(provider).head()):
                 raise
-            self._tell(f"{provider} has no new edition: {error}")
-            return False
+            has_looked, one.unstored = False, f"{provider} has no new edition. {error}"
+            self._tell(one.unstored)
+        return has_looked
 
     def publisher(self, provider: str) -> "Publisher":
         from nyop_sql.providers.editions.making import Publisher

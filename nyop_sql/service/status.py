@@ -88,6 +88,7 @@ def _provider(name: str, market: MarketContext, provider: str, moment: datetime 
     except (NyopError, OSError) as error:
         return _entry(name, provider, "closed", [f"{provider} can't sell. {error}"])
     held = hold_text(provider, head) if head and spec.checks else None
+    held = market.providers[provider].unstored or held
     reasons = [*([held] if held else []), *([f"{provider}: {late}"] if late else [])]
     entry = _entry(name, provider, "held" if held else "late" if late else "ok", reasons)
     entry["records"] = head.edition.records if head else snapshot.profile.records

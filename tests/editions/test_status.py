@@ -1,3 +1,5 @@
+import errno
+import os
 import time
 from datetime import UTC, datetime
 
@@ -7,6 +9,7 @@ from driving import run
 from shop_server import Caller, Seller
 
 from nyop_sql.providers.editions.rhythm import rhythm_of
+from nyop_sql.providers.editions.store import Store
 from nyop_sql.service import watcher
 from nyop_sql.shop import shop as shop_module
 from nyop_sql.support.times import from_micros, to_micros
@@ -119,3 +122,18 @@ def test_a_shop_makes_editions_by_itself_and_tells_only_the_seller_why(feed, mon
         assert "is late" in buyer.quote(1000, "nyop")["warnings"][0]
         for page in ("/", "/markets/nyop"):
             assert "is late" in buyer.http.get(shop.url + page).text
+
+
+def test_an_edition_that_cannot_be_stored_leaves_the_last_on_sale_and_shows(feed, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    feed.ingest(prices(range(5)))
+    feed.export(prices(range(6)))
+    with monkeypatch.context() as patch:
+        patch.setattr(Store, "add", full)
+        assert len(feed.sold()) == 60
+        told = run("status", status=1)
+        assert "No space left on device. The last one stays on sale" in told.stdout
+        assert told.stderr == ""
+    assert (len(feed.sold()), feed.market.status().ok) == (72, True)
