@@ -169,3 +169,16 @@ def test_a_store_of_format_1_is_sold_as_it_is_and_migrates_whole(
     monkeypatch.setattr(store.time, "time", lambda: later)
     opened.ingest()
     assert not (folder / "format-1.parquet").exists()
+
+
+@pytest.mark.parametrize(("stores", "mode"), [("editions", ""), ("versions", "ingest = true")])
+def test_a_store_of_format_2_opens_whole_and_goes_on(feed, stores, mode):
+    """It has four editions of a rolling window, a compaction and a hold. It is never made again."""
+    shutil.copytree(FROZEN / "format_2_editions" / stores, feed.folder / ".nyop" / stores)
+    feed.price(f"{CHECKED}\n{mode}").export(prices(range(3, 5)))
+    assert as_set(feed.sold()) == as_set(prices(range(3, 9)))
+    (found,) = feed.market.status()["providers"]
+    assert (found["state"], found["edition"], found["held_since"][:10]) == ("held", 4, "2024-01-11")
+    assert feed.ingest(prices(range(4, 10)))["edition"] == 5
+    for first in range(5):
+        assert as_set(feed.edition(first + 1)) == as_set(prices(range(first, first + 6)))
