@@ -57,6 +57,13 @@ def public_errors() -> Iterator[None]:
         raise
 
 
+def is_disk_full(reason: object) -> bool:
+    """Libraries pass the system's words on, and not its error number."""
+    return any(
+        text in str(reason) for text in ("No space left", "quota exceeded", "File too large")
+    )
+
+
 def not_found(what: str) -> InputError:
     return InputError(f"There is no {what}.", code="not_found", public=True)
 

@@ -5,6 +5,7 @@ import os
 import shutil
 import sqlite3
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from nyop_sql.support.cache import Cache, sha256
 from nyop_sql.support.state import SECRET_VARIABLE
 
 _MARK = "RESTORING.txt"
+_FLUSHES_AT_ONCE = 8  # The disk then commits several together.
 _HOW_TO_RESTORE = """\
 This is a backup made by `nyop-sql backup`. Keep it private: it has the secret and sold data.
 
@@ -120,34 +122,44 @@ def _check_target(ledger: Ledger, target: Path) -> None:
 def _copy_products(ledger: Path, source: Path, target: Path, result: Backup) -> None:
     """The oldest first. `prune` marks the newest first, so none is copied without its base."""
     target.mkdir(mode=0o700, exist_ok=True)
-    with closing(sqlite3.connect(ledger)) as con:
+    with (
+        closing(sqlite3.connect(ledger)) as con,
+        tempfile.TemporaryDirectory(dir=target.parent, prefix=".nyop-partial-") as scratch,
+        ThreadPoolExecutor(_FLUSHES_AT_ONCE) as threads,
+    ):
+        kept = []
         for number, uuid, checksums in con.execute(_PRODUCTS):
             result["orders"] += 1
             if (target / uuid).exists():
                 continue
-            size = _copy_product(source / uuid, target / uuid, json.loads(checksums))
-            result["bytes"] += size or 0
-            result["damaged"] += [f"order-{number}"] * (size is None)
+            if _copy_product(source / uuid, draft := Path(scratch, uuid), json.loads(checksums)):
+                kept.append(threads.submit(_keep, draft, target / uuid))
+            else:
+                result["damaged"].append(f"order-{number}")
+        result["bytes"] += sum(size.result() for size in kept)
     flush(target)
 
 
-def _copy_product(source: Path, target: Path, checksums: dict[str, str]) -> int | None:
-    """The bytes copied, or None if the product isn't as it was sold."""
-    with tempfile.TemporaryDirectory(dir=target.parent.parent, prefix=".nyop-partial-") as scratch:
-        draft = Path(scratch, "product")
+def _copy_product(source: Path, draft: Path, checksums: dict[str, str]) -> bool:
+    """False if the product isn't as it was sold."""
+    draft.mkdir(mode=0o700)
+    with suppress(FileNotFoundError):
+        for name in checksums:
+            shutil.copy(source / name, draft)
+    if {file.name: sha256(file) for file in draft.iterdir()} != checksums:
+        if not (source / PRUNED).exists():
+            return False
+        shutil.rmtree(draft)
         draft.mkdir(mode=0o700)
-        with suppress(FileNotFoundError):
-            for name in checksums:
-                shutil.copy(source / name, draft)
-        if {file.name: sha256(file) for file in draft.iterdir()} != checksums:
-            if not (source / PRUNED).exists():
-                return None
-            shutil.rmtree(draft)
-            draft.mkdir(mode=0o700)
-        if (source / PRUNED).exists():
-            (draft / PRUNED).touch()
-        size = sum(file.stat().st_size for file in draft.iterdir())
-        for path in (*draft.iterdir(), draft):
-            flush(path)
-        draft.rename(target)
+    if (source / PRUNED).exists():
+        (draft / PRUNED).touch()
+    return True
+
+
+def _keep(draft: Path, target: Path) -> int:
+    """Returns its bytes."""
+    size = sum(file.stat().st_size for file in draft.iterdir())
+    for path in (*draft.iterdir(), draft):
+        flush(path)
+    draft.rename(target)
     return size

@@ -11,7 +11,7 @@ import duckdb
 from sqlglot import exp
 
 from nyop_sql.engines.base import Rows
-from nyop_sql.errors import InputError, NyopError, resolve
+from nyop_sql.errors import InputError, NyopError, is_disk_full, resolve
 from nyop_sql.sources.notes import AmbiguousError, Notes
 from nyop_sql.spec.table_options import TableOptions
 from nyop_sql.support import nodes
@@ -96,7 +96,7 @@ def blaming(culprit: str) -> Iterator[None]:
         raise
     except (OSError, duckdb.Error) as error:
         reason = getattr(error, "strerror", None) or str(error).partition("\n")[0]
-        if "No space left" in reason:
+        if is_disk_full(reason):
             raise NyopError(f"The disk is too full to stage {culprit}. Free some space.") from error
         raise InputError(f"{culprit}: {reason.rstrip('.')}.") from error
 

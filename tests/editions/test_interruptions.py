@@ -55,7 +55,7 @@ def test_the_last_edition_stays_on_sale_and_nothing_is_lost(copy, fault, every):
         if step in ("rename", "commit", "after rename") or steps[point - 2] == "commit"
     ]
     stored = set()
-    for point in [*points[::every], len(steps)]:
+    for point in {*points[::every], len(steps)}:
         feed = copy(point)
         (code,) = processes.together(processes.work_until, [(feed.folder, "ingest", point, fault)])
         assert code in ([-signal.SIGKILL] if fault == "kill" else [0, processes.EXPLAINED])

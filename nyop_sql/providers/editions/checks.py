@@ -198,9 +198,11 @@ class Checker:
             return Problem("jump", text, name, steps)
         sizes = [one.magnitudes[name] for one in self._alike() if name in one.magnitudes]
         size = self.edition.magnitudes.get(name)
-        if size is None or not sizes or min(sizes) - limit <= size <= max(sizes) + limit:
+        if size is None or not sizes or min(sizes) - limit / 2 <= size <= max(sizes) + limit / 2:
             return None
         count, step = int(self.facts["sizes", name]), size - statistics.median(sizes)
+        if abs(step) <= limit:
+            return None
         text = f"The {count:,} new values in {excerpt(name)} are {_times(step)} the usual size."
         return Problem("jump", text, name, count)
 

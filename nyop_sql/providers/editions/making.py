@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from nyop_sql.display import words
 from nyop_sql.engines.base import Engine
 from nyop_sql.engines.duckdb import DuckDBEngine
-from nyop_sql.errors import InputError, NyopError
+from nyop_sql.errors import InputError, NyopError, is_disk_full
 from nyop_sql.providers.editions import checks, format_1, rhythm
 from nyop_sql.providers.editions.compaction import Writer
 from nyop_sql.providers.editions.proposal import Opener, Proposal, Proposer, reading_options
@@ -74,7 +74,7 @@ class Publisher:
                 return _Attempt(self, Writer(self.store, engine, scratch), engine, at, accept).run()
         except (OSError, NyopError) as error:
             reason = error.strerror if isinstance(error, OSError) else None
-            if reason is None and not any(s in str(error) for s in ("No space", "File too large")):
+            if reason is None and not is_disk_full(error):
                 raise
             raise NyopError(
                 f"Can't store the edition of {self.spec.name} in {self.store.folder}: "

@@ -12,7 +12,7 @@ from typing import Any
 import msgspec
 
 from nyop_sql.engines.duckdb import DuckDBEngine
-from nyop_sql.errors import InputError, NyopError
+from nyop_sql.errors import InputError, NyopError, is_disk_full
 from nyop_sql.sources.files import Files
 from nyop_sql.sources.option_values import refuse_file_options
 from nyop_sql.sources.table import Source, SourceTable
@@ -121,6 +121,6 @@ def failing_as(what: str, advice: str) -> Iterator[None]:
         reason = (
             " ".join(without_secrets(str(error)).split())[:400].rstrip(".") or type(error).__name__
         )
-        if "No space left" in reason:
+        if is_disk_full(reason):
             raise NyopError(f"The disk is too full to copy {what}. Free some space.") from None
         raise NyopError(f"Can't read {what}: {reason}. {advice}") from None
