@@ -8,6 +8,7 @@ if __name__ == "__main__":
     import delivery
     import editions
     import ledger
+    import reading
     import shop
     import solver
     import spark
@@ -18,4 +19,5 @@ if __name__ == "__main__":
     options = parser.parse_args()
     flags = ["--quick"] * options.quick + ["--update-docs"] * options.update_docs
     parts = [solver, delivery, editions, shop, ledger, tuning, *[spark] * options.spark]
+    reading.main(["--quick"] * options.quick)  # Its page also has the figures of another checkout.
     sys.exit(max(part.main(flags) for part in parts))

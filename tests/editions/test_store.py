@@ -182,3 +182,11 @@ def test_a_store_of_format_2_opens_whole_and_goes_on(feed, stores, mode):
     assert feed.ingest(prices(range(4, 10)))["edition"] == 5
     for first in range(5):
         assert as_set(feed.edition(first + 1)) == as_set(prices(range(first, first + 6)))
+
+
+def test_a_key_that_was_stored_as_text_does_not_turn_into_times(feed):
+    as_text = 'path = "prices.csv"\ntypes = { at = "text" }'
+    feed.price('key = "at"\ningest = true', as_text).ingest("at,x\n2024-06-01 10:00 CEST,1\n")
+    with pytest.raises(InputError, match='"at" = "text"'):
+        feed.price('key = "at"\ningest = true').ingest()
+    assert feed.price('key = "at"\ningest = true', as_text).ingest()["unchanged"] == 1

@@ -23,6 +23,8 @@ from nyop_sql.support.types import Kind
 OWN_TIME = f"{HELPER_PREFIX}own_time"
 """A row's `last_updated`, in microseconds."""
 _AFTER_ALL_TIMES = 2**62
+_TIMES_OF_DAY = (Kind.WALL_TIME, Kind.INSTANT)
+"""As text, they are seldom spelled as their file did."""
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,12 @@ def column_types_of(state: State, rows: StoredRows, engine: DuckDBEngine) -> Col
             continue
         if is_empty(state.rows, name):
             present[name] = last
+        elif name in head.key and old == types.TEXT and types.kind_of(new) in _TIMES_OF_DAY:
+            raise InputError(
+                f"The key {name!r} was stored as text and is now read as {new}, so every record "
+                f'would count as new. Set the table\'s types = {{ "{name}" = "text" }}, or move '
+                f"{rows.folder} away to start anew."
+            )
         elif is_empty(rows.versions(), name):
             stored[name] = new
         else:
