@@ -216,6 +216,8 @@ class Market(Result):
         refresh: bool = False,
         changes: bool = False,
         dry_run: bool = False,
+        max_charge: Amount | None = None,
+        accept_terms: bool = False,
         now: _Time | None = None,
         idempotency_key: str | None = None,
         escape_formulas: bool = False,
@@ -225,17 +227,29 @@ class Market(Result):
         With `refresh`, a new order for today's data on the same terms, charged by the share of
         rows with a new true value. `dry_run` gives its charge, and orders and writes nothing.
         With `changes`, the file of a refresh has only the new, changed and removed records.
+        A charge above `max_charge` raises `NoOfferError`. The licence stays the order's, unless
+        you `accept_terms`. If nothing has changed, no order is made and the result is `unchanged`.
         """
         from nyop_sql.sales.export import Delivery
         from nyop_sql.service.purchases import Purchases
 
         if refresh:
-            request = OPERATOR.request(self._context, {"now": now}, order=self._number(order))
+            request = OPERATOR.request(
+                self._context,
+                {"now": now},
+                order=self._number(order),
+                max_charge=max_charge,
+                accept_terms=accept_terms,
+            )
             how = output, escape_formulas, changes
             return self._order(OPERATOR, request, idempotency_key, *how, dry_run=dry_run)
         if now is not None or idempotency_key is not None or dry_run:
             raise InputError(
                 "--dry-run, --now and --idempotency-key go with --refresh. Add it, or drop them."
+            )
+        if max_charge is not None or accept_terms:
+            raise InputError(
+                "--max-charge and --accept-terms go with --refresh. Add it, or drop them."
             )
         to = Delivery(output, escape_formulas, changes)
         return Purchases(self._context).deliver(OPERATOR, _id(order), to)
@@ -247,12 +261,21 @@ class Market(Result):
         output: Output | None = None,
         *,
         dry_run: bool = False,
+        max_charge: Amount | None = None,
+        accept_terms: bool = False,
         idempotency_key: str | None = None,
         escape_formulas: bool = False,
         **wishes: Unpack[Wishes],
     ) -> "Order":
         """A better product for the new total `bid`, charging only what isn't paid yet."""
-        request = OPERATOR.request(self._context, wishes, bid=bid, order=self._number(order))
+        request = OPERATOR.request(
+            self._context,
+            wishes,
+            bid=bid,
+            order=self._number(order),
+            max_charge=max_charge,
+            accept_terms=accept_terms,
+        )
         how = output, escape_formulas
         return self._order(OPERATOR, request, idempotency_key, *how, dry_run=dry_run)
 

@@ -1,10 +1,11 @@
 """Two states of a table, compared record by record. Equal hashes are never taken for equal rows."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sqlglot import exp
 
+from nyop_sql.adaptation import retyping
 from nyop_sql.support import nodes, types
 from nyop_sql.support.nodes import Node
 
@@ -22,6 +23,8 @@ class Comparison:
     new: str = "new"
     old: str = "old"
     """What the query calls the two sides."""
+    retyped: Mapping[str, Collection[str]] = field(default_factory=dict)
+    """The columns whose type is not the same on both sides, with the types that each has had."""
 
     def same_record(self) -> Node:
         return nodes.all_of(
@@ -33,6 +36,8 @@ class Comparison:
 
     def same_cell(self, name: str) -> Node:
         new, old = (nodes.column(name, side) for side in (self.new, self.old))
+        if name in self.retyped:
+            return exp.Paren(this=retyping.same_value(new, old, self.retyped[name]))
         # SQL calls some different values equal, such as 30 days and a month.
         if not types.survives_parquet(kind := self.columns[name]):
             new, old = (types.stable_text(value, kind) for value in (new, old))
@@ -55,7 +60,17 @@ class Comparison:
     def latest(self, name: str) -> Node:
         """The new cell, or for a removed record the old one."""
         new, old = (nodes.column(name, side) for side in (self.new, self.old))
+        if name in self.retyped:
+            old = nodes.cast(retyping.as_text(old), self.columns[name], or_null=True)
         return types.either(self.lacks(self.new), old, new, self.columns.get(name, ""))
+
+    def removed(self, old: exp.Query, new: exp.Query) -> exp.Select:
+        """The old rows whose key the new ones lack. Only that key is read of those."""
+        query = nodes.select_all(old.subquery(self.old))
+        query.set(
+            "joins", [exp.Join(this=new.subquery(self.new), on=self.same_record(), kind="ANTI")]
+        )
+        return query
 
     def changes(
         self, old: exp.Query, new: exp.Query, cells: Mapping[str, Node], *, removals: bool = True

@@ -1,6 +1,6 @@
 """Which cells of a product are true, and which of those are new to the buyer."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from sqlglot import exp
@@ -58,6 +58,32 @@ def changed_rows(plan: Plan) -> Plan | None:
 
     first = Step("changed_rows", tuple(plan.versions.universal.columns), where=differs)
     return replace(plan.with_ranks(), steps=(first, *plan.steps), earlier=None)
+
+
+def with_losses(plan: Plan, names: Iterable[str]) -> tuple[Plan, Node]:
+    """The plan with `carried_names`, and whether a row of the buyer's loses none of its values."""
+    held, own = plan.held, [name for name in names if name not in ranks.HELPERS]
+    assert held is not None
+    losses = []
+    for name in (name for name in plan.values if name in held.columns):
+        drawing = (s.spares for s in plan.steps if s.draws and s.spares and name in s.changes)
+        drawn = [spared.includes(name).not_() for spared in drawing]
+        is_lacking = nodes.any_of([nodes.is_null(nodes.column(name)), *drawn])
+        losses.append(nodes.all_of([nodes.column(held.had_flag(name)), is_lacking]))
+    is_whole = nodes.when(
+        nodes.column(IS_INTACT).not_(),
+        nodes.any_of(losses or [exp.false()]).not_(),
+        nodes.column(IS_INTACT),
+    )
+    plan = replace(plan.with_ranks(), carried=lambda: {_original(n): nodes.column(n) for n in own})
+    return plan, is_whole
+
+
+def carried_names(names: Iterable[str]) -> dict[str, Node]:
+    """A row's names as they are, even if a step masks them."""
+    return {
+        name: nodes.column(name if name in ranks.HELPERS else _original(name)) for name in names
+    }
 
 
 def is_changed(plan: Plan) -> Node:

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any, Literal
 
 from nyop_sql.books.database import Connection
@@ -9,6 +10,7 @@ from nyop_sql.support.times import timestamp
 
 EventKind = Literal[
     "order",
+    "refresh_unchanged",
     "credit",
     "debit",
     "refund",
@@ -35,6 +37,14 @@ class Event:
 def record(con: Connection, kind: EventKind, actor: str, **facts: object) -> None:
     values = timestamp(), kind, actor, json.dumps(facts)
     con.execute("INSERT INTO events VALUES (NULL, ?, ?, ?, ?)", values)
+
+
+def orders_found_unchanged(con: Connection, since: datetime) -> set[int]:
+    sql = (
+        "SELECT json_extract(facts, '$.order') FROM events "
+        "WHERE kind = 'refresh_unchanged' AND created >= ?"
+    )
+    return {number for (number,) in con.execute(sql, (timestamp(since),))}
 
 
 def after(con: Connection, number: int, most: int = 1000) -> list[Event]:

@@ -46,6 +46,13 @@ class FollowUpOptions(SaleOptions):
     dry_run: Annotated[
         bool, Option("--dry-run", help="Show the charge, and order and write nothing.")
     ] = False
+    max_charge: Annotated[
+        str | None,
+        option("Above this charge, order nothing and exit with 3.", "AMOUNT", "--max-charge"),
+    ] = None
+    accept_terms: Annotated[
+        bool, Option("--accept-terms", help="Take today's terms of use in place of the order's.")
+    ] = False
 
     def __post_init__(self) -> None:
         if self.output is None and not self.dry_run:
@@ -54,6 +61,9 @@ class FollowUpOptions(SaleOptions):
     def for_shop(self) -> dict[str, Any]:
         """There a dry run is a quote."""
         return {name: value for name, value in vars(self).items() if name != "dry_run"}
+
+    def for_quote(self) -> dict[str, Any]:
+        return {"max_charge": self.max_charge, "accept_terms": self.accept_terms}
 
 
 def buy(
@@ -145,7 +155,7 @@ def deliver(
       nyop-sql deliver order-1 -o again.csv
       nyop-sql deliver order-1 --refresh --dry-run
       nyop-sql deliver order-1 --refresh -o today.parquet
-      nyop-sql deliver order-1 --refresh --changes -o changes.parquet
+      nyop-sql deliver order-1 --refresh --changes --max-charge 20 -o changes.parquet
     """
     if remote.shop is not None:
         bought = remote.open(place, data, now=now).order(order)
@@ -179,7 +189,7 @@ def upgrade(
         wishes = shop_wishes(buyer)
         bought = remote.open(place, data, provider=wishes.pop("provider")).order(order)
         if to.dry_run:
-            show(bought.quote_upgrade(bid, **wishes), as_json)
+            show(bought.quote_upgrade(bid, **to.for_quote(), **wishes), as_json)
         else:
             _show_delivery(bought.upgrade(bid, **to.for_shop(), **wishes), to.output, as_json)
         return
@@ -192,18 +202,22 @@ def _deliver_from_shop(
     order: "ShopOrder", to: FollowUpOptions, refresh: bool, changes: bool, as_json: bool
 ) -> None:
     if refresh and to.dry_run:
-        show(order.quote_refresh(), as_json)
+        show(order.quote_refresh(**to.for_quote()), as_json)
     elif refresh:
         _show_delivery(order.refresh(**to.for_shop(), changes=changes), to.output, as_json)
     elif to.output is None or to.dry_run or to.idempotency_key is not None:
         raise InputError("--dry-run and --idempotency-key go with --refresh. Add it, or drop them.")
+    elif to.max_charge is not None or to.accept_terms:
+        raise InputError("--max-charge and --accept-terms go with --refresh. Add it, or drop them.")
     else:
         order.download(to.output, escape_formulas=to.escape_formulas, changes=changes)
         _show_delivery(order, to.output, as_json)
 
 
 def _show_delivery(order: "Order | ShopOrder", output: Path | None, as_json: bool) -> None:
-    if order.contract:
+    if order.contract and order.unchanged:
+        tell(f"{output} is up to date, with {order.contract.name} beside it.")
+    elif order.contract:
         tell(f"Wrote {output}, and {order.contract.name} beside it.")
     show(order, as_json)
 

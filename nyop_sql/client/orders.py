@@ -21,7 +21,9 @@ from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError, NoOfferError, NyopError
 from nyop_sql.offers.request import Amount, Wishes
 from nyop_sql.pricing.money import amount
+from nyop_sql.sales.contracts.claims import holds_changes_of
 from nyop_sql.sales.contracts.contract import contract_path
+from nyop_sql.spec.offer import licence_notice, unchanged_notice
 from nyop_sql.spec.values import parse_cents
 from nyop_sql.support import nodes
 from nyop_sql.support.connections import connect
@@ -44,6 +46,10 @@ class _Offer(Result):
         self.share: float | None = data.get("share")
         self.warnings: list[str] = data["warnings"]
         self.licence: str | None = data.get("licence")
+        self.new_licence: str | None = data.get("new_licence")
+        """The market's terms today, if they differ from the `licence` that is kept."""
+        self.unchanged: bool = data.get("unchanged", False)
+        """It is a refresh that finds nothing to change, and so makes no order."""
         self.kind: str = data.get("kind", "buy")
         self.parent: str | None = data.get("parent")
 
@@ -96,7 +102,9 @@ class ShopQuote(_Offer):
             Heading(f"For {what}, {self.provider} offers this:"),
             *wording.offer_blocks(self._json),
             f"Nothing was ordered. You would pay {self.charged:,} {self.currency}.{more}",
+            *([unchanged_notice(self.parent)] if self.unchanged else []),
             *([f"Buying accepts these terms: {self.licence}"] if self.licence else []),
+            *licence_notice(self._json),
         ]
 
 
@@ -121,7 +129,11 @@ class ShopOrder(_Offer):
     ) -> Self:
         """Write it in the format of the suffix, with its contract beside it. This is free."""
         target = checked_output(output)
-        download(self._shop, self.id, target, escape_formulas=escape_formulas, changes=changes)
+        switches = {"escape_formulas": escape_formulas, "changes": changes}
+        if not (changes and self.unchanged):
+            download(self._shop, self.id, target, **switches)
+        elif not holds_changes_of(target, self.id):
+            download(self._shop, self.id, target, **switches, unchanged=True)
         self.file, self.contract = target, contract_path(target)
         self._json |= {"new": self.is_new, "file": target.name, "contract": self.contract.name}
         return self
@@ -142,32 +154,48 @@ class ShopOrder(_Offer):
     def pl(self) -> Any:
         return to_polars(self.relation())
 
-    def quote_upgrade(self, bid: Amount, **wishes: Unpack[Wishes]) -> ShopQuote:
+    def quote_upgrade(
+        self,
+        bid: Amount,
+        *,
+        max_charge: Amount | None = None,
+        accept_terms: bool = False,
+        **wishes: Unpack[Wishes],
+    ) -> ShopQuote:
         """A better product for the new total `bid`."""
-        return self._quote({"bid": bid, **as_body(wishes)})
+        return self._quote({"bid": bid, **as_body(wishes)}, max_charge, accept_terms)
 
-    def quote_refresh(self) -> ShopQuote:
-        """Today's data on the same terms, charged by the share of rows that are new or changed."""
-        return self._quote({"refresh": True})
+    def quote_refresh(
+        self, *, max_charge: Amount | None = None, accept_terms: bool = False
+    ) -> ShopQuote:
+        """Today's data on the same terms, charged by the share of rows that are new or changed.
+
+        A charge above `max_charge` raises `NoOfferError`. The licence stays the order's, unless
+        you `accept_terms`.
+        """
+        return self._quote({"refresh": True}, max_charge, accept_terms)
 
     def upgrade(
         self,
         bid: Amount,
         output: Output | None = None,
         *,
+        max_charge: Amount | None = None,
+        accept_terms: bool = False,
         idempotency_key: str | None = None,
         escape_formulas: bool = False,
         **wishes: Unpack[Wishes],
     ) -> "ShopOrder":
         """`quote_upgrade` and `buy` in one."""
         try:
-            quote = self.quote_upgrade(bid, **wishes)
+            quote = self.quote_upgrade(
+                bid, max_charge=max_charge, accept_terms=accept_terms, **wishes
+            )
         except NoOfferError:
             # A retry finds nothing left to buy, as its first attempt has bought it.
-            path = f"/orders?idempotency_key={segment(idempotency_key)}"
-            for data in self._shop.json(path) if idempotency_key else ():
-                if data["kind"] == "upgrade" and Decimal(data["bid"]) == _amount(bid):
-                    return _delivered(ShopOrder(self._shop, data), output, escape_formulas)
+            first = self._keyed(idempotency_key, "upgrade")
+            if first and first.bid == _amount(bid):
+                return _delivered(first, output, escape_formulas)
             raise
         return quote.buy(output, idempotency_key=idempotency_key, escape_formulas=escape_formulas)
 
@@ -175,19 +203,35 @@ class ShopOrder(_Offer):
         self,
         output: Output | None = None,
         *,
+        max_charge: Amount | None = None,
+        accept_terms: bool = False,
         idempotency_key: str | None = None,
         escape_formulas: bool = False,
         changes: bool = False,
     ) -> "ShopOrder":
         """`quote_refresh` and `buy` in one. With `changes`, the file has only what changed."""
-        return self.quote_refresh().buy(
+        try:
+            quote = self.quote_refresh(max_charge=max_charge, accept_terms=accept_terms)
+        except NoOfferError:
+            if not self._keyed(idempotency_key, "refresh"):
+                raise
+            # The key is taken, so the shop gives its order, or refuses another request.
+            quote = self.quote_refresh(accept_terms=accept_terms)
+        return quote.buy(
             output,
             idempotency_key=idempotency_key,
             escape_formulas=escape_formulas,
             changes=changes,
         )
 
-    def _quote(self, body: dict[str, Any]) -> ShopQuote:
+    def _keyed(self, key: str | None, kind: str) -> "ShopOrder | None":
+        found = self._shop.json(f"/orders?idempotency_key={segment(key)}") if key else ()
+        return next((ShopOrder(self._shop, data) for data in found if data["kind"] == kind), None)
+
+    def _quote(self, body: dict[str, Any], most: Amount | None, accept_terms: bool) -> ShopQuote:
+        # Sent only if given, as a shop of an earlier release refuses them.
+        body |= {} if most is None else {"max_charge": most}
+        body |= {"accept_terms": True} if accept_terms else {}
         return ShopQuote(self._shop, self._shop.json(f"/orders/{segment(self.id)}/quotes", body))
 
     def _blocks(self) -> list[Block]:
@@ -195,10 +239,12 @@ class ShopOrder(_Offer):
         day, back = f"{self.created:%Y-%m-%d}", f" {self.refunded:,} was refunded."
         earlier = f"It was charged {charged} on {day}.{back * bool(self.refunded)}"
         earlier += " Nothing more is charged."
+        earlier = unchanged_notice(self.id) if self.unchanged else earlier
         return [
             Heading(f"{self.id}: {self.provider} to {self.buyer}"),
             *wording.offer_blocks(self._json),
             f"Charged {charged}." if self.is_new else earlier,
+            *licence_notice(self._json),
         ]
 
 

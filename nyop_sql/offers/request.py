@@ -72,6 +72,9 @@ class Request(msgspec.Struct, frozen=True, kw_only=True):
     solver: str = "dp"
     reads_scope: bool = True
     """False where the offer must not depend on the values or times in the scope."""
+    max_charge: int | None = None
+    accepts_terms: bool = False
+    """An upgrade or a refresh then has today's licence, and else that of the order before."""
 
     @property
     def kind(self) -> OrderKind:
@@ -108,6 +111,8 @@ def parse_request(
     order: int | None = None,
     reads_scope: bool = True,
     prefix: str = "--",
+    max_charge: object = None,
+    accept_terms: bool = False,
 ) -> Request:
     """`scope` needs the market. `prefix` comes before an option's name in a message."""
     values, where, now = wishes.get("scope"), wishes.get("where"), wishes.get("now")
@@ -129,6 +134,10 @@ def parse_request(
             provider=wishes.get("provider"),
             solver=resolve("solver", wishes.get("solver", "dp"), ["dp", "greedy"]),
             reads_scope=reads_scope,
+            max_charge=None
+            if max_charge is None
+            else parse_cents(max_charge, "The most to charge"),
+            accepts_terms=bool(accept_terms),
         )
 
 

@@ -4,19 +4,28 @@ DuckDB takes several times as long for a join that spills, so a large one runs i
 """
 
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from sqlglot import exp
 
 from nyop_sql.adaptation import prepared, ranks
-from nyop_sql.adaptation.holdings import Holdings
+from nyop_sql.adaptation.holdings import Holdings, Received
 from nyop_sql.adaptation.plan import Plan
-from nyop_sql.engines.base import Engine
+from nyop_sql.engines.base import Engine, Fetch
 from nyop_sql.providers import slices
 from nyop_sql.support import nodes, types
 from nyop_sql.support.nodes import Node
+
+
+class Slice(NamedTuple):
+    held: Holdings
+    condition: Node | None = None
+    """Which of today's rows go with it."""
+    files: Sequence[Path] = ()
+    """Or else the files that have them. With neither, all do."""
 
 
 def joined_copy(engine: Engine, plan: Plan, find_copy: Callable[[], Path | None]) -> list[Path]:
@@ -26,64 +35,76 @@ def joined_copy(engine: Engine, plan: Plan, find_copy: Callable[[], Path | None]
     if not folder.exists():
         draft = folder.with_name("comparing")
         draft.mkdir()
-        copy = find_copy()
-        joins = _Comparison(engine, plan, plan.held).joins([copy] if copy else [], draft)
-        for place, query in enumerate(joins):
-            file = draft / f"{place:06}.parquet"
+        copy, kinds = list(filter(None, [find_copy()])), plan.versions.universal.columns
+        parts = in_slices(engine.run, plan.held, lambda: _rows(plan, copy, None), kinds)
+        for place, (held, condition, files) in enumerate(parts):
+            query, file = _rows(plan, files or copy, held, condition), draft / f"{place:06}.parquet"
             engine.run(nodes.copy_to(query, file, **prepared.QUICK_TO_WRITE))
         draft.rename(folder)
     return sorted(folder.glob("*.parquet"))
 
 
-class _Comparison:
-    def __init__(self, engine: Engine, plan: Plan, held: Holdings) -> None:
-        self._engine, self._plan, self._held = engine, replace(plan, held=None), held
+def in_slices(
+    run: Fetch, held: Holdings, today: Callable[[], exp.Query], kinds: Mapping[str, str]
+) -> Iterator[Slice]:
+    """Parts of a join with the holdings that fit in memory. Use each before asking for the next."""
+    files = [file for side in _sides(held) for file in side.files]
+    largest = max(files, key=lambda file: file.stat().st_size)
+    share = largest.stat().st_size / sum(file.stat().st_size for file in files)
+    count = round(slices.slices_needed(run, largest) / share)
+    if count == 1:
+        yield Slice(held)
+        return
+    ordered = {name: kinds[name] for name in held.naming_columns if kinds[name] not in types.FLOATS}
+    whole = nodes.select_all(nodes.parquet(largest))
+    if conditions := slices.ranges(run, count, ordered, whole, today()):
+        for condition in conditions:
+            rows = [
+                nodes.select_all(s.rows.subquery("sold"), condition.copy()) for s in _sides(held)
+            ]
+            yield Slice(_with_rows(held, rows), condition)
+    else:
+        yield from _by_hash(run, held, today(), count)
 
-    def joins(self, copy: Sequence[Path], folder: Path) -> Iterator[exp.Select]:
-        """Each is run before the next is asked for."""
-        run, held = self._engine.run, self._held
-        count = slices.slices_needed(run, held.file)
-        if count == 1:
-            yield self._rows(copy, held)
-            return
-        kinds = {name: self._plan.versions.universal.columns[name] for name in held.naming_columns}
-        ordered = {name: kind for name, kind in kinds.items() if kind not in types.FLOATS}
-        whole = nodes.select_all(nodes.parquet(held.file))
-        if conditions := slices.ranges(run, count, ordered, whole, self._rows(copy, None)):
-            for condition in conditions:
-                rows = nodes.select_all(held.rows.subquery("sold"), condition.copy())
-                yield self._rows(copy, replace(held, rows=rows), condition)
-        else:
-            yield from self._by_hash(copy, count, folder / "buckets")
 
-    def _rows(self, copy: Sequence[Path], held: Holdings | None, *where: Node) -> exp.Select:
-        scope = self._plan.versions.scope
-        conditions = [condition.copy() for condition in filter(None, [scope, *where])]
-        plan = replace(self._plan, held=held)
-        query = prepared.copy_query(plan, nodes.all_of(conditions) if conditions else None)
-        return prepared.start_from(copy, query, self._plan) if copy else query
+def _rows(
+    plan: Plan, copy: Sequence[Path], held: Holdings | None, where: Node | None = None
+) -> exp.Select:
+    conditions = [condition.copy() for condition in filter(None, [plan.versions.scope, where])]
+    query = prepared.copy_query(
+        replace(plan, held=held), nodes.all_of(conditions) if conditions else None
+    )
+    return prepared.start_from(copy, query, replace(plan, held=None)) if copy else query
 
-    def _by_hash(self, copy: Sequence[Path], count: int, folder: Path) -> Iterator[exp.Select]:
-        """Rows in no useful order are first spread over files."""
-        folder.mkdir()
-        todays = self._spread(self._rows(copy, None), count, folder / "today")
-        helds = self._spread(self._held.rows, count, folder / "held")
-        nothing = replace(self._held, rows=self._held.rows.limit(0))
-        if not any(todays):
-            yield self._rows(copy, nothing)
-        for today, held in zip(todays, helds, strict=True):
-            if today and held:
-                rows = nodes.select_all(nodes.parquet(*held))
-                yield self._rows(today, replace(self._held, rows=rows))
-            elif today:
-                yield self._rows(today, nothing)
-            for file in (*today, *held):
-                file.unlink()
-        shutil.rmtree(folder)
 
-    def _spread(self, rows: exp.Query, count: int, folder: Path) -> list[list[Path]]:
-        key = self._held.key
-        number = (
-            nodes.call("hash", *map(nodes.column, key)) if key else nodes.column(ranks.WORDS[0])
-        )
-        return slices.spread(self._engine.run, rows, number, count, folder)
+def _by_hash(run: Fetch, held: Holdings, today: exp.Query, count: int) -> Iterator[Slice]:
+    """Rows in no useful order are first spread over files."""
+    folder, sides = held.scratch / "buckets", _sides(held)
+    folder.mkdir()
+    key = sides[-1].key
+    number = nodes.call("hash", *map(nodes.column, key)) if key else nodes.column(ranks.WORDS[0])
+    spread = [
+        slices.spread(run, rows, number.copy(), count, folder / str(place))
+        for place, rows in enumerate([today, *(side.rows for side in sides)])
+    ]
+    if not any(spread[0]):
+        yield Slice(_with_rows(held, [side.rows.limit(0) for side in sides]))
+    for todays, *others in zip(*spread, strict=True):
+        if todays:
+            rows = [
+                nodes.select_all(nodes.parquet(*files)) if files else side.rows.limit(0)
+                for side, files in zip(sides, others, strict=True)
+            ]
+            yield Slice(_with_rows(held, rows), files=todays)
+        for file in (file for files in (todays, *others) for file in files):
+            file.unlink()
+    shutil.rmtree(folder)
+
+
+def _sides(held: Holdings) -> list[Received]:
+    return [held.latest, *filter(None, [held.withdrawn])]
+
+
+def _with_rows(held: Holdings, rows: Sequence[exp.Query]) -> Holdings:
+    withdrawn = held.withdrawn and replace(held.withdrawn, rows=rows[1])
+    return replace(held, latest=replace(held.latest, rows=rows[0]), withdrawn=withdrawn)

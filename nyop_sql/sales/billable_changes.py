@@ -1,12 +1,14 @@
 """What a product tells the buyer of an earlier one."""
 
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
 from sqlglot import exp
 
-from nyop_sql.adaptation import ranks, truth
+from nyop_sql.adaptation import ranks, retyping, truth
+from nyop_sql.adaptation.comparison import Comparison
 from nyop_sql.adaptation.holdings import drawn_flag
 from nyop_sql.adaptation.truth import IS_CHANGED
 from nyop_sql.offers.product import Product
@@ -61,23 +63,23 @@ def _count_unmatched(table: Draft, file: Path, parent: ParentOrder) -> exp.Selec
     That isn't charged where it takes the place of a row with the same values.
     """
     free = parent.universal.protected - set(parent.universal.key)
-    names = [name for name in parent.columns if name not in free] or parent.columns
+    held, filled = parent.held.latest, table.counts.filled
+    # A column that has gone blank brings nothing new either.
+    names = [n for n in parent.columns if n not in free and filled[n]] or parent.columns
+    retyped = held.retyped(table.columns)
 
-    def cells(drawn: list[str]) -> list[Node]:
-        return [
-            nodes.when(nodes.column(drawn_flag(name)).not_(), nodes.column(name))
-            if name in drawn
-            else nodes.column(name)
-            for name in names
-        ]
+    def cells(drawn: Collection[str]) -> Iterator[Node]:
+        for name in names:
+            cell = nodes.column(name)
+            cell = retyping.likeliest_value(cell, retyped[name]) if name in retyped else cell
+            yield nodes.when(nodes.column(drawn_flag(name)).not_(), cell) if name in drawn else cell
 
     today = nodes.select(
         cells(truth.drawn_columns(table.plan)), nodes.parquet(file), nodes.column(IS_CHANGED)
     )
-    gone = nodes.select(cells(list(parent.held.drawn)), parent.held.rows.subquery("held"))
-    still_there = nodes.select(map(nodes.column, ranks.HELPERS), nodes.parquet(file))
-    gone.join(
-        still_there.subquery("today"), using=list(ranks.HELPERS), join_type="anti", copy=False
+    removed = Comparison(ranks.HELPERS, {}).removed(
+        held.rows, nodes.select_all(nodes.parquet(file))
     )
+    gone = nodes.select(cells(held.drawn), removed.subquery("removed", copy=False))
     unmatched = exp.Except(this=today, expression=gone, distinct=False)
     return nodes.select([nodes.count_rows()], unmatched.subquery("unmatched"))

@@ -40,6 +40,8 @@ class Destination:
     escape_formulas: bool
     changes_from: Ledger | None = None
     """Where only changes are wanted: the ledger that has the order before."""
+    is_unchanged: bool = False
+    """The changes are those of a refresh that found none, and not the order's own."""
 
 
 @dataclass(frozen=True)
@@ -101,16 +103,17 @@ def _render_changes(
     ledger: Ledger,
     file: Path,
 ) -> Rendered:
-    if product.earlier is None:
+    if to.is_unchanged:
+        changes = changes_between(new.limit(0), new.limit(0), product, product)
+    elif product.earlier is None:
         raise InputError("--changes goes with a refresh. Add --refresh, or name a refresh's order.")
-    with ledger.reading() as con:
-        earlier = orders.get(con, product.earlier)
-    folder = products.kept_folder(earlier, ledger.folder)
-    old = products.product_query(earlier.product, folder, ledger.folder)
-    changes, found = (
-        changes_between(old, new, earlier.product, product),
-        file.with_name("found.parquet"),
-    )
+    else:
+        with ledger.reading() as con:
+            earlier = orders.get(con, product.earlier)
+        folder = products.kept_folder(earlier, ledger.folder)
+        old = products.product_query(earlier.product, folder, ledger.folder)
+        changes = changes_between(old, new, earlier.product, product)
+    found = file.with_name("found.parquet")
     kinds = store(engine, changes.query, found)
     rows, columns = with_null_counts(changes.table.columns, found, engine.run)
     write(engine, stored_rows(found, kinds), file, escape_formulas=to.escape_formulas)

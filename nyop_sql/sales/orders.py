@@ -66,6 +66,13 @@ def versions(con: Connection, purchase: int) -> list[OrderRow]:
     return _select(con, "purchase = ? ORDER BY number", purchase)
 
 
+def last_of(con: Connection, markets: Collection[int], provider: str) -> OrderRecord | None:
+    """The provider's latest sale in these markets."""
+    condition = "market_id = ? AND providers.name = ? ORDER BY number DESC LIMIT 1"
+    found = [row for market in markets for row in _select(con, condition, market, provider)]
+    return get(con, max(row.number for row in found)) if found else None
+
+
 def last_number(con: Connection, market: int | None = None) -> int:
     sql = "SELECT max(number) FROM orders"
     found = con.execute(f"{sql} WHERE market_id = ?", (market,)) if market else con.execute(sql)

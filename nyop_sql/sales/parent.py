@@ -1,26 +1,31 @@
 """What an upgrade and a refresh share: today's data, seen by the buyer of an earlier order."""
 
 import time
+from collections.abc import Collection, Iterator
 from datetime import datetime
 from pathlib import Path
 
 from msgspec.structs import replace
 
-from nyop_sql.adaptation.holdings import Holdings
+from nyop_sql.adaptation.holdings import Holdings, Received
 from nyop_sql.adaptation.universal import UniversalRelation
+from nyop_sql.books.database import ORDERS_FOLDER, Ledger
 from nyop_sql.display import words
 from nyop_sql.errors import InputError
 from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.request import Request
 from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales import products
-from nyop_sql.sales.records import RECORDS, OrderRecord, StoredProduct
+from nyop_sql.sales import orders, products
+from nyop_sql.sales.received import product_rows
+from nyop_sql.sales.records import OrderRecord, StoredProduct
+from nyop_sql.sales.withdrawn import Withdrawn
 from nyop_sql.spec.offer import fact
-from nyop_sql.support import nodes, types
+from nyop_sql.support import types
 from nyop_sql.support.state import secret_check
 from nyop_sql.support.times import SECOND, to_micros
 
 _LONGEST_CLOCK_STEP = 86_400 * SECOND
+_MOST_RECOVERED_PRODUCTS = 8
 
 
 class ParentOrder:
@@ -34,7 +39,13 @@ class ParentOrder:
         self.universal = self.snapshot.universal
         self._check_records_match()
         folder = products.kept_folder(order, market.state.sales)
-        self.held = held_cells(order.product, folder, self.universal, scratch)
+        latest = product_rows(order.product, folder, market.state.sales, self.universal)
+        self.withdrawn = Withdrawn(order, latest, self.snapshot.engine, self.universal, scratch)
+        if order.parent is not None and order.product.most_rows is None:
+            self.withdrawn.recover(list(self._earlier_products()))
+        self.held = _holdings(
+            latest, self.withdrawn.values, self.withdrawn.protected, self.universal, scratch
+        )
         self.columns = list(self.held.columns)
         self.lost_columns = [c.name for c in order.product.columns if c.name not in self.columns]
 
@@ -63,6 +74,20 @@ class ParentOrder:
             )
         return competition
 
+    def _earlier_products(self) -> Iterator[tuple[StoredProduct, Path]]:
+        """Those that the order follows and that are still as they were sold, the newest first."""
+        ledger, order, line = Ledger(self._market.state), self.order, []
+        with ledger.reading() as con:
+            while order.parent is not None:
+                order = orders.get(con, order.parent)
+                line.append(order)
+        room = _MOST_RECOVERED_PRODUCTS * max(one.product.rows for one in line)
+        for one in line:
+            folder = ledger.folder / ORDERS_FOLDER / one.uuid
+            room -= 0 if one.extends_parent else one.product.rows
+            if room >= 0 and products.is_intact(folder, one.product.checksums):
+                yield one.product, folder
+
     def _in_place_of_the_clock(self, then: int) -> int | None:
         """Where the clock is behind the order: a time that takes nothing away.
 
@@ -84,6 +109,19 @@ class ParentOrder:
             public=f"{name} can't be upgraded or refreshed, as the market has changed too much "
             "since. Make a new purchase.",
         )
+
+    def not_refreshable(self, reason: str, fix: str = "Undo that") -> InputError:
+        """For what doesn't stand in the way of an upgrade. Its buyer may read the reason."""
+        text = f"{self.order.id} can't be refreshed: {reason}."
+        upgrade = "An upgrade still works if there is more to buy, and counts what is paid."
+        public = f"{text} {upgrade} Otherwise ask the seller."
+        return InputError(f"{text} {fix}. {upgrade}", code="ended", public=public)
+
+    def not_upgradable(self, reason: str) -> InputError:
+        """Likewise, for what doesn't stand in the way of a refresh."""
+        text = f"{self.order.id} can't be upgraded: {reason}."
+        other = "A refresh still works. For a better product, make a new purchase."
+        return InputError(f"{text} {other}", code="ended", public=f"{text} {other}")
 
     def _check_market(self) -> None:
         market, order = self._market, self.order
@@ -110,25 +148,27 @@ class ParentOrder:
 def held_cells(
     product: StoredProduct, folder: Path, today: UniversalRelation, scratch: Path
 ) -> Holdings:
-    sales, sold = products.sales_of(scratch), product.columns
-    columns = [column.name for column in sold if column.name in today.columns]
-    # One new value such as 1.5 can change a column's type, which is no change to the rest.
-    retyped = [c.name for c in sold if today.columns.get(c.name, c.type) != c.type]
-    rows = products.records_query(product, folder, sales)
-    if retyped:
-        cells = {name: nodes.column(name) for name in products.stored_columns(product)}
-        cells |= {n: nodes.cast(cells[n], today.columns[n], or_null=True) for n in retyped}
-        rows = nodes.select(cells, rows.subquery("sold"))
-    as_they_were = {column.name for column in sold if column.is_protected} - {*retyped}
-    return Holdings(
-        rows=rows,
-        file=products.whole_folder(folder, sales) / RECORDS,
-        key=product.key if product.is_named_by_key else None,
-        columns=columns,
-        naming_columns=[name for name in today.key or columns if name in as_they_were],
-        drawn=product.drawn,
-        scratch=scratch,
-    )
+    """Of a product alone, without what its purchase had before."""
+    latest = product_rows(product, folder, products.sales_of(scratch), today)
+    protected = [column.name for column in product.columns if column.is_protected]
+    return _holdings(latest, None, protected, today, scratch)
+
+
+def _holdings(
+    latest: Received,
+    withdrawn: Received | None,
+    protected: Collection[str],
+    today: UniversalRelation,
+    scratch: Path,
+) -> Holdings:
+    sides = [latest, *filter(None, [withdrawn])]
+    naming = [
+        name
+        for name in today.key or latest.kinds
+        if name in protected
+        if all(list(side.kinds.get(name, ())) == [today.columns[name]] for side in sides)
+    ]
+    return Holdings(latest, withdrawn, naming, scratch)
 
 
 def _micros(text: str) -> int:

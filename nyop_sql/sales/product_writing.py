@@ -46,6 +46,7 @@ def write_product(product: Product, folder: Path) -> StoredProduct:
         checksums={},
         drawn=truth.drawn_columns(table.plan),
         is_named_by_key=by_key,
+        source_records=snapshot.profile.records,
         keeps_types=not all(types.survives_parquet(column.type) for column in columns),
     )
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 from msgspec.structs import replace
 from sqlglot import exp
@@ -29,12 +30,19 @@ from nyop_sql.support.cache import sha256
 CHANGES = "changes.parquet"
 """In place of `RECORDS`: the new, changed and removed rows, with `STEP` and `IS_REMOVED`."""
 EXTENDS = "extends.json"
-"""With changes: the folder that they apply to, and its files' checksums."""
+"""With changes: the folder that they apply to, its files' checksums, and their own step."""
 PRUNED = "pruned"
 STEP = f"{ranks.HELPER_PREFIX}step"
 IS_REMOVED = f"{ranks.HELPER_PREFIX}is_removed"
 
 _ABANDONED_SECONDS = 86_400
+
+
+class StoredStep(NamedTuple):
+    folder: Path
+    checksums: Mapping[str, str]
+    step: int
+    """How many refreshes have been stored as changes, up to this one."""
 
 
 @contextmanager
@@ -81,6 +89,18 @@ def extended(folder: Path, sales: Path) -> Iterator[tuple[Path, Mapping[str, str
         yield folder, earlier["checksums"]
 
 
+def stored_steps(order: OrderRecord, sales: Path) -> list[StoredStep]:
+    """The order's folder, and those that it builds on."""
+    own = sales / ORDERS_FOLDER / order.uuid
+    *changed, whole = [(own, order.product.checksums), *extended(own, sales)]
+    # Earlier releases name no step, and build each on the one before.
+    steps = [
+        StoredStep(folder, sums, json.loads((folder / EXTENDS).read_bytes()).get("step", place))
+        for place, (folder, sums) in enumerate(reversed(changed), 1)
+    ]
+    return [*reversed(steps), StoredStep(*whole, 0)]
+
+
 def whole_folder(folder: Path, sales: Path) -> Path:
     return [folder, *(earlier for earlier, _ in extended(folder, sales))][-1]
 
@@ -97,12 +117,20 @@ def kept_folder(order: OrderRecord, sales: Path) -> Path:
         )
     for folder, checksums in chain([(own, order.product.checksums)], extended(own, sales)):
         for name, checksum in checksums.items():
-            if not (folder / name).is_file() or sha256(folder / name) != checksum:
-                raise NyopError(
-                    f"The stored product of {order.id} is missing or damaged: {folder / name}. "
-                    "Restore it from a backup."
-                )
+            check_file(order, folder / name, checksum)
     return own
+
+
+def is_intact(folder: Path, checksums: Mapping[str, str]) -> bool:
+    return all((folder / n).is_file() and sha256(folder / n) == checksums[n] for n in checksums)
+
+
+def check_file(order: OrderRecord, file: Path, checksum: str) -> None:
+    if not is_intact(file.parent, {file.name: checksum}):
+        raise NyopError(
+            f"The stored product of {order.id} is missing or damaged: {file}. "
+            "Restore it from a backup."
+        )
 
 
 def naming(product: StoredProduct) -> Sequence[str]:
@@ -125,14 +153,19 @@ def records_query(product: StoredProduct, folder: Path, sales: Path) -> exp.Quer
     if not changed:  # Only products of plain types are ever stored as changes.
         kinds = {column.name: column.type for column in product.columns if product.keeps_types}
         return type_mapping.restored(rows, stored_columns(product), kinds)
-    changes, names = nodes.scan("read_parquet", [one / CHANGES for one in changed]), naming(product)
-    touched = nodes.select(map(nodes.column, names), changes.copy()).subquery("touched")
+    files, names = [one / CHANGES for one in changed], naming(product)
+    touched = nodes.select(map(nodes.column, names), nodes.parquet(*files)).subquery("touched")
     rows.join(touched, using=list(map(nodes.name, names)), join_type="anti", copy=False)
-    last = exp.Window(
-        this=exp.Max(this=nodes.column(STEP)), partition_by=list(map(nodes.column, names))
-    )
-    is_current = nodes.all_of([nodes.column(STEP).eq(last), nodes.column(IS_REMOVED).not_()])
-    return exp.union(rows, nodes.select(cells(), changes).qualify(is_current), distinct=False)
+    last = last_changes(product, files).subquery("last", copy=False)
+    current = nodes.select(cells(), last, nodes.column(IS_REMOVED).not_())
+    return exp.union(rows, current, distinct=False, copy=False)
+
+
+def last_changes(product: StoredProduct, files: Sequence[Path]) -> exp.Select:
+    """Each record's latest row in these files of changes."""
+    rows, names = nodes.select_all(nodes.parquet(*files)), map(nodes.column, naming(product))
+    last = exp.Window(this=exp.Max(this=nodes.column(STEP)), partition_by=list(names))
+    return rows if len(files) == 1 else rows.qualify(nodes.column(STEP).eq(last), copy=False)
 
 
 def product_query(product: StoredProduct, folder: Path, sales: Path) -> exp.Select:

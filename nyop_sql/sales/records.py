@@ -88,6 +88,17 @@ class StoredProduct(msgspec.Struct, frozen=True):
     """The changed rows that are stored since the last whole product."""
     keeps_types: bool = False
     """It is written by `type_mapping.STORAGE`, and read with a cast to its columns' types."""
+    most_rows: int | None = None
+    """Of any product of its purchase so far. None for a first one, and where an earlier release
+    kept no withdrawn values."""
+    source_records: int | None = None
+    """How many the provider had, whatever the scope and the delay."""
+
+    @property
+    def whole_key(self) -> list[str]:
+        """Empty unless all of the key is delivered as it is."""
+        protected = {column.name for column in self.columns if column.is_protected}
+        return self.key if protected >= set(self.key) else []
 
 
 class Sale(msgspec.Struct, frozen=True):
@@ -98,6 +109,8 @@ class Sale(msgspec.Struct, frozen=True):
     product: StoredProduct
     lines: list[Line]
     price_cents: int
+    is_same_product: bool = False
+    """It is a refresh that would change no cell."""
 
 
 class OrderRow(msgspec.Struct, frozen=True):

@@ -23,6 +23,7 @@ from nyop_sql.sales.product_changes import store_changes
 from nyop_sql.sales.product_writing import write_product
 from nyop_sql.sales.records import Promise, Sale
 from nyop_sql.sales.scope_price import price_today
+from nyop_sql.sales.shrinking import rename_hint
 from nyop_sql.spec.model import CriterionSettings
 from nyop_sql.spec.offer import OfferData, TermData
 
@@ -34,13 +35,16 @@ def prepare_refresh(parent: ParentOrder, request: Request, folder: Path, as_of: 
     today = on_same_terms(parent, data)
     product = write_product(today, folder)
     changes, price = billable_changes(today, parent, folder), price_today(old, data)
-    product = store_changes(today.table, product, folder, old, changes.changed_rows)
+    stored = store_changes(today.table, product, folder, old, changes.changed_rows)
+    if stored:
+        product = parent.withdrawn.carry_on(today.table, stored, folder)
     offer = _offer(parent, today)
     if late := competition.late(old.provider):
         offer["warnings"].append(str(late))
     offer["changed_rows"], offer["valued_rows"] = changes.changed_rows, changes.valued_rows
     lines = [Line("refresh", changes.charge(price))]
-    return Sale(offer, old.entitlement, replace(product, earlier=old.number), lines, price)
+    product = replace(product, earlier=old.number)
+    return Sale(offer, old.entitlement, product, lines, price, is_same_product=stored is None)
 
 
 def on_same_terms(parent: ParentOrder, data: ScopedData) -> Product:
@@ -84,14 +88,17 @@ def _offer(parent: ParentOrder, product: Product) -> OfferData:
 
 def _check_terms_can_hold(parent: ParentOrder, data: ScopedData) -> None:
     if parent.lost_columns:
-        raise parent.impossible(f"the data no longer has {', '.join(parent.lost_columns)}")
+        raise parent.not_refreshable(
+            f"the data no longer has {', '.join(parent.lost_columns)}",
+            rename_hint(parent.lost_columns, parent.order.product, data.universal),
+        )
     if data.universal.protected != {c.name for c in parent.order.product.columns if c.is_protected}:
-        raise parent.impossible("the provider's protected columns have changed")
+        raise parent.not_refreshable("the provider's protected columns have changed")
     for name, promise in parent.order.entitlement.promises.items():
         if name not in registry.names():
             raise parent.impossible(f"the criterion {name} is not registered")
         if reason := registry.get(name).why_not_renewable(promise.amount, data):
-            raise parent.impossible(reason)
+            raise parent.not_refreshable(reason)
 
 
 def _target(name: str, promise: Promise, data: ScopedData) -> Target:

@@ -52,7 +52,7 @@ def prepare_order(
 ) -> PreparedOrder:
     """`named` is any order of the chain that an upgrade or a refresh continues."""
     folder, check = scratch / "product", secret_check(market.state.secret())
-    holding = None
+    holding = latest = None
     if named is None:
         sale = prepare_purchase(market, request, folder, as_of)
     else:
@@ -86,7 +86,7 @@ def prepare_order(
         latency_seconds=(latency and fact(latency, "seconds")) or 0,
         secret_check=check,
         extends_parent=(folder / products.EXTENDS).exists(),
-        offer=_as_sold(market, sale),
+        offer=_as_sold(market, sale, request, latest),
         entitlement=sale.entitlement,
         product=sale.product,
     )
@@ -147,13 +147,22 @@ def _latest(market: MarketContext, named: OrderRow) -> tuple[Holding, OrderRecor
         return holding, orders.get(con, holding.order)
 
 
-def _as_sold(market: MarketContext, sale: Sale) -> OfferData:
-    offer = sale.offer.copy()
+def _as_sold(
+    market: MarketContext, sale: Sale, request: Request, parent: OrderRecord | None
+) -> OfferData:
+    offer, today = sale.offer.copy(), market.settings.licence
     offer["charged"] = str(amount(total(sale.lines)))
     offer.pop("lines", None)
     offer.pop("licence", None)
-    if market.settings.licence:
-        offer["licence"] = market.settings.licence
+    offer.pop("new_licence", None)
+    held = parent.offer.get("licence", "") if parent else today
+    licence = today if request.accepts_terms else held
+    if licence:
+        offer["licence"] = licence
+    if licence != today:
+        offer["new_licence"] = today
+    if sale.is_same_product and licence == held:
+        offer["unchanged"] = True
     return offer
 
 

@@ -21,6 +21,7 @@ from nyop_sql.sales.product_writing import write_product
 from nyop_sql.sales.records import Sale
 from nyop_sql.sales.refresh import on_same_terms
 from nyop_sql.sales.scope_price import price_today
+from nyop_sql.sales.shrinking import rename_hint, tell_seller
 from nyop_sql.sales.upgrade_ladder import UpgradeLadder, with_next_bid
 
 
@@ -35,7 +36,7 @@ def prepare_upgrade(
     weights = request.weights or wanted.with_known_criteria().weights
     auction = Auction(parent.competition(replace(request, weights=weights), as_of))
     if old.currency != auction.competition.settings.currency:
-        raise parent.impossible(f"it was paid in {old.currency}, and the currency changed")
+        raise parent.not_upgradable(f"it was paid in {old.currency}, and the currency changed")
     upgrade = _Upgrade(parent, auction, refunded, folder)
     offer = upgrade.offer_for(request.bid or 0)
     auction.check_worth_selling(offer)
@@ -45,7 +46,11 @@ def prepare_upgrade(
         raise upgrade.refusal(offer.bid, reason)
     shown, price = Quote(auction, offer).to_dict(), max(offer.charge, upgrade.held)
     if parent.lost_columns:
-        shown["warnings"].append(f"No longer sold: {', '.join(parent.lost_columns)}.")
+        lost = ", ".join(parent.lost_columns)
+        shown["warnings"].append(f"No longer sold: {lost}.")
+        hint = rename_hint(parent.lost_columns, old.product, parent.universal)
+        text = f"{old.provider} no longer has {lost}, so orders with that can't be refreshed."
+        tell_seller(auction.competition.market, f"{text} {hint}.")
     further = [Line("refunded", upgrade.refunded)]
     if offer.price_list.spec.rules.upgrade_pays_refresh:
         missed = _missed(parent, offer.price_list.data, folder.with_name("refreshed"))
@@ -53,6 +58,7 @@ def prepare_upgrade(
         shown["changed_rows"], shown["valued_rows"] = missed.changed_rows, missed.valued_rows
         shown["refresh_charge"] = str(amount(further[-1].cents))
     lines = [Line("price", price), Line("credit", -upgrade.held), *(x for x in further if x.cents)]
+    product = parent.withdrawn.carry_on(offer.product.table, product, folder)
     sale = Sale(shown, entitlement_of(offer, price), product, lines, price)
     return with_next_bid(sale, offer, folder)
 
@@ -71,7 +77,7 @@ class _Upgrade:
         self._prices = auction.quoters[self._order.provider].price_list
         self._ladder = UpgradeLadder(self._prices, self._order)
         if dropped := self._ladder.dropped():
-            raise parent.impossible(f"the provider no longer offers its {dropped[0]}")
+            raise parent.not_upgradable(f"the provider no longer offers its {dropped[0]}")
         self.held = price_today(self._order, self._prices.data)
         """The order's price, at today's size of its scope."""
         self.refunded = min(refunded, self.held)

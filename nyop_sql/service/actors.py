@@ -47,10 +47,19 @@ class Actor:
         *,
         bid: object = UNSET,
         order: int | None = None,
+        max_charge: object = None,
+        accept_terms: bool = False,
     ) -> Request:
         reads, prefix = self.is_operator, "--" * self.is_operator
         request = parse_request(
-            wishes, market, bid=bid, order=order, reads_scope=reads, prefix=prefix
+            wishes,
+            market,
+            bid=bid,
+            order=order,
+            reads_scope=reads,
+            prefix=prefix,
+            max_charge=max_charge,
+            accept_terms=accept_terms,
         )
         self.check_may_ask(request, is_scoped=request.where is not None)
         return request

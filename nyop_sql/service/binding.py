@@ -14,7 +14,6 @@ from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.results.comparison import Comparison
 from nyop_sql.results.estimates import without_counts
 from nyop_sql.results.quote import Quote
-from nyop_sql.sales.export import Delivery
 from nyop_sql.sales.records import OrderRecord
 from nyop_sql.service.actors import Actor
 from nyop_sql.service.checkout import Binding, Checkout
@@ -71,7 +70,14 @@ class BindingSales:
         return signed, found.public_refusals
 
     def quote_amendment(
-        self, actor: Actor, name: str, wishes: Mapping[str, Any], bid: object = UNSET
+        self,
+        actor: Actor,
+        name: str,
+        wishes: Mapping[str, Any],
+        bid: object = UNSET,
+        *,
+        max_charge: object = None,
+        accept_terms: bool = False,
     ) -> QuoteData:
         """For an upgrade or, without a bid, a refresh."""
         order, quote_id = self._purchases.get(actor, name), new_quote_id()
@@ -79,7 +85,14 @@ class BindingSales:
         is_scoped = order.entitlement.wanted.where is not None
         with file.guarded():
             market = file.market
-            request = actor.request(market, wishes, bid=bid, order=order.number)
+            request = actor.request(
+                market,
+                wishes,
+                bid=bid,
+                order=order.number,
+                max_charge=max_charge,
+                accept_terms=accept_terms,
+            )
             actor.check_may_ask(request, is_scoped=is_scoped)
             # Taken first, so that a change while the product is built makes the quote stale.
             snapshots = {one.spec.name: one for one in market.snapshots(partly=True)}
@@ -105,19 +118,17 @@ class BindingSales:
             if quote.has_expired:
                 raise quote.stale("The quote has expired")
             checkout.check_can_pay(parse_cents(quote.charged, "The charge"), quote.currency)
-            return self._queue.run(partial(self._sell, actor, quote, checkout))
+            return self._queue.run(partial(self._sell, quote, checkout))
         except NyopError:
             # A twin of this request may just have taken the money, or the order's parent.
             if earlier := checkout.earlier():
                 return earlier, False
             raise
 
-    def _sell(
-        self, actor: Actor, quote: BindingQuote, checkout: Checkout
-    ) -> tuple[OrderRecord, bool]:
+    def _sell(self, quote: BindingQuote, checkout: Checkout) -> tuple[OrderRecord, bool]:
         checkout.check_can_pay(parse_cents(quote.charged, "The charge"), quote.currency)
         try:
-            order = checkout.accept(self._checked_stock(quote).market, Delivery())
+            return checkout.place(self._checked_stock(quote).market, None)
         except NyopError as error:
             if error.code in ("balance_too_low", "storage_full", "stale_quote"):
                 raise
@@ -128,7 +139,6 @@ class BindingSales:
             if isinstance(error, NoOfferError) and not quote.request.hides_scope:
                 raise quote.stale(_CHANGED) from None
             raise
-        return self._purchases.get(actor, order.id), order.is_new
 
     def _sign(
         self,

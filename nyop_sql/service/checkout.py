@@ -18,14 +18,18 @@ from nyop_sql.books import accounts, events, idempotency, parties
 from nyop_sql.books.database import Connection, Ledger
 from nyop_sql.books.idempotency import Key
 from nyop_sql.books.parties import Buyer
+from nyop_sql.display import words
 from nyop_sql.errors import InputError, NoOfferError, NyopError
 from nyop_sql.offers.request import Request, to_plain
+from nyop_sql.pricing.money import amount
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales import bids, orders, products
+from nyop_sql.sales.contracts.claims import holds_changes_of
 from nyop_sql.sales.export import Delivery, Destination, destination, place_files, redeliver, render
 from nyop_sql.sales.ownership import Ownership
-from nyop_sql.sales.records import OrderRecord
+from nyop_sql.sales.records import OrderRecord, order_id
 from nyop_sql.sales.sale import OvertakenError, PreparedOrder, prepare_order, record_order
+from nyop_sql.sales.shrinking import warn_of_losses
 from nyop_sql.service.actors import Actor
 from nyop_sql.service.order_results import Order
 from nyop_sql.service.purchases import find_order
@@ -63,6 +67,7 @@ class Checkout:
         self._named = None if request.order is None else find_order(ledger, actor, request.order)
         asked = {**to_plain(request), "order": self._named and self._named.purchase}
         del asked["reads_scope"]  # It follows the front end, which a retry may change.
+        del asked["max_charge"]  # It decides whether there is an order, but not which.
         self._text = None if key is None else parse_name(key, "The idempotency key")
         self._keys = [Key("order", self._text, asked, actor.is_operator)] if self._text else []
         self._keys += [Key("quote", binding.quote_id, {})] if binding else []
@@ -89,16 +94,22 @@ class Checkout:
     def accept(self, market: MarketContext, delivery: Delivery) -> Order:
         market.engine.require("keep orders. Open the market on DuckDB")
         to = destination(market, delivery, self._named.entitlement.sources if self._named else ())
+        record, is_new = self.place(market, to)
+        return Order(record, market, to, is_new=is_new)
+
+    def place(self, market: MarketContext, to: Destination | None) -> tuple[OrderRecord, bool]:
+        """The order, and whether this call made it."""
         try:
             while (earlier := self.earlier()) is None:
                 try:
                     return self._sell(market, to)
                 except OvertakenError:
                     continue
-                except NoOfferError:
+                except NoOfferError as refusal:
                     # An upgrade finds nothing left to buy if its twin finished just before it.
                     if self.earlier() is None:
-                        self._record_refusal(market)
+                        if "max_charge" not in refusal.facts:  # Else the bid itself was enough.
+                            self._record_refusal(market)
                         raise
         except OSError as error:
             raise NyopError(
@@ -106,9 +117,9 @@ class Checkout:
                 f"{self._ledger.folder} has room and can be written to, and try again."
             ) from None
         redeliver(market, earlier, to)
-        return Order(earlier, market, to)
+        return earlier, False
 
-    def _sell(self, market: MarketContext, to: Destination | None) -> Order:
+    def _sell(self, market: MarketContext, to: Destination | None) -> tuple[OrderRecord, bool]:
         self._check_room()
         self._ledger.make_folder()
         with products.scratch_folder(self._ledger.folder) as scratch:
@@ -116,6 +127,8 @@ class Checkout:
             product, folder = prepared.order.product, prepared.folder
             if self._binding:
                 self._binding.approve(prepared.order)
+            if prepared.order.offer.get("unchanged"):
+                return self._deliver_unchanged(market, prepared.order, to), False
             # Before the charge, so that a format that can't hold the product costs nothing.
             with in_background(partial(products.with_checksums, product, folder)) as checked:
                 file = render(market.engine, product, folder, to, scratch)
@@ -129,16 +142,34 @@ class Checkout:
                     f"{error.strerror or error}. Don't buy again: run "
                     f"`nyop-sql deliver {order.id} -o FILE`."
                 ) from None
-        return Order(order, market, to, is_new=True)
+        return order, True
+
+    def _deliver_unchanged(
+        self, market: MarketContext, refresh: OrderRecord, to: Destination | None
+    ) -> OrderRecord:
+        """The latest order stands for a refresh that would repeat it."""
+        with self._ledger.writing() as con:
+            self._parties(con, market)
+            # So that `prune` knows that the order is still in use.
+            events.record(con, "refresh_unchanged", str(self._actor), order=refresh.parent)
+        latest = find_order(self._ledger, self._actor, refresh.parent or 0)
+        if to and not (to.changes_from and holds_changes_of(to.file, latest.id)):
+            redeliver(market, latest, dataclasses.replace(to, is_unchanged=True))
+        own = ("number", "uuid", "created", "market_id", "latency_seconds", "product")
+        return replace(refresh, **{name: getattr(latest, name) for name in own})
 
     def _prepare(self, market: MarketContext, scratch: Path) -> PreparedOrder:
         request, binding, named = self._request, self._binding, self._named
         buyer = Buyer(named.buyer_id, named.buyer) if named else self._actor.account
         if binding:
             request = replace(request, provider=binding.provider)
-        return prepare_order(
+        prepared = prepare_order(
             market, request, buyer, named, scratch, binding.as_of if binding else None
         )
+        warn_of_losses(self._ledger, market, prepared.order)
+        # The commit takes this very charge, or starts again from here.
+        _check_charge(prepared.order, request.max_charge)
+        return prepared
 
     def _commit(self, market: MarketContext, prepared: PreparedOrder) -> OrderRecord:
         with self._ledger.writing() as con:
@@ -209,6 +240,19 @@ class Checkout:
                     code="storage_full",
                     public=True,
                 )
+
+
+def _check_charge(order: OrderRecord, most: int | None) -> None:
+    if most is not None and order.charged_cents > most:
+        charge, limit = amount(order.charged_cents), amount(most)
+        raise NoOfferError(
+            f"The {order.kind} of {order_id(order.parent or 0)} would charge "
+            f"{words.money(charge, order.currency)}, which is above your limit of "
+            f"{words.money(limit)}. Nothing was ordered. To go ahead, raise the limit.",
+            public=True,
+            charge=str(charge),
+            max_charge=str(limit),
+        )
 
 
 def _warn_of_no_account(order: OrderRecord, holders: list[str]) -> None:

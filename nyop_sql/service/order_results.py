@@ -24,7 +24,7 @@ from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales import products
 from nyop_sql.sales.export import Destination
 from nyop_sql.sales.records import OrderRecord, order_id
-from nyop_sql.spec.offer import OfferData, OrderData
+from nyop_sql.spec.offer import OfferData, OrderData, licence_notice, unchanged_notice
 from nyop_sql.support.atomic import replacing
 from nyop_sql.support.connections import connect, explained
 
@@ -88,6 +88,8 @@ class Order(Result):
         self.share: float | None = record.offer.get("share")
         self.is_new: bool = is_new
         """Whether this call made the charge. A retry or a second delivery doesn't."""
+        self.unchanged: bool = record.offer.get("unchanged", False)
+        """It is a refresh that found nothing to change. So `id` is that of the order before."""
         self.file: Path | None = None if delivered is None else delivered.file
         self.contract: Path | None = None if delivered is None else delivered.contract
 
@@ -136,6 +138,7 @@ class Order(Result):
             *self._worth_text(),
             self._money_text(),
             *(f"Warning: {warning}" for warning in offer["warnings"]),
+            *licence_notice(offer),
             *_example_note(self._market),
         ]
 
@@ -151,6 +154,8 @@ class Order(Result):
 
     def _money_text(self) -> str:
         offer, charged = self._record.offer, words.money(self.charged, self.currency)
+        if self.unchanged:
+            return unchanged_notice(self.parent)
         if not self.is_new and not self.dry_run:
             back = f" {words.money(self.refunded)} was refunded." * bool(self.refunded)
             when = f"{self.created:%Y-%m-%d}"

@@ -17,11 +17,13 @@ from nyop_sql.sales import orders
 from nyop_sql.sales.ownership import owned_markets
 from nyop_sql.sales.products import EXTENDS, PRUNED
 from nyop_sql.sales.records import RECORDS, OrderRow
+from nyop_sql.sales.withdrawn import listed_layers
 from nyop_sql.service.actors import Actor
 from nyop_sql.spec.values import parse_duration
 from nyop_sql.support.atomic import flush
 
 _MARKED_AT_ONCE = 200
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class Pruned(Result, dict[str, Any]):
@@ -46,9 +48,11 @@ def prune(
     ledger, now = Ledger(market.state), datetime.now(UTC)
     with ledger.reading() as con:
         own = set(owned_markets(con, market))
+        in_use = events.orders_found_unchanged(con, now - min(age, now - _EPOCH))
     products = _Products(ledger)
     found = products.read_new()
     old = [order for order in found if now - order.created > age and order.market_id in own]
+    old = [order for order in old if order.number not in in_use]
     products.keep(set(products.by_number) - {order.number for order in old})
     result = Pruned(pruned=[], kept=[], bytes=0, dry_run=dry_run)
     # The newest first, so that after a kill no unmarked order builds on a marked one.
@@ -67,6 +71,7 @@ class _Products:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self.by_number: dict[int, OrderRow] = {}
+        self._by_uuid: dict[str, OrderRow] = {}
         self.needed: set[int] = set()
         """The orders on whose products those that stay are built."""
         self._last = 0
@@ -74,19 +79,30 @@ class _Products:
     def read_new(self) -> list[OrderRow]:
         found = list(orders.rows(self._ledger, after=self._last))
         self.by_number |= {order.number: order for order in found}
+        self._by_uuid |= {order.uuid: order for order in found}
         self._last = found[-1].number if found else self._last
         return found
 
     def keep(self, numbers: Iterable[int]) -> None:
         for order in (self.by_number[number] for number in numbers):
-            if not order.extends_parent or (self.folder(order) / PRUNED).exists():
+            if order.parent is None or (self.folder(order) / PRUNED).exists():
                 continue
-            step = order
-            while step.extends_parent and step.parent not in self.needed:
-                self._check(order, step)
-                step = self.by_number[step.parent or 0]
-                self.needed.add(step.number)
+            self._keep_bases(order)
+            for layer in listed_layers(self.folder(order)):
+                holder = self._by_uuid[layer.folder]
+                if holder is not order and not (self.folder(holder) / PRUNED).exists():
+                    self._keep_bases(holder)
+                    self.needed.add(holder.number)
+
+    def _keep_bases(self, order: OrderRow) -> None:
+        if not order.extends_parent:
+            return
+        step = order
+        while step.extends_parent and step.parent not in self.needed:
             self._check(order, step)
+            step = self.by_number[step.parent or 0]
+            self.needed.add(step.number)
+        self._check(order, step)
 
     def _check(self, order: OrderRow, step: OrderRow) -> None:
         if not (self.folder(step) / (EXTENDS if step.extends_parent else RECORDS)).exists():

@@ -4,17 +4,21 @@ import logging
 import math
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from itertools import islice
+from pathlib import Path
 
 from nyop_sql.books import idempotency, parties
 from nyop_sql.books.database import Ledger
 from nyop_sql.books.idempotency import Key
 from nyop_sql.books.periods import Period
+from nyop_sql.engines.base import Engine
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales import orders
-from nyop_sql.sales.export import Delivery, destination, redeliver
+from nyop_sql.sales.contracts.contract import contract_path
+from nyop_sql.sales.export import Delivery, Destination, destination, redeliver
 from nyop_sql.sales.holdings import Holding, holding_of
 from nyop_sql.sales.ownership import Ownership
 from nyop_sql.sales.records import OrderRecord, OrderRow
@@ -127,3 +131,8 @@ class Purchases:
             logging.getLogger("nyop_sql").warning("%s This delivery doesn't need it.", error)
         redeliver(market, order, to)
         return Order(order, market, to)
+
+    def write_no_changes(self, order: OrderRecord, engine: Engine, file: Path) -> None:
+        """A file of changes without rows, and its contract."""
+        to = Destination(file, contract_path(file), False, self.ledger, is_unchanged=True)
+        redeliver(replace(self._market, engine=engine), order, to)

@@ -3,6 +3,7 @@
 Orders store it, so add a key only as `NotRequired`.
 """
 
+from collections.abc import Mapping
 from typing import Annotated, Any, NotRequired
 
 from typing_extensions import TypedDict  # Before Python 3.12, pydantic can't read typing's own.
@@ -72,6 +73,10 @@ class OfferData(Contents):
     """Of a quote: what the next better offer costs. Of an order: the least bid for an upgrade."""
     warnings: list[str]
     licence: NotRequired[str]
+    new_licence: NotRequired[str]
+    """Of an upgrade or a refresh that keeps an earlier licence: today's, which may be empty."""
+    unchanged: NotRequired[bool]
+    """True for a refresh that finds nothing to change. It makes no order, and names the latest."""
     reachable: NotRequired[dict[str, list[float]]]
     """In a comparison: the levels that the provider has."""
     verdict: NotRequired[str | None]
@@ -118,3 +123,17 @@ for _shape in (TermData, QuoteData, OrderData):  # So that the texts above descr
 def fact(term: TermData, name: str) -> Any:
     """One of a criterion's own facts, or None."""
     return dict(term).get(name)
+
+
+def licence_notice(offer: Mapping[str, Any]) -> list[str]:
+    if (today := offer.get("new_licence")) is None:
+        return []
+    change = f"changed the terms of use to: {today}" if today else "dropped the terms of use."
+    return [
+        f"Warning: The seller has {change}",
+        "Yours stay as they were until you add --accept-terms to a refresh or an upgrade.",
+    ]
+
+
+def unchanged_notice(order: str | None) -> str:
+    return f"Nothing has changed since {order}, so there is no new order and no charge."

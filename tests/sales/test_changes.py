@@ -141,7 +141,7 @@ def test_prune_keeps_what_newer_orders_build_on(subscribed):
     for use in (lambda: market.deliver(2, subscribed.out()), lambda: market.upgrade(2, 900)):
         with pytest.raises(InputError, match="order-2 was pruned"):
             use()
-    assert (len(market.orders()), market.prune("90d")["pruned"]) == (5, [])
+    assert (len(market.orders()), market.prune("90d")["pruned"]) == (4, [])
 
 
 def test_a_prune_that_was_killed_is_finished_by_the_next(subscribed, monkeypatch):
@@ -160,13 +160,14 @@ def signal_stop():
 
 
 def test_damage_anywhere_in_a_chain_is_named_and_stops_prune(subscribed):
-    age(subscribed, 1, 2, 3)
-    first_changes = min(
+    age(subscribed, 1, 2, 3, 4)
+    last_changes = max(
         subscribed.state.glob("orders/*/extends.json"), key=lambda f: f.stat().st_mtime_ns
     )
-    first_changes.unlink()
-    with pytest.raises(NyopError, match="order-4 is missing or damaged"):
-        subscribed.market.deliver(4, subscribed.out())
+    subscribed.stock(records(range(209))).market.deliver(1, refresh=True)
+    last_changes.unlink()
+    with pytest.raises(NyopError, match="order-5 is missing or damaged"):
+        subscribed.market.deliver(5, subscribed.out())
     with pytest.raises(NyopError, match="Nothing was pruned"):
         subscribed.market.prune("90d")
 
@@ -186,7 +187,8 @@ def test_changes_build_on_a_product_of_format_1(tmp_path, monkeypatch):
     monkeypatch.setenv("NYOP_SECRET", "the fixture's secret")
     old = Shop(shutil.copytree(Path(__file__).with_name("format_1"), tmp_path / "old"))
     (old.folder / "state").rename(old.state)
-    order = old.market.deliver(1, old.out("again.csv"), refresh=True)
+    assert old.market.deliver(1, refresh=True).unchanged
+    market_file = old.folder / "nyop.toml"
     assert len(list(old.state.glob("orders/*/changes.parquet"))) == 1
     lines = [
         old.out(name).read_text().splitlines() for name in ("again.csv", "delivered/order-4.csv")

@@ -8,8 +8,9 @@ import msgspec
 import yaml
 
 from nyop_sql.errors import InputError
-from nyop_sql.sales.contracts.contract import CONTRACT_FORMAT, PROPERTY
+from nyop_sql.sales.contracts.contract import CONTRACT_FORMAT, PROPERTY, contract_path
 from nyop_sql.sales.records import Column, Shape
+from nyop_sql.support.cache import sha256
 
 _MAX_BYTES = 32 * 2**20
 
@@ -34,6 +35,16 @@ class Claims(msgspec.Struct, frozen=True):
     columns: list[Column]
     key: list[str]
     """Empty unless all of the key is delivered as it is."""
+    changes_only: bool = False
+
+
+def holds_changes_of(file: Path, order: str) -> bool:
+    """Whether a delivered file has that order's changes, which may not have been used yet."""
+    try:
+        claims = read_claims(contract_path(file))
+        return claims.changes_only and claims.order == order and claims.sha256 == sha256(file)
+    except (InputError, OSError):
+        return False
 
 
 def read_claims(path: Path) -> Claims:

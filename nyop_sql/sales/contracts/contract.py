@@ -53,8 +53,7 @@ def contract_text(
     offer: Mapping[str, Any] = order.offer
     product = changes or order.product
     services = [name for name in offer["terms"] if _is_service(name)]
-    protected = {column.name for column in product.columns if column.is_protected}
-    key = product.key if protected >= set(product.key) else []
+    key = product.whole_key
     details: dict[str, Any] = {
         "format": CONTRACT_FORMAT,
         "order": order.id,

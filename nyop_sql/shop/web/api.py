@@ -1,15 +1,22 @@
 """The HTTP API. Each route is a few lines over the shop's parts."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Header, Query, Request, Response
 from msgspec import UNSET
+from starlette.responses import FileResponse
 
 from nyop_sql.books.periods import Period
 from nyop_sql.errors import InputError
+from nyop_sql.offers.request import ShopWishes
 from nyop_sql.results.curve import Curve
+from nyop_sql.sales.contracts.contract import contract_path
+from nyop_sql.sales.records import OrderRecord
 from nyop_sql.service.buyers import Buyers
 from nyop_sql.service.statements import statement_of
+from nyop_sql.shop.downloads import Variant, frugal_engine
+from nyop_sql.shop.shop import Shop
 from nyop_sql.shop.web import files, schemas
 from nyop_sql.shop.web.access import Buyer, Reader, Seller, TheShop, Visitor
 from nyop_sql.shop.web.bodies import Acceptance, Amendment, Bid, Credit, CurveRequest
@@ -43,12 +50,13 @@ def _period(
 
 
 Dates = Annotated[Period, Depends(_period)]
+Unchanged = Annotated[
+    bool, Query(description="The changes of a refresh that was `unchanged`: a file without rows.")
+]
 
 
 def _wishes(body: Bid | Amendment) -> dict[str, Any]:
-    return {
-        n: value for n, value in body.items() if value and n not in ("bid", "counts", "refresh")
-    }
+    return {n: value for n, value in body.items() if value and n in ShopWishes.__annotations__}
 
 
 def _problems(meanings: dict[int, str]) -> dict[int | str, dict[str, Any]]:
@@ -106,7 +114,10 @@ def curve(name: str, wishes: CurveRequest, shop: TheShop, reader: Reader) -> Res
     status_code=201,
     response_model=OrderData,
     responses={
-        200: {"model": OrderData, "description": "The quote or key had its order already"},
+        200: {
+            "model": OrderData,
+            "description": "The quote or key had its order already, or a refresh is `unchanged`",
+        },
         **_problems({402: "The balance is too low", 409: "The quote is stale"}),
     },
 )
@@ -164,20 +175,47 @@ def quote_follow_up(id: str, wanted: Amendment, shop: TheShop, buyer: Buyer) -> 
     bid, wishes = wanted.get("bid"), _wishes(wanted)
     if wanted.get("refresh", False) == (bid is not None) or (bid is None and wishes):
         raise InputError('Give either "bid" for an upgrade, or only "refresh": true.', public=True)
-    return as_json(shop.sales.quote_amendment(buyer, id, wishes, UNSET if bid is None else bid))
+    offer = shop.sales.quote_amendment(
+        buyer,
+        id,
+        wishes,
+        UNSET if bid is None else bid,
+        max_charge=wanted.get("max_charge"),
+        accept_terms=wanted.get("accept_terms", False),
+    )
+    return as_json(offer)
 
 
 @router.get("/orders/{id}/file", response_class=Response, responses=_FILE_ANSWERS)
-def get_file(id: str, shop: TheShop, reader: Reader, variant: AskedVariant) -> Response:
+def get_file(
+    id: str, shop: TheShop, reader: Reader, variant: AskedVariant, unchanged: Unchanged = False
+) -> Response:
     """The product. It takes Range and If-Range, and its ETag is its SHA-256."""
-    return files.answer(shop, reader, shop.purchases.get(reader, id), variant)
+    order = shop.purchases.get(reader, id)
+    if unchanged:
+        return FileResponse(_no_changes(shop, order, variant))
+    return files.answer(shop, reader, order, variant)
 
 
 @router.get("/orders/{id}/contract", response_class=Response, responses=_FILE_ANSWERS)
-def get_contract(id: str, shop: TheShop, reader: Reader, variant: AskedVariant) -> Response:
+def get_contract(
+    id: str, shop: TheShop, reader: Reader, variant: AskedVariant, unchanged: Unchanged = False
+) -> Response:
     """The contract of the file that the same parameters give, for `nyop-sql verify`."""
     order = shop.purchases.get(reader, id)
+    if unchanged:
+        return FileResponse(contract_path(_no_changes(shop, order, variant)))
     return files.answer(shop, reader, order, variant, is_contract=True)
+
+
+def _no_changes(shop: Shop, order: OrderRecord, variant: Variant) -> Path:
+    name = f"{order.id}-unchanged.{variant.format}"
+
+    def write(folder: Path) -> None:
+        with frugal_engine() as engine:
+            shop.purchases.write_no_changes(order, engine, folder / name)
+
+    return shop.downloads.folder(f"{order.uuid}-{name}", write) / name
 
 
 @router.get("/orders/{id}/link", response_model=schemas.Link)

@@ -41,6 +41,10 @@ class Amendment(Preferences, total=False):
 
     bid: Money | None
     refresh: Switch
+    max_charge: Money | None
+    """A higher charge is refused like a bid that buys nothing."""
+    accept_terms: Switch
+    """Take today's licence, which is else given as `new_licence`, in place of the order's."""
 
 
 @_checked

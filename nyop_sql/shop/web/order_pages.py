@@ -45,7 +45,8 @@ def place_order(shop: TheShop, buyer: SignedIn, form: Form) -> Response:
     if not form.get("accept"):
         raise InputError("The terms weren't accepted, so nothing was ordered.", public=True)
     order, _ = shop.sales.accept(buyer, form.get("quote", ""), None)
-    return RedirectResponse(f"/orders/{order.id}?paid=1", 303)
+    paid = "" if order.offer.get("unchanged") else "?paid=1"
+    return RedirectResponse(f"/orders/{order.id}{paid}", 303)
 
 
 @router.get("/orders")
@@ -79,7 +80,8 @@ def order(request: Request, id: str, shop: TheShop, buyer: SignedIn, paid: str =
 @router.post("/orders/{id}/quote")
 def quote(request: Request, id: str, shop: TheShop, buyer: SignedIn, form: Form) -> Response:
     bid = UNSET if "refresh" in form else form.get("bid", "")
-    return confirmation(request, buyer, shop.sales.quote_amendment(buyer, id, {}, bid))
+    offer = shop.sales.quote_amendment(buyer, id, {}, bid, accept_terms="accept_terms" in form)
+    return confirmation(request, buyer, offer)
 
 
 @router.get("/orders/{id}/download")
