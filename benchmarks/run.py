@@ -9,6 +9,7 @@ if __name__ == "__main__":
     import editions
     import ledger
     import reading
+    import refreshes
     import shop
     import solver
     import spark
@@ -18,6 +19,6 @@ if __name__ == "__main__":
     parser.add_argument("--spark", action="store_true", help="also run benchmarks/spark.py")
     options = parser.parse_args()
     flags = ["--quick"] * options.quick + ["--update-docs"] * options.update_docs
-    parts = [solver, delivery, editions, shop, ledger, tuning, *[spark] * options.spark]
+    parts = [solver, delivery, refreshes, editions, shop, ledger, tuning, *[spark] * options.spark]
     reading.main(["--quick"] * options.quick)  # Its page also has the figures of another checkout.
     sys.exit(max(part.main(flags) for part in parts))

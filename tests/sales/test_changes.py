@@ -8,7 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from sales_shop import DATA_CRITERIA, Shop, records, rows_of
+from sales_shop import DATA_CRITERIA, Shop, age, records, rows_of
 
 from nyop_sql import InputError, NyopError, verify
 from nyop_sql.sales import products
@@ -104,18 +104,6 @@ def test_an_order_takes_the_room_of_its_file_and_a_refresh_that_of_its_changes(s
     assert len(list(shop.state.glob("orders/*/records.parquet"))) == 2
 
 
-def age(shop, *numbers):
-    with closing(sqlite3.connect(shop.state / "ledger.sqlite")) as con, con:
-        for (trigger,) in con.execute(
-            "SELECT name FROM sqlite_master WHERE type = 'trigger'"
-        ).fetchall():
-            con.execute(f"DROP TRIGGER {trigger}")
-        for number in numbers:
-            con.execute(
-                "UPDATE orders SET created = '2020-01-01T00:00:00Z' WHERE number = ?", [number]
-            )
-
-
 @pytest.fixture
 def subscribed(shop):
     """Orders 1, 3 and 4 are a subscriber's, and order 2 stands alone."""
@@ -188,13 +176,13 @@ def test_changes_build_on_a_product_of_format_1(tmp_path, monkeypatch):
     old = Shop(shutil.copytree(Path(__file__).with_name("format_1"), tmp_path / "old"))
     (old.folder / "state").rename(old.state)
     assert old.market.deliver(1, refresh=True).unchanged
-    market_file = old.folder / "nyop.toml"
+    with (old.folder / "data.csv").open("a") as file:
+        file.write("10,100,x10\n")
+    old.market.ingest(now="2024-02-01")
+    order = old.market.deliver(1, old.out("new.csv"), refresh=True)
     assert len(list(old.state.glob("orders/*/changes.parquet"))) == 1
-    lines = [
-        old.out(name).read_text().splitlines() for name in ("again.csv", "delivered/order-4.csv")
-    ]
-    assert sorted(lines[0]) == sorted(lines[1])
-    assert sorted(
-        old.market.deliver(order, old.out("again.csv")).file.read_text().splitlines()
-    ) == sorted(lines[1])
+    before, new = (old.out(name).read_text() for name in ("delivered/order-4.csv", "new.csv"))
+    again = old.market.deliver(order, old.out("again.csv")).file.read_text()
+    assert sorted(again.splitlines()) == sorted(new.splitlines())
+    assert len(new.splitlines()) == len(before.splitlines()) + 1
     assert old.market.upgrade(1, 1000).charged == 400

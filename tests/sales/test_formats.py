@@ -69,6 +69,23 @@ def test_changes_drawn_values_and_contracts_of_format_2_open_whole(old):
     assert market.upgrade("order-1", 1000).charged == 300
 
 
+@pytest.mark.parametrize("old", ["format_2_cut_short", "format_3_products"], indirect=True)
+@pytest.mark.parametrize("is_still_broken", [False, True])
+def test_what_an_export_lost_under_an_earlier_release_comes_back_free(old, is_still_broken):
+    """Order 2 has an edit, order 3 a blank cell, and order 4 only 4 of the 20 rows."""
+    market, whole = old.market, old.out("data.csv").read_text()
+    for order in market.orders():
+        again = market.deliver(order, old.out("again.csv")).file.read_text()
+        then = old.out(f"delivered/{order.id}.csv").read_text()
+        assert sorted(again.splitlines()) == sorted(then.splitlines())
+    if is_still_broken:
+        old.out("data.csv").write_text("".join(whole.splitlines(keepends=True)[:3]))
+        assert market.deliver(1, refresh=True).charged == 0
+    old.out("data.csv").write_text(whole.replace("\n19,", "\n19,1"))
+    order = market.deliver(1, refresh=True)
+    assert (order.rows, order.charged) == (20, 50)
+
+
 def edit(ledger, sql):
     with closing(sqlite3.connect(ledger)) as con:
         con.executescript(sql)

@@ -15,6 +15,7 @@ from nyop_sql import Market, NyopError
 from nyop_sql.spec.offer import OrderData, QuoteData
 
 CASES = tomllib.loads(Path(__file__).with_name("cases.toml").read_text())["cases"]
+LIMITS = ("max_charge", "accept_terms")
 WISHES = ("prefer", "min", "columns", "provider", "scope")
 EXIT_STATUSES = {"no_offer": 3, "invalid": 2, "not_found": 2}
 # They follow the clock, or tell how the answer was asked for.
@@ -23,6 +24,10 @@ VARYING = ("now", "created", "ready", "expires", "quote", "file", "contract", "m
 
 def wishes_of(step):
     return {name: step[name] for name in WISHES if name in step}
+
+
+def limits_of(step):
+    return {name: step[name] for name in LIMITS if name in step}
 
 
 def failure(error):
@@ -52,6 +57,7 @@ class Python(FrontEnd):
             return market.quote(step["quote"], **wishes).to_dict()
         if "buy" in step:
             return market.buy(step["buy"], self.buyer, "out.csv", **sale, **wishes).to_dict()
+        sale |= limits_of(step)
         if "upgrade" in step:
             return market.upgrade("order-1", step["upgrade"], "out.csv", **sale).to_dict()
         return market.deliver("order-1", "out.csv", refresh=True, **sale).to_dict()
@@ -65,6 +71,7 @@ class Client(FrontEnd):
             return shop.market(name).quote(step["quote"], counts=counts, **wishes).to_dict()
         if "buy" in step:
             return shop.market(name).quote(step["buy"], **wishes).buy("out.csv", **sale).to_dict()
+        sale |= limits_of(step)
         if "upgrade" in step:
             return shop.order("order-1").upgrade(step["upgrade"], "out.csv", **sale).to_dict()
         return shop.order("order-1").refresh("out.csv", **sale).to_dict()
@@ -79,7 +86,7 @@ class Api(FrontEnd):
             )
         else:
             body = {"bid": step["upgrade"]} if "upgrade" in step else {"refresh": True}
-            answer = self.post("orders/order-1/quotes", body)
+            answer = self.post("orders/order-1/quotes", body | limits_of(step))
         if "quote" not in step and "code" not in answer:
             answer = self.post("orders", {"quote": answer["quote"]}, key)
         return answer
@@ -106,6 +113,8 @@ class Terminal(FrontEnd):
         words = ["deliver", "order-1", "--refresh"] if action == "refresh" else words
         words += [] if action == "quote" else ["-o", "out.csv"]
         words += ["--idempotency-key", key] if key else []
+        words += ["--max-charge", step["max_charge"]] if "max_charge" in step else []
+        words += ["--accept-terms"] * ("accept_terms" in step)
         for column, values in wishes.pop("scope", {}).items():
             words += ["--scope", f"{column}={','.join(map(str, values))}"]
         for option, value in wishes.items():
@@ -128,6 +137,14 @@ def act_as_seller(shop, step, front_end):
         shop.buyers.refund(step["refund"], step.get("amount"), None, "")
     elif "double_the_years" in step:
         shop.stock(price_rows(years=range(2000, 2050)))
+    elif "keep_rows" in step:
+        shop.stock(price_rows()[: step["keep_rows"]])
+    elif "set_x" in step:
+        shop.stock([{**price_rows()[0], "x": step["set_x"]}, *price_rows()[1:]])
+    elif "rename_x" in step:
+        shop.stock([{step["rename_x"] if n == "x" else n: r[n] for n in r} for r in price_rows()])
+    elif "terms" in step:
+        shop.market(top=f'terms = "{step["terms"]}"')
     elif "remove" in step:
         (shop.folder / step["remove"]).unlink()
     elif "rename_buyer" in step:
@@ -174,7 +191,7 @@ def check(answer, step, kind):
             answer["charged"]
         )
         shown = answer | {"lines": [[line["kind"], line["amount"]] for line in answer["lines"]]}
-        assert {name: shown[name] for name in step.get("gives", {})} == step.get("gives", {})
+        assert {name: shown.get(name, False) for name in step.get("gives", {})} == step.get("gives", {})
 
 
 def without_codes(found):

@@ -2,6 +2,8 @@
 
 import csv
 import random
+import sqlite3
+from contextlib import closing
 
 import pyarrow.parquet
 
@@ -34,6 +36,18 @@ def cells_of(file):
         for name, value in row.items()
         if name != "id" and value is not None
     }
+
+
+def age(shop, *numbers):
+    with closing(sqlite3.connect(shop.state / "ledger.sqlite")) as con, con:
+        for (trigger,) in con.execute(
+            "SELECT name FROM sqlite_master WHERE type = 'trigger'"
+        ).fetchall():
+            con.execute(f"DROP TRIGGER {trigger}")
+        for number in numbers:
+            con.execute(
+                "UPDATE orders SET created = '2020-01-01T00:00:00Z' WHERE number = ?", [number]
+            )
 
 
 class Shop:
