@@ -29,7 +29,7 @@ def test_each_backup_of_a_selling_shop_is_whole(shop):
 
     def keep_buying():
         for _ in range(200):
-            buyer.order(buyer.follow(buyer.buy(100), refresh=True))
+            buyer.order(buyer.follow(buyer.buy(50), bid=100))
             sold.release()
             if is_done.is_set():
                 break

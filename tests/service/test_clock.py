@@ -36,7 +36,7 @@ def test_a_clock_behind_an_order_withholds_nothing(clock, shop, buyer, back, cri
     assert len(buyer.rows(order)) == 100
     tables = buyer.http.get(f"{shop.url}/delta-sharing/shares/purchases/all-tables").json()
     assert [table["name"] for table in tables["items"]] == ["order-1"]
-    assert buyer.order(buyer.follow(order, refresh=True))["charged"] == "0.00"
+    assert buyer.order(buyer.follow(order, refresh=True), 200)["charged"] == "0.00"
     assert Market.load(".").deliver("order-1", refresh=True).charged == 0
 
 
@@ -44,7 +44,7 @@ def test_a_refresh_after_a_step_back_takes_no_row_away(clock, shop, buyer):
     hourly(shop, 0)
     order = buyer.buy(50)
     clock(-3 * HOUR)
-    refreshed = buyer.order(buyer.follow(order, refresh=True))
+    refreshed = buyer.order(buyer.follow(order, refresh=True), 200)
     assert (ids(buyer, refreshed), refreshed["charged"]) == (ids(buyer, order), "0.00")
 
 
@@ -57,7 +57,7 @@ def test_an_order_from_a_year_ahead_neither_blocks_its_chain_nor_ends_its_delay(
     hourly(shop, 5)
     clock(5 * HOUR)
     assert "expired" in buyer.order(unused, 409)["detail"]
-    refreshed = buyer.order(buyer.follow(order, refresh=True))
+    refreshed = buyer.order(buyer.follow(order, refresh=True), 200)
     assert (ids(buyer, refreshed), refreshed["charged"]) == (ids(buyer, order), "0.00")
     hourly(shop, 24)
     clock(DAY)

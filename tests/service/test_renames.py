@@ -46,7 +46,7 @@ def test_formerly_carries_orders_bids_and_keys_over(two, spelling):
     assert market.buy(1, "buyer-1", idempotency_key="k").id == "order-3"
     with pytest.raises(InputError, match=r"another market, bargain\.toml"):
         Market.load("prices.toml").deliver("order-2", refresh=True)
-    assert market.deliver("order-2", refresh=True).id == "order-4"
+    assert market.deliver("order-2", refresh=True).unchanged
     two.market("cheap", ask=10_000)  # After a sale, the old name is free for another market.
     assert (revenue("bargain"), revenue("cheap")) == ("2.00", "0.00")
 

@@ -150,7 +150,10 @@ class History:
         if kind == "upgrade":
             owed = sum(one.refunded - one.paid_again for one in line if one.kind != "refresh")
             price, charge = bid, bid - price + owed
-        if order := self.sell(purchase.buyer, charge, call):
+        if kind == "refresh" and self.rows == line[-1].rows:
+            order = call()
+            assert (order.id, order.charged, order.is_new) == (line[-1].id, 0, False)
+        elif order := self.sell(purchase.buyer, charge, call):
             assert (order.parent, len(order.columns)) == (line[-1].id, 1 + price / 10)
             sold = Sold(order.id, kind, charge, price, self.rows, paid_again=owed)
             purchase.line, purchase.every = [*line, sold], [*purchase.every, sold]

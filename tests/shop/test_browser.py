@@ -187,3 +187,20 @@ def test_markup_in_any_name_or_cell_stays_text(shop, visit):
     for path in ("/orders/order-1", "/orders", "/account"):
         page.goto(shop.url + path)
         check()
+
+
+def test_a_buyer_sees_that_nothing_has_changed_and_chooses_the_terms(visit, shop):
+    buyer, page = shop.buyer(), visit()
+    buyer.buy(100)
+    shop.market(top='terms = "No <b>resale</b>."')
+    page.goto(f"{shop.url}/orders/order-1")
+    sign_in(page, buyer.token)
+    click(page, "See what a refresh costs")
+    expect(page.get_by_text("Nothing has changed since order-1")).to_be_visible()
+    expect(page.get_by_text("No <b>resale</b>.")).to_be_visible()
+    expect(page.get_by_role("button", name="Pay")).to_have_count(0)
+    inspect(page, "new-terms")
+    click(page, "Switch to today's terms")
+    expect(page.get_by_text("The terms have changed")).to_have_count(0)
+    pay(page)
+    assert buyer.get("/orders/order-2").json()["licence"] == "No <b>resale</b>."
