@@ -22,6 +22,8 @@ _HAS_VERSION = f"{_ROW_FLAG}_version"
 _HAD_VERSION = f"{_ROW_FLAG}_earlier_version"
 IS_INTACT = f"{ranks.HELPER_PREFIX}is_intact"
 """Whether a row is as in the buyer's latest product. NULL for a row that isn't in that."""
+HAS_GONE_BLANK = f"{ranks.HELPER_PREFIX}has_gone_blank"
+"""Whether a cell that is true in that product is NULL in today's data."""
 IS_BACK = f"{ranks.HELPER_PREFIX}is_back"
 """Whether a row has withdrawn values, and the buyer has or now gets a value for each of them."""
 
@@ -88,7 +90,13 @@ class Holdings:
     def helpers(self, universal: UniversalRelation) -> list[str]:
         values = self._values(universal)
         cells = [*(self._flags[name] for name in values), *map(self.had_flag, values)]
-        return [_ROW_FLAG, IS_INTACT, *([IS_BACK] if self.withdrawn else []), *cells]
+        return [
+            _ROW_FLAG,
+            IS_INTACT,
+            HAS_GONE_BLANK,
+            *([IS_BACK] if self.withdrawn else []),
+            *cells,
+        ]
 
     def step(self, source: str, universal: UniversalRelation, *, history: bool) -> exp.Select:
         """The ranked rows of `source`, with `helpers`."""
@@ -139,9 +147,11 @@ class Holdings:
         own = exp.Column(this=exp.Star(), table=nodes.name(source))
         paired = nodes.select([own, *(nodes.named(v, n) for n, v in facts.items())], source)
         paired.set("joins", [exp.Join(this=rows, on=on, side="LEFT") for rows, on in joins])
+        blanked = [had[name].and_(nodes.is_null(nodes.column(name))) for name in values]
         helpers = {
             _ROW_FLAG: is_known,
             IS_INTACT: nodes.when(nodes.column(_HAS_VERSION), nodes.all_of(intact.values())),
+            HAS_GONE_BLANK: nodes.any_of(blanked or [exp.false()]),
             **further,
             **{self._flags[name]: held[name] for name in values},
         }

@@ -6,7 +6,7 @@ from dataclasses import replace
 from sqlglot import exp
 
 from nyop_sql.adaptation import ranks
-from nyop_sql.adaptation.holdings import IS_INTACT, drawn_flag
+from nyop_sql.adaptation.holdings import HAS_GONE_BLANK, IS_INTACT, drawn_flag
 from nyop_sql.adaptation.plan import Plan, Selected, Step
 from nyop_sql.support import nodes
 from nyop_sql.support.nodes import Node
@@ -64,19 +64,18 @@ def with_losses(plan: Plan, names: Iterable[str]) -> tuple[Plan, Node]:
     """The plan with `carried_names`, and whether a row of the buyer's loses none of its values."""
     held, own = plan.held, [name for name in names if name not in ranks.HELPERS]
     assert held is not None
-    losses = []
+    # Where the steps tell which cells they spare, no value has to be read.
+    is_told = all(step.spares for step in plan.steps if step.changes)
+    losses = [nodes.column(HAS_GONE_BLANK)]
     for name in (name for name in plan.values if name in held.columns):
-        drawing = (s.spares for s in plan.steps if s.draws and s.spares and name in s.changes)
-        drawn = [spared.includes(name).not_() for spared in drawing]
-        is_lacking = nodes.any_of([nodes.is_null(nodes.column(name)), *drawn])
-        losses.append(nodes.all_of([nodes.column(held.had_flag(name)), is_lacking]))
-    is_whole = nodes.when(
-        nodes.column(IS_INTACT).not_(),
-        nodes.any_of(losses or [exp.false()]).not_(),
-        nodes.column(IS_INTACT),
-    )
-    plan = replace(plan.with_ranks(), carried=lambda: {_original(n): nodes.column(n) for n in own})
-    return plan, is_whole
+        hiding = (s for s in plan.steps if name in s.changes and (s.draws or s.withholds))
+        lacks: list[Node] = [step.spares.includes(name).not_() for step in hiding if step.spares]
+        if lacks := lacks + ([] if is_told else [nodes.is_null(nodes.column(name))]):
+            losses.append(nodes.all_of([nodes.column(held.had_flag(name)), nodes.any_of(lacks)]))
+    is_intact = nodes.column(IS_INTACT)
+    is_whole = nodes.when(is_intact.not_(), nodes.any_of(losses).not_(), is_intact)
+    ranked = (counted(plan) if is_told else plan).with_ranks()
+    return replace(ranked, carried=lambda: {_original(n): nodes.column(n) for n in own}), is_whole
 
 
 def carried_names(names: Iterable[str]) -> dict[str, Node]:

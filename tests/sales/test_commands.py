@@ -38,7 +38,7 @@ def test_a_sellers_day_in_the_terminal(shop, run):
     assert shop.out("again.csv").read_bytes() == shop.out("first.csv").read_bytes()
     run("deliver", bought["order"], "--refresh", "-o", "fresh.csv")
     listed = json.loads(run("orders", "--json").stdout)
-    assert [order["charged"] for order in listed] == ["500.00", "300.00", "0.00"]
+    assert [order["charged"] for order in listed] == ["500.00", "300.00"]
     report = json.loads(run("report", "-o", "report.html", "--json").stdout)
     assert (report["revenue"]["total"], report["bids"]["count"]) == ("800.00", 2)
     assert "800.00" in shop.out("report.html").read_text()

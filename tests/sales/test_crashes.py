@@ -51,7 +51,7 @@ def test_racing_refreshes_charge_a_change_once(shop):
     shop.stock(records(range(400)))
     work = [(shop.folder, None, processes.context.Barrier(3))] * 3
     assert processes.together(processes.continue_order, work) == [0] * 3
-    assert [order.charged for order in shop.market.orders()] == [1000, 500, 0, 0]
+    assert [order.charged for order in shop.market.orders()] == [1000, 500]
 
 
 def test_racing_ingests_store_a_change_once(shop):

@@ -191,7 +191,9 @@ def check(answer, step, kind):
             answer["charged"]
         )
         shown = answer | {"lines": [[line["kind"], line["amount"]] for line in answer["lines"]]}
-        assert {name: shown.get(name, False) for name in step.get("gives", {})} == step.get("gives", {})
+        assert {name: shown.get(name, False) for name in step.get("gives", {})} == step.get(
+            "gives", {}
+        )
 
 
 def without_codes(found):
