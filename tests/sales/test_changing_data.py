@@ -112,6 +112,48 @@ def test_an_upgrade_under_the_safe_rules_pays_no_refresh_for_what_comes_back(sho
     assert charges(shop, rows) == [990]
 
 
+@pytest.mark.parametrize(
+    "value",
+    [
+        "DATE '2020-01-01' + i::INT",
+        "to_months(i::INT)",
+        "[i, 2]::INTEGER[2]",
+        "{'a': i::HUGEINT, 'b': [i]}",
+        "union_value(n := i)::UNION(n BIGINT, t VARCHAR)",
+        "if(i % 2, 'x', 'y')::ENUM('x', 'y')",
+    ],
+)
+def test_values_of_any_type_come_back_free_also_in_a_column_from_an_upgrade(con, value):
+    def refreshed(where):
+        con.execute(f"CREATE OR REPLACE TABLE t AS FROM whole WHERE {where}")
+        return market.deliver(1, refresh=True).to_dict()["changed_rows"]
+
+    con.execute(f"CREATE TABLE whole AS SELECT i AS id, i, {value} AS v FROM range(20) r(i)")
+    con.execute("CREATE TABLE t AS FROM whole")
+    market = Market(con).add_provider("p", "t", 1000, key="id", criteria=["columns"])
+    assert market.buy(300, "buyer-1").columns == ["id", "i"]
+    assert refreshed("id >= 2") == 0
+    market.upgrade(1, 1000)
+    assert [refreshed(where) for where in ("id >= 3", "id >= 9", "true")] == [0, 0, 2]
+
+
+@pytest.mark.parametrize("criterion", ["accuracy", "completeness"])
+def test_a_cell_that_is_no_longer_selected_keeps_its_last_true_value(shop, criterion):
+    """Cells that fill up a short table are above the threshold, so they go when they change."""
+
+    def true_cells(rows):
+        shop.stock(rows)
+        return shop.true_cells(market.deliver(1, shop.out(), refresh=True).file)
+
+    rows = [{"id": n, **{name: f"{name} {n}" for name in VALUES}} for n in range(300)]
+    market = shop.stock(rows).price({criterion: 1}, provider=SAFE).market
+    served = {key for key, _ in shop.true_cells(market.buy(490, "buyer-1", shop.out()).file)}
+    first = true_cells([row for row in rows if row["id"] not in served])
+    edited = [{**row, **{name: f"{row[name]}!" for name in VALUES}} for row in rows]
+    lost = (first & true_cells(rows)) - true_cells(edited)
+    assert lost and lost <= true_cells(rows)
+
+
 def test_what_a_refunded_upgrade_brought_is_not_received(shop):
     rows, market, buyers = shop.rows, shop.price({"columns": 1}).market, Buyers(shop.folder)
     buyers.add("buyer-1", 5000)
@@ -144,6 +186,7 @@ def test_prune_and_backup_keep_the_withdrawn_values(shop):
     assert charges(shop, rows) == [0]
 
 
+@pytest.mark.slow
 def test_a_long_chain_is_read_from_few_files(shop):
     market, rows = shop.market, shop.rows
     market.buy(1000, "buyer-1")
