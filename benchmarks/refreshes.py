@@ -14,7 +14,7 @@ from reporting import parser_with_modes, table
 
 from nyop_sql import Market
 
-ROWS, ROUNDS = 50_000, 9
+ROWS, ROUNDS = 50_000, 7
 MARKET = '[providers.acme]\nask = 1000\nkey = "id"\ntables.data.path = "data.parquet"\n'
 
 

@@ -16,7 +16,7 @@ from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.request import Request
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales import orders, products
-from nyop_sql.sales.received import product_rows
+from nyop_sql.sales.received import gathered, product_rows
 from nyop_sql.sales.records import OrderRecord, StoredProduct
 from nyop_sql.sales.withdrawn import Withdrawn
 from nyop_sql.spec.offer import fact
@@ -40,7 +40,10 @@ class ParentOrder:
         self._check_records_match()
         folder = products.kept_folder(order, market.state.sales)
         latest = product_rows(order.product, folder, market.state.sales, self.universal)
-        self.withdrawn = Withdrawn(order, latest, self.snapshot.engine, self.universal, scratch)
+        engine = self.snapshot.engine
+        if order.extends_parent:
+            latest = gathered(engine, latest, order.product.rows, scratch / "latest.parquet")
+        self.withdrawn = Withdrawn(order, latest, engine, self.universal, scratch)
         if order.parent is not None and order.product.most_rows is None:
             self.withdrawn.recover(list(self._earlier_products()))
         self.held = _holdings(

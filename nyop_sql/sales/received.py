@@ -6,7 +6,9 @@ from pathlib import Path
 
 from sqlglot import exp
 
-from nyop_sql.adaptation import ranks, retyping
+from nyop_sql.adaptation import prepared, ranks, retyping
+from nyop_sql.delivery.writers import store, stored_rows
+from nyop_sql.engines.base import Engine
 from nyop_sql.adaptation.holdings import Received, drawn_flag
 from nyop_sql.adaptation.universal import UniversalRelation
 from nyop_sql.sales import products
@@ -28,6 +30,13 @@ def product_rows(
         product.drawn,
     )
     return with_todays_key(found, product.whole_key, today)
+
+
+def gathered(engine: Engine, found: Received, rows: int, file: Path) -> Received:
+    """In one file, if they are few. A small table's join runs anew in each of a sale's queries."""
+    if rows >= prepared.WORTH_PREPARING_ROWS:
+        return found
+    return replace(found, rows=stored_rows(file, store(engine, found.rows.copy(), file)))
 
 
 def with_todays_key(rows: Received, key: Sequence[str], today: UniversalRelation) -> Received:

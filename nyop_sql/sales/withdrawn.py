@@ -25,6 +25,7 @@ from nyop_sql.sales import products, received
 from nyop_sql.sales.records import OrderRecord, StoredProduct
 from nyop_sql.support import nodes, types
 from nyop_sql.support.cache import sha256
+from nyop_sql.support.lazy import lazy
 from nyop_sql.support.nodes import Node
 
 ROWS = "withdrawn.parquet"
@@ -73,9 +74,12 @@ class Withdrawn:
         self._largest = max(order.product.rows, order.product.most_rows or 0)
         self._is_named_by_key = bool(latest.key) or any(x.is_named_by_key for x in self._layers)
 
-    @property
+    @lazy
     def values(self) -> Received | None:
-        return self._read(self._layers) if self._layers else None
+        if len(self._layers) < 2:
+            return self._read(self._layers) if self._layers else None
+        rows, file = sum(layer.rows for layer in self._layers), self._scratch / ROWS
+        return received.gathered(self._engine, self._read(self._layers), rows, file)
 
     @property
     def protected(self) -> set[str]:
