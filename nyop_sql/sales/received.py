@@ -7,10 +7,10 @@ from pathlib import Path
 from sqlglot import exp
 
 from nyop_sql.adaptation import prepared, ranks, retyping
-from nyop_sql.delivery.writers import store, stored_rows
-from nyop_sql.engines.base import Engine
 from nyop_sql.adaptation.holdings import Received, drawn_flag
 from nyop_sql.adaptation.universal import UniversalRelation
+from nyop_sql.delivery.writers import store, stored_rows
+from nyop_sql.engines.base import Engine
 from nyop_sql.sales import products
 from nyop_sql.sales.records import RECORDS, StoredProduct
 from nyop_sql.support import nodes, types

@@ -293,7 +293,7 @@ def test_the_contract_keeps_its_licence_and_the_buyer_is_told(shop):
 def test_a_renamed_column_is_explained_to_both_sides(shop, caplog):
     shop.market.buy(1000, "buyer-1")
     shop.stock([{"z" if name == "a" else name: row[name] for name in row} for row in shop.rows])
-    with pytest.raises(InputError, match='rename = { "z" = "a" }') as refusal:
+    with pytest.raises(InputError, match=r'rename = \{ "z" = "a" }') as refusal:
         shop.market.deliver(1, refresh=True)
     assert "no longer has a. An upgrade still works" in refusal.value.public
     shop.market.upgrade(1, 1000, dry_run=True)
