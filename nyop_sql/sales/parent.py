@@ -143,7 +143,8 @@ class ParentOrder:
             raise self.impossible("the provider's key has changed, so its records can't be matched")
         for column in (c for c in product.columns if c.name in self.universal.key):
             if _spelling(column.type) != _spelling(today := self.universal.columns[column.name]):
-                raise self.impossible(f"the key {column.name} was {column.type} and is now {today}")
+                change = f"the key {column.name} was {column.type} and is now {today}"
+                raise self.impossible(f"{change}, which the table's types can set back")
         if product.has_history != self.snapshot.spec.history:
             raise self.impossible("the provider's history setting has changed")
 

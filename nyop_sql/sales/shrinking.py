@@ -18,7 +18,7 @@ _told: WeakKeyDictionary[MarketContext, set[str]] = WeakKeyDictionary()
 
 
 def warn_of_losses(ledger: Ledger, market: MarketContext, order: OrderRecord) -> None:
-    if market.providers[order.provider].spec.ingest:
+    if market.providers[order.provider].spec.checks:
         return
     with ledger.reading() as con:
         last = orders.last_of(con, owned_markets(con, market), order.provider)
