@@ -8,6 +8,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    seen = set()
+    for item in (one for one in items if one.get_closest_marker("mostly_slow")):
+        if (test := item.nodeid.partition("[")[0]) in seen:
+            item.add_marker(pytest.mark.slow)
+        seen.add(test)
+
+
 @pytest.fixture(autouse=True)
 def _own_folder(tmp_path, monkeypatch):
     """No test sees the developer's secret or leaves state in the checkout."""

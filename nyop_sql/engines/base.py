@@ -10,6 +10,8 @@ from sqlglot import exp
 Rows = list[list[Any]]
 Fetch = Callable[[exp.Query], Rows]
 """Runs an aggregate query whose cells are integers, floats, text, booleans or NULL."""
+Run = Callable[[exp.Expr], Rows]
+"""Runs any statement."""
 
 VIEW_MARK = "A product of nyop-sql. Its definition is the seller's."
 """The comment on our views, by which they are told from the user's own."""

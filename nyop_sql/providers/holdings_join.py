@@ -14,7 +14,7 @@ from sqlglot import exp
 from nyop_sql.adaptation import prepared, ranks
 from nyop_sql.adaptation.holdings import Holdings, Received
 from nyop_sql.adaptation.plan import Plan
-from nyop_sql.engines.base import Engine, Fetch
+from nyop_sql.engines.base import Engine, Run
 from nyop_sql.providers import slices
 from nyop_sql.support import nodes, types
 from nyop_sql.support.nodes import Node
@@ -45,7 +45,7 @@ def joined_copy(engine: Engine, plan: Plan, find_copy: Callable[[], Path | None]
 
 
 def in_slices(
-    run: Fetch, held: Holdings, today: Callable[[], exp.Query], kinds: Mapping[str, str]
+    run: Run, held: Holdings, today: Callable[[], exp.Query], kinds: Mapping[str, str]
 ) -> Iterator[Slice]:
     """Parts of a join with the holdings that fit in memory. Use each before asking for the next."""
     files = [file for side in _sides(held) for file in side.files]
@@ -77,7 +77,7 @@ def _rows(
     return prepared.start_from(copy, query, replace(plan, held=None)) if copy else query
 
 
-def _by_hash(run: Fetch, held: Holdings, today: exp.Query, count: int) -> Iterator[Slice]:
+def _by_hash(run: Run, held: Holdings, today: exp.Query, count: int) -> Iterator[Slice]:
     """Rows in no useful order are first spread over files."""
     folder, sides = held.scratch / "buckets", _sides(held)
     folder.mkdir()

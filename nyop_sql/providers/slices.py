@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from typing import NamedTuple
 from sqlglot import exp
 
 from nyop_sql.adaptation import prepared, ranks
-from nyop_sql.engines.base import Fetch, Rows
+from nyop_sql.engines.base import Fetch, Rows, Run
 from nyop_sql.support import nodes
 from nyop_sql.support.nodes import Node
 
@@ -56,9 +56,7 @@ def ranges(
     return None
 
 
-def spread(
-    run: Callable[[Node], Rows], rows: exp.Query, number: Node, count: int, folder: Path
-) -> list[list[Path]]:
+def spread(run: Run, rows: exp.Query, number: Node, count: int, folder: Path) -> list[list[Path]]:
     """For rows in no useful order: files for each remainder of `number`."""
     marked = [exp.Star(), nodes.named(number % count, _BUCKET)]
     options = {

@@ -120,6 +120,7 @@ TIMES = {
 
 @pytest.mark.parametrize("kind", TIMES)
 @pytest.mark.parametrize(("zone", "removed"), [("UTC", None), ("Asia/Kolkata", "gone")])
+@pytest.mark.mostly_slow
 def test_a_copy_picks_the_newest_version_at_every_delay(con, monkeypatch, kind, zone, removed):
     """Some versions have no time or a future one. Some have no key, or remove their record."""
     monkeypatch.setattr(prepared, "WORTH_PREPARING_ROWS", 0)

@@ -75,6 +75,7 @@ def test_prices_that_ended_long_ago_are_sold_without_a_delay():
 
 
 @pytest.mark.parametrize("values", [1, 2, 3, 12])
+@pytest.mark.mostly_slow
 def test_a_tenth_of_the_ask_buys_something_and_the_rest_can_be_switched_on(values):
     columns = ", ".join(f"i / {n + 3} AS v{n}" for n in range(values))
     duckdb.sql(f"SELECT i AS id, {columns} FROM range(200) t(i)").write_parquet("d.parquet")

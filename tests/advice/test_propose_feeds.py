@@ -85,6 +85,7 @@ def test_a_file_for_each_day_with_a_renamed_column(name):
         ("Zeit", lambda t: f"{local(t):%d.%m.%Y %H:%M %Z}", AUTUMN),
     ],
 )
+@pytest.mark.mostly_slow
 def test_the_time_however_it_is_written(name, spell, times):
     lines = [f"{site}|{spell(time)}|{n}.5" for n, time in enumerate(times) for site in ("N", "S")]
     sold = Sold({"t.txt": [f"site|{name}|level", *lines]})
@@ -156,6 +157,7 @@ def test_dates_of_birth_in_parts_get_no_time():
     ],
 )
 @pytest.mark.parametrize("times", [AUTUMN, AUTUMN[45:53]], ids=["days", "hours"])
+@pytest.mark.mostly_slow
 def test_local_times_through_a_clock_change(header, spell, time, times):
     lines = [
         f"{area},{spell(local(t), local(t) + timedelta(hours=1))},{n}.5"

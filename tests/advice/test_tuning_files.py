@@ -39,6 +39,7 @@ def shop():
         "criteria = { rows = 2 } # nested\n",
     ],
 )
+@pytest.mark.mostly_slow
 def test_writing_keeps_comments_in_every_layout(shop, layout):
     file = Path("nyop.toml")
     file.write_text(HEAD + layout)

@@ -120,6 +120,7 @@ def test_init_writes_a_market_that_works_and_replaces_none():
         ("curve -o curve.gif", 2, "Use .png"),
     ],
 )
+@pytest.mark.mostly_slow
 def test_bad_input_gets_one_message_and_no_output(arguments, status, message):
     Path("empty.csv").write_text("a,b\n")
     done = cli(*arguments.split(), status=status)

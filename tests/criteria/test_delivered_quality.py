@@ -51,6 +51,7 @@ def as_of(rows, cutoff, history=False):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.mostly_slow
 def test_every_step_meets_its_target(seed, con):
     rng = random.Random(seed)
     rows, history = random_rows(rng), seed % 4 == 0

@@ -31,6 +31,7 @@ def test_they_do_not_correlate_with_the_truth_on_the_usgs_file(con):
 
 
 @pytest.mark.parametrize("level", [1, 7])
+@pytest.mark.mostly_slow
 def test_they_keep_the_rain_total_and_the_category_shares_of_the_weather(con, level):
     weather = {"path": nycflights_file("weather.csv")}
     market = market_of(con, weather, ["accuracy"], rules="safe")
@@ -82,6 +83,7 @@ def test_they_do_not_depend_on_the_cells_true_value_or_the_level(con):
 
 
 @pytest.mark.parametrize("rows", [510, 2040, 60_000])
+@pytest.mark.mostly_slow
 def test_most_stay_when_the_table_grows_by_a_hundredth(con, rows):
     def products():
         for count in (rows, rows + rows // 100):

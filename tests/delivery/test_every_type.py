@@ -146,12 +146,14 @@ def assert_intact(db, file, caplog, rows="true"):
 
 
 @pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.mostly_slow
 def test_a_query_and_sql_on_it(db, quote, suffix, caplog):
     assert_intact(db, quote.write(f"all{suffix}"), caplog)
     assert_intact(db, quote.write(f"sql{suffix}", sql="FROM product"), caplog)
 
 
 @pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.mostly_slow
 def test_an_order(db, market, order, suffix, caplog):
     file = market.deliver(order, f"out{suffix}").file
     assert_intact(db, file, caplog)

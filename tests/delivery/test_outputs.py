@@ -50,6 +50,7 @@ READERS = {
 
 
 @pytest.mark.parametrize("suffix", READERS)
+@pytest.mark.mostly_slow
 def test_each_format_holds_the_product_with_any_column_names(con, suffix):
     table = pyarrow.table({name: range(1, 21) for name in ODD_NAMES})
     levels = {"rows": 9, "accuracy": 8, "completeness": 8}

@@ -41,6 +41,7 @@ def check(feed, provider, table):
 
 
 @pytest.mark.parametrize("mode", ["", "ingest = true"])
+@pytest.mark.mostly_slow
 def test_rows_appended_to_a_file(feed, reads, mode):
     feed.price(f"{CHECKED}\n{mode}").ingest(prices(range(20)))
     for today in range(20, 26):
@@ -80,6 +81,7 @@ def test_an_edit_of_the_same_size_and_time_in_the_old_part_is_found(feed, reads,
         (["a", '"two\nlines"'], '"and\nmore"', True),
     ],
 )
+@pytest.mark.mostly_slow
 def test_new_cells_are_read_as_they_are_in_the_whole(feed, reads, old, added, is_read_alone):
     provider = 'key = "id"'
     cells = [old[0]] * 300 + [old[1]] + [old[0]] * 20
@@ -104,6 +106,7 @@ def write(file, rows):
 
 @pytest.mark.parametrize("suffix", ["csv", "jsonl", "parquet"])
 @pytest.mark.parametrize("path", ["days/*/*.{}", "{folder}/days/**/*.{}", "../{name}/days/*/*.{}"])
+@pytest.mark.mostly_slow
 def test_new_files_with_the_columns_that_their_paths_give(feed, reads, suffix, path):
     def deliver(today):
         rows = [{n: v for n, v in row.items() if n != "day"} for row in prices([today], range(40))]
@@ -144,6 +147,7 @@ def test_an_appended_row_that_repeats_a_key_or_is_cut_is_held(feed):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.mostly_slow
 def test_a_log_of_versions_in_any_order_gives_each_keys_newest(feed, reads, seed):
     draw, log = random.Random(seed), {}
     feed.price('key = "id"\nlast_updated = "at"\ningest = true')

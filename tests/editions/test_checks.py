@@ -115,6 +115,7 @@ def test_ingest_alone_is_never_held_and_does_not_ingest_unasked(feed):
         ("true", items([*range(100), *range(90, 100)]), False),
     ],
 )
+@pytest.mark.mostly_slow
 def test_limits(stock, checks, rows, is_held):
     stock.price(f'key = "id"\nchecks = {checks}').ingest(items(range(100)))
     assert bool(stock.ingest(rows)["held"]) == is_held

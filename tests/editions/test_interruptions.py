@@ -42,6 +42,7 @@ def recover(feed):
     ("fault", "every"),
     [("kill", 40), *(pytest.param(fault, 1, marks=pytest.mark.slow) for fault in ("kill", "full"))],
 )
+@pytest.mark.slow
 def test_the_last_edition_stays_on_sale_and_nothing_is_lost(copy, fault, every):
     rehearsal = copy("rehearsal")
     assert processes.together(processes.work_until, [(rehearsal.folder, "ingest", 0, fault)]) == [0]
@@ -73,6 +74,7 @@ def test_files_that_cannot_grow(copy):
     assert outcomes == [(processes.EXPLAINED, False)] * 3 + [(0, True)]
 
 
+@pytest.mark.slow
 def test_ingests_at_once_make_one_edition(copy):
     feed = copy("race")
     work = [(feed.folder, "ingest", 0, "kill")] * 3

@@ -26,6 +26,7 @@ def states(seed, count):
 
 
 @pytest.mark.parametrize("cut", ["", "ranges", "hash"])
+@pytest.mark.mostly_slow
 def test_every_edition_outlasts_compaction_and_no_file_changes(feed, monkeypatch, cut):
     if cut:
         monkeypatch.setattr(slices, "slices_needed", lambda *_: 3)

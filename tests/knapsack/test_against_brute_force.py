@@ -80,6 +80,7 @@ items = st.tuples(numbers, numbers | st.integers(-5, 0))
 
 @seeded
 @given(classes=st.lists(st.lists(items, min_size=1, max_size=4), max_size=5), seed=st.integers())
+@pytest.mark.mostly_slow
 def test_any_instance(classes, seed, check):
     check(classes, random.Random(seed))
 

@@ -98,6 +98,7 @@ SOURCES = {
 
 
 @pytest.mark.parametrize("kind", SOURCES)
+@pytest.mark.mostly_slow
 def test_every_kind_of_source_gives_the_same_product(shop, expected, kind):
     selling(shop, SOURCES[kind](shop)).quote(600).create_view()
     assert rows_of(shop.sql("FROM product")) == expected
@@ -210,6 +211,7 @@ def test_two_markets_share_a_connection(shop, expected):
         ("relation", "CREATE OR REPLACE TABLE goods AS SELECT * REPLACE (c + 1 AS c) FROM goods"),
     ],
 )
+@pytest.mark.mostly_slow
 def test_a_changed_table_is_priced_anew_and_voids_earlier_quotes(shop, kind, change):
     market = selling(shop, SOURCES[kind](shop))
     earlier = market.quote(600)

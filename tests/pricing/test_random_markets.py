@@ -119,6 +119,7 @@ class RandomMarket:
 
 
 @pytest.mark.parametrize("seed", range(25))
+@pytest.mark.mostly_slow
 def test_offers_match_brute_force_and_never_exceed_the_bid(seed, con):
     case = RandomMarket(seed, con)
     for index, provider in enumerate(case.providers):
@@ -145,6 +146,7 @@ def test_the_ask_buys_the_untouched_data_and_more_is_not_charged(seed, con):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.mostly_slow
 def test_the_curve_is_exactly_where_quotes_change(seed, con):
     case = RandomMarket(seed, con)
     curve = list(case.market.curve(prefer=case.prefer))

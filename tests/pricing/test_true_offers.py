@@ -28,6 +28,7 @@ def true_cells(quote, source):
 
 @pytest.mark.parametrize("rules", ["paper", "safe"])
 @pytest.mark.parametrize("criteria", [FOUR, ["accuracy"], ["completeness"], ["rows", "columns"]])
+@pytest.mark.mostly_slow
 def test_true_values_and_share_are_counted_in_the_product(con, rules, criteria):
     source = table(490)
     market = market_of(con, source, criteria, key="id", rules=rules)

@@ -73,6 +73,7 @@ def test_changes_applied_to_the_earlier_file_give_the_new_one(shop, provider):
 
 
 @pytest.mark.parametrize("suffix", ["csv", "json", "jsonl", "parquet", "arrow", "duckdb", "xlsx"])
+@pytest.mark.mostly_slow
 def test_no_changes_are_a_file_without_rows(shop, suffix):
     shop.market.buy(500, "buyer-1")
     order = shop.market.deliver(1, shop.out(f"none.{suffix}"), refresh=True, changes=True)

@@ -37,6 +37,7 @@ def charges(shop, *states):
 
 
 @pytest.mark.parametrize("naming", NAMINGS)
+@pytest.mark.mostly_slow
 def test_several_broken_exports_in_a_row_cost_nothing(shop, naming):
     rows = shop.rows
     shop.price(provider=NAMINGS[naming]).market.buy(1000, "buyer-1")
@@ -52,6 +53,7 @@ def test_a_value_that_returns_is_new_if_another_came_between(shop):
 
 
 @pytest.mark.parametrize("provider", [KEYED, SAFE])
+@pytest.mark.mostly_slow
 def test_a_lowered_product_gets_its_own_cells_back(shop, provider):
     rows, market = shop.rows, shop.price(DATA_CRITERIA, provider=provider).market
     market.buy(400, "buyer-1")
@@ -67,6 +69,7 @@ def test_a_lowered_product_gets_its_own_cells_back(shop, provider):
 
 @pytest.mark.parametrize("how", ["at once", "from a copy", "in slices"])
 @pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.mostly_slow
 def test_each_charge_is_for_the_rows_that_differ_from_the_last_values_received(
     shop, monkeypatch, seed, how
 ):
@@ -123,6 +126,7 @@ def test_an_upgrade_under_the_safe_rules_pays_no_refresh_for_what_comes_back(sho
         "if(i % 2, 'x', 'y')::ENUM('x', 'y')",
     ],
 )
+@pytest.mark.mostly_slow
 def test_values_of_any_type_come_back_free_also_in_a_column_from_an_upgrade(con, value):
     def refreshed(where):
         con.execute(f"CREATE OR REPLACE TABLE t AS FROM whole WHERE {where}")
@@ -138,6 +142,7 @@ def test_values_of_any_type_come_back_free_also_in_a_column_from_an_upgrade(con,
 
 
 @pytest.mark.parametrize("criterion", ["accuracy", "completeness"])
+@pytest.mark.mostly_slow
 def test_a_cell_that_is_no_longer_selected_keeps_its_last_true_value(shop, criterion):
     """Cells that fill up a short table are above the threshold, so they go when they change."""
 
@@ -213,6 +218,7 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
 @pytest.mark.parametrize("provider", [KEYED, SAFE])
+@pytest.mark.mostly_slow
 def test_a_stray_word_costs_its_own_row(shop, provider, spelling):
     rows = [{"id": n, "price": SPELLINGS[spelling](n), "size": n} for n in range(20)]
     stray = [{**rows[0], "price": "halted"}, *rows[1:]]
@@ -242,6 +248,7 @@ def test_a_value_that_a_cast_would_round_to_the_new_one_is_charged(shop):
 
 @pytest.mark.parametrize("rules", ["paper", "safe"])
 @pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.mostly_slow
 def test_values_with_equal_hashes_are_stored_and_charged_once(con, monkeypatch, rules, count):
     monkeypatch.setattr(slices, "slices_needed", lambda *_: count)
     con.execute("CREATE TABLE t AS SELECT i AS id, (i % 2)::DECIMAL(38,2) AS v FROM range(60) r(i)")

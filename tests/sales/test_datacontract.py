@@ -62,6 +62,7 @@ def test_a_contract_describes_the_file(con, orders):
         assert verify(order.file)
 
 
+@pytest.mark.slow
 def test_datacontract_passes_each_delivery_and_fails_a_wrong_one(con, orders):
     program = os.environ.get("NYOP_TEST_DATACONTRACT") or shutil.which("datacontract")
     if not program and not os.environ.get("CI"):

@@ -71,6 +71,7 @@ def test_changes_drawn_values_and_contracts_of_format_2_open_whole(old):
 
 @pytest.mark.parametrize("old", ["format_2_cut_short", "format_3_products"], indirect=True)
 @pytest.mark.parametrize("is_still_broken", [False, True])
+@pytest.mark.mostly_slow
 def test_what_an_export_lost_under_an_earlier_release_comes_back_free(old, is_still_broken):
     """Order 2 has an edit, order 3 a blank cell, and order 4 only 4 of the 20 rows."""
     market, whole = old.market, old.out("data.csv").read_text()

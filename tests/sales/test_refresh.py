@@ -153,6 +153,7 @@ RULES = ['rules = "paper"', 'rules = "safe"']
 
 @pytest.mark.parametrize("rules", RULES)
 @pytest.mark.parametrize("naming", ['key = "id"', 'key = "id"\nhistory = true', ""])
+@pytest.mark.mostly_slow
 def test_a_new_time_alone_is_free(shop, rules, naming):
     def stock(time):
         shop.stock([{**row, "at": time} for row in records(range(200))])
@@ -166,6 +167,7 @@ def test_a_new_time_alone_is_free(shop, rules, naming):
 
 @pytest.mark.parametrize("rules", RULES)
 @pytest.mark.parametrize("criterion", ["completeness", "accuracy"])
+@pytest.mark.mostly_slow
 def test_changes_to_cells_that_are_not_delivered_true_are_free(shop, rules, criterion):
     market = shop.price({criterion: 1}, provider=f'key = "id"\n{rules}').market
     true = shop.true_cells(market.buy(250, "buyer-1", shop.out()).file)

@@ -71,6 +71,7 @@ def test_revenue_bids_and_weights_match_what_happened(trade):
         ("Your weights", {"criteria": {"columns": 1, "completeness": 9}}),
     ],
 )
+@pytest.mark.mostly_slow
 def test_a_scenario_earns_what_that_price_list_really_does(trade, shop, label, settings):
     report = trade.market.report("acme", asks=[300], weights=["columns=1,completeness=9"])
     (scenario,) = (s for s in report.to_dict()["what_if"]["scenarios"] if s["label"] == label)

@@ -13,6 +13,7 @@ USES = {
 
 
 @pytest.mark.parametrize("use", USES)
+@pytest.mark.mostly_slow
 def test_a_lost_or_changed_secret_is_explained_and_never_replaced(shop, monkeypatch, use):
     shop.market.buy(500, "buyer-1")
     file = shop.state / "secret"

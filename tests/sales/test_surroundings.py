@@ -65,6 +65,7 @@ def test_years_are_gregorian_on_a_users_connection(con, calendar, caplog):
 @pytest.mark.parametrize(
     "lock", ["BEGIN EXCLUSIVE", "BEGIN IMMEDIATE", "BEGIN; SELECT * FROM orders"]
 )
+@pytest.mark.mostly_slow
 def test_ctrl_c_ends_each_wait_for_the_ledger(shop, lock):
     """They hold up a reader, a writer and a commit, until well after Ctrl-C."""
     market = shop.market

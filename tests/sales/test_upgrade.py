@@ -18,6 +18,7 @@ TIMED = 'key = "id"\nlast_updated = "at"\nvolatility = "10d"'
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.mostly_slow
 def test_upgrades_add_up_to_the_last_bid_and_take_nothing_away(shop, monkeypatch, seed):
     monkeypatch.setenv("NYOP_SECRET", f"secret {seed}")
     draw, market = random.Random(seed), shop.price(DATA_CRITERIA).market
@@ -104,6 +105,7 @@ CHANGES = {
 
 
 @pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.mostly_slow
 def test_nothing_is_lowered_after_the_market_changed(shop, change):
     old = shop.price(SHARES).market.buy(450, "buyer-1", shop.out("old.parquet"))
     held = shop.true_cells(old.file)

@@ -36,6 +36,7 @@ def statuses(verification):
 
 
 @pytest.mark.parametrize(("tier", "history"), [(1, False), (2, True), (3, True)])
+@pytest.mark.mostly_slow
 def test_a_delivery_passes_in_every_format_and_shape(tmp_path, tier, history):
     market = awkward_market(tmp_path, criteria=CRITERIA, history=history)
     minimum = f"conciseness=tier:{tier},columns=1,timeliness=level:7,rows=0.4,completeness=level:7"
@@ -86,6 +87,7 @@ def rewrite_checksum(order):
         (lambda text: text + "1,2,3,4,5\n", "content"),
     ],
 )
+@pytest.mark.mostly_slow
 def test_a_tampered_delivery_fails(shop, tamper, caught_by):
     shop.stock([{"id": day, "a": 10 * day, "at": f"2024-01-0{day}"} for day in (1, 2)])
     provider = 'key = "id"\nlast_updated = "at"\nvolatility = "1d"'

@@ -24,6 +24,7 @@ def restored(copy, name):
     return folder
 
 
+@pytest.mark.slow
 def test_each_backup_of_a_selling_shop_is_whole(shop):
     buyer, is_done, sold = shop.buyer(credit=10**6), threading.Event(), threading.Semaphore(0)
 

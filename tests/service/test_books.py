@@ -74,6 +74,7 @@ def test_a_report_is_what_the_books_have_for_its_period(token, dates, kept):
         (("--to", "2029-01-01"), 0),
     ],
 )
+@pytest.mark.mostly_slow
 def test_beancount_accepts_any_period_with_its_opening_balances(token, dates, count):
     run("books", *dates, "-o", "books.beancount")
     assert len(beancount_transactions("books.beancount")) == count

@@ -101,6 +101,7 @@ def test_an_upgrade_ranks_the_providers_as_its_purchase_did(shop, buyer):
 
 
 @pytest.mark.parametrize("criteria", ["columns = 1\ncompleteness = 1", "accuracy = 1\nrows = 1"])
+@pytest.mark.mostly_slow
 def test_every_quote_for_a_whole_table_can_be_ordered(shop, criteria):
     rows = [row | {"x": None} if row["year"] % 4 else row for row in price_rows()[:8]]
     shop.stock(rows).market(criteria=criteria)
@@ -115,6 +116,7 @@ def test_every_quote_for_a_whole_table_can_be_ordered(shop, criteria):
 
 @pytest.mark.parametrize("rules", ["paper", "safe"])
 @pytest.mark.parametrize("bid", [300, 520, 700, 1000])
+@pytest.mark.mostly_slow
 def test_an_orders_next_bid_is_the_least_that_upgrades_it(tmp_path, bid, rules):
     shutil.copytree(Path(nyop_sql.__file__).with_name("examples"), tmp_path, dirs_exist_ok=True)
     file = Path("weather-market.toml")

@@ -30,6 +30,7 @@ def ids(buyer, order):
 
 @pytest.mark.parametrize("back", [HOUR, YEAR])
 @pytest.mark.parametrize("criteria", ["columns = 1", 'latency = { worst = "9s", best = "8s" }'])
+@pytest.mark.mostly_slow
 def test_a_clock_behind_an_order_withholds_nothing(clock, shop, buyer, back, criteria):
     order = shop.market(criteria=criteria) and buyer.buy(100)
     clock(-back)

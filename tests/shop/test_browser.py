@@ -189,6 +189,7 @@ def test_markup_in_any_name_or_cell_stays_text(shop, visit):
         check()
 
 
+@pytest.mark.slow
 def test_a_buyer_sees_that_nothing_has_changed_and_chooses_the_terms(visit, shop):
     buyer, page = shop.buyer(), visit()
     buyer.buy(100)

@@ -36,6 +36,7 @@ def test_an_order_gives_its_quotes_cells_at_its_charge_as_the_terminal_would(sho
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet", "xlsx", "duckdb", "jsonl"])
+@pytest.mark.mostly_slow
 def test_a_download_resumes_and_passes_verify(buyer, suffix):
     buyer.buy(60)
     path = f"/orders/order-1/file?format={suffix}"
@@ -93,6 +94,7 @@ def test_a_scope_is_values_and_ranges_and_never_sql(buyer):
         lambda shop: (shop.folder / "prices.toml").unlink(),
     ],
 )
+@pytest.mark.mostly_slow
 def test_a_quote_is_stale_once_the_data_prices_or_terms_change(shop, buyer, change):
     quote = buyer.quote(50)
     change(shop)

@@ -92,6 +92,7 @@ def test_the_client_waits_out_a_latency(shop, client):
     assert nyop_sql.verify(client.market("prices").quote(100).buy("late.csv").file)
 
 
+@pytest.mark.slow
 def test_the_buyers_commands(shop, run):
     assert "Share prices" in run("markets")
     assert "ticker" in run("markets", "prices")

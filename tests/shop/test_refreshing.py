@@ -9,6 +9,7 @@ import nyop_sql
 
 
 @pytest.mark.parametrize("suffix", ["csv", "duckdb"])
+@pytest.mark.mostly_slow
 def test_a_job_that_runs_twice_keeps_its_changes(shop, buyer, suffix):
     order = nyop_sql.connect(shop.url, buyer.token).order(buyer.buy(100)["order"])
 

@@ -55,6 +55,7 @@ def documented(kind):
     return re.findall(rf"(?ms)^```{kind}\n(.*?)^```", DOCS.read_text(encoding="utf-8"))
 
 
+@pytest.mark.slow
 def test_the_stock_client_loads_each_version_and_nothing_of_another_buyers(shop, buyer, con):
     python = os.environ.get("NYOP_TEST_SHARING_PYTHON")
     if not python and not os.environ.get("CI"):

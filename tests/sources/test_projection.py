@@ -53,6 +53,7 @@ def test_every_source_sells_the_same_part_also_in_views_and_scripts(source, con)
             assert sorted(product.fetchall()) == [(10, 1), (30, 3)]
 
 
+@pytest.mark.slow
 def test_a_buyer_reaches_an_excluded_column_nowhere():
     Path("d.csv").write_text("id;price;our_cost\n1;1,5;77123,5\n2;2,5;-999\n3;3,5;77125,5\n")
     selling = ["d.csv", "--ask", 100, "--key", "id", "--read", "exclude=our_cost", "--bid", 100]

@@ -56,6 +56,7 @@ def test_encodings_and_line_ends(encoding, newline):
         ("ask = 1200", "ask\u00a0=\u00a01200"),
     ],
 )
+@pytest.mark.mostly_slow
 def test_other_spellings_give_the_same_offer(old, new):
     assert offer(MARKET.replace(old, new)) == offer(MARKET)
 

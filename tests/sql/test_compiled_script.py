@@ -93,6 +93,7 @@ def test_the_script_is_private_and_says_so(shell):
         (("--bid", 1, "-o", "product.sql"), 3, "buys nothing"),
     ],
 )
+@pytest.mark.mostly_slow
 def test_a_refusal_writes_nothing(options, status, message):
     done = cli("compile", *options, status=status)
     assert message in done.stderr

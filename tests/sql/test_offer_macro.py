@@ -252,6 +252,7 @@ def test_random_markets_agree_with_python_cent_for_cent_and_cell_for_cell(db, di
         ),
     ],
 )
+@pytest.mark.mostly_slow
 def test_refusals_name_their_cause(db, options, message):
     db.execute(TICKERS)
     with pytest.raises(duckdb.Error, match=f"nyop-sql: .*{message}"):

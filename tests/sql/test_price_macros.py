@@ -98,6 +98,7 @@ def random_market(db, draw):
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("NYOP_TEST_MARKETS", 20))))
+@pytest.mark.mostly_slow
 def test_random_markets_agree_with_python(db, seed):
     draw = random.Random(seed)
     market, ask, prefer, arguments = random_market(db, draw)

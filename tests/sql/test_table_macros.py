@@ -70,6 +70,7 @@ def assert_same_product(db, difference, table, levels, *, now=None, liked=None, 
         ((8, 10, 7, 6), {"zone": "Europe/Berlin", "liked": ["AMOUNT", "site", "dry"]}),
     ],
 )
+@pytest.mark.mostly_slow
 def test_products_match_python_cell_for_cell(db, difference, levels, options):
     db.execute(READINGS)
     named = dict(zip(("timeliness", "rows", "columns", "completeness"), levels, strict=True))

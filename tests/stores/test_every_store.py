@@ -66,6 +66,7 @@ def copies():
     return sorted(Path(".nyop").rglob("nyop-copy"))
 
 
+@pytest.mark.mostly_slow
 def test_sold_changed_and_refreshed(store):
     store.write(items(range(100)))
     market = store.market()

@@ -277,6 +277,7 @@ def test_files_beside_other_metadata_are_no_lake():
 @pytest.mark.parametrize(
     "path", ["", "all/", "all/lake/*/*", "**/*.parquet", "all/lake/region=east"]
 )
+@pytest.mark.mostly_slow
 def test_no_key_leads_into_a_lake(bucket, path):
     write_delta(f"{bucket.address}/all/lake", items(range(4)), partition_by="region")
     with pytest.raises(InputError, match=f"the Delta table {bucket.address}/all/lake,"):

@@ -100,6 +100,7 @@ def test_names_stay_names(database):
 
 
 @pytest.mark.parametrize("table", ["plain", "seen", "parted"])
+@pytest.mark.mostly_slow
 def test_a_change_is_noticed_when_it_commits(database, table):
     database.run(
         "CREATE TABLE parted (id int, x int) PARTITION BY RANGE (id)",

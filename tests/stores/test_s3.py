@@ -19,6 +19,7 @@ def parquet(table):
     return content.getvalue()
 
 
+@pytest.mark.slow
 def test_any_format_with_its_options(bucket, caplog):
     book = openpyxl.Workbook()
     for row in (["id", "x"], [1, 1.5]):
@@ -47,6 +48,7 @@ def test_any_format_with_its_options(bucket, caplog):
         ("d?/*", [4]),
     ],
 )
+@pytest.mark.mostly_slow
 def test_globs_and_prefixes(bucket, path, ids):
     for key in ("d/1.csv", "d/2.csv", "d/deeper/3.csv", "dx/4.csv", "d/.5.csv"):
         bucket.put(key, f"id,x\n{key[-5]},a\n".encode())
@@ -81,6 +83,7 @@ def test_the_names_of_files_are_their_keys_below_the_prefix(bucket):
     assert [row["name"] for row in sold] == ["a", "b/c"]
 
 
+@pytest.mark.slow
 def test_only_changed_files_are_downloaded_again(bucket):
     bucket.put("t/large.parquet", parquet(pyarrow.table({"id": [0], "x": [os.urandom(10**6)]})))
     market = market_at(f"{bucket.address}/t")
@@ -94,6 +97,7 @@ def test_only_changed_files_are_downloaded_again(bucket):
 
 
 @pytest.mark.parametrize("replaced", ["t/1.csv", "t/2.csv", "t/3.csv"])
+@pytest.mark.mostly_slow
 def test_a_change_during_the_download_gives_no_mix(bucket, monkeypatch, replaced):
     for number in (1, 2):
         bucket.put(f"t/{number}.csv", f"id,x\n{number},old\n".encode())
