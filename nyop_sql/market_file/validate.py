@@ -14,14 +14,18 @@ from nyop_sql.pricing import functions
 from nyop_sql.spec import values
 from nyop_sql.spec.checks import parse_checks
 from nyop_sql.spec.keys import known_keys, structured
-from nyop_sql.spec.model import CriterionSettings, ProviderSpec, Settings, spelled_currency
-from nyop_sql.spec.rules import RULES
+from nyop_sql.spec.model import CriterionSettings, Feed, ProviderSpec, Settings, spelled_currency
+from nyop_sql.spec.rules import RULES, Rules
 from nyop_sql.spec.table_options import TableOptions
+from nyop_sql.support.times import SECOND
 
 MAX_LEVELS = 1000
 MAX_CRITERIA = 100
 MAX_SAMPLE = 100
 DEFAULT_CRITERIA = {"columns": {"weight": 1}, "completeness": {"weight": 1}}
+
+_CHARGES = ("bid", "value")
+_SHORTEST_PERIOD, _LONGEST_PERIOD = SECOND, 3660 * 86_400 * SECOND
 
 _log = logging.getLogger("nyop_sql")
 
@@ -41,7 +45,7 @@ class RawSettings(msgspec.Struct):
 class _RawProvider(msgspec.Struct):
     ask: Any = None
     advertised: Any = True
-    charge: str = "bid"
+    charge: str | None = None
     rules: str = "paper"
     min_charge: Any = 0
     scopes: list[str] | str | None = None
@@ -56,7 +60,8 @@ class _RawProvider(msgspec.Struct):
     protect: list[str] | str | None = None
     history: bool = False
     ingest: bool = False
-    checks: Any = False
+    checks: Any = None
+    feed: Any = None
     timezone: str = "UTC"
     tables: dict[str, Any] | None = None
     criteria: Any = None
@@ -116,7 +121,15 @@ def validate_provider(name: str, raw: object) -> ProviderSpec:
     if not 0 <= given.sample <= MAX_SAMPLE:
         raise InputError(f"{where}.sample is {given.sample}. Use 0 to {MAX_SAMPLE} rows.")
     advertised = _advertised(given.advertised, ask, where)
-    charges_value = resolve("charge", given.charge, ["bid", "value"], where) == "value"
+    feed = None if given.feed in (None, False) else _feed(given.feed, f"{where}.feed")
+    usual = "value" if feed else "bid"
+    charge = resolve("charge", usual if given.charge is None else given.charge, _CHARGES, where)
+    charges_value, criteria = charge == "value", _criteria(given.criteria, f"{where}.criteria")
+    rules = _rules(given, ask, where)
+    if feed:
+        _check_feed(given, rules["rules"], advertised == ask, charges_value, where)
+    # Only the editions' own times can then tell how old a row is.
+    needs_history = bool(feed) and "timeliness" in criteria and not given.last_updated
     if charges_value and advertised != ask:
         _log.warning('%s: the bid is charged, as charge = "value" would reveal the ask.', where)
     spec = ProviderSpec(
@@ -130,8 +143,11 @@ def validate_provider(name: str, raw: object) -> ProviderSpec:
         removed=given.removed,
         protect=None if given.protect is None else _names(given.protect),
         history=given.history,
-        ingest=given.ingest,
-        checks=parse_checks(given.checks, f"{where}.checks"),
+        ingest=given.ingest or needs_history,
+        checks=parse_checks(
+            bool(feed) if given.checks is None else given.checks, f"{where}.checks"
+        ),
+        feed=feed,
         sample=given.sample,
         describe=given.describe or {},
         timezone=values.parse_zone(given.timezone),
@@ -139,12 +155,41 @@ def validate_provider(name: str, raw: object) -> ProviderSpec:
             table: _table(options, f"{where}.tables.{table}")
             for table, options in given.tables.items()
         },
-        criteria=_criteria(given.criteria, f"{where}.criteria"),
-        **_rules(given, ask, where),
+        criteria=criteria,
+        **rules,
     )
     for criterion, terms in spec.criteria.items():
         registry.get(criterion).check(terms, spec)
     return spec
+
+
+def _feed(raw: object, where: str) -> Feed:
+    example = f'Write {where.rpartition(".")[2]} = {{ ask = 300, period = "30d" }}.'
+    if not isinstance(raw, Mapping):
+        raise InputError(f"{where} is {raw!r}. {example}")
+    given = known_keys(raw, ["ask", "period"], where)
+    if "ask" not in given:
+        raise InputError(f"{where} has no ask, which is the rent for all the data. {example}")
+    ask = values.parse_cents(given["ask"], f"{where}.ask")
+    period = values.parse_duration(given.get("period", "30d"), f"{where}.period")
+    if not ask:
+        raise InputError(f"{where}.ask is 0, which would give new data away. Ask at least 0.01.")
+    if not _SHORTEST_PERIOD <= period <= _LONGEST_PERIOD:
+        raise InputError(f'{where}.period is {given["period"]!r}. Use from "1s" to "3660d".')
+    return Feed(ask, period)
+
+
+def _check_feed(
+    given: _RawProvider, rules: Rules, has_public_prices: bool, charges_value: bool, where: str
+) -> None:
+    needs = {
+        'the safe rules. Add rules = "safe"': rules.prices_by_share,
+        'a key, to tell a changed record from a new one. Add key = ["id"]': given.key,
+        "public prices, as its rent follows them. Remove advertised": has_public_prices,
+        'to charge the value, and not the bid. Remove charge = "bid"': charges_value,
+    }
+    for need in (need for need, is_met in needs.items() if not is_met):
+        raise InputError(f"{where}.feed needs {need}.")
 
 
 def _rules(given: _RawProvider, ask: int, where: str) -> dict[str, Any]:

@@ -6,13 +6,15 @@ from typing import Literal, NamedTuple
 from nyop_sql.pricing.money import amount
 from nyop_sql.spec.offer import LineData
 
-LineKind = Literal["price", "credit", "refunded", "refresh"]
+LineKind = Literal["price", "credit", "refunded", "refresh", "rent", "spare"]
 
 _TEXTS: dict[LineKind, str] = {
     "price": "Price",
     "credit": "Credit for what you hold",
     "refunded": "Refunded, and so not credited",
     "refresh": "New and changed rows",
+    "rent": "Rent in advance",
+    "spare": "Kept as credit for later orders",
 }
 
 

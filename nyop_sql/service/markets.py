@@ -43,9 +43,10 @@ class MarketFile:
             return self._market
 
     @lazy
-    def may_have_checks(self) -> bool:
+    def may_have_editions(self) -> bool:
         """Tells most markets without opening them."""
-        return b"checks" in self._file.read_bytes().replace(b"\0", b"").lower()
+        text = self._file.read_bytes().replace(b"\0", b"").lower()
+        return b"checks" in text or b"feed" in text
 
     @property
     def quoting(self) -> Quoting:

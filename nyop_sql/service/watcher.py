@@ -45,7 +45,7 @@ def watching(markets: Markets) -> Iterator[None]:
 
 
 def _look(file: MarketFile) -> None:
-    if not file.may_have_checks:
+    if not file.may_have_editions:
         return
     with suppress(NyopError), file.guarded():  # It is in the log.
         market = file.market

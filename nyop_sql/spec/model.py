@@ -26,6 +26,14 @@ class CriterionSettings:
 
 
 @dataclass(frozen=True)
+class Feed:
+    """What it costs to keep all of a provider's data current."""
+
+    ask: int
+    period: int
+
+
+@dataclass(frozen=True)
 class ProviderSpec:
     """One provider. Money is in cents and durations are in microseconds."""
 
@@ -56,17 +64,18 @@ class ProviderSpec:
     ingest: bool = False
     """Buyers get the versions that `ingest` has stored, and not the tables as they are."""
     checks: Checks | None = None
+    feed: Feed | None = None
     ingested_from: Mapping[str, TableOptions] = field(default_factory=dict)
     """The seller's own tables, once `tables` is the store of versions."""
 
     @property
     def has_editions(self) -> bool:
-        return self.ingest or self.checks is not None
+        return self.ingest or self.checks is not None or self.feed is not None
 
     @property
     def ingests_unasked(self) -> bool:
-        """A history is dated by its ingests, so those are left to the seller."""
-        return self.has_editions and not self.ingest
+        """A history is dated by its ingests, so those are left to the seller, but for a feed."""
+        return self.feed is not None or (self.has_editions and not self.ingest)
 
     @property
     def hides_ask(self) -> bool:
