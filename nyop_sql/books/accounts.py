@@ -128,7 +128,7 @@ def refund(
             f"order-{order} wasn't paid from an account, so there is nothing to refund. "
             "Use `nyop-sql buyers credit`."
         )
-    left = max(amounts.values())
+    left = max(amounts.values(), default=0)
     due = left if cents is None else cents
     if not 0 < due <= left:
         fix = "Refund from 0.01 to that" if left else "For more, credit the account"

@@ -11,6 +11,9 @@ from nyop_sql.support.times import timestamp
 EventKind = Literal[
     "order",
     "refresh_unchanged",
+    "subscription_cancelled",
+    "subscription_paused",
+    "subscription_warned",
     "credit",
     "debit",
     "refund",

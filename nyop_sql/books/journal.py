@@ -80,13 +80,16 @@ def running_sum(con: Connection, account: Account, currency: str) -> int:
 
 
 def sale_of(con: Connection, order: int) -> tuple[int, dict[Account, int]]:
-    """The transaction that charged an order, and what refunds have left of its amounts."""
+    """The transaction that charged an order, and what refunds have left of its amounts.
+
+    An update of a subscription has none.
+    """
     rows = con.execute(
         "SELECT min(number), account, party, sum(cents) FROM transactions "
         "JOIN postings ON transaction_number = number WHERE order_number = ? GROUP BY 2, 3",
         (order,),
     ).fetchall()
-    return rows[0][0], {Account(kind, party): cents for _, kind, party, cents in rows}
+    return rows[0][0] if rows else 0, {Account(kind, party): cents for _, kind, party, cents in rows}
 
 
 def postings(ledger: Ledger, period: Period) -> Iterator[Posting]:

@@ -1,7 +1,7 @@
 """All providers' answers to one request, and which of them wins."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from nyop_sql.display import words
@@ -39,18 +39,26 @@ class Auction:
     ) -> tuple[list[Offer], dict[str, Declined]]:
         """The offers, best first, and who declined. Raises if nobody makes one."""
         asked = (name for name in self.quoters if not (public_only and name in self.hidden))
-        answers = {name: self.quoters[name].answer(bid) for name in asked}
+        answers = {name: self._answer(name, bid) for name in asked}
         offers = [answer for answer in answers.values() if isinstance(answer, Offer)]
         declined = {n: answer for n, answer in answers.items() if isinstance(answer, Declined)}
         if not offers:
             raise self._no_offer(bid, self.refusals(bid, declined))
         return sorted(offers, key=lambda o: standing(o.price_list, bid, o.choice)), declined
 
+    def _answer(self, name: str, bid: int) -> Offer | Declined:
+        quoter = self.quoters[name]
+        answer = quoter.answer(quoter.price_list.budget(bid))
+        is_rent = isinstance(answer, Offer) and self.competition.request.subscribes
+        return replace(answer, rent_bid=bid) if is_rent and isinstance(answer, Offer) else answer
+
     def best(self, bid: int) -> Offer:
         return self.offers(bid)[0][0]
 
     def refusals(self, bid: int, declined: dict[str, Declined]) -> list[Refusal]:
         absent, public = self.competition.absent, "It has no records for this request."
+        if self.competition.request.subscribes:
+            public = "It sells no subscription to these records."
         return [
             *(self._refusal(name, bid, answer) for name, answer in declined.items()),
             *(
@@ -72,9 +80,10 @@ class Auction:
 
     def _refusal(self, name: str, bid: int, declined: Declined) -> Refusal:
         quoter = self.quoters[name]
-        least = quoter.least_served_bid(bid, declined)
-        if least is None:
+        price = quoter.least_served_bid(quoter.price_list.budget(bid), declined)
+        if price is None:
             return Refusal(name, f"{declined.reason}. {declined.fix}.")
+        least = quoter.price_list.bid_for(price)
         if quoter.price_list.spec.hides_ask:
             return Refusal(name, f"{declined.reason}. A higher bid {declined.goal}.")
         lowest = "next" if declined.goal.startswith("gets") else "lowest"
@@ -106,16 +115,15 @@ class Auction:
         if offer.price_list.spec.hides_ask:
             return None
         if self.competition.request.solver == "greedy" and not offer.choice.untouched:
-            return own.next_greedy_bid(offer)
+            return _as_bid(own, own.next_greedy_bid(offer))
+        benefit = offer.choice.benefit
         bids = [
-            quoter.least_bid_above(
-                offer.choice.benefit, own.counted(offer) if quoter is own else None
-            )
-            for quoter in (self.quoters.values() if from_anyone else [own])
-            if not quoter.price_list.spec.hides_ask
+            _as_bid(one, one.least_bid_above(benefit, own.counted(offer) if one is own else None))
+            for one in (self.quoters.values() if from_anyone else [own])
+            if not one.price_list.spec.hides_ask
         ]
-        higher = [bid for bid in bids if bid is not None and bid > offer.bid]
-        return min(higher) if higher else own.least_bid_for_extras(offer)
+        higher = [bid for bid in bids if bid is not None and bid > (offer.rent_bid or offer.bid)]
+        return min(higher) if higher else _as_bid(own, own.least_bid_for_extras(offer))
 
     def curve(self) -> Iterator[tuple[int, PriceList | None, Choice | None]]:
         """Every bid at which the winning offer changes. A None means that no offer has rows."""
@@ -136,6 +144,10 @@ class Auction:
             if _identity(*winner) != previous:
                 yield bid, winner[0], winner[1]
             previous = _identity(*winner)
+
+
+def _as_bid(quoter: ProviderQuoter, price: int | None) -> int | None:
+    return None if price is None else quoter.price_list.bid_for(price)
 
 
 def _identity(price_list: PriceList | None, choice: Choice | None) -> object:

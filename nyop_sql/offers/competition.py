@@ -73,7 +73,11 @@ class Competition:
                 if scope is not None:  # The reason may be an engine's, and quote a value.
                     error.public = "No record is in that scope. Check its values, or widen it."
                 self.absent[snapshot.spec.name] = error
-        if not any(name in self.data for name in self.wanted):
+        for name in self.wanted if request.subscribes else ():
+            if name in self.data and not self.data[name].spec.feed:
+                text = f"{name} has no feed, so it sells no subscription. Buy it, and refresh that."
+                self.absent[name] = InputError(text, public=True)
+        if all(name in self.absent for name in self.wanted):
             raise self.absent[self.wanted[0]]
 
     def _fixed_now(self) -> int | None:
@@ -109,7 +113,7 @@ class Competition:
     @property
     def offering(self) -> list[ProviderSpec]:
         """The wanted providers that have data for the request."""
-        return [self.data[name].spec for name in self.wanted if name in self.data]
+        return [self.data[name].spec for name in self.wanted if name not in self.absent]
 
     def measured(self, provider: str) -> ScopedData:
         """The data that an offer may depend on: that in scope, or else the whole table.

@@ -6,6 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
+from nyop_sql.pricing.rent import Rent
 from nyop_sql.criteria import registry
 from nyop_sql.criteria.base import Outcome, Target
 from nyop_sql.criteria.columns import kept_columns
@@ -21,12 +22,15 @@ _NO_SERVICE = Level(Fraction(0), Fraction(0), 0, 0)
 
 
 class PriceList:
-    def __init__(self, competition: Competition, spec: ProviderSpec) -> None:
+    def __init__(self, competition: Competition, spec: ProviderSpec, paid_share: Fraction | None = None) -> None:
+        """A scope that has grown past `paid_share` is priced as if it hadn't."""
         self.competition, self.spec, self.data = competition, spec, competition.data[spec.name]
         self.universal = self.data.universal
         # The provider's own order decides ties, so that no competitor can change it.
         self.criteria = list(dict.fromkeys([*self.spec.criteria, *competition.criteria]))
         self.scope_share = scope_share(self.data) if spec.scope_discount else Fraction(1)
+        self.scope_share = min(self.scope_share, paid_share or Fraction(1))
+        self.rent = spec.feed and Rent(spec.feed, spec.ask)
         self.factor = functions.power(self.scope_share, spec.scope_discount)
         """What the data in scope costs, as a share of all of it."""
         budgets = money.split(spec.ask, {n: terms.weight for n, terms in spec.criteria.items()})
@@ -169,6 +173,14 @@ class PriceList:
 
     def product(self, choice: Choice) -> Product:
         return lowered(self.data, self.targets(choice))
+
+    def budget(self, bid: int) -> int:
+        """The highest price that a bid affords. That of a subscription is for each period."""
+        return self.rent.budget(bid) if self.rent and self.competition.request.subscribes else bid
+
+    def bid_for(self, price: int) -> int:
+        is_rent = self.rent and self.competition.request.subscribes
+        return self.rent.least_bid(price) if self.rent and is_rent else price
 
     def charge(self, bid: int, choice: Choice) -> int:
         charge = max(choice.value, self.spec.min_charge) if self.spec.charges_value else bid

@@ -25,6 +25,8 @@ class Offer:
     price_list: PriceList
     bid: int
     choice: Choice
+    rent_bid: int | None = None
+    """A subscription's bid for each period. `bid` is then the price that it affords."""
 
     @lazy
     def product(self) -> Product:

@@ -44,6 +44,10 @@ class ShopWishes(Preferences, total=False):
     """Only this provider."""
     scope: Mapping[str, Any] | None
     """Only these records. By column: a value, a list of them, or `{"from": 2020, "to": 2022}`."""
+    subscribe: bool
+    """Of a feed: the bid is for each period, and the order renews until it is cancelled."""
+    separate: bool
+    """Of a feed: don't merge the order with what you hold."""
 
 
 class Wishes(ShopWishes, total=False):
@@ -75,6 +79,13 @@ class Request(msgspec.Struct, frozen=True, kw_only=True):
     max_charge: int | None = None
     accepts_terms: bool = False
     """An upgrade or a refresh then has today's licence, and else that of the order before."""
+    subscribes: bool = False
+    """The bid is for each of a feed's periods."""
+    is_separate: bool = False
+    renews: bool = False
+    """A refresh of a subscription that pays ahead, and that resumes it."""
+    max_rent: int | None = None
+    """With `renews`: the subscription's new bid."""
 
     @property
     def kind(self) -> OrderKind:
@@ -122,6 +133,8 @@ def parse_request(
             raise unknown("argument", key, Wishes.__annotations__)
         if values and where is not None:
             raise InputError("--scope and --where both choose the records. Use one of them.")
+        if wishes.get("subscribe") and order is not None:
+            raise InputError("An upgrade doesn't subscribe. Subscribe anew: what is held counts.")
         scope = Scope.of_values(values, allowed) if values else None
         return Request(
             bid=None if bid is msgspec.UNSET else parse_cents(bid, "The bid"),
@@ -138,6 +151,8 @@ def parse_request(
             if max_charge is None
             else parse_cents(max_charge, "The most to charge"),
             accepts_terms=bool(accept_terms),
+            subscribes=bool(wishes.get("subscribe")),
+            is_separate=bool(wishes.get("separate")),
         )
 
 

@@ -68,13 +68,20 @@ class Scope(str):
 
         >>> Scope("ticker IN ('A', 'B')").union(Scope("ticker IN ('B', 'C')"))
         "ticker IN ('A', 'B', 'C')"
+        >>> Scope("id < 3 OR ticker = 'A'").union(Scope("ticker = 'B' OR id < 3"))
+        "id < 3 OR ticker IN ('A', 'B')"
         """
-        one, two = self.tree().unnest(), other.tree().unnest()
-        if isinstance(one, exp.In) and isinstance(two, exp.In) and one.this == two.this:
-            one.set("expressions", list(dict.fromkeys([*one.expressions, *two.expressions])))
-        elif one != two:
-            one = exp.or_(one, two)
-        return Scope(one.sql("duckdb"))
+        lists: dict[Node, exp.In] = {}
+        tests: list[Node] = []
+        for test in (*_alternatives(self.tree()), *_alternatives(other.tree())):
+            if not isinstance(test, exp.In):
+                tests += [test] * (test not in tests)
+            elif (listed := lists.setdefault(test.this, test)) is test:
+                tests.append(test)
+            else:
+                values = dict.fromkeys([*listed.expressions, *test.expressions])
+                listed.set("expressions", list(values))
+        return Scope(nodes.any_of(tests).sql("duckdb"))
 
     def in_words(self) -> str:
         """
@@ -92,6 +99,16 @@ class Scope(str):
             listed = ", ".join(value.name for value in values)
             parts.append(f"{test.this.name}{_WORDS[type(test)]} {listed}")
         return "; ".join(parts)
+
+
+def _alternatives(condition: Node) -> list[Node]:
+    """The tests of which one must hold. One for a single value becomes a list of it."""
+    test = condition.unnest()
+    if isinstance(test, exp.Or):
+        return [*_alternatives(test.left), *_alternatives(test.right)]
+    if isinstance(test, exp.EQ) and isinstance(test.right, exp.Literal):
+        return [exp.In(this=test.left, expressions=[test.right])]
+    return [test]
 
 
 def plain_values(wanted: object) -> list[object] | dict[str, object]:

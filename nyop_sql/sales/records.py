@@ -48,6 +48,64 @@ class ScopePrice(msgspec.Struct, frozen=True):
     most_cents: int
 
 
+Pause = Literal["price", "licence", "balance", "terms", "refund"]
+
+
+class Review(msgspec.Struct, frozen=True):
+    """What the next renewal would meet, as far as it is known."""
+
+    of: str
+    """Names what it was worked out from."""
+    rent: int
+    new_licence: str | None = None
+    problem: str | None = None
+    """Why its terms can't be sold today, in words for its buyer."""
+
+
+class Subscription(msgspec.Struct, frozen=True):
+    bid: int
+    """The highest rent for a period that its buyer has agreed to."""
+    is_cancelled: bool = False
+    pause: Pause | None = None
+    review: Review | None = None
+    is_short: bool = False
+    """Its buyer has been warned that the balance won't cover the next rent."""
+
+
+class Position(msgspec.Struct, frozen=True):
+    """How far a product has followed its feed. Times are in microseconds."""
+
+    edition: int
+    """0 for what was sold before the provider had a feed."""
+    edition_time: int
+    now: int
+
+
+class FeedHolding(msgspec.Struct, frozen=True, kw_only=True):
+    """What a buyer has of a feed. Unlike an order, it changes."""
+
+    purchase: int
+    order: int | None
+    """The newest version. None once the holding is refunded, or merged into another."""
+    paid_by: int
+    """The newest order that was more than a free refresh."""
+    paid_until: int
+    position: Position
+    paid_share: Fraction
+    """The largest share of the records that its scope had when it was paid for."""
+    spare: Fraction = Fraction(0)
+    refunded: int = 0
+    """Since `spare` was worked out."""
+    is_separate: bool = False
+    """Its own refreshes and upgrades merge with nothing."""
+    subscription: Subscription | None = None
+    merged_into: int | None = None
+
+    @property
+    def is_renewing(self) -> bool:
+        return self.subscription is not None and not self.subscription.is_cancelled
+
+
 class Entitlement(msgspec.Struct, frozen=True):
     """What an order gives its buyer, which an upgrade or a refresh must keep."""
 
@@ -56,6 +114,8 @@ class Entitlement(msgspec.Struct, frozen=True):
     sources: list[str]
     """The tables' paths as the seller wrote them, which no delivery may overwrite."""
     scope_price: ScopePrice | None = None
+    replaced: list[FeedHolding] = []
+    """The holdings of a feed as they were before, which a full refund brings back."""
 
 
 class Column(msgspec.Struct, frozen=True):

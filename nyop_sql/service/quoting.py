@@ -48,6 +48,8 @@ class Quoting:
         return self.auction(self.market, request, False)
 
     def every_price(self, actor: Actor, request: Request, *, as_seller: bool = False) -> Auction:
+        if request.subscribes:
+            raise InputError("This shows prices, and not rents. Leave out subscribe.", public=True)
         auction = self.auction(self.market, request, actor.is_operator)
         if auction.hidden and not (as_seller and actor.is_operator):
             raise InputError(

@@ -54,7 +54,31 @@ class Contents(TypedDict):
     now: Time
 
 
-class OfferData(Contents):
+class FeedData(TypedDict, total=False):
+    """Only a feed's offers have these."""
+
+    edition: int
+    edition_time: Time
+    rent: Money
+    """What it costs to keep these terms current for one period."""
+    period_seconds: float
+    paid_until: Time
+    """Editions up to this time are paid for."""
+    subscribed: bool
+    max_rent: Money | None
+    """Of a subscription: above this, it doesn't renew until its buyer agrees."""
+    is_sampled: bool
+    """Of a subscription: its updates keep a share of rows or values only up to sampling noise."""
+    merges: list[str]
+    """The orders that it takes the place of, beyond refreshing `parent`."""
+    has_lapsed: bool
+    """The credit for `parent` has run out, so its terms are bought anew."""
+    spare_credit: Money
+    cause: str
+    """Of a refresh that a subscription brings: `update` or `renewal`."""
+
+
+class OfferData(Contents, FeedData):
     provider: str
     currency: str
     bid: Money
@@ -116,7 +140,31 @@ class OrderData(OfferData):
     contract: NotRequired[str]
 
 
-for _shape in (TermData, QuoteData, OrderData):  # So that the texts above describe the API.
+class SubscriptionData(TypedDict):
+    """A subscription as it stands."""
+
+    order: str
+    """The first of its chain."""
+    latest: str
+    market: str
+    buyer: str
+    provider: str
+    currency: str
+    state: str
+    """`active`, `paused` or `cancelled`. A cancelled one still gets what is paid for."""
+    pause: str | None
+    """Why it is paused: `price`, `licence`, `balance`, `terms` or `refund`."""
+    rent: Money
+    """For a period, at today's prices."""
+    max_rent: Money
+    period_seconds: float
+    paid_until: Time
+    new_licence: str | None
+    notices: list[str]
+    """What its buyer should know or do."""
+
+
+for _shape in (TermData, QuoteData, OrderData, SubscriptionData):  # So that the texts above describe the API.
     _shape.__pydantic_config__ = {"use_attribute_docstrings": True}  # type: ignore[union-attr]
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from nyop_sql.books.migrations import format_1, format_2, format_3
+from nyop_sql.books.migrations import format_1, format_2, format_3, format_4
 from nyop_sql.support.times import timestamp
 
 
@@ -30,6 +30,7 @@ MIGRATIONS = (
     Migration("one_store_of_keys", 3, format_3.KEYS, format_3.copy_keys),
     Migration("events_and_jobs", 3, format_3.EVENTS_AND_JOBS),
     Migration("drop_format_2", 3, format_3.DROP_FORMAT_2),
+    Migration("holdings", 4, format_4.HOLDINGS),
 )
 LEDGER_FORMAT = MIGRATIONS[-1].format
 

@@ -1,0 +1,1 @@
+"""Selling a feed: holdings that merge, rent, and updates."""
