@@ -231,6 +231,10 @@ SELECT
         WHEN count(*) OVER (PARTITION BY criterion) > 1
             THEN _nyop_fail(format('{} has {} twice. Keep one.', what, criterion))
         WHEN criterion IN (SELECT criterion FROM _nyop_known_criteria()) THEN criterion
+        WHEN criterion = 'depth' THEN _nyop_fail(format(
+            'The macros don''t have the criterion depth, which is in {}. '
+            || 'Use rows, or sell it with nyop-sql or its Python API.', what
+        ))
         ELSE _nyop_fail(format(
             'Unknown criterion ''{}'' in {}. Write {{''columns'': 1, ...}} with some of: {}.',
             coalesce(criterion, ''), what,

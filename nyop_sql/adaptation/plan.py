@@ -99,7 +99,7 @@ class Plan:
         return replace(self, is_ranked=True, earlier=self.counted, added_nulls=0)
 
     def keep_rows(self, step: str, condition: Callable[[], Node]) -> "Plan":
-        """`condition` may look at ranks, but not at values."""
+        """`condition` may look at ranks and times, but not at values."""
         return self._then(Step(step, tuple(self.columns), where=condition))
 
     def keep_columns(self, step: str, names: Iterable[str]) -> "Plan":

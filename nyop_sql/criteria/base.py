@@ -42,8 +42,8 @@ class Criterion:
 
     name: str
     order: int = 35
-    """Steps run by rising order: timeliness 10, rows 20, columns 30, accuracy 40, completeness 50,
-    conciseness 90."""
+    """Steps run by rising order: timeliness 10, depth 15, rows 20, columns 30, accuracy 40,
+    completeness 50, conciseness 90."""
     is_service: bool = False
     """A contract term, which counts 0 where a provider doesn't offer it."""
     is_tiered: bool = False
@@ -54,6 +54,8 @@ class Criterion:
     """A better level shows as further true values, and in no other way."""
     masks_cells: bool = False
     """It leaves its `own_share` of the filled cells true, rounded down."""
+    has_start: bool = False
+    """It delivers the records from some time on, and an order keeps that time."""
     options: tuple[str, ...] = ()
     """Further keys for the market file. Their values are in `target.terms.options`."""
     default_tiers: tuple[str, ...] = ()
@@ -85,6 +87,14 @@ class Criterion:
     def outcome_takes_counts(self) -> bool:
         """Then a quote that may not read the data gives `describe` in the place of `outcome`."""
         return not (self.is_service or self.is_tiered)
+
+    def start(self, draft: Draft, target: Target) -> int | None:
+        """With `has_start`: the time, in microseconds, from which `lower` keeps the records."""
+        return None
+
+    def covers(self, draft: Draft, target: Target, start: int) -> bool:
+        """Whether the level keeps every record from `start` on, whatever the buyer holds."""
+        return True
 
     def own_share(self, target: Target) -> Fraction | None:
         """The share of the provider's own cells that a level delivers, if it takes cells away."""

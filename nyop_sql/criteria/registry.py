@@ -5,6 +5,7 @@ from nyop_sql.criteria.base import Criterion
 from nyop_sql.criteria.columns import Columns
 from nyop_sql.criteria.completeness import Completeness
 from nyop_sql.criteria.conciseness import Conciseness
+from nyop_sql.criteria.depth import Depth
 from nyop_sql.criteria.rows import Rows
 from nyop_sql.criteria.service_levels import Availability, Wait
 from nyop_sql.criteria.tiers import TieredService
@@ -24,7 +25,9 @@ _BUILT_IN = (
     *map(TieredService, ("support", "documentation", "security", "consistency")),
     Conciseness(),
 )
-_CRITERIA: dict[str, Criterion] = {criterion.name: criterion for criterion in _BUILT_IN}
+_REPLACEABLE = (Depth(),)
+"""Users could register these names before they were built in, so theirs win."""
+_CRITERIA: dict[str, Criterion] = {one.name: one for one in (*_BUILT_IN, *_REPLACEABLE)}
 
 
 def register_criterion(criterion: Criterion) -> None:

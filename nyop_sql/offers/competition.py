@@ -1,7 +1,6 @@
 """The providers that compete for one request: the data of each, on shared scales."""
 
 import time
-from dataclasses import replace
 from fractions import Fraction
 
 from nyop_sql.adaptation.holdings import Holdings
@@ -16,7 +15,6 @@ from nyop_sql.providers.data import ScopedData, checked_scope
 from nyop_sql.providers.lateness import Lateness, lateness
 from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.spec.model import ProviderSpec
-from nyop_sql.support.lazy import lazy
 from nyop_sql.support.nodes import Node
 from nyop_sql.support.times import to_micros
 
@@ -29,16 +27,18 @@ class Competition:
         snapshots: Snapshots | None = None,
         *,
         held: Holdings | None = None,
+        latest_start: int | None = None,
         as_of: int | None = None,
     ) -> None:
         """Without `snapshots`, it sees the sources as they are now.
 
-        `held` is what the buyer already has from the request's provider. `as_of` takes the place
-        of the clock.
+        `held` is what the buyer already has from the request's provider, and `latest_start` where
+        its history starts. `as_of` takes the place of the clock.
         """
         self.market, self.settings, self.request = market, market.settings, request
         self.snapshots = snapshots = snapshots or market.snapshots(partly=True)
         self._ranks, self._held = Ranks(market.state.secret), held
+        self._latest_start = latest_start
         self.wanted = [*(snapshot.spec.name for snapshot in snapshots), *snapshots.broken]
         """The providers to show. The others still set the scales."""
         if request.provider:
@@ -96,9 +96,17 @@ class Competition:
             scope = checked_scope(scope, snapshot, scope_columns(snapshot.spec, snapshot.universal))
         by_folded = {column.casefold(): column for column in snapshot.universal.columns}
         liked = (by_folded.get(column.strip().casefold()) for column in self.request.columns)
-        held = self._held if name in self.wanted else None
+        held, start = (self._held, self._latest_start) if name in self.wanted else (None, None)
         data = ScopedData(
-            snapshot, self._ranks, now, follows_clock, scope, tuple(filter(None, liked)), held
+            snapshot,
+            self._ranks,
+            now,
+            follows_clock,
+            scope,
+            tuple(filter(None, liked)),
+            held,
+            start,
+            self.request.hides_scope,
         )
         if data.rows:
             return data
@@ -116,11 +124,7 @@ class Competition:
 
         Quotes are free, so whatever they depend on can be read off them.
         """
-        return self._whole_tables[provider] if self.request.hides_scope else self.data[provider]
-
-    @lazy
-    def _whole_tables(self) -> dict[str, ScopedData]:
-        return {name: replace(data, scope=None, held=None) for name, data in self.data.items()}
+        return self.data[provider].public
 
     def late(self, provider: str) -> Lateness | None:
         data = self.data[provider]

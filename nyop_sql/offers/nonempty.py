@@ -3,6 +3,7 @@
 import math
 
 from nyop_sql.criteria import registry
+from nyop_sql.criteria.starts import criterion_with_start, draft_before
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.pricing.choice import Choice
 
@@ -17,12 +18,17 @@ def is_surely_nonempty(prices: PriceList, choice: Choice, *, is_counted_anyway: 
     volatility = data.spec.volatility or 0
     delay = math.ceil(volatility * (1 - delayed.share)) if delayed and not delayed.is_whole else 0
     needs_values = prices.spec.rules.needs_true_value
-    if not (needs_values and data.universal.values) and not (delay and data.universal.removed):
+    depth = criterion_with_start(n for n, target in targets.items() if not target.is_whole)
+    may_lack_rows = (delay and data.universal.removed) or (depth and data.is_hidden)
+    if not (needs_values and data.universal.values) and not may_lack_rows:
         return True
     if is_counted_anyway and not data.runner.is_prepared:
         return False
     draft = data.for_sale
-    if delay:  # A round time a little earlier, whose counts are remembered while the clock runs.
+    if depth:  # Its records are no random sample: the newest may all be blank.
+        draft = registry.get(depth).lower(draft_before(depth, targets), targets[depth])
+        del targets[depth]
+    elif delay:  # A round time a little earlier, whose counts are remembered while the clock runs.
         cutoff = data.now - delay
         cutoff -= cutoff % math.ceil(volatility / _TIMES_PER_VOLATILITY)
         draft = draft.then(draft.plan.delayed(delay, cutoff))
@@ -42,5 +48,7 @@ def may_have_true_value(prices: PriceList, choice: Choice) -> bool:
         return True
     shares = {name: registry.get(name).own_share(target) for name, target in targets.items()}
     rows = data.for_sale.rows if data.spec.history else (shares.get("rows") or 1) * data.rows
+    if depth := criterion_with_start(targets):
+        rows = min(rows, (shares[depth] or 0) * data.rows)
     cells = rows * len(set(prices.columns(choice)) - data.universal.protected)
     return all(cells * (shares[n] or 0) >= 1 for n in shares if registry.get(n).masks_cells)

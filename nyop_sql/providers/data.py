@@ -1,6 +1,6 @@
 """A provider's data at one time and in one scope: what scores are taken on."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from sqlglot import exp
@@ -16,6 +16,7 @@ from nyop_sql.providers.counts import Counts
 from nyop_sql.providers.draft import Draft
 from nyop_sql.providers.runner import Runner
 from nyop_sql.providers.snapshot import Snapshot
+from nyop_sql.providers.time_steps import TimeSteps
 from nyop_sql.spec.model import ProviderSpec
 from nyop_sql.support import nodes
 from nyop_sql.support.lazy import lazy
@@ -35,6 +36,10 @@ class ScopedData:
     """The buyer's columns, the most wanted first."""
     held: Holdings | None = None
     """What the buyer has from the order that is being continued."""
+    latest_start: int | None = None
+    """Where the history that the buyer holds starts. No depth level starts later."""
+    is_hidden: bool = False
+    """No offer may depend on the values or times in the scope."""
     _cutoffs: dict[int, int] = field(default_factory=dict)
 
     @property
@@ -73,6 +78,19 @@ class ScopedData:
     @property
     def rows(self) -> int:
         return self.current.rows
+
+    @property
+    def public(self) -> "ScopedData":
+        """The data that an offer may depend on: this, or the whole table if this is hidden."""
+        return self._whole_table if self.is_hidden else self
+
+    @lazy
+    def _whole_table(self) -> "ScopedData":
+        return replace(self, scope=None, held=None, latest_start=None, is_hidden=False)
+
+    @lazy
+    def time_steps(self) -> TimeSteps:
+        return TimeSteps(self.current)
 
     @lazy
     def oldest(self) -> int | None:

@@ -1,6 +1,7 @@
 """An offer without what only a pass over its data can tell."""
 
 from nyop_sql.criteria import registry
+from nyop_sql.criteria.starts import criterion_with_start
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.pricing.choice import Choice
 from nyop_sql.spec.offer import Contents, OfferData, TermData
@@ -26,8 +27,11 @@ def _rows(prices: PriceList, choice: Choice) -> int | None:
     timeliness = targets.get("timeliness")
     if data.spec.history or (timeliness and not timeliness.is_whole and timeliness.share < 1):
         return None
-    share = registry.get("rows").own_share(targets["rows"]) if "rows" in targets else None
-    return data.rows if share is None else int(data.rows * share)
+    depth = criterion_with_start(targets)
+    shares = {n: registry.get(n).own_share(targets[n]) for n in targets if n in ("rows", depth)}
+    if depth and shares[depth] != 1 and (data.is_hidden or data.latest_start is not None):
+        return None
+    return int(data.rows * min((s for s in shares.values() if s is not None), default=1))
 
 
 def without_counts(offer: OfferData) -> OfferData:

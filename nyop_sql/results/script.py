@@ -42,6 +42,7 @@ _STEPS = {
     "revised": "The keys with several of them, and the time of the newest",
     "newest_per_key": "The newest of them for each key",
     "not_removed": "Without the records marked as removed",
+    "kept_history": "The records from the start of the history on",
     "digested": "A secret digest of each record",
     "ranked": "The digest, cut into the words that ranks are made of",
     "kept_rows": "The records that rank low enough",
@@ -163,6 +164,9 @@ def _header(offer: Offer, notes: Sequence[str]) -> Iterator[str]:
         yield f"  {name}, level {words.figure(float(level.number))}: {meaning}"
     yield ""
     yield _promise(offer.price_list.data)
+    if any(step.name == "kept_history" for step in offer.product.draft.plan.steps):
+        yield ""
+        yield "The start of its history is fixed, so newer rows lengthen it."
     for note in notes:
         yield ""
         yield note

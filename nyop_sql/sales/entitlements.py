@@ -4,6 +4,8 @@ A level's number won't do: it means something else once the seller changes `leve
 the volatility, or a competitor moves the top of the scale.
 """
 
+from nyop_sql.criteria import registry
+from nyop_sql.criteria.starts import start_of
 from nyop_sql.offers.quoter import Offer
 from nyop_sql.sales.records import Entitlement, Promise
 from nyop_sql.sales.scope_price import scope_price
@@ -11,7 +13,7 @@ from nyop_sql.sales.scope_price import scope_price
 
 def entitlement_of(offer: Offer, price: int) -> Entitlement:
     price_list, untouched = offer.price_list, offer.choice.untouched
-    promises = {}
+    promises, start = {}, start_of(price_list.targets(offer.choice))
     for name, level in offer.choice.levels.items():
         target = price_list.target(name, level, untouched=untouched)
         measured = price_list.entitlement(name, level, untouched=untouched)
@@ -21,6 +23,14 @@ def entitlement_of(offer: Offer, price: int) -> Entitlement:
             tier=target.tier,
             is_whole=target.is_whole,
             measure=None if measured is None else str(measured),
+            start=start if registry.get(name).has_start else None,
         )
     request, sources = price_list.competition.request, price_list.spec.source_paths
     return Entitlement(request, promises, sources, scope_price(offer, price))
+
+
+def is_registered(name: str, promise: Promise) -> bool:
+    """Whether the name still stands for what was sold. A seller's own `depth` has no start."""
+    if name not in registry.names():
+        return False
+    return promise.is_whole or registry.get(name).has_start == (promise.start is not None)

@@ -68,7 +68,12 @@ class ParentOrder:
         if as_of is None and not is_fixed:
             as_of = self._in_place_of_the_clock(then)
         competition = Competition(
-            self._market, request, self._snapshots, held=self.held, as_of=as_of
+            self._market,
+            request,
+            self._snapshots,
+            held=self.held,
+            latest_start=order.entitlement.start,
+            as_of=as_of,
         )
         if is_fixed and competition.data[order.provider].now < then:
             raise InputError(

@@ -28,6 +28,8 @@ class Promise(msgspec.Struct, frozen=True):
     is_whole: bool
     measure: str | None
     """Higher is better, whatever the scale or the competitors. None for a service not offered."""
+    start: int | None = None
+    """For depth: where the history starts, in microseconds. No later order moves it forward."""
 
     @property
     def amount(self) -> Fraction | None:
@@ -56,6 +58,11 @@ class Entitlement(msgspec.Struct, frozen=True):
     sources: list[str]
     """The tables' paths as the seller wrote them, which no delivery may overwrite."""
     scope_price: ScopePrice | None = None
+
+    @property
+    def start(self) -> int | None:
+        """Where the history starts, if depth was sold."""
+        return next((one.start for one in self.promises.values() if one.start is not None), None)
 
 
 class Column(msgspec.Struct, frozen=True):

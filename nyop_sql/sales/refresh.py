@@ -18,6 +18,7 @@ from nyop_sql.offers.request import Request
 from nyop_sql.pricing.lines import Line
 from nyop_sql.providers.data import ScopedData
 from nyop_sql.sales.billable_changes import billable_changes
+from nyop_sql.sales.entitlements import is_registered
 from nyop_sql.sales.parent import ParentOrder
 from nyop_sql.sales.product_changes import store_changes
 from nyop_sql.sales.product_writing import write_product
@@ -95,7 +96,7 @@ def _check_terms_can_hold(parent: ParentOrder, data: ScopedData) -> None:
     if data.universal.protected != {c.name for c in parent.order.product.columns if c.is_protected}:
         raise parent.not_refreshable("the provider's protected columns have changed")
     for name, promise in parent.order.entitlement.promises.items():
-        if name not in registry.names():
+        if not is_registered(name, promise):
             raise parent.impossible(f"the criterion {name} is not registered")
         if reason := registry.get(name).why_not_renewable(promise.amount, data):
             raise parent.not_refreshable(reason)

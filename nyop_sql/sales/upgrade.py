@@ -88,8 +88,8 @@ class _Upgrade:
         raise self.refusal(bid)
 
     def _better_offer(self, bid: int) -> Offer | None:
-        answer = self._ladder.quoter.answer(bid) if bid >= self.held else None
-        return answer if isinstance(answer, Offer) and self._ladder.better(answer.choice) else None
+        answer = self._ladder.answer(bid) if bid >= self.held else None
+        return answer if answer and self._ladder.better(answer.choice) else None
 
     def adds_something(self, offer: Offer, folder: Path) -> bool:
         if not self._ladder.needs_new_value(offer.choice):

@@ -16,6 +16,8 @@ from nyop_sql.pricing.ladder import Level
 from nyop_sql.pricing.money import amount
 from nyop_sql.sales import products
 from nyop_sql.sales.billable_changes import count_rows
+from nyop_sql.sales.entitlements import is_registered
+from nyop_sql.sales.kept_start import covering_lists
 from nyop_sql.sales.parent import held_cells
 from nyop_sql.sales.records import OrderRecord, Sale
 
@@ -29,7 +31,12 @@ class UpgradeLadder:
         self._promises, self._terms = sold.entitlement.promises, sold.offer["terms"]
         self._held = {name: self._held_amount(name) for name in prices.criteria}
         prices.offered = {name: self._no_worse(name) for name in prices.criteria}
-        self.quoter = ProviderQuoter(prices)
+        self._quoters = list(map(ProviderQuoter, covering_lists(prices)))
+
+    def answer(self, bid: int) -> Offer | None:
+        answers = (quoter.answer(bid) for quoter in self._quoters)
+        offers = (answer for answer in answers if isinstance(answer, Offer))
+        return max(offers, key=lambda offer: self._merit(offer.choice), default=None)
 
     def dropped(self) -> list[str]:
         """The criteria in which the provider no longer offers what was sold."""
@@ -40,6 +47,8 @@ class UpgradeLadder:
             if name not in prices.criteria and promise.measure is not None
             if name not in registry.names() or registry.get(name).is_service
         ]
+        sold = (name for name in self._promises if name in prices.spec.criteria)
+        gone += [name for name in sold if not is_registered(name, self._promises[name])]
         return gone + [n for n in self._held if self._gain(n, prices.whole[n], untouched=True) < 0]
 
     def better(self, choice: Choice) -> list[str]:
@@ -54,14 +63,25 @@ class UpgradeLadder:
 
     def least_bid(self, start: int, is_sold: Callable[[Offer], bool]) -> int | None:
         """The lowest from `start` on whose levels are better, and that passes `is_sold`."""
-        chooser = self.quoter.chooser
-        bid: int | None = max(start, chooser.least_bid)
+        choosers = [quoter.chooser for quoter in self._quoters]
+        bid: int | None = max(start, min(chooser.least_bid for chooser in choosers))
         while bid is not None:
-            choice = chooser.choose(bid)
+            choices = {one: one.choose(bid) for one in choosers if one.least_bid <= bid}
+            choice = max(choices.values(), key=self._merit)
             if self.better(choice) and is_sold(Offer(self._prices, bid, choice)):
                 return bid
-            bid = chooser.next_change(choice, bid)
+            changes = [
+                one.next_change(choices[one], bid) if one in choices else one.least_bid
+                for one in choosers
+            ]
+            bid = min((change for change in changes if change is not None), default=None)
         return None
+
+    def _merit(self, choice: Choice) -> tuple[Fraction, Fraction, int]:
+        """As within one price list: the benefit, then what has no weight, and then the price."""
+        weights = self._prices.competition.weights
+        extras = (level.number for name, level in choice.levels.items() if not weights.get(name))
+        return choice.benefit, sum(extras, Fraction(0)), -choice.value
 
     def _held_amount(self, name: str) -> Fraction | None:
         prices, promise, criterion = self._prices, self._promises.get(name), registry.get(name)
@@ -93,11 +113,11 @@ class UpgradeLadder:
 
 def with_next_bid(sale: Sale, offer: Offer, folder: Path) -> Sale:
     """A quote's next bid may lower a criterion or go to a rival. An order's buys an upgrade."""
-    prices, least = copy.copy(offer.price_list), None
+    prices, least, start = copy.copy(offer.price_list), None, sale.entitlement.start
     if not (prices.spec.hides_ask or offer.choice.untouched):
         with products.scratch_folder(products.sales_of(folder.parent)) as scratch:
             held = held_cells(sale.product, folder, prices.universal, scratch)
-            prices.data = dataclasses.replace(prices.data, held=held)
+            prices.data = dataclasses.replace(prices.data, held=held, latest_start=start)
             ladder = UpgradeLadder(prices, sale)
 
             def is_sold(better: Offer) -> bool:

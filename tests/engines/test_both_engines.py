@@ -205,3 +205,27 @@ def test_the_terminal_takes_its_master_from_sparks_configuration(spark_settings)
         duckdb.read_parquet(p).order("code") for p in ("spark/*.parquet", "duckdb.parquet")
     )
     assert records(on_spark) == records(on_duckdb)
+
+
+def test_the_same_depth(con, spark, monkeypatch):
+    monkeypatch.setattr("nyop_sql.providers.time_steps.MOST_RANGES", 50)
+    levels, results = {"timeliness": 9, "depth": 4}, []
+    for name, engine in (("duckdb", con), ("spark", spark)):
+        market = Market(engine, secret=SECRET, now=NOW).add_provider(
+            "p",
+            {"readings": "readings [1].parquet"},
+            1000,
+            key=["site", "t"],
+            last_updated="t",
+            volatility="48h",
+            timezone="Asia/Kolkata",
+            rules="safe",
+            criteria=list(levels),
+        )
+        quote = quote_at(market, levels)
+        results.append((quote.to_dict(), delivered(quote, name)))
+    assert results[0] == results[1]
+    assert len(results[0][1]) == 160
+    spark.sql(quote.script())
+    assert spark.table("product").count() == 160
+    spark.sql("DROP VIEW product")

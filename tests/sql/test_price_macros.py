@@ -156,6 +156,7 @@ def test_a_criterion_that_is_out_of_reach_leaves_only_the_full_product(db):
         ("500, 10.001", "fraction of a cent"),
         ("0, 10", "The ask is 0"),
         ("500, 200, criteria := {'colums': 1}", "Unknown criterion 'colums' in criteria"),
+        ("500, 200, criteria := {'depth': 1}", "don't have the criterion depth"),
         ("500, 200, criteria := []", "criteria is empty"),
         ("500, 200, criteria := ['rows', 'rows']", "has rows twice"),
         ("500, 200, criteria := {'rows': {'wieght': 1}}", "Unknown key 'wieght'"),

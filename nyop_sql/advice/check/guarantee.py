@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from nyop_sql.adaptation.scope import scope_columns
 from nyop_sql.advice.check.fixes import finding, safe_prices
-from nyop_sql.advice.check.ladders import BY_SHARE, named, price_text
+from nyop_sql.advice.check.ladders import by_share, named, price_text
 from nyop_sql.advice.findings import Finding
 from nyop_sql.display import words
 from nyop_sql.offers.price_list import PriceList
@@ -13,14 +13,14 @@ from nyop_sql.pricing.money import amount
 
 def _guarded(prices: PriceList) -> int:
     """What all the true values cost at least, however they are bought."""
-    tops = (prices.ladders[name][-1].price for name in BY_SHARE if name in prices.spec.criteria)
+    tops = (prices.ladders[name][-1].price for name in by_share() if name in prices.spec.criteria)
     return min(prices.ask, sum(tops))
 
 
 def _promise(prices: PriceList) -> tuple[str, int]:
     values, guarded = prices.data.for_sale.counts.true_values, _guarded(prices)
     if not values or not guarded:
-        why = f"none of {', '.join(BY_SHARE)} has a price" if values else "no value is for sale"
+        why = f"none of {', '.join(by_share())} has a price" if values else "no value is for sale"
         return f"no price is guaranteed, as {why}.", values
     mean = " on average" if len(set(prices.data.column_weights.values())) > 1 else ""
     return (
@@ -37,11 +37,12 @@ def stated(prices: PriceList) -> Iterator[Finding]:
     yield finding(prices, "guarantee", f"Guarantee: {promise}", [], facts)
     gaps = []
     if rest := prices.ask - guarded:
-        others = [name for name in spec.criteria if name not in BY_SHARE]
+        others = [name for name in spec.criteria if name not in by_share()]
         what = f", which is for {named(others)}" if others else ""
         gaps.append(f"the other {price_text(prices, rest)} of the ask{what}")
     if protected := [name for name in universal.columns if name in universal.protected]:
-        guards = ["the price of rows"] * ("rows" in spec.criteria)
+        priced = (name for name in by_share() if name in spec.criteria)
+        guards = [f"the price of {name}" for name in priced if name in ("depth", "rows")]
         guards += [f"min_charge ({price_text(prices, spec.min_charge)})"] * bool(spec.min_charge)
         how = (
             f"guarded only by {' and '.join(guards)}" if guards else "which any order gets in full"

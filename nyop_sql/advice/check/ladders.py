@@ -9,9 +9,13 @@ from nyop_sql.offers.price_list import PriceList
 from nyop_sql.pricing.ladder import Level, plain
 from nyop_sql.pricing.money import amount
 
-BY_SHARE = ("rows", "columns", "completeness", "accuracy")
-"""The criteria that take cells away, which the safe rules price by what is left."""
 _MOST_NAMED = 5
+
+
+def by_share() -> list[str]:
+    """The criteria that take cells away, which the safe rules price by what is left."""
+    depth = ["depth"] * registry.get("depth").has_start  # A seller's own may do anything.
+    return [*depth, "rows", "columns", "completeness", "accuracy"]
 
 
 def with_rows(prices: PriceList, name: str) -> list[Level]:

@@ -6,8 +6,8 @@ from itertools import groupby
 
 from nyop_sql.advice.check.fixes import Line, criteria_lines, finding, least_charge, safe_rules
 from nyop_sql.advice.check.ladders import (
-    BY_SHARE,
     bid_for,
+    by_share,
     level_facts,
     price_text,
     span,
@@ -43,7 +43,7 @@ def same_products(prices: PriceList) -> Iterator[Finding]:
 
 
 def _one_price_each(prices: PriceList, name: str, groups: list[list[Level]]) -> list[Line]:
-    if name in BY_SHARE:
+    if name in by_share():
         # Under the safe rules it is a remark: a table of a few cells can't be cut finer.
         return [] if prices.spec.rules.prices_by_share else safe_rules(prices)
     highest = {level.step: levels[-1].price for levels in groups for level in levels}

@@ -69,6 +69,8 @@ class Inspection:
                 yield compared(name, words.counted(term.kept, noun), words.counted(count, noun))
             elif name == "timeliness":
                 yield self._timeliness(term)
+            elif name == "depth" and (start := term.history_start):
+                yield self._depth(term, to_micros(start, "UTC"), rows)
             elif name == "conciseness":  # Or the file couldn't have been unpacked.
                 yield Check(name, "passed", term.meaning)
             else:
@@ -118,21 +120,45 @@ class Inspection:
         keys = nodes.select(key, self._found.table).distinct()
         return int(self._aggregate([nodes.count_rows()], keys)[0])
 
-    def _timeliness(self, term: Term) -> Check:
+    def _times(self) -> tuple[Clock, exp.Select]:
+        """The file's time columns, with their types."""
         claims = self._claims
         times = {
             self._places[column.name]: _time_type(column.type)
             for column in claims.columns
             if column.name in claims.time_columns
         }
-        if claims.newest is None or term.cutoff is None or not times:
-            return unchecked("timeliness", term)
-        clock = Clock(times, claims.timezone)
         typed = [
             nodes.named(nodes.cast(nodes.column(place), kind, or_null=True), place)
             for place, kind in times.items()
         ]
-        source = nodes.select(typed, self._found.table)
+        return Clock(times, claims.timezone), nodes.select(typed, self._found.table)
+
+    def _depth(self, term: Term, start: int, rows: int) -> Check:
+        clock, source = self._times()
+        if not clock.columns:
+            return unchecked("depth", term)
+        time = clock.micros(clock.updated())
+        distinct = exp.Count(this=exp.Distinct(expressions=[time.copy()]))
+        oldest, steps = self._aggregate([exp.Min(this=time), distinct], source)
+        if oldest is not None and oldest < start - self._found.time_precision:
+            found = f"found a row from {words.time(oldest)}"
+            return Check("depth", "failed", f"promised a start at {words.time(start)}, {found}")
+        sampled = self._claims.terms.get("rows")
+        if sampled and sampled.kept != term.kept:  # Then some steps may have no row left.
+            return Check("depth", "passed", f"no row is older than {words.time(start)}")
+        if self._found.time_precision and steps < term.steps:  # The format may have merged some.
+            steps = term.steps
+        promised, found = (
+            f"{words.counted(records, 'record')} in {words.counted(count, 'time step')}"
+            for records, count in ((term.kept or 0, term.steps), (rows, steps))
+        )
+        return compared("depth", promised, found)
+
+    def _timeliness(self, term: Term) -> Check:
+        claims, (clock, source) = self._claims, self._times()
+        if claims.newest is None or term.cutoff is None or not clock.columns:
+            return unchecked("timeliness", term)
         (newest,) = self._aggregate([clock.newest()], source)
         promised, cutoff = (to_micros(moment, "UTC") for moment in (claims.newest, term.cutoff))
         expected = f"the newest row from {words.time(promised)}"

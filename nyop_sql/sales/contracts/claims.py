@@ -19,6 +19,19 @@ class Term(msgspec.Struct, frozen=True):
     meaning: str
     kept: int | None = None
     cutoff: datetime | None = None
+    start: Any = None
+    """Like `steps`, of any type, as a seller's own criterion may have facts of these names."""
+    steps: Any = None
+
+    @property
+    def history_start(self) -> datetime | None:
+        """None unless this is the built-in depth."""
+        if self.kept is None or not isinstance(self.steps, int):
+            return None
+        try:
+            return msgspec.convert(self.start, datetime)
+        except msgspec.ValidationError:
+            return None
 
 
 class Claims(msgspec.Struct, frozen=True):

@@ -29,6 +29,7 @@ _DIMENSIONS = {
     "accuracy": "accuracy",
     "completeness": "completeness",
     "timeliness": "timeliness",
+    "depth": "coverage",
     "rows": "coverage",
     "columns": "coverage",
 }

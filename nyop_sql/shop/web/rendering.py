@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 
+from nyop_sql.criteria import registry
 from nyop_sql.display import words
 from nyop_sql.offers.scope import Scope
 from nyop_sql.pricing.money import amount
@@ -22,6 +23,7 @@ SHARING = "/delta-sharing"
 # What each criterion is called, and means, for someone who never saw the model.
 _CRITERIA = {
     "timeliness": ("Freshness", "How recent the data is"),
+    "depth": ("History", "How far back the data goes"),
     "rows": ("Rows", "How many of the records you get"),
     "columns": ("Columns", "How many of the columns you get"),
     "completeness": ("Completeness", "How few cells are left empty"),
@@ -41,6 +43,11 @@ _KINDS = {
     Kind.INSTANT: "date and time, with zone",
     Kind.TEXT: "text",
 }
+
+
+def _wording(name: str) -> tuple[str, str]:
+    is_own = name not in _CRITERIA or (name == "depth" and not registry.get(name).has_start)
+    return (name.replace("_", " ").capitalize(), "") if is_own else _CRITERIA[name]
 
 
 def as_json(data: object, status: int = 200, media_type: str = "application/json") -> Response:
@@ -86,6 +93,6 @@ TEMPLATES.filters.update(
     percent=lambda share: words.percent(Fraction(str(share))),
     duration=lambda seconds: words.duration(round(seconds * SECOND)),
     segment=lambda name: quote(name, safe=""),
-    label=lambda name: _CRITERIA.get(name, (name.replace("_", " ").capitalize(), ""))[0],
-    hint=lambda name: _CRITERIA.get(name, ("", ""))[1],
+    label=lambda name: _wording(name)[0],
+    hint=lambda name: _wording(name)[1],
 )
