@@ -28,6 +28,8 @@ class Promise(msgspec.Struct, frozen=True):
     is_whole: bool
     measure: str | None
     """Higher is better, whatever the scale or the competitors. None for a service not offered."""
+    start: int | None = None
+    """For depth: where the history starts, in microseconds. No later order moves it forward."""
 
     @property
     def amount(self) -> Fraction | None:
@@ -116,6 +118,11 @@ class Entitlement(msgspec.Struct, frozen=True):
     scope_price: ScopePrice | None = None
     replaced: list[FeedHolding] = []
     """The holdings of a feed as they were before, which a full refund brings back."""
+
+    @property
+    def start(self) -> int | None:
+        """Where the history starts, if depth was sold."""
+        return next((one.start for one in self.promises.values() if one.start is not None), None)
 
 
 class Column(msgspec.Struct, frozen=True):
