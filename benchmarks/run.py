@@ -13,12 +13,14 @@ if __name__ == "__main__":
     import shop
     import solver
     import spark
+    import sync
     import tuning
 
     parser = parser_with_modes(__doc__, quick="small sizes, to see that it works")
     parser.add_argument("--spark", action="store_true", help="also run benchmarks/spark.py")
     options = parser.parse_args()
     flags = ["--quick"] * options.quick + ["--update-docs"] * options.update_docs
-    parts = [solver, delivery, refreshes, editions, shop, ledger, tuning, *[spark] * options.spark]
+    parts = [solver, delivery, refreshes, editions, shop, sync, ledger, tuning]
+    parts += [spark] * options.spark
     reading.main(["--quick"] * options.quick)  # Its page also has the figures of another checkout.
     sys.exit(max(part.main(flags) for part in parts))

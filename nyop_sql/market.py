@@ -194,7 +194,16 @@ class Market(Result):
         from nyop_sql.service.purchases import Purchases
 
         actor, period = OPERATOR if buyer is None else _acting_for(buyer), Period.of(since, until)
-        return Orders(Purchases(self._context).find(actor, period), self._context, period)
+        purchases = Purchases(self._context)
+        return Orders(purchases.find(actor, period), self._context, purchases, period)
+
+    def order(self, order: "Order | str | int") -> "Order":
+        """One of the ledger's orders, by its id."""
+        from nyop_sql.service.order_results import Order
+        from nyop_sql.service.purchases import Purchases
+
+        purchases = Purchases(self._context)
+        return Order(purchases.get(OPERATOR, _id(order)), self._context, purchases)
 
     def books(self, *, since: When = None, until: When = None) -> "Books":
         """Every account of the market's folder, with `write(path)` for the postings."""
@@ -375,11 +384,12 @@ class Market(Result):
         from nyop_sql.sales.export import Delivery
         from nyop_sql.service.checkout import Checkout
         from nyop_sql.service.order_results import Order
+        from nyop_sql.service.purchases import Purchases
 
         context = self._context
         checkout = Checkout(Ledger(context.state), actor, context.name, request, key)
         if dry_run:
-            return Order(checkout.earlier() or checkout.draft(context), context)
+            return Order(checkout.earlier() or checkout.draft(context), context, Purchases(context))
         return checkout.accept(context, Delivery(output, escape_formulas, changes))
 
     def _number(self, order: "Order | str | int") -> int:

@@ -15,6 +15,7 @@ from nyop_sql.cli import (
     serving,
     shopping,
     starting,
+    syncing,
     tuning,
     upkeep,
 )
@@ -31,7 +32,7 @@ _SINGLE = {
         *(selling.buy, selling.orders, selling.deliver, selling.upgrade, selling.verify),
         *(upkeep.ingest, advising.check, advising.report, tuning.tune, upkeep.rekey),
         *(upkeep.prepare, upkeep.prune, upkeep.books, upkeep.backup, upkeep.status),
-        *(serving.serve, shopping.markets, shopping.account),
+        *(serving.serve, shopping.markets, shopping.account, syncing.sync),
     )
 }
 COMMANDS = [*_SINGLE, "buyers"]

@@ -142,6 +142,9 @@ def deliver(
             help="Write only the new, changed and removed records since the order before.",
         ),
     ] = False,
+    latest: Annotated[
+        bool, Option("--latest", help="The newest version of its purchase that is paid for.")
+    ] = False,
     now: options.Now = None,
     as_json: AsJson = False,
 ) -> None:
@@ -153,15 +156,17 @@ def deliver(
     \b
     Examples:
       nyop-sql deliver order-1 -o again.csv
+      nyop-sql deliver order-1 --latest -o newest.csv
       nyop-sql deliver order-1 --refresh --dry-run
       nyop-sql deliver order-1 --refresh -o today.parquet
       nyop-sql deliver order-1 --refresh --changes --max-charge 20 -o changes.parquet
     """
     if remote.shop is not None:
         bought = remote.open(place, data, now=now).order(order)
-        _deliver_from_shop(bought, to, refresh, changes, as_json)
+        _deliver_from_shop(bought.latest() if latest else bought, to, refresh, changes, as_json)
         return
     with working("Delivering", place, data, needs="orders" if refresh else "ledger") as market:
+        order = market.order(order).latest().id if latest else order
         delivered = market.deliver(order, refresh=refresh, changes=changes, now=now, **vars(to))
     _show_delivery(delivered, to.output, as_json)
 

@@ -32,18 +32,27 @@ def download(shop: Transport, order: str, target: Path, **switches: bool) -> Non
     path = f"/orders/{segment(order)}"
     with replacing(contract_path(target), durable=True) as contract:
         _fetch(shop, f"{path}/contract{query}", contract)
-        checksum = read_claims(contract).sha256
-        part = target.with_name(f".{target.name}.{segment(checksum[:12])}.part")
-        _fetch(shop, f"{path}/file{query}", part, f'"{segment(checksum)}"')
-        if sha256(part) != checksum:
-            part.unlink()
-            raise ShopError(
-                f"The download of {order} doesn't match its contract, so it was discarded. "
-                "Download it again, which is free.",
-                code="damaged",
-            )
-        flush(part)
+        part = _part(shop, order, f"{path}/file{query}", target, read_claims(contract).sha256)
     os.replace(part, target)
+
+
+def download_checked(shop: Transport, order: str, path: str, target: Path, checksum: str) -> None:
+    """A file of an order that has no contract of its own."""
+    os.replace(_part(shop, order, path, target, checksum), target)
+
+
+def _part(shop: Transport, order: str, path: str, target: Path, checksum: str) -> Path:
+    part = target.with_name(f".{target.name}.{segment(checksum[:12])}.part")
+    _fetch(shop, path, part, f'"{segment(checksum)}"')
+    if sha256(part) != checksum:
+        part.unlink()
+        raise ShopError(
+            f"The download of {order} doesn't match its contract, so it was discarded. "
+            "Download it again, which is free.",
+            code="damaged",
+        )
+    flush(part)
+    return part
 
 
 def _fetch(shop: Transport, path: str, file: Path, version: str | None = None) -> None:

@@ -13,8 +13,10 @@ import duckdb
 from nyop_sql.client import wording
 from nyop_sql.client.download import checked_output, download
 from nyop_sql.client.transport import ShopError, Transport, segment
+from nyop_sql.client.updates import ShopSource
 from nyop_sql.client.wishes import as_body
 from nyop_sql.delivery.frames import to_pandas, to_polars
+from nyop_sql.delivery.sync.syncing import Into, Synced, sync
 from nyop_sql.delivery.target import Output
 from nyop_sql.display.blocks import Block, Heading
 from nyop_sql.display.result import Result
@@ -153,6 +155,14 @@ class ShopOrder(_Offer):
 
     def pl(self) -> Any:
         return to_polars(self.relation())
+
+    def latest(self) -> "ShopOrder":
+        """The newest version of this purchase that is paid for. This is free."""
+        return ShopOrder(self._shop, self._shop.json(f"/orders/{segment(self.id)}?version=latest"))
+
+    def sync(self, con: Into, table: str) -> Synced:
+        """Make a table on your connection equal to the `latest` version. This is free."""
+        return sync(ShopSource(self._shop, self.id), con, table)
 
     def quote_upgrade(
         self,

@@ -68,7 +68,12 @@ def store_changes(
     rebuilt = products.records_query(product, folder, sales).subquery("rebuilt")
     if engine.run(nodes.select([nodes.count_rows()], rebuilt)) != [[product.rows]]:
         raise NyopError("The stored changes don't give the product. Nothing was charged.")
-    return msgspec.structs.replace(product, stored_changes=parent.product.stored_changes + changes)
+    return msgspec.structs.replace(
+        product,
+        stored_changes=parent.product.stored_changes + changes,
+        # A changed or a removed row would count as a change without making the product longer.
+        only_adds=changes == product.rows - parent.product.rows,
+    )
 
 
 def _are_alike(new: StoredProduct, old: StoredProduct) -> bool:

@@ -93,6 +93,8 @@ class StoredProduct(msgspec.Struct, frozen=True):
     kept no withdrawn values."""
     source_records: int | None = None
     """How many the provider had, whatever the scope and the delay."""
+    only_adds: bool = False
+    """Its rows are its parent's and further ones. False where that isn't known."""
 
     @property
     def whole_key(self) -> list[str]:

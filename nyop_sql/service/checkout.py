@@ -32,7 +32,7 @@ from nyop_sql.sales.sale import OvertakenError, PreparedOrder, prepare_order, re
 from nyop_sql.sales.shrinking import warn_of_losses
 from nyop_sql.service.actors import Actor
 from nyop_sql.service.order_results import Order
-from nyop_sql.service.purchases import find_order
+from nyop_sql.service.purchases import Purchases, find_order
 from nyop_sql.spec.values import parse_name
 from nyop_sql.support.cache import digest
 from nyop_sql.support.threads import in_background
@@ -95,7 +95,7 @@ class Checkout:
         market.engine.require("keep orders. Open the market on DuckDB")
         to = destination(market, delivery, self._named.entitlement.sources if self._named else ())
         record, is_new = self.place(market, to)
-        return Order(record, market, to, is_new=is_new)
+        return Order(record, market, Purchases(market), to, is_new=is_new)
 
     def place(self, market: MarketContext, to: Destination | None) -> tuple[OrderRecord, bool]:
         """The order, and whether this call made it."""

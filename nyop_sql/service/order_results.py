@@ -5,14 +5,16 @@ from collections.abc import Callable, Sequence
 from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
 import duckdb
 from sqlglot import exp
 
 from nyop_sql.books.periods import Period
 from nyop_sql.delivery import frames
+from nyop_sql.delivery.sync.syncing import Into, Synced, sync
 from nyop_sql.delivery.writers import FORMATS, write_query
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Heading, Table
@@ -24,6 +26,8 @@ from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales import products
 from nyop_sql.sales.export import Destination
 from nyop_sql.sales.records import OrderRecord, order_id
+from nyop_sql.service.actors import OPERATOR, Actor
+from nyop_sql.service.updates import MarketSource, Update
 from nyop_sql.spec.offer import OfferData, OrderData, licence_notice, unchanged_notice
 from nyop_sql.support.atomic import replacing
 from nyop_sql.support.connections import connect, explained
@@ -52,6 +56,14 @@ def order_data(order: OrderRecord) -> OrderData:
     return cast(OrderData, {"order": name, **amendment_data(order), "refunded": refunded})
 
 
+class Versions(Protocol):
+    """What an order needs of `Purchases`, which itself gives orders."""
+
+    def latest(self, actor: Actor, name: str | int) -> OrderRecord: ...
+
+    def update(self, actor: Actor, name: str | int, bookmark: str | None) -> Update: ...
+
+
 class Order(Result):
     """A recorded sale. Printed or as JSON it is fit for its buyer."""
 
@@ -59,11 +71,12 @@ class Order(Result):
         self,
         record: OrderRecord,
         market: MarketContext,
+        versions: Versions,
         delivered: Destination | None = None,
         *,
         is_new: bool = False,
     ) -> None:
-        self._record, self._market = record, market
+        self._record, self._market, self._versions = record, market, versions
         self.dry_run: bool = not record.number
         """Nothing was ordered: this is what the order would be, and it has no `id`."""
         self.id: str = "" if self.dry_run else record.id
@@ -111,6 +124,21 @@ class Order(Result):
     def pl(self) -> Any:
         """The cells as a Polars frame."""
         return frames.to_polars(self.relation())
+
+    def latest(self) -> "Order":
+        """The newest version of this purchase that is paid for. This is free."""
+        record = self._versions.latest(OPERATOR, self._recorded_id())
+        return Order(record, self._market, self._versions)
+
+    def sync(self, con: Into, table: str) -> Synced:
+        """Make a table on your connection equal to the `latest` version. This is free."""
+        find = partial(self._versions.update, OPERATOR, self._recorded_id())
+        return sync(MarketSource(self._market, find), con, table)
+
+    def _recorded_id(self) -> str:
+        if self.dry_run:
+            raise InputError("A dry run has no versions. Order it without dry_run.")
+        return self.id
 
     def to_dict(self) -> OrderData:
         """The quote's fields, and the order's."""
@@ -185,9 +213,13 @@ class Orders(Result, list[Order]):
     """Orders, the oldest first."""
 
     def __init__(
-        self, records: Sequence[OrderRecord], market: MarketContext, period: Period
+        self,
+        records: Sequence[OrderRecord],
+        market: MarketContext,
+        versions: Versions,
+        period: Period,
     ) -> None:
-        list.__init__(self, (Order(record, market) for record in records))
+        list.__init__(self, (Order(record, market, versions) for record in records))
         self._market, self._period = market, period
         self._sources = {source for record in records for source in record.entitlement.sources}
 

@@ -10,20 +10,22 @@ from itertools import islice
 from pathlib import Path
 
 from nyop_sql.books import idempotency, parties
-from nyop_sql.books.database import Ledger
+from nyop_sql.books.database import ORDERS_FOLDER, Ledger
 from nyop_sql.books.idempotency import Key
 from nyop_sql.books.periods import Period
 from nyop_sql.engines.base import Engine
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales import orders
+from nyop_sql.sales import orders, products
 from nyop_sql.sales.contracts.contract import contract_path
 from nyop_sql.sales.export import Delivery, Destination, destination, redeliver
 from nyop_sql.sales.holdings import Holding, holding_of
 from nyop_sql.sales.ownership import Ownership
-from nyop_sql.sales.records import OrderRecord, OrderRow
-from nyop_sql.service.actors import Actor
+from nyop_sql.sales.records import OrderRecord, OrderRow, order_id
+from nyop_sql.sales.stored_changes import StoredChanges
+from nyop_sql.service.actors import OPERATOR, Actor
 from nyop_sql.service.order_results import Order, order_data
+from nyop_sql.service.updates import Update, applicable_changes, bookmark_of, bookmarked
 from nyop_sql.spec.offer import OrderData
 
 CLOCK_DRIFT = timedelta(minutes=1)
@@ -63,6 +65,68 @@ class Purchases:
 
     def get(self, actor: Actor, name: str | int) -> OrderRecord:
         return find_order(self.ledger, actor, name)
+
+    def latest(self, actor: Actor, name: str | int) -> OrderRecord:
+        """The newest version of the order's purchase that is paid for.
+
+        While that waits for its latency, the one before stays the latest, or frequent updates
+        would withhold the data for ever.
+        """
+        named = self.get(actor, name)
+        versions, holding = self.chain(named)
+        if holding.order is None:
+            raise InputError(
+                f"{named.id} has no version that is paid for, as {order_id(named.purchase)} was "
+                "refunded. Make a new purchase.",
+                code="ended",
+                public=True,
+            )
+        return self.get(actor, self._newest_ready(actor, versions, holding.order))
+
+    def _newest_ready(self, actor: Actor, versions: list[OrderRow], held: int) -> int:
+        """Of `held` and those that it builds on. Without one, the next that will be ready."""
+        by_number, waiting = {order.number: order for order in versions}, []
+        order = by_number.get(held)
+        while order and seconds_to_wait(actor, order):
+            waiting.append(order)
+            order = by_number.get(order.parent or 0)
+        if not waiting:
+            return held
+        if (
+            order
+            and not Path(self.ledger.folder, ORDERS_FOLDER, order.uuid, products.PRUNED).exists()
+        ):
+            return order.number
+        return min(waiting, key=ready_at).number
+
+    def update(self, actor: Actor, name: str | int, bookmark: str | None) -> Update:
+        """What turns the version of a synced table's bookmark into the `latest`."""
+        latest, had = self.latest(actor, name), None
+        if bookmark is not None:
+            purchase, had = bookmarked(self.ledger, bookmark)
+            if purchase is None or not self._leads_to(actor, purchase, latest):
+                text = "That bookmark is of another purchase, or of another shop. Leave it out."
+                raise InputError(text, code="other_purchase", public=True)
+        changes = applicable_changes(self.ledger, had, latest) if had else None
+        is_needed = had is None or had.number != latest.number
+        first = self.get(OPERATOR, latest.purchase)
+        return Update(latest, bookmark_of(first, latest), is_needed, changes)
+
+    def _leads_to(self, actor: Actor, purchase: OrderRow, latest: OrderRow) -> bool:
+        if purchase.number == latest.purchase:
+            return True
+        with suppress(InputError):
+            return self.latest(actor, purchase.number).purchase == latest.purchase
+        return False
+
+    def changes_since(self, actor: Actor, order: OrderRecord, since: str) -> StoredChanges:
+        if changes := applicable_changes(self.ledger, self.get(actor, since), order):
+            return changes
+        raise InputError(
+            f"The changes from {since[:100]} to {order.id} aren't stored. Download all of it.",
+            code="not_stored",
+            public=True,
+        )
 
     def rows(
         self, actor: Actor, period: Period | None = None, after: int = 0
@@ -130,7 +194,7 @@ class Purchases:
         except NyopError as error:
             logging.getLogger("nyop_sql").warning("%s This delivery doesn't need it.", error)
         redeliver(market, order, to)
-        return Order(order, market, to)
+        return Order(order, market, self, to)
 
     def write_no_changes(self, order: OrderRecord, engine: Engine, file: Path) -> None:
         """A file of changes without rows, and its contract."""

@@ -6,7 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from sqlglot import exp
+
 from nyop_sql.delivery.writers import write
+from nyop_sql.engines.duckdb import DuckDBEngine
 from nyop_sql.sales.records import OrderRow
 from nyop_sql.shop.downloads import Downloads, Variant, frugal_engine
 from nyop_sql.support import nodes
@@ -50,17 +53,25 @@ def shared_file(downloads: Downloads, order: OrderRow) -> SharedFile:
 
 def _describe(download: Path, folder: Path) -> None:
     with frugal_engine() as engine:
-        table = engine.relation(nodes.select_all(nodes.parquet(download)))
-        kinds, rows = dict(zip(table.columns, table.types, strict=True)), len(table)
-        fields = {name: _delta_type(kind) for name, kind in kinds.items()}
-        cells: dict[str, nodes.Node] = {name: nodes.column(name) for name in kinds}
-        lacking = [name for name, found in fields.items() if found is None]
-        for name in lacking:
-            wider, fields[name] = _WIDER.get(kinds[name].id, ("VARCHAR", "string"))
-            cells[name] = nodes.cast(cells[name], wider)
-        if lacking:
-            write(engine, nodes.select(cells, nodes.parquet(download)), folder / _CAST_FILE)
-    (folder / _FACTS).write_text(json.dumps({"schema": json.dumps(_struct(fields)), "rows": rows}))
+        rows = len(engine.relation(nodes.select_all(nodes.parquet(download))))
+        cast, schema = in_delta_types(engine, nodes.select_all(nodes.parquet(download)))
+        if cast:
+            write(engine, cast, folder / _CAST_FILE)
+    (folder / _FACTS).write_text(json.dumps({"schema": schema, "rows": rows}))
+
+
+def in_delta_types(engine: DuckDBEngine, rows: exp.Select) -> tuple[exp.Select | None, str]:
+    """The rows with the casts that they need, or None if they need none, and their schema."""
+    table = engine.relation(rows.copy())
+    kinds = dict(zip(table.columns, table.types, strict=True))
+    fields = {name: _delta_type(kind) for name, kind in kinds.items()}
+    cells: dict[str, nodes.Node] = {name: nodes.column(name) for name in kinds}
+    lacking = [name for name, found in fields.items() if found is None]
+    for name in lacking:
+        wider, fields[name] = _WIDER.get(kinds[name].id, ("VARCHAR", "string"))
+        cells[name] = nodes.cast(cells[name], wider)
+    cast = nodes.select(cells, rows.subquery("rows")) if lacking else None
+    return cast, json.dumps(_struct(fields))
 
 
 def _delta_type(kind: Any) -> object:

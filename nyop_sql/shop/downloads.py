@@ -19,10 +19,13 @@ from nyop_sql.sales.contracts.claims import read_claims
 from nyop_sql.sales.contracts.contract import contract_path
 from nyop_sql.sales.export import Destination, redeliver
 from nyop_sql.sales.records import OrderRow
+from nyop_sql.sales.stored_changes import StoredChanges
+from nyop_sql.service.updates import write_changes
 from nyop_sql.shop.limits import Queue
 from nyop_sql.shop.settings import log
 from nyop_sql.support.ages import older_entries
 from nyop_sql.support.atomic import flush
+from nyop_sql.support.cache import sha256
 from nyop_sql.support.connections import connect
 
 Format = Literal["parquet", "csv", "tsv", "json", "jsonl", "arrow", "duckdb", "xlsx"]
@@ -78,6 +81,25 @@ class Downloads:
         folder = self.folder(f"{order.uuid}-{name}{'-escaped' * variant.escape_formulas}", write)
         file = folder / name
         return Download(file, contract_path(file), (folder / _CHECKSUM).read_text())
+
+    def changes(self, changes: StoredChanges) -> tuple[Path, str]:
+        """The file that a synced table applies, and its SHA-256."""
+        name = f"{changes.new.id}-since-{changes.old.id}.parquet"
+
+        def fill(folder: Path) -> None:
+            with frugal_engine() as engine:
+                write_changes(engine, changes, folder / name)
+            (folder / _CHECKSUM).write_text(sha256(folder / name))
+
+        folder = self.folder(f"{changes.new.uuid}-{name}", fill)
+        return folder / name, (folder / _CHECKSUM).read_text()
+
+    def existing(self, name: str) -> Path | None:
+        """The `folder` of that name, if it is filled."""
+        with suppress(FileNotFoundError):
+            os.utime(self._root / name)
+            return self._root / name
+        return None
 
     def folder(self, name: str, fill: Callable[[Path], None]) -> Path:
         """The folder that `fill` fills. Of several workers that race, all use the first one's."""

@@ -85,7 +85,7 @@ def test_the_stock_client_loads_each_version_and_nothing_of_another_buyers(shop,
         "rows": [100, 100, 120],
         "tables": [["prices.order-1", "odd_types_v2.order-4"], ["prices.order-5"]],
         "version": 2,
-        "changes": {"insert": 120, "delete": 100},
+        "changes": {"insert": 20},
         "documented": 100,
         "typed": {
             "id": "1",

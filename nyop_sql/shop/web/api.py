@@ -1,7 +1,7 @@
 """The HTTP API. Each route is a few lines over the shop's parts."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Header, Query, Request, Response
 from msgspec import UNSET
@@ -53,6 +53,25 @@ Dates = Annotated[Period, Depends(_period)]
 Unchanged = Annotated[
     bool, Query(description="The changes of a refresh that was `unchanged`: a file without rows.")
 ]
+Since = Annotated[
+    str | None,
+    Query(description="Only the changes since this order, where `update` names it. As Parquet."),
+]
+
+
+def _version(
+    id: str,
+    shop: TheShop,
+    reader: Reader,
+    version: Annotated[
+        Literal["latest"] | None,
+        Query(description="The newest version of the order's purchase that is paid for."),
+    ] = None,
+) -> OrderRecord:
+    return shop.purchases.latest(reader, id) if version else shop.purchases.get(reader, id)
+
+
+Version = Annotated[OrderRecord, Depends(_version)]
 
 
 def _wishes(body: Bid | Amendment) -> dict[str, Any]:
@@ -68,6 +87,8 @@ _FILE_ANSWERS: dict[int | str, dict[str, Any]] = {
     200: {"content": {"*/*": {}}},
     202: {"model": schemas.Waiting, "description": "Not ready yet. See Retry-After"},
     206: {"description": "The range that was asked for"},
+    304: {"description": "It is the file that If-None-Match names"},
+    **_problems({409: "The purchase was refunded, so it has no latest version"}),
     **_problems({410: "The seller no longer stores the product"}),
 }
 
@@ -160,9 +181,9 @@ def list_orders(
 
 
 @router.get("/orders/{id}", response_model=OrderData)
-def get_order(id: str, shop: TheShop, reader: Reader) -> Response:
+def get_order(order: Version, shop: TheShop) -> Response:
     """One of your orders."""
-    return as_json(shop.purchases.shown([shop.purchases.get(reader, id)])[0])
+    return as_json(shop.purchases.shown([order])[0])
 
 
 @router.post(
@@ -188,24 +209,55 @@ def quote_follow_up(id: str, wanted: Amendment, shop: TheShop, buyer: Buyer) -> 
 
 @router.get("/orders/{id}/file", response_class=Response, responses=_FILE_ANSWERS)
 def get_file(
-    id: str, shop: TheShop, reader: Reader, variant: AskedVariant, unchanged: Unchanged = False
+    request: Request,
+    order: Version,
+    shop: TheShop,
+    reader: Reader,
+    variant: AskedVariant,
+    unchanged: Unchanged = False,
+    since: Since = None,
 ) -> Response:
-    """The product. It takes Range and If-Range, and its ETag is its SHA-256."""
-    order = shop.purchases.get(reader, id)
-    if unchanged:
-        return FileResponse(_no_changes(shop, order, variant))
-    return files.answer(shop, reader, order, variant)
+    """The product. It takes Range, If-Range and If-None-Match, and its ETag is its SHA-256."""
+    if since is not None:
+        if unchanged or variant.changes or variant.format != "parquet":
+            text = "since gives a Parquet file of its own. Drop format, changes and unchanged."
+            raise InputError(text, public=True)
+        response = files.changes_since(shop, reader, order, since)
+    elif unchanged:
+        response = FileResponse(_no_changes(shop, order, variant))
+    else:
+        response = files.answer(shop, reader, order, variant)
+    return files.of_version(request, response, order)
+
+
+@router.get(
+    "/orders/{id}/update",
+    response_model=schemas.Update,
+    responses=_problems({409: "The purchase was refunded, or the bookmark is another's"}),
+)
+def get_update(id: str, shop: TheShop, reader: Reader, bookmark: str | None = None) -> Response:
+    """For `sync`: what brings a table from its bookmark to the purchase's latest version."""
+    update = shop.purchases.update(reader, id, bookmark)
+    data = update.data()
+    if update.changes:
+        _, data["sha256"] = shop.downloads.changes(update.changes)
+    return as_json(data)
 
 
 @router.get("/orders/{id}/contract", response_class=Response, responses=_FILE_ANSWERS)
 def get_contract(
-    id: str, shop: TheShop, reader: Reader, variant: AskedVariant, unchanged: Unchanged = False
+    request: Request,
+    order: Version,
+    shop: TheShop,
+    reader: Reader,
+    variant: AskedVariant,
+    unchanged: Unchanged = False,
 ) -> Response:
     """The contract of the file that the same parameters give, for `nyop-sql verify`."""
-    order = shop.purchases.get(reader, id)
     if unchanged:
         return FileResponse(contract_path(_no_changes(shop, order, variant)))
-    return files.answer(shop, reader, order, variant, is_contract=True)
+    response = files.answer(shop, reader, order, variant, is_contract=True)
+    return files.of_version(request, response, order)
 
 
 def _no_changes(shop: Shop, order: OrderRecord, variant: Variant) -> Path:
@@ -220,10 +272,9 @@ def _no_changes(shop: Shop, order: OrderRecord, variant: Variant) -> Path:
 
 @router.get("/orders/{id}/link", response_model=schemas.Link)
 def get_link(
-    id: str, request: Request, shop: TheShop, reader: Reader, variant: AskedVariant
+    order: Version, request: Request, shop: TheShop, reader: Reader, variant: AskedVariant
 ) -> Response:
     """Addresses of the file and its contract that need no token, for an hour."""
-    order = shop.purchases.get(reader, id)
     return as_json(files.links(request, reader, order, variant))
 
 

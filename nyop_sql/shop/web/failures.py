@@ -19,7 +19,7 @@ _STATUSES = {
     "balance_too_low": 402,
     **dict.fromkeys(["forbidden", "bad_link", "old_form"], 403),
     "not_found": 404,
-    **dict.fromkeys(["stale_quote", "ended"], 409),
+    **dict.fromkeys(["stale_quote", "ended", "other_purchase", "not_stored"], 409),
     "pruned": 410,
     **dict.fromkeys(["too_large", "storage_full"], 413),
     **dict.fromkeys(["invalid", "no_offer"], 422),

@@ -8,18 +8,19 @@ from fastapi import APIRouter, Depends, Request, Response
 from starlette.responses import FileResponse
 
 from nyop_sql.errors import NyopError
-from nyop_sql.sales.records import OrderRow
+from nyop_sql.sales.records import OrderRecord, OrderRow
 from nyop_sql.service.actors import Actor
 from nyop_sql.service.purchases import ready_at, seconds_to_wait
+from nyop_sql.shop.delta_changes import CHANGE_PARTS, ChangePart, version_changes
 from nyop_sql.shop.delta_tables import shared_file
 from nyop_sql.shop.downloads import Variant
 from nyop_sql.shop.settings import LINK_LIFETIME
 from nyop_sql.shop.shop import Shop
 from nyop_sql.shop.web.access import TheShop, base_url, identify, shop_of
-from nyop_sql.shop.web.rendering import as_json
+from nyop_sql.shop.web.rendering import API, as_json
 
 AskedVariant = Annotated[Variant, Depends()]
-Part = Literal["file", "contract", "shared"]
+Part = Literal["file", "contract", "shared"] | ChangePart
 
 _MEDIA_TYPES = {
     "parquet": "application/vnd.apache.parquet",
@@ -41,10 +42,8 @@ class _File(FileResponse):
 def answer(
     shop: Shop, actor: Actor, order: OrderRow, variant: Variant, *, is_contract: bool = False
 ) -> Response:
-    if wait := seconds_to_wait(actor, order):
-        response = as_json({"ready": ready_at(order).isoformat()}, 202)
-        response.headers["Retry-After"] = str(wait)
-        return response
+    if waiting := _waiting(actor, order):
+        return waiting
     download = shop.downloads.get(order, variant)
     if is_contract:
         path = download.contract
@@ -55,6 +54,33 @@ def answer(
         media_type=_MEDIA_TYPES.get(variant.format, "application/octet-stream"),
         filename=download.file.name,
     )
+
+
+def changes_since(shop: Shop, actor: Actor, order: OrderRecord, since: str) -> Response:
+    if waiting := _waiting(actor, order):
+        return waiting
+    file, checksum = shop.downloads.changes(shop.purchases.changes_since(actor, order, since))
+    headers = {"ETag": f'"{checksum}"'}
+    return _File(file, headers=headers, media_type=_MEDIA_TYPES["parquet"], filename=file.name)
+
+
+def _waiting(actor: Actor, order: OrderRow) -> Response | None:
+    if not (wait := seconds_to_wait(actor, order)):
+        return None
+    response = as_json({"ready": ready_at(order).isoformat()}, 202)
+    response.headers["Retry-After"] = str(wait)
+    return response
+
+
+def of_version(request: Request, response: Response, order: OrderRow) -> Response:
+    """It names the address that will always give these bytes, and is 304 if the caller has them."""
+    tag, held = response.headers.get("ETag"), request.headers.get("If-None-Match", "")
+    if tag and tag in (one.strip().removeprefix("W/") for one in held.split(",")):
+        response = Response(status_code=304, headers={"ETag": tag})
+    query = request.url.remove_query_params("version").query
+    part = request.url.path.rpartition("/")[2]
+    response.headers["Content-Location"] = f"{API}/orders/{order.id}/{part}?{query}".rstrip("?")
+    return response
 
 
 def link_expiry() -> datetime:
@@ -90,4 +116,8 @@ def linked_file(request: Request, shop: TheShop, signature: str = "") -> Respons
     order = shop.purchases.get(actor, name)
     if part == "shared":
         return _File(shared_file(shop.downloads, order).path, media_type=_MEDIA_TYPES["parquet"])
+    if part in CHANGE_PARTS:
+        before = [one for one in shop.purchases.chain(order)[0] if one.number < order.number][-1]
+        file = version_changes(shop.downloads, shop.ledger, before, order).files[part]
+        return _File(file.path, media_type=_MEDIA_TYPES["parquet"])
     return answer(shop, actor, order, Variant(*variant), is_contract=part == "contract")

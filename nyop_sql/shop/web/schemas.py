@@ -1,6 +1,6 @@
 """The answers of the API, for its OpenAPI description. Each may gain further members."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
@@ -87,6 +87,16 @@ class Link(BaseModel):
     file: str
     contract: str
     expires: Time
+
+
+class Update(BaseModel):
+    order: str = Field(description="The latest version.")
+    bookmark: str = Field(description="To send once your table is that version.")
+    rows: int
+    method: Literal["none", "changes", "whole"]
+    since: str | None = Field(None, description="With changes: `since` for the order's file.")
+    key: list[str] | None = Field(None, description="With changes: delete by these columns first.")
+    sha256: str | None = Field(None, description="With changes: that of their file.")
 
 
 class Entry(BaseModel):

@@ -15,7 +15,8 @@ from nyop_sql.errors import InputError, not_found
 from nyop_sql.sales.records import OrderRow
 from nyop_sql.service.actors import Actor
 from nyop_sql.service.purchases import seconds_to_wait
-from nyop_sql.shop.delta_tables import shared_file
+from nyop_sql.shop.delta_changes import ChangePart, version_changes
+from nyop_sql.shop.delta_tables import SharedFile, shared_file
 from nyop_sql.shop.downloads import Variant
 from nyop_sql.shop.listing import Json
 from nyop_sql.shop.web import files
@@ -24,6 +25,7 @@ from nyop_sql.shop.web.rendering import SHARING, as_json
 
 SHARE = "purchases"
 _TABLE = "/shares/{share}/schemas/{schema}/tables/{table}"
+_PROTOCOL: Json = {"protocol": {"minReaderVersion": 1}}
 
 Versions = list[OrderRow]
 
@@ -163,10 +165,11 @@ def get_metadata(request: Request, table: Table) -> Response:
 def query(request: Request, table: Table, reader: Reader, asked: _Query | None = None) -> Response:
     asked = asked or _Query()
     if asked.startingVersion is not None:
-        return _changes(request, reader, table, asked.startingVersion, asked.endingVersion)
+        first, last = asked.startingVersion, asked.endingVersion
+        return _changes(request, reader, table, first, last, is_feed=False, with_history=True)
     version = _last_until(table, asked.timestamp) if asked.timestamp else asked.version
     version = _checked(table, version)
-    file = {"file": _file(request, reader, table, version, version)}
+    file = {"file": _whole_file(request, reader, table[version], table, version)}
     return _lines(version, [*_head(request, table, version), file])
 
 
@@ -179,25 +182,58 @@ def get_changes(
     endingVersion: int | None = None,
     startingTimestamp: datetime | None = None,
     endingTimestamp: datetime | None = None,
+    includeHistoricalMetadata: bool = False,
 ) -> Response:
     first = _first_since(table, startingTimestamp) if startingTimestamp else startingVersion
     last = _last_until(table, endingTimestamp) if endingTimestamp else endingVersion
-    return _changes(request, reader, table, first, last)
+    history = includeHistoricalMetadata
+    return _changes(request, reader, table, first, last, is_feed=True, with_history=history)
 
 
 def _changes(
-    request: Request, reader: Actor, table: Versions, first: int, last: int | None
+    request: Request,
+    reader: Actor,
+    table: Versions,
+    first: int,
+    last: int | None,
+    *,
+    is_feed: bool,
+    with_history: bool,
 ) -> Response:
-    """Each version overwrites the table: the rows before are deleted, and its own inserted."""
+    """`with_history` has the first version's schema and each change of it, and else the last's."""
     last = len(table) - 1 if last is None else min(last, len(table) - 1)
     if _checked(table, first) > last:
         raise _invalid("The first version is after the last. Swap them.")
-    lines = _head(request, table, last)
+    lines, before = [_PROTOCOL], None
     for version in range(first, last + 1):
-        if version:
-            lines.append({"remove": _file(request, reader, table, version - 1, version)})
-        lines.append({"add": _file(request, reader, table, version, version)})
+        schema, actions = _actions(request, reader, table, version, is_feed)
+        if with_history and schema != before:
+            lines.append(_metadata(table, version, schema))
+        lines += actions
+        before = schema
+    if not with_history:
+        lines.insert(1, _metadata(table, last, schema))
     return _lines(first, lines)
+
+
+def _actions(
+    request: Request, reader: Actor, table: Versions, version: int, is_feed: bool
+) -> tuple[str, list[Json]]:
+    """A version's schema, and the files that lead to it from the one before."""
+    shop, order = shop_of(request), table[version]
+    changes = version and version_changes(shop.downloads, shop.ledger, table[version - 1], order)
+    if not changes or changes.is_whole:
+        wholes = {"remove": table[version - 1], "add": order} if version else {"add": order}
+        return shared_file(shop.downloads, order).schema, [
+            {action: _whole_file(request, reader, of, table, version)}
+            for action, of in wholes.items()
+        ]
+    parts: list[ChangePart] = ["cdf"] if is_feed and "cdf" in changes.files else ["remove", "add"]
+    return changes.schema, [
+        {part: _file(request, reader, order, part, changes.files[part]) | _commit(table, version)}
+        for part in parts
+        if part in changes.files
+    ]
 
 
 def _invalid(text: str) -> InputError:
@@ -227,31 +263,43 @@ def _last_until(table: Versions, time: datetime) -> int:
 
 def _head(request: Request, table: Versions, version: int) -> list[Json]:
     file = shared_file(shop_of(request).downloads, table[version])
+    size = file.path.stat().st_size
+    return [_PROTOCOL, _metadata(table, version, file.schema, size=size, numFiles=1)]
+
+
+def _metadata(table: Versions, version: int, schema: str, **sizes: int) -> Json:
     metadata = {
         "id": table[0].uuid,
         "name": table[0].id,
         "format": {"provider": "parquet"},
-        "schemaString": file.schema,
+        "schemaString": schema,
         "partitionColumns": [],
         "configuration": {"enableChangeDataFeed": "true"},
         "version": version,
-        "size": file.path.stat().st_size,
-        "numFiles": 1,
     }
-    return [{"protocol": {"minReaderVersion": 1}}, {"metaData": metadata}]
+    return {"metaData": metadata | sizes}
 
 
-def _file(request: Request, reader: Actor, table: Versions, of: int, version: int) -> Json:
-    order = table[of]
-    file = shared_file(shop_of(request).downloads, order)
+def _whole_file(
+    request: Request, reader: Actor, of: OrderRow, table: Versions, version: int
+) -> Json:
+    file = shared_file(shop_of(request).downloads, of)
+    return _file(request, reader, of, "shared", file) | _commit(table, version)
+
+
+def _commit(table: Versions, version: int) -> Json:
+    return {"version": version, "timestamp": round(1000 * table[version].created.timestamp())}
+
+
+def _file(
+    request: Request, reader: Actor, order: OrderRow, part: files.Part, file: SharedFile
+) -> Json:
     return {
-        "url": base_url(request) + files.link(request, reader, order, "shared", Variant()),
-        "id": order.uuid,
+        "url": base_url(request) + files.link(request, reader, order, part, Variant()),
+        "id": order.uuid if part == "shared" else f"{order.uuid}-{part}",
         "partitionValues": {},
         "size": file.path.stat().st_size,
         "stats": json.dumps({"numRecords": file.rows}),
-        "version": version,
-        "timestamp": round(1000 * table[version].created.timestamp()),
         "expirationTimestamp": round(1000 * files.link_expiry().timestamp()),
     }
 

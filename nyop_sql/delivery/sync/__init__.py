@@ -1,0 +1,1 @@
+"""Keeping a table in the buyer's DuckDB equal to what they hold."""
