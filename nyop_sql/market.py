@@ -7,6 +7,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
+from msgspec import UNSET
+
 from nyop_sql.books.database import Ledger
 from nyop_sql.books.parties import Buyer
 from nyop_sql.books.periods import Period, When
@@ -30,7 +32,7 @@ from nyop_sql.results.tables import PriceLists, Scores
 from nyop_sql.service.actors import OPERATOR, Actor
 from nyop_sql.service.loading import example_context, load_context, new_context
 from nyop_sql.service.quoting import Quoting
-from nyop_sql.spec.values import parse_cents, parse_name
+from nyop_sql.spec.values import parse_cents, parse_name, parse_time
 
 # What a quote doesn't need is imported when it is called, for a quick start.
 if TYPE_CHECKING:
@@ -44,7 +46,9 @@ if TYPE_CHECKING:
     from nyop_sql.service.bookkeeping import Books
     from nyop_sql.service.order_results import Order, Orders
     from nyop_sql.service.pruning import Pruned
+    from nyop_sql.service.renewals import Renewed
     from nyop_sql.service.status import Status
+    from nyop_sql.service.subscriptions import Subscription, Subscriptions
 
 _Time = datetime | date | str
 
@@ -175,6 +179,7 @@ class Market(Result):
         buyer: str,
         output: Output | None = None,
         *,
+        dry_run: bool = False,
         idempotency_key: str | None = None,
         escape_formulas: bool = False,
         **wishes: Unpack[Wishes],
@@ -182,9 +187,74 @@ class Market(Result):
         """Record an order for what `quote` offers, and write it to `output` with a contract.
 
         A call with the `idempotency_key` of an earlier one delivers that order and charges nothing.
+        Of a feed, what the buyer holds is credited and merged, unless the order is `separate`.
         """
-        request = OPERATOR.request(self._context, wishes, bid=bid)
-        return self._order(_acting_for(buyer), request, idempotency_key, output, escape_formulas)
+        request, actor = OPERATOR.request(self._context, wishes, bid=bid), _acting_for(buyer)
+        how = output, escape_formulas
+        return self._order(actor, request, idempotency_key, *how, dry_run=dry_run)
+
+    def subscribe(
+        self,
+        bid: Amount,
+        buyer: str,
+        output: Output | None = None,
+        *,
+        dry_run: bool = False,
+        idempotency_key: str | None = None,
+        escape_formulas: bool = False,
+        **wishes: Unpack[Wishes],
+    ) -> "Order":
+        """Like `buy`, for a feed, with a bid for each period. It renews until it is cancelled."""
+        request = OPERATOR.request(self._context, {**wishes, "subscribe": True}, bid=bid)
+        how = output, escape_formulas
+        return self._order(_acting_for(buyer), request, idempotency_key, *how, dry_run=dry_run)
+
+    def unsubscribe(self, order: "Order | str | int") -> "Subscription":
+        """Stop the renewals. The subscription runs to the end of what is paid."""
+        from nyop_sql.service.subscriptions import Subscription, cancel
+
+        return Subscription(cancel(Ledger(self._context.state), OPERATOR, _id(order)))
+
+    def subscriptions(self, buyer: str | None = None) -> "Subscriptions":
+        """Those of the market's folder, each with its state and what its buyer should know."""
+        from nyop_sql.service.subscriptions import subscriptions_of
+
+        actor = OPERATOR if buyer is None else _acting_for(buyer)
+        return subscriptions_of(Ledger(self._context.state), actor)
+
+    def renew(self, *, now: _Time | None = None) -> "Renewed":
+        """Make the edition, the renewals and the updates that are due. `serve` does this itself."""
+        from nyop_sql.service.renewals import renew_due
+
+        return renew_due(self._context, None if now is None else parse_time(now, "--now"))
+
+    def resume(
+        self,
+        order: "Order | str | int",
+        bid: Amount | None = None,
+        *,
+        dry_run: bool = False,
+        max_charge: Amount | None = None,
+        accept_terms: bool = False,
+        now: _Time | None = None,
+        idempotency_key: str | None = None,
+    ) -> "Order":
+        """Agree to a subscription's arrears, a new `bid` or a new licence, so that it goes on."""
+        from nyop_sql.service.renewals import renew_due
+
+        request = OPERATOR.request(
+            self._context,
+            {"now": now},
+            bid=UNSET if bid is None else bid,
+            order=self._number(order),
+            max_charge=max_charge,
+            accept_terms=accept_terms,
+            renews=True,
+        )
+        renewal = self._order(OPERATOR, request, idempotency_key, None, False, dry_run=dry_run)
+        if not dry_run:
+            renew_due(self._context, request.now, only=self._number(renewal))
+        return renewal
 
     def orders(
         self, buyer: str | None = None, *, since: When = None, until: When = None
@@ -298,7 +368,7 @@ class Market(Result):
     def ingest(
         self, provider: str | None = None, *, now: _Time | None = None, accept: bool = False
     ) -> "Ingested":
-        """Make an edition for each provider with `ingest` or `checks`. `accept` ends a hold."""
+        """Make an edition for each provider that sells editions. `accept` ends a hold."""
         from nyop_sql.providers.ingest import ingest
 
         return ingest(self._context, provider, now, accept)

@@ -89,7 +89,9 @@ def sale_of(con: Connection, order: int) -> tuple[int, dict[Account, int]]:
         "JOIN postings ON transaction_number = number WHERE order_number = ? GROUP BY 2, 3",
         (order,),
     ).fetchall()
-    return rows[0][0] if rows else 0, {Account(kind, party): cents for _, kind, party, cents in rows}
+    return rows[0][0] if rows else 0, {
+        Account(kind, party): cents for _, kind, party, cents in rows
+    }
 
 
 def postings(ledger: Ledger, period: Period) -> Iterator[Posting]:

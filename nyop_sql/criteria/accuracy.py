@@ -1,8 +1,10 @@
 """Accuracy: a lower level puts other values in place of the highest-ranked ones."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
+from nyop_sql.adaptation.updates import UpdateTerms
 from nyop_sql.criteria.base import Criterion, Outcome, Target
 from nyop_sql.display import words
 from nyop_sql.providers.draft import Draft
@@ -16,7 +18,7 @@ class Accuracy(Criterion):
     name = "accuracy"
     order = 40
     offers_level_zero = False
-    shows_in_values = masks_cells = True
+    shows_in_values = masks_cells = is_by_rank = True
 
     def describe(self, target: Target) -> str:
         share = self.own_share(target)
@@ -44,6 +46,9 @@ class Accuracy(Criterion):
 
     def own_share(self, target: Target) -> Fraction:
         return Fraction(1) if target.is_whole else target.share
+
+    def in_updates(self, terms: UpdateTerms, sold: Fraction, start: int | None) -> UpdateTerms:
+        return replace(terms, true=sold)
 
     def gives_more(self, new: Target, old: Target, outcome: Outcome) -> bool:
         facts = outcome.facts

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
+from nyop_sql.adaptation.updates import UpdateTerms
 from nyop_sql.display import words
 from nyop_sql.errors import InputError
 from nyop_sql.providers.data import ScopedData
@@ -54,6 +55,8 @@ class Criterion:
     """A better level shows as further true values, and in no other way."""
     masks_cells: bool = False
     """It leaves its `own_share` of the filled cells true, rounded down."""
+    is_by_rank: bool = False
+    """It keeps a share of the records or cells, chosen by their secret ranks."""
     has_start: bool = False
     """It delivers the records from some time on, and an order keeps that time."""
     options: tuple[str, ...] = ()
@@ -127,6 +130,12 @@ class Criterion:
     def renewed(self, target: Target, sold: Fraction | None) -> Target:
         """The target that was sold, as one that gives the same entitlement today."""
         return target
+
+    def in_updates(
+        self, terms: UpdateTerms, sold: Fraction, start: int | None
+    ) -> UpdateTerms | None:
+        """How a subscription's updates keep what was sold. With None, each is a whole refresh."""
+        return terms if type(self).lower is Criterion.lower else None
 
     def why_not_renewable(self, sold: Fraction | None, data: ScopedData) -> str | None:
         return None

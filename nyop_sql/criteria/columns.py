@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 
+from nyop_sql.adaptation.updates import UpdateTerms
 from nyop_sql.criteria.base import Criterion, Outcome, Target
 from nyop_sql.display import words
 from nyop_sql.providers.data import ScopedData
@@ -57,6 +58,9 @@ class Columns(Criterion):
         if not values or held is None:
             return target
         return replace(target, share=held / len(values), is_whole=False)
+
+    def in_updates(self, terms: UpdateTerms, sold: Fraction, start: int | None) -> UpdateTerms:
+        return terms
 
     def gives_more(self, new: Target, old: Target, outcome: Outcome) -> bool:
         return len(kept_columns(new)) > len(kept_columns(old))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
+from nyop_sql.adaptation.updates import UpdateTerms
 from nyop_sql.criteria.base import Criterion, Outcome, Target
 from nyop_sql.display import words
 from nyop_sql.providers.data import ScopedData
@@ -16,7 +17,7 @@ class Completeness(Criterion):
     name = "completeness"
     order = 50
     offers_level_zero = False
-    shows_in_values = masks_cells = True
+    shows_in_values = masks_cells = is_by_rank = True
 
     def score(self, data: ScopedData) -> Fraction:
         return _filled_share(data.current)
@@ -47,6 +48,9 @@ class Completeness(Criterion):
 
     def renewed(self, target: Target, sold: Fraction | None) -> Target:
         return replace(target, share=sold or Fraction(1))
+
+    def in_updates(self, terms: UpdateTerms, sold: Fraction, start: int | None) -> UpdateTerms:
+        return replace(terms, filled=sold)
 
     def gives_more(self, new: Target, old: Target, outcome: Outcome) -> bool:
         return bool(math.floor(_kept_share(new) * outcome.facts["of"]) > outcome.facts["kept"])

@@ -1,7 +1,10 @@
 """Conciseness: the lower tiers pack the typed columns into text."""
 
+from fractions import Fraction
+
 from sqlglot import exp
 
+from nyop_sql.adaptation.updates import UpdateTerms
 from nyop_sql.criteria.base import Target
 from nyop_sql.criteria.tiers import Tiered
 from nyop_sql.errors import InputError
@@ -26,6 +29,9 @@ class Conciseness(Tiered):
                 f"conciseness of {provider.name} has three tiers: {', '.join(self.default_tiers)}. "
                 "Give three texts for them, or leave tiers out."
             )
+
+    def in_updates(self, terms: UpdateTerms, sold: Fraction, start: int | None) -> UpdateTerms:
+        return terms
 
     def lower(self, draft: Draft, target: Target) -> Draft:
         plan = draft.plan

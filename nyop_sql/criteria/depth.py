@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
+from nyop_sql.adaptation.updates import UpdateTerms
 from nyop_sql.criteria.base import Criterion, Outcome, Target
 from nyop_sql.display import words
 from nyop_sql.errors import InputError
@@ -115,6 +116,9 @@ class Depth(Criterion):
         if sold != 1 and not _is_series(data):
             return "its history has a start, but the time column is no longer a protected key"
         return None
+
+    def in_updates(self, terms: UpdateTerms, sold: Fraction, start: int | None) -> UpdateTerms:
+        return replace(terms, start=None if sold == 1 else start)
 
     def gives_more(self, new: Target, old: Target, outcome: Outcome) -> bool:
         facts = outcome.facts

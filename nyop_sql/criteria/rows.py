@@ -5,6 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from nyop_sql.adaptation.ranks import WHOLE_ROWS
+from nyop_sql.adaptation.updates import UpdateTerms
 from nyop_sql.criteria.base import Criterion, Outcome, Target
 from nyop_sql.display import words
 from nyop_sql.providers.data import ScopedData
@@ -17,7 +18,7 @@ class Rows(Criterion):
     order = 20
     is_count = True
     offers_level_zero = False
-    shows_in_values = True
+    shows_in_values = is_by_rank = True
 
     def score(self, data: ScopedData) -> Fraction:
         return Fraction(data.rows)
@@ -42,6 +43,9 @@ class Rows(Criterion):
 
     def renewed(self, target: Target, sold: Fraction | None) -> Target:
         return replace(target, share=sold or Fraction(1))
+
+    def in_updates(self, terms: UpdateTerms, sold: Fraction, start: int | None) -> UpdateTerms:
+        return replace(terms, rows=sold)
 
     def gives_more(self, new: Target, old: Target, outcome: Outcome) -> bool:
         return bool(_kept(new, outcome.facts["of"]) > outcome.facts["kept"])

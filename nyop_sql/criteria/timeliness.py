@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from sqlglot import exp
 
+from nyop_sql.adaptation.updates import UpdateTerms
 from nyop_sql.criteria.base import Criterion, Outcome, Target
 from nyop_sql.display import words
 from nyop_sql.errors import InputError
@@ -67,6 +68,9 @@ class Timeliness(Criterion):
         if sold and not (data.universal.clock.columns and data.spec.volatility):
             return "it has a delay, but last_updated or volatility is gone"
         return None
+
+    def in_updates(self, terms: UpdateTerms, sold: Fraction, start: int | None) -> UpdateTerms:
+        return replace(terms, delay=round(-sold * SECOND))
 
     def gives_more(self, new: Target, old: Target, outcome: Outcome) -> bool:
         if _delay(new) >= _delay(old):

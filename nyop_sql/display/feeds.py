@@ -43,6 +43,12 @@ def sentences(offer: Data) -> list[str]:
     return found
 
 
+def order_label(order: Data) -> str:
+    if order.get("cause") in ("update", "renewal"):
+        return str(order["cause"])
+    return "subscription" if order.get("subscribed") and order["kind"] == "buy" else order["kind"]
+
+
 def rent_text(data: Data) -> str:
     period = words.duration(round(data["period_seconds"] * SECOND))
     return f"{words.money(Decimal(data['rent']), data['currency'])} for every {period}"

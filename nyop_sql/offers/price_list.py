@@ -6,7 +6,6 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
-from nyop_sql.pricing.rent import Rent
 from nyop_sql.criteria import registry
 from nyop_sql.criteria.base import Outcome, Target
 from nyop_sql.criteria.columns import kept_columns
@@ -15,6 +14,7 @@ from nyop_sql.offers.product import Product, lowered
 from nyop_sql.pricing import functions, money, safe
 from nyop_sql.pricing.choice import Choice
 from nyop_sql.pricing.ladder import Level, ladder
+from nyop_sql.pricing.rent import Rent
 from nyop_sql.providers.scope_share import scope_share
 from nyop_sql.spec.model import CriterionSettings, ProviderSpec
 
@@ -22,7 +22,9 @@ _NO_SERVICE = Level(Fraction(0), Fraction(0), 0, 0)
 
 
 class PriceList:
-    def __init__(self, competition: Competition, spec: ProviderSpec, paid_share: Fraction | None = None) -> None:
+    def __init__(
+        self, competition: Competition, spec: ProviderSpec, paid_share: Fraction | None = None
+    ) -> None:
         """A scope that has grown past `paid_share` is priced as if it hadn't."""
         self.competition, self.spec, self.data = competition, spec, competition.data[spec.name]
         self.universal = self.data.universal
@@ -30,7 +32,7 @@ class PriceList:
         self.criteria = list(dict.fromkeys([*self.spec.criteria, *competition.criteria]))
         self.scope_share = scope_share(self.data) if spec.scope_discount else Fraction(1)
         self.scope_share = min(self.scope_share, paid_share or Fraction(1))
-        self.rent = spec.feed and Rent(spec.feed, spec.ask)
+        self.rent = Rent(spec.feed, spec.ask) if spec.feed else None
         self.factor = functions.power(self.scope_share, spec.scope_discount)
         """What the data in scope costs, as a share of all of it."""
         budgets = money.split(spec.ask, {n: terms.weight for n, terms in spec.criteria.items()})

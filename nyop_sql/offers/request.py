@@ -124,8 +124,12 @@ def parse_request(
     prefix: str = "--",
     max_charge: object = None,
     accept_terms: bool = False,
+    renews: bool = False,
 ) -> Request:
-    """`scope` needs the market. `prefix` comes before an option's name in a message."""
+    """`scope` needs the market. `prefix` comes before an option's name in a message.
+
+    With `renews`, a bid is the subscription's new one.
+    """
     values, where, now = wishes.get("scope"), wishes.get("where"), wishes.get("now")
     allowed = scope_types(market.snapshots(partly=True)) if values and market else {}
     with public_errors():
@@ -136,8 +140,13 @@ def parse_request(
         if wishes.get("subscribe") and order is not None:
             raise InputError("An upgrade doesn't subscribe. Subscribe anew: what is held counts.")
         scope = Scope.of_values(values, allowed) if values else None
+        cents = None if bid is msgspec.UNSET else parse_cents(bid, "The bid")
+        if renews and cents == 0:
+            raise InputError("A bid of 0 pays no rent. To end a subscription, cancel it.")
         return Request(
-            bid=None if bid is msgspec.UNSET else parse_cents(bid, "The bid"),
+            bid=None if renews else cents,
+            renews=renews,
+            max_rent=cents if renews else None,
             order=order,
             weights=_weights(wishes.get("prefer"), wishes.get("rank"), prefix),
             minimums=_minimums(wishes.get("minimum") or wishes.get("min") or {}, f"{prefix}min"),

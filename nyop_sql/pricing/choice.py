@@ -27,6 +27,17 @@ class Choice:
         return {name: plain(level.number) for name, level in self.levels.items()}
 
 
+def choice_of(
+    levels: Levels, weights: Mapping[str, Fraction], ask: int, *, untouched: bool = False
+) -> Choice:
+    value = min(ask, sum(level.price for level in levels.values()))
+    return Choice(levels, _benefit(levels, weights), value, untouched=untouched)
+
+
+def _benefit(levels: Levels, weights: Mapping[str, Fraction]) -> Fraction:
+    return sum((weight * levels[name].number for name, weight in weights.items()), Fraction(0))
+
+
 class _Group:
     """Some of the criteria as a knapsack instance, with benefits scaled to whole numbers."""
 
@@ -111,7 +122,7 @@ class Chooser:
         """The lowest bid that buys more than `benefit`."""
         cost = self._wanted.least_cost_above(math.floor(benefit * self._wanted.scale))
         if cost is None:
-            return self._ask if self._benefit(self._whole) > benefit else None
+            return self._ask if _benefit(self._whole, self._weights) > benefit else None
         return min(self._ask, max(self.least_bid, cost + self._rest.least_cost))
 
     def least_bid_for_extras(self, choice: Choice) -> int | None:
@@ -149,14 +160,10 @@ class Chooser:
         yield self._ask, self._untouched()
 
     def _untouched(self) -> Choice:
-        value = min(self._ask, sum(level.price for level in self._whole.values()))
-        return Choice(self._whole, self._benefit(self._whole), value, untouched=True)
+        return choice_of(self._whole, self._weights, self._ask, untouched=True)
 
     def _choice(self, wanted: Sequence[int], rest: Sequence[int], optimal: bool) -> Choice:
         picked = self._wanted.levels(wanted) | self._rest.levels(rest)
         levels = {name: picked[name] for name in self._options}
         value = sum(level.price for level in levels.values())
-        return Choice(levels, self._benefit(levels), value, optimal)
-
-    def _benefit(self, levels: Levels) -> Fraction:
-        return sum((w * levels[name].number for name, w in self._weights.items()), Fraction(0))
+        return Choice(levels, _benefit(levels, self._weights), value, optimal)

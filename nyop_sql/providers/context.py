@@ -132,7 +132,7 @@ class MarketContext:
         table = msgspec.structs.replace(sold.tables[TABLE], path=str(edition.as_one_file()))
         return replace(sold, tables={TABLE: table}), {}
 
-    def catch_up(self, provider: str) -> bool:
+    def catch_up(self, provider: str, at: int | None = None) -> bool:
         """Make an edition that is due. If that fails, the last one stays on sale."""
         one = self.providers[provider]
         if not one.spec.ingests_unasked:
@@ -140,7 +140,7 @@ class MarketContext:
         from nyop_sql.providers.editions.watching import catch_up
 
         try:
-            has_looked, one.unstored = catch_up(self.publisher(provider)), None
+            has_looked, one.unstored = catch_up(self.publisher(provider), at), None
         except NyopError as error:
             if not can_be_sold(one.spec, self.store(provider).head()):
                 raise

@@ -1,6 +1,7 @@
 """Making editions by hand, and what came of it."""
 
 import time
+from collections.abc import Iterable
 from datetime import date, datetime
 from typing import Any
 
@@ -57,17 +58,22 @@ def ingest(
     if not specs:
         raise InputError(
             "There is nothing to ingest. In the market file, give the provider a key and "
-            "add ingest = true, or checks = true."
+            "add a feed, checks = true or ingest = true."
         )
     moment = market.settings.now if now is None else parse_time(now, "--now")
     times = {spec.name: to_micros(moment, spec.timezone) if moment else None for spec in specs}
-    if (latest := max(at or 0 for at in times.values())) > time.time() * SECOND + _CLOCK_DRIFT:
-        raise InputError(
-            f"now = {words.time(latest)} is in the future, and no later ingest could come before "
-            "it. Use a past time, or none."
-        )
+    check_past(at or 0 for at in times.values())
     result = Ingested()
     for spec in specs:
         outcome = market.publisher(spec.name).publish(times[spec.name], accept=accept)
         result.add(spec.name, outcome, has_checks=spec.checks is not None)
     return result
+
+
+def check_past(times: Iterable[int]) -> None:
+    """For times that may date an edition."""
+    if (latest := max(times, default=0)) > time.time() * SECOND + _CLOCK_DRIFT:
+        raise InputError(
+            f"now = {words.time(latest)} is in the future, and no later ingest could come before "
+            "it. Use a past time, or none."
+        )

@@ -18,8 +18,9 @@ class Comparison(Result, list[Quote]):
 
     def __init__(self, auction: Auction, bid: int, *, public_only: bool = False) -> None:
         self._auction = auction
-        self._offers, declined = auction.offers(bid, public_only=public_only)
-        self.extend(Quote(auction, o, is_winner=o is self._offers[0]) for o in self._offers)
+        self.offers, declined = auction.offers(bid, public_only=public_only)
+        """The engine's own, for the service."""
+        self.extend(Quote(auction, o, is_winner=o is self.offers[0]) for o in self.offers)
         self.winner: Quote = self[0]
         refusals = auction.refusals(bid, declined)
         self.public_refusals = {one.provider: one.public or one.reason for one in refusals}
@@ -33,7 +34,7 @@ class Comparison(Result, list[Quote]):
         if len(self) == 1:
             return f"{first.provider} wins as the only provider with an offer."
         second = self[1]
-        if self._offers[0].choice.benefit > self._offers[1].choice.benefit:
+        if self.offers[0].choice.benefit > self.offers[1].choice.benefit:
             weights = self._auction.competition.weights
             leads = [
                 f"{name} ({words.figure(level)} to {words.figure(second.levels[name])})"
@@ -78,7 +79,7 @@ class Comparison(Result, list[Quote]):
                 },
                 "verdict": self.verdict if quote is self.winner else None,
             }
-            for quote, offer in zip(self, self._offers, strict=True)
+            for quote, offer in zip(self, self.offers, strict=True)
         ]
 
     def _blocks(self) -> list[Block]:

@@ -15,16 +15,17 @@ from nyop_sql.delivery import frames, writers
 from nyop_sql.delivery.sandbox import DEFAULT_TIMEOUT, Sandbox, Timeout
 from nyop_sql.delivery.stream import whole_stream
 from nyop_sql.delivery.target import Output
-from nyop_sql.display import words
+from nyop_sql.display import feeds, words
 from nyop_sql.display.blocks import Block, Heading, Table
 from nyop_sql.display.result import Result
 from nyop_sql.offers.auction import Auction
 from nyop_sql.offers.quoter import Offer
 from nyop_sql.pricing.ladder import plain
-from nyop_sql.pricing.lines import Line, lines_data
+from nyop_sql.pricing.lines import lines_data, total
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.draft import Draft
 from nyop_sql.results.estimates import estimated_contents
+from nyop_sql.results.feed_terms import first_order
 from nyop_sql.results.script import standalone_script
 from nyop_sql.spec.offer import OfferData, TermData
 from nyop_sql.support.atomic import replacing
@@ -60,8 +61,10 @@ class Quote(Result):
         spec, choice = offer.price_list.spec, offer.choice
         self.provider: str = spec.name
         self.currency: str = auction.competition.settings.currency
-        self.bid: Decimal = amount(offer.bid)
-        self.charged: Decimal = amount(offer.charge)
+        self.bid: Decimal = amount(offer.rent_bid or offer.bid)
+        self._lines, self._feed = first_order(offer)
+        self.charged: Decimal = amount(total(self._lines))
+        """For a feed, before any credit for what the buyer holds."""
         self.value: Decimal = amount(choice.value)
         """The sum of the levels' prices. Where the ask is hidden, keep it from the buyer."""
         self.hides_ask: bool = spec.hides_ask
@@ -271,7 +274,7 @@ class Quote(Result):
             "currency": self.currency,
             "bid": str(self.bid),
             "charged": str(self.charged),
-            "lines": lines_data([Line("price", self._offer.charge)]),
+            "lines": lines_data(self._lines),
             "value": None if self.hides_ask else str(self.value),
             "advertised": None if prices.advertised is None else str(amount(prices.advertised)),
             "benefit": self.benefit,
@@ -284,6 +287,7 @@ class Quote(Result):
             "next_bid": None if next_bid is None else str(next_bid),
             "warnings": self.warnings if counts else self._warnings_without_counts(columns),
         }
+        offer.update(self._feed)  # type: ignore[typeddict-item]  # It wants every key.
         if competition.settings.licence:
             offer["licence"] = competition.settings.licence
         return offer
@@ -291,7 +295,7 @@ class Quote(Result):
     _data = to_dict
 
     def _blocks(self) -> list[Block]:
-        bid = words.money(self.bid, self.currency)
+        bid = words.money(self.bid, self.currency) + self._per_period
         kind = "the full product" if self.untouched else "this"
         headers = ["Criterion", "Level", "What you get", "Price"][: 3 if self.hides_ask else 4]
         rows = [
@@ -304,8 +308,13 @@ class Quote(Result):
             self._size_text(),
             *self._worth_text(),
             self._money_text(),
+            *(feeds.charge_blocks(self.to_dict()) if self._feed else ()),
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
+
+    @property
+    def _per_period(self) -> str:
+        return " a period" * bool(self._offer.rent_bid)
 
     def _size_text(self) -> str:
         text = f"You get {words.size(self.rows, len(self.columns), self.nulls)}."
@@ -328,9 +337,8 @@ class Quote(Result):
             text += f" for levels worth {words.money(self.value)}"
         text += f". Benefit (the levels, averaged by your weights): {words.figure(self.benefit)}."
         if self.next_bid is not None:
-            return (
-                f"{text}\nThe next better offer costs {words.money(self.next_bid, self.currency)}."
-            )
+            cost = words.money(self.next_bid, self.currency) + self._per_period
+            return f"{text}\nThe next better offer costs {cost}."
         if self.hides_ask and not self.untouched:
             return f"{text}\nThis provider doesn't show what a better offer costs."
         return f"{text}\nNo higher bid buys more from {self.provider}."

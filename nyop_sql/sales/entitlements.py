@@ -4,11 +4,17 @@ A level's number won't do: it means something else once the seller changes `leve
 the volatility, or a competitor moves the top of the scale.
 """
 
+from fractions import Fraction
+from functools import partial
+
 from nyop_sql.criteria import registry
+from nyop_sql.criteria.base import Target
 from nyop_sql.criteria.starts import start_of
 from nyop_sql.offers.quoter import Offer
+from nyop_sql.providers.data import ScopedData
 from nyop_sql.sales.records import Entitlement, Promise
 from nyop_sql.sales.scope_price import scope_price
+from nyop_sql.spec.model import CriterionSettings
 
 
 def entitlement_of(offer: Offer, price: int) -> Entitlement:
@@ -34,3 +40,12 @@ def is_registered(name: str, promise: Promise) -> bool:
     if name not in registry.names():
         return False
     return promise.is_whole or registry.get(name).has_start == (promise.start is not None)
+
+
+def target_today(name: str, promise: Promise, data: ScopedData) -> Target:
+    """The promise as a target on the provider's own scale, where no competitor counts."""
+    criterion, share = registry.get(name), Fraction(promise.target)
+    settings = data.spec.criteria.get(name) or CriterionSettings(tiers=criterion.default_tiers)
+    own_score = partial(criterion.score, data)
+    sold = Target(share, promise.tier, settings, data, Fraction(1), own_score, promise.is_whole)
+    return criterion.renewed(sold, promise.amount)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from nyop_sql.books.database import Connection
+from nyop_sql.sales import feed_holdings, orders
 from nyop_sql.sales.records import OrderRow
 
 
@@ -14,6 +16,13 @@ class Holding:
     """How much of that order's price was paid back, and not paid again since."""
     last: int
     """The chain's newest order, so that two holdings are equal only if nothing came between."""
+
+
+def held_now(con: Connection, purchase: int) -> Holding:
+    """A feed's purchase may have been merged into another, whose order this then gives."""
+    if found := feed_holdings.find(con, purchase):
+        return Holding(found.order, found.refunded, found.order or 0)
+    return holding_of(orders.versions(con, purchase))
 
 
 def holding_of(versions: Sequence[OrderRow]) -> Holding:

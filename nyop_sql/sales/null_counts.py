@@ -20,21 +20,21 @@ def with_null_counts(columns: list[Column], file: Path, fetch: Fetch) -> tuple[i
         column.name: replace(column, nulls=nulls[column.name], empty_texts=0)
         for column in columns
         if types.survives_parquet(column.type) and column.name in nulls
-        if column.name in no_empty_texts or not _is_text(column)
+        if column.name in no_empty_texts or not is_text(column)
     }
     unknown = [column for column in columns if column.name not in known]
     counts = [nodes.count_rows()]
     for column in unknown:
         is_empty = nodes.cast(nodes.column(column.name), "VARCHAR").eq("")
         counts.append(exp.Count(this=nodes.column(column.name)))
-        counts.append(exp.CountIf(this=is_empty) if _is_text(column) else nodes.number(0))
+        counts.append(exp.CountIf(this=is_empty) if is_text(column) else nodes.number(0))
     ((rows, *found),) = fetch(nodes.select(counts, nodes.parquet(file)))
     for column, filled, empty in zip(unknown, found[::2], found[1::2], strict=True):
         known[column.name] = replace(column, nulls=rows - filled, empty_texts=empty or 0)
     return rows, [known[column.name] for column in columns]
 
 
-def _is_text(column: Column) -> bool:
+def is_text(column: Column) -> bool:
     return types.kind_of(column.type) in (types.Kind.TEXT, types.Kind.BINARY)
 
 

@@ -1,43 +1,26 @@
 """What an upgrade and a refresh share: today's data, seen by the buyer of an earlier order."""
 
-import time
-from collections.abc import Collection, Iterator
-from datetime import datetime
+from collections.abc import Iterator
 from pathlib import Path
 
-from msgspec.structs import replace
-
-from nyop_sql.adaptation.holdings import Holdings, Received
-from nyop_sql.adaptation.universal import UniversalRelation
+from nyop_sql.adaptation.holdings import Holdings
 from nyop_sql.books.database import ORDERS_FOLDER, Ledger
-from nyop_sql.display import words
-from nyop_sql.errors import InputError
-from nyop_sql.offers.competition import Competition
-from nyop_sql.offers.request import Request
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales import orders, products
+from nyop_sql.sales.continuation import Continuation
+from nyop_sql.sales.held_cells import holdings_of
 from nyop_sql.sales.received import gathered, product_rows
 from nyop_sql.sales.records import OrderRecord, StoredProduct
 from nyop_sql.sales.withdrawn import Withdrawn
-from nyop_sql.spec.offer import fact
-from nyop_sql.support import types
-from nyop_sql.support.state import secret_check
-from nyop_sql.support.times import SECOND, to_micros
 
-_LONGEST_CLOCK_STEP = 86_400 * SECOND
 _MOST_RECOVERED_PRODUCTS = 8
 
 
-class ParentOrder:
+class ParentOrder(Continuation):
+    held: Holdings
+
     def __init__(self, market: MarketContext, order: OrderRecord, scratch: Path) -> None:
-        self._market, self.order = market, order
-        self._check_market()
-        self._snapshots = market.snapshots(partly=True)
-        if order.provider in self._snapshots.broken:
-            raise self._snapshots.broken[order.provider]
-        self.snapshot = next(s for s in self._snapshots if s.spec.name == order.provider)
-        self.universal = self.snapshot.universal
-        self._check_records_match()
+        super().__init__(market, order)
         folder = products.kept_folder(order, market.state.sales)
         latest = product_rows(order.product, folder, market.state.sales, self.universal)
         engine = self.snapshot.engine
@@ -46,41 +29,9 @@ class ParentOrder:
         self.withdrawn = Withdrawn(order, latest, engine, self.universal, scratch)
         if order.parent is not None and order.product.most_rows is None:
             self.withdrawn.recover(list(self._earlier_products()))
-        self.held = _holdings(
+        self.held = holdings_of(
             latest, self.withdrawn.values, self.withdrawn.protected, self.universal, scratch
         )
-        self.columns = list(self.held.columns)
-        self.lost_columns = [c.name for c in order.product.columns if c.name not in self.columns]
-
-    def competition(self, request: Request, as_of: int | None) -> Competition:
-        """The order's provider and scope, ranked as then, with its columns before any others."""
-        order, offered = self.order, {name.casefold() for name in self.universal.columns}
-        wanted = order.entitlement.wanted
-        earlier = [name for name in wanted.columns if name.strip().casefold() in offered]
-        request = replace(
-            request,
-            columns=tuple(dict.fromkeys([*self.columns, *request.columns, *earlier])),
-            where=wanted.where,
-            provider=order.provider,
-            reads_scope=wanted.reads_scope,
-        )
-        then, is_fixed = _micros(order.offer["now"]), request.now or self._market.settings.now
-        if as_of is None and not is_fixed:
-            as_of = self._in_place_of_the_clock(then)
-        competition = Competition(
-            self._market,
-            request,
-            self._snapshots,
-            held=self.held,
-            latest_start=order.entitlement.start,
-            as_of=as_of,
-        )
-        if is_fixed and competition.data[order.provider].now < then:
-            raise InputError(
-                f"{order.id} was sold as of {words.time(then)}, and an earlier time would take "
-                "data away. Use a later --now."
-            )
-        return competition
 
     def _earlier_products(self) -> Iterator[tuple[StoredProduct, Path]]:
         """Those that the order follows and that are still as they were sold, the newest first."""
@@ -95,98 +46,3 @@ class ParentOrder:
             room -= 0 if one.extends_parent else one.product.rows
             if room >= 0 and products.is_intact(folder, one.product.checksums):
                 yield one.product, folder
-
-    def _in_place_of_the_clock(self, then: int) -> int | None:
-        """Where the clock is behind the order: a time that takes nothing away.
-
-        The order's own will do after a small step. One that is far ahead would defeat the delay.
-        """
-        clock, offer = time.time_ns() // 1000, self.order.offer
-        if then - clock > _LONGEST_CLOCK_STEP:
-            delay = max(fact(term, "delay_seconds") or 0 for term in offer["terms"].values())
-            newest = offer["newest"]
-            then = min(then, _micros(newest) + round(delay * SECOND)) if newest else clock
-        return then if then > clock else None
-
-    def impossible(self, reason: str) -> InputError:
-        name = self.order.id
-        return InputError(
-            f"{name} can't be continued: {reason}. Undo that, or make a new purchase. "
-            f"`nyop-sql deliver {name}` still gives what was sold.",
-            code="ended",
-            public=f"{name} can't be upgraded or refreshed, as the market has changed too much "
-            "since. Make a new purchase.",
-        )
-
-    def not_refreshable(self, reason: str, fix: str = "Undo that") -> InputError:
-        """For what doesn't stand in the way of an upgrade. Its buyer may read the reason."""
-        text = f"{self.order.id} can't be refreshed: {reason}."
-        upgrade = "An upgrade still works if there is more to buy, and counts what is paid."
-        public = f"{text} {upgrade} Otherwise ask the seller."
-        return InputError(f"{text} {fix}. {upgrade}", code="ended", public=public)
-
-    def not_upgradable(self, reason: str) -> InputError:
-        """Likewise, for what doesn't stand in the way of a refresh."""
-        text = f"{self.order.id} can't be upgraded: {reason}."
-        other = "A refresh still works. For a better product, make a new purchase."
-        return InputError(f"{text} {other}", code="ended", public=f"{text} {other}")
-
-    def _check_market(self) -> None:
-        market, order = self._market, self.order
-        if not market.providers:
-            raise InputError(
-                f"{order.id} was sold without a market file. Name its data again, as for `buy`."
-            )
-        if order.provider not in market.providers:
-            raise self.impossible(f"the market no longer has the provider {order.provider!r}")
-        if order.secret_check != secret_check(market.state.secret()):
-            raise self.impossible("the secret has been replaced since")
-
-    def _check_records_match(self) -> None:
-        product = self.order.product
-        if {name.casefold() for name in product.key} != {n.casefold() for n in self.universal.key}:
-            raise self.impossible("the provider's key has changed, so its records can't be matched")
-        for column in (c for c in product.columns if c.name in self.universal.key):
-            if _spelling(column.type) != _spelling(today := self.universal.columns[column.name]):
-                change = f"the key {column.name} was {column.type} and is now {today}"
-                raise self.impossible(f"{change}, which the table's types can set back")
-        if product.has_history != self.snapshot.spec.history:
-            raise self.impossible("the provider's history setting has changed")
-
-
-def held_cells(
-    product: StoredProduct, folder: Path, today: UniversalRelation, scratch: Path
-) -> Holdings:
-    """Of a product alone, without what its purchase had before."""
-    latest = product_rows(product, folder, products.sales_of(scratch), today)
-    protected = [column.name for column in product.columns if column.is_protected]
-    return _holdings(latest, None, protected, today, scratch)
-
-
-def _holdings(
-    latest: Received,
-    withdrawn: Received | None,
-    protected: Collection[str],
-    today: UniversalRelation,
-    scratch: Path,
-) -> Holdings:
-    sides = [latest, *filter(None, [withdrawn])]
-    naming = [
-        name
-        for name in today.key or latest.kinds
-        if name in protected
-        if all(list(side.kinds.get(name, ())) == [today.columns[name]] for side in sides)
-    ]
-    return Holdings(latest, withdrawn, naming, scratch)
-
-
-def _micros(text: str) -> int:
-    return to_micros(datetime.fromisoformat(text), "UTC")
-
-
-def _spelling(type_name: str) -> str:
-    """The same for types that write a key alike, and so give a record the same ranks."""
-    kind = types.kind_of(type_name)
-    if kind in types.MOMENTS:
-        return "microseconds"
-    return "text" if kind in (types.Kind.INTEGER, types.Kind.TEXT) else type_name

@@ -1,7 +1,7 @@
 """Storing a refresh as its changes."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,13 +12,15 @@ from nyop_sql.adaptation import ranks, truth
 from nyop_sql.adaptation.comparison import Comparison
 from nyop_sql.books.database import ORDERS_FOLDER
 from nyop_sql.delivery.writers import store
+from nyop_sql.engines.base import Engine
 from nyop_sql.errors import NyopError
 from nyop_sql.providers.draft import Draft
 from nyop_sql.providers.holdings_join import in_slices
 from nyop_sql.sales import products
-from nyop_sql.sales.products import CHANGES, EXTENDS, IS_REMOVED, STEP
-from nyop_sql.sales.records import RECORDS, OrderRecord, StoredProduct
+from nyop_sql.sales.products import CHANGES, EXTENDS, IS_REMOVED, STEP, StoredStep
+from nyop_sql.sales.records import PACKED, RECORDS, OrderRecord, StoredProduct
 from nyop_sql.support import nodes
+from nyop_sql.support.atomic import link_or_copy
 
 # Past this, reading through the changes would cost more than a whole product saves.
 _MOST_CHANGED_SHARE = 0.5
@@ -36,16 +38,10 @@ def store_changes(
     """
     engine, sales = table.snapshot.engine, products.sales_of(folder.parent)
     chain = products.stored_steps(parent, sales)
-    step, room = (
-        chain[0].step + 1,
-        _MOST_CHANGED_SHARE * product.rows - parent.product.stored_changes,
-    )
-    is_plain = product.shape == "columns" and not product.keeps_types
-    fits = is_plain and step <= _MOST_STEPS
+    step = chain[0].step + 1
+    room = room_for_changes(product, parent.product, step)
     may_be_same = not least_changes and product.rows == parent.product.rows
-    if not _are_alike(product, parent.product) or not (
-        may_be_same or (fits and least_changes <= room)
-    ):
+    if not _are_alike(product, parent.product) or not (may_be_same or least_changes <= room):
         return product
     found, own = _changes(table, product, folder, parent), folder.with_name(CHANGES)
     numbered = [exp.Star(), nodes.named(nodes.number(step), STEP)]
@@ -53,18 +49,19 @@ def store_changes(
     ((changes,),) = engine.run(nodes.select([nodes.count_rows()], nodes.parquet(own)))
     if not changes:
         return None
-    if changes > room or not fits:
+    if changes > room:
         return product
-    # As in counting in binary, step 12 takes in 9 to 11. So a product is read from few files.
-    below = [one for one in chain if one.step <= step - (step & -step)]
-    base = below[0] if len(below) <= _MOST_FOLDERS else below[-1]
-    if taken := [one.folder / CHANGES for one in chain[: chain.index(base)]]:
-        store(engine, products.last_changes(product, [own, *taken]), folder / CHANGES)
+    base, taken = base_for(chain, step)
+    if taken:
+        store(
+            engine,
+            products.last_changes(product, [own, *(x.folder / CHANGES for x in taken)]),
+            folder / CHANGES,
+        )
     else:
         own.rename(folder / CHANGES)
     (folder / RECORDS).rename(folder.with_name(RECORDS))
-    extends = {"folder": base.folder.name, "checksums": base.checksums, "step": step}
-    (folder / EXTENDS).write_text(json.dumps(extends))
+    write_extends(folder, base, step)
     rebuilt = products.records_query(product, folder, sales).subquery("rebuilt")
     if engine.run(nodes.select([nodes.count_rows()], rebuilt)) != [[product.rows]]:
         raise NyopError("The stored changes don't give the product. Nothing was charged.")
@@ -74,6 +71,51 @@ def store_changes(
         # A changed or a removed row would count as a change without making the product longer.
         only_adds=changes == product.rows - parent.product.rows,
     )
+
+
+def repeat_product(engine: Engine, parent: OrderRecord, folder: Path) -> StoredProduct:
+    """The parent's product again, in next to no room."""
+    product, sales = parent.product, products.sales_of(folder.parent)
+    chain = products.stored_steps(parent, sales)
+    folder.mkdir(mode=0o700)
+    if is_plain(product):
+        marks = {IS_REMOVED: exp.false(), STEP: nodes.number(chain[0].step + 1)}
+        rows = products.records_query(product, chain[0].folder, sales).subquery("rows")
+        none = nodes.select([exp.Star(), *(nodes.named(v, n) for n, v in marks.items())], rows)
+        store(engine, none.limit(0), folder / CHANGES)
+        write_extends(folder, chain[0], chain[0].step + 1)
+    else:
+        for name in (name for name in (RECORDS, PACKED) if name in product.checksums):
+            products.check_file(parent, chain[0].folder / name, product.checksums[name])
+            link_or_copy(chain[0].folder / name, folder / name)
+    return msgspec.structs.replace(product, earlier=parent.number, only_adds=True)
+
+
+def is_plain(product: StoredProduct) -> bool:
+    """Only such a product is ever stored as changes."""
+    return product.shape == "columns" and not product.keeps_types
+
+
+def room_for_changes(product: StoredProduct, parent: StoredProduct, step: int) -> float:
+    """With more changed rows than this, the product is stored whole."""
+    if not is_plain(product) or step > _MOST_STEPS:
+        return -1
+    return _MOST_CHANGED_SHARE * product.rows - parent.stored_changes
+
+
+def base_for(chain: Sequence[StoredStep], step: int) -> tuple[StoredStep, Sequence[StoredStep]]:
+    """The folder that a step's changes apply to, and those whose changes it takes in.
+
+    As in counting in binary, step 12 takes in 9 to 11. So a product is read from few files.
+    """
+    below = [one for one in chain if one.step <= step - (step & -step)]
+    base = below[0] if len(below) <= _MOST_FOLDERS else below[-1]
+    return base, chain[: chain.index(base)]
+
+
+def write_extends(folder: Path, base: StoredStep, step: int) -> None:
+    extends = {"folder": base.folder.name, "checksums": base.checksums, "step": step}
+    (folder / EXTENDS).write_text(json.dumps(extends))
 
 
 def _are_alike(new: StoredProduct, old: StoredProduct) -> bool:

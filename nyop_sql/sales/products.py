@@ -68,15 +68,17 @@ def with_checksums(product: StoredProduct, folder: Path) -> StoredProduct:
     return replace(product, checksums={file.name: sha256(file) for file in files})
 
 
-def keep(folder: Path, sales: Path, uuid: str) -> None:
-    """Move a stored product to its lasting place. The ledger's lock keeps `prune` away."""
-    if any((earlier / PRUNED).exists() for earlier, _ in extended(folder, sales)):
+def keep(folders: Mapping[str, Path], sales: Path) -> None:
+    """Move products to their lasting places, by uuid. The ledger's lock keeps `prune` away."""
+    bases = (earlier for folder in folders.values() for earlier, _ in extended(folder, sales))
+    if any((earlier / PRUNED).exists() for earlier in bases):
         raise PrunedError(
             "The order before was pruned meanwhile. Nothing was charged. Buy anew.", public=True
         )
     orders = sales / ORDERS_FOLDER
     orders.mkdir(mode=0o700, exist_ok=True)
-    os.rename(folder, orders / uuid)
+    for uuid, folder in folders.items():
+        os.rename(folder, orders / uuid)
     flush(orders)
     flush(sales)
 
@@ -105,16 +107,20 @@ def whole_folder(folder: Path, sales: Path) -> Path:
     return [folder, *(earlier for earlier, _ in extended(folder, sales))][-1]
 
 
-def kept_folder(order: OrderRecord, sales: Path) -> Path:
-    """The order's folder, once all the files that it needs are found to be as they were sold."""
-    own = sales / ORDERS_FOLDER / order.uuid
-    if (own / PRUNED).exists():
+def check_not_pruned(order: OrderRecord, sales: Path) -> None:
+    if (sales / ORDERS_FOLDER / order.uuid / PRUNED).exists():
         raise PrunedError(
             f"The product of {order.id} was pruned, so it can't be delivered, upgraded or "
             "refreshed. Make a new purchase, or restore its folder from a backup.",
             public=f"The seller no longer stores the data that {order.id} needs. "
             "Make a new purchase.",
         )
+
+
+def kept_folder(order: OrderRecord, sales: Path) -> Path:
+    """The order's folder, once all the files that it needs are found to be as they were sold."""
+    check_not_pruned(order, sales)
+    own = sales / ORDERS_FOLDER / order.uuid
     for folder, checksums in chain([(own, order.product.checksums)], extended(own, sales)):
         for name, checksum in checksums.items():
             check_file(order, folder / name, checksum)

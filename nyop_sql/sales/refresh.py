@@ -3,29 +3,25 @@
 Today's price list plays no part: the terms are the order's own delay, columns and shares.
 """
 
-from fractions import Fraction
-from functools import partial
 from pathlib import Path
 from typing import cast
 
 from msgspec.structs import replace
 
 from nyop_sql.criteria import registry
-from nyop_sql.criteria.base import Target
 from nyop_sql.errors import NoOfferError
 from nyop_sql.offers.product import Product, lowered
 from nyop_sql.offers.request import Request
 from nyop_sql.pricing.lines import Line
 from nyop_sql.providers.data import ScopedData
 from nyop_sql.sales.billable_changes import billable_changes
-from nyop_sql.sales.entitlements import is_registered
+from nyop_sql.sales.entitlements import is_registered, target_today
 from nyop_sql.sales.parent import ParentOrder
 from nyop_sql.sales.product_changes import store_changes
 from nyop_sql.sales.product_writing import write_product
-from nyop_sql.sales.records import Promise, Sale
+from nyop_sql.sales.records import Sale
 from nyop_sql.sales.scope_price import price_today
 from nyop_sql.sales.shrinking import rename_hint
-from nyop_sql.spec.model import CriterionSettings
 from nyop_sql.spec.offer import OfferData, TermData
 
 
@@ -55,7 +51,7 @@ def on_same_terms(parent: ParentOrder, data: ScopedData) -> Product:
     if len(parent.columns) < len(draft.columns) and "columns" not in promises:
         draft = draft.keep_columns("kept_columns", parent.columns)
     lowering = (name for name in promises if not registry.get(name).is_service)
-    targets = {name: _target(name, promises[name], data) for name in lowering}
+    targets = {name: target_today(name, promises[name], data) for name in lowering}
     no_rows = f"The terms of {order.id} leave no rows now. Try again later."
     for name, target in targets.items():
         if reason := registry.get(name).why_empty(target):
@@ -100,12 +96,3 @@ def _check_terms_can_hold(parent: ParentOrder, data: ScopedData) -> None:
             raise parent.impossible(f"the criterion {name} is not registered")
         if reason := registry.get(name).why_not_renewable(promise.amount, data):
             raise parent.not_refreshable(reason)
-
-
-def _target(name: str, promise: Promise, data: ScopedData) -> Target:
-    """The promise as a target on the provider's own scale, where no competitor counts."""
-    criterion, share = registry.get(name), Fraction(promise.target)
-    settings = data.spec.criteria.get(name) or CriterionSettings(tiers=criterion.default_tiers)
-    own_score = partial(criterion.score, data)
-    sold = Target(share, promise.tier, settings, data, Fraction(1), own_score, promise.is_whole)
-    return criterion.renewed(sold, promise.amount)

@@ -11,13 +11,17 @@ from msgspec.structs import replace
 from nyop_sql.books import accounts, parties
 from nyop_sql.books.database import Connection, Ledger, latest_secret_check
 from nyop_sql.books.parties import Buyer
-from nyop_sql.errors import InputError
+from nyop_sql.errors import InputError, NoOfferError
+from nyop_sql.offers.auction import Auction
+from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.request import Request
 from nyop_sql.pricing.lines import total
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales import orders, products
-from nyop_sql.sales.holdings import Holding, holding_of
+from nyop_sql.sales import feed_holdings, orders, products
+from nyop_sql.sales.feed.recording import FeedChange
+from nyop_sql.sales.feed.selling import FeedSale
+from nyop_sql.sales.holdings import Holding, held_now
 from nyop_sql.sales.ownership import Ownership
 from nyop_sql.sales.parent import ParentOrder
 from nyop_sql.sales.purchase import prepare_purchase
@@ -40,6 +44,7 @@ class PreparedOrder:
     folder: Path
     """Where its product is."""
     holding: Holding | None
+    feed: FeedChange | None = None
 
 
 def prepare_order(
@@ -49,19 +54,36 @@ def prepare_order(
     named: OrderRow | None,
     scratch: Path,
     as_of: int | None = None,
+    *,
+    is_draft: bool = False,
 ) -> PreparedOrder:
-    """`named` is any order of the chain that an upgrade or a refresh continues."""
+    """`named` is any order of the chain that an upgrade or a refresh continues.
+
+    A draft of a feed's order has no product, as its charge needs none.
+    """
     folder, check = scratch / "product", secret_check(market.state.secret())
-    holding = latest = None
+    holding = latest = feed = None
     if named is None:
-        sale = prepare_purchase(market, request, folder, as_of)
+        auction = Auction(Competition(market, request, as_of=as_of))
+        offer = auction.best(request.bid or 0)
+        auction.check_worth_selling(offer)
+        if offer.price_list.spec.feed:
+            feed = FeedSale.purchase(offer, request, buyer.id)
+        else:
+            sale = prepare_purchase(auction, offer, folder)
     else:
         holding, latest = _latest(market, named)
-        parent = ParentOrder(market, latest, scratch)
-        if request.bid is None:
-            sale = prepare_refresh(parent, request, folder, as_of)
+        if (own := market.providers.get(latest.provider)) and own.spec.feed:
+            feed = FeedSale.amendment(market, request, latest, as_of)
         else:
-            sale = prepare_upgrade(parent, holding.refunded_cents, request, folder, as_of)
+            parent = ParentOrder(market, latest, scratch)
+            sale = _amendment(parent, holding, request, folder, as_of)
+    if feed:
+        holding, latest = None, feed.parent
+        sale = feed.draft() if is_draft else feed.prepare(folder)
+    change = feed.change() if feed else None
+    if change and not change.changes_nothing_paid:
+        sale = replace(sale, is_same_product=False)
     if request.now or market.settings.now:
         _check_time(market, sale.offer)
     latency = sale.offer["terms"].get("latency")
@@ -69,9 +91,9 @@ def prepare_order(
         number=0,
         uuid=str(uuid.uuid4()),
         created=datetime.now(UTC),
-        kind=request.kind,
-        parent=holding.order if holding else None,
-        purchase=named.purchase if named else 0,
+        kind=feed.kind if feed else request.kind,
+        parent=latest.number if latest else None,
+        purchase=latest.purchase if latest else 0,
         market_id=0,
         market=market.name,
         sold_in=market.name,
@@ -90,7 +112,18 @@ def prepare_order(
         entitlement=sale.entitlement,
         product=sale.product,
     )
-    return PreparedOrder(order, folder, holding)
+    return PreparedOrder(order, folder, holding, change)
+
+
+def _amendment(
+    parent: ParentOrder, holding: Holding, request: Request, folder: Path, as_of: int | None
+) -> Sale:
+    if request.renews:
+        text = f"{parent.order.id} can't be renewed, as {parent.order.provider} has no feed."
+        raise InputError(f"{text} Refresh it.", code="ended", public=True)
+    if request.bid is None:
+        return prepare_refresh(parent, request, folder, as_of)
+    return prepare_upgrade(parent, holding.refunded_cents, request, folder, as_of)
 
 
 def record_order(
@@ -103,7 +136,9 @@ def record_order(
 ) -> OrderRecord:
     """Add the order and its charge to the caller's transaction, and keep its product."""
     order, number = prepared.order, orders.last_number(con) + 1
-    if prepared.holding and prepared.holding != holding_of(orders.versions(con, order.purchase)):
+    if prepared.holding and prepared.holding != held_now(con, order.purchase):
+        raise OvertakenError
+    if prepared.feed and prepared.feed.is_overtaken(con, market, buyer.id):
         raise OvertakenError
     if (expected := latest_secret_check(con)) is None:
         expect_secret(con, order.secret_check)
@@ -124,7 +159,11 @@ def record_order(
     accounts.charge(
         con, buyer, provider, *money, order=number, created=created, reference=reference
     )
-    products.keep(prepared.folder, market.state.sales, order.uuid)
+    if prepared.feed:
+        prepared.feed.record(con, number)
+    elif prepared.holding:  # The provider may have had a feed.
+        feed_holdings.forget(con, order.purchase)
+    products.keep({order.uuid: prepared.folder}, market.state.sales)
     return order
 
 
@@ -135,7 +174,7 @@ def expect_secret(con: Connection, check: str) -> None:
 def _latest(market: MarketContext, named: OrderRow) -> tuple[Holding, OrderRecord]:
     with Ledger(market.state).reading() as con:
         versions = orders.versions(con, named.purchase)
-        holding = holding_of(versions)
+        holding = held_now(con, named.purchase)
         Ownership.of(con, market).continuing(named, versions[-1])
         if holding.order is None:
             raise InputError(
@@ -156,7 +195,14 @@ def _as_sold(
     offer.pop("licence", None)
     offer.pop("new_licence", None)
     held = parent.offer.get("licence", "") if parent else today
-    licence = today if request.accepts_terms else held
+    licence = today if request.accepts_terms or request.order is None else held
+    if request.renews and licence != today:
+        raise NoOfferError(
+            f"The terms of use have changed to: {today or 'none'} Nothing was ordered. To go on, "
+            "renew and accept the terms.",
+            public=True,
+            new_licence=today,
+        )
     if licence:
         offer["licence"] = licence
     if licence != today:

@@ -75,7 +75,7 @@ class _Upgrade:
     def __init__(self, parent: ParentOrder, auction: Auction, refunded: int, folder: Path) -> None:
         self._parent, self._order, self._scratch = parent, parent.order, folder.parent
         self._prices = auction.quoters[self._order.provider].price_list
-        self._ladder = UpgradeLadder(self._prices, self._order)
+        self._ladder = UpgradeLadder.of(self._prices, self._order)
         if dropped := self._ladder.dropped():
             raise parent.not_upgradable(f"the provider no longer offers its {dropped[0]}")
         self.held = price_today(self._order, self._prices.data)

@@ -2,7 +2,7 @@
 
 import copy
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from pathlib import Path
 
@@ -17,21 +17,34 @@ from nyop_sql.pricing.money import amount
 from nyop_sql.sales import products
 from nyop_sql.sales.billable_changes import count_rows
 from nyop_sql.sales.entitlements import is_registered
+from nyop_sql.sales.held_cells import held_cells
 from nyop_sql.sales.kept_start import covering_lists
-from nyop_sql.sales.parent import held_cells
-from nyop_sql.sales.records import OrderRecord, Sale
+from nyop_sql.sales.records import OrderRecord, Promise, Sale
+from nyop_sql.support.lazy import lazy
 
 # In a larger table a better level all but surely adds a true value, and counting would take a pass.
 _MOST_COUNTED_ROWS = 10_000
 
 
 class UpgradeLadder:
-    def __init__(self, today: PriceList, sold: OrderRecord | Sale) -> None:
+    def __init__(
+        self, today: PriceList, promises: Mapping[str, Promise], meanings: Mapping[str, str]
+    ) -> None:
+        """`meanings` are the texts of what was sold, by which a tier is found again."""
         self._prices = prices = copy.copy(today)
-        self._promises, self._terms = sold.entitlement.promises, sold.offer["terms"]
-        self._held = {name: self._held_amount(name) for name in prices.criteria}
+        self._promises, self._meanings = promises, meanings
+        self.held = {name: self._held_amount(name) for name in prices.criteria}
+        """Each criterion's entitlement, in today's measure."""
         prices.offered = {name: self._no_worse(name) for name in prices.criteria}
-        self._quoters = list(map(ProviderQuoter, covering_lists(prices)))
+
+    @classmethod
+    def of(cls, today: PriceList, sold: OrderRecord | Sale) -> "UpgradeLadder":
+        meanings = {name: term["meaning"] for name, term in sold.offer["terms"].items()}
+        return cls(today, sold.entitlement.promises, meanings)
+
+    @lazy
+    def _quoters(self) -> list[ProviderQuoter]:
+        return list(map(ProviderQuoter, covering_lists(self._prices)))
 
     def answer(self, bid: int) -> Offer | None:
         answers = (quoter.answer(bid) for quoter in self._quoters)
@@ -49,7 +62,7 @@ class UpgradeLadder:
         ]
         sold = (name for name in self._promises if name in prices.spec.criteria)
         gone += [name for name in sold if not is_registered(name, self._promises[name])]
-        return gone + [n for n in self._held if self._gain(n, prices.whole[n], untouched=True) < 0]
+        return gone + [n for n in self.held if self._gain(n, prices.whole[n], untouched=True) < 0]
 
     def better(self, choice: Choice) -> list[str]:
         """The criteria in which the choice gives more."""
@@ -61,14 +74,17 @@ class UpgradeLadder:
         shows = all(registry.get(name).shows_in_values for name in self.better(choice))
         return shows and self._prices.spec.rules.needs_true_value
 
-    def least_bid(self, start: int, is_sold: Callable[[Offer], bool]) -> int | None:
+    def least_bid(
+        self, start: int, is_sold: Callable[[Offer], bool], *, needs_better: bool = True
+    ) -> int | None:
         """The lowest from `start` on whose levels are better, and that passes `is_sold`."""
         choosers = [quoter.chooser for quoter in self._quoters]
         bid: int | None = max(start, min(chooser.least_bid for chooser in choosers))
         while bid is not None:
             choices = {one: one.choose(bid) for one in choosers if one.least_bid <= bid}
             choice = max(choices.values(), key=self._merit)
-            if self.better(choice) and is_sold(Offer(self._prices, bid, choice)):
+            is_enough = not needs_better or self.better(choice)
+            if is_enough and is_sold(Offer(self._prices, bid, choice)):
                 return bid
             changes = [
                 one.next_change(choices[one], bid) if one in choices else one.least_bid
@@ -89,14 +105,14 @@ class UpgradeLadder:
             whole = prices.entitlement(name, prices.whole[name], untouched=True)
             return None if criterion.is_service else criterion.entitlement_today(whole, prices.data)
         if criterion.is_tiered and name in prices.spec.criteria:
-            tiers, text = prices.spec.criteria[name].tiers, self._terms[name]["meaning"]
+            tiers, text = prices.spec.criteria[name].tiers, self._meanings.get(name, "")
             if tiers.count(text) == 1:  # Tiers may have been added below it.
                 return Fraction(tiers.index(text) + 1)
         return criterion.entitlement_today(promise.amount, prices.data)
 
     def _gain(self, name: str, level: Level, *, untouched: bool = False) -> Fraction:
         """Above 0 if the level is better than what the buyer has, and below 0 if it is worse."""
-        held, new = self._held[name], self._prices.entitlement(name, level, untouched=untouched)
+        held, new = self.held[name], self._prices.entitlement(name, level, untouched=untouched)
         if held is None or new is None:
             return Fraction((new is not None) - (held is not None))
         return new - held
@@ -118,7 +134,7 @@ def with_next_bid(sale: Sale, offer: Offer, folder: Path) -> Sale:
         with products.scratch_folder(products.sales_of(folder.parent)) as scratch:
             held = held_cells(sale.product, folder, prices.universal, scratch)
             prices.data = dataclasses.replace(prices.data, held=held, latest_start=start)
-            ladder = UpgradeLadder(prices, sale)
+            ladder = UpgradeLadder.of(prices, sale)
 
             def is_sold(better: Offer) -> bool:
                 if not ladder.needs_new_value(better.choice):

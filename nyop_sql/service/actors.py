@@ -49,6 +49,7 @@ class Actor:
         order: int | None = None,
         max_charge: object = None,
         accept_terms: bool = False,
+        renews: bool = False,
     ) -> Request:
         reads, prefix = self.is_operator, "--" * self.is_operator
         request = parse_request(
@@ -60,6 +61,7 @@ class Actor:
             prefix=prefix,
             max_charge=max_charge,
             accept_terms=accept_terms,
+            renews=renews,
         )
         self.check_may_ask(request, is_scoped=request.where is not None)
         return request

@@ -6,6 +6,9 @@ from typing import Any, Protocol, TypeVar
 
 from msgspec import UNSET
 
+from nyop_sql.offers.quoter import Offer
+from nyop_sql.pricing.money import amount
+from nyop_sql.sales.feed.selling import FeedSale
 from nyop_sql.delivery.type_mapping import caution
 from nyop_sql.errors import NoOfferError, NyopError
 from nyop_sql.offers.auction import Auction
@@ -50,7 +53,8 @@ class BindingSales:
         with file.guarded():
             request = actor.request(file.market, wishes, bid=bid)
             auction = file.quoting.auction_for(actor, request, counts, quote_id)
-            offer = Quote(auction, auction.best(request.bid or 0)).to_dict()
+            best = auction.best(request.bid or 0)
+            offer = _merged(actor, request, best) or Quote(auction, best).to_dict()
             return self._sign(quote_id, actor, file, request, offer, _snapshot(auction, offer))
 
     def compare(
@@ -63,9 +67,13 @@ class BindingSales:
             auction = file.quoting.auction_for(actor, request, counts, quote_id)
             found = Comparison(auction, request.bid or 0)
             ids = [quote_id, *(new_quote_id() for _ in found[1:])]
+            offers = [
+                _with_merged(listed, _merged(actor, request, best))
+                for listed, best in zip(found.to_list(), found.offers, strict=True)
+            ]
             signed = [
                 self._sign(own_id, actor, file, request, offer, _snapshot(auction, offer))
-                for own_id, offer in zip(ids, found.to_list(), strict=True)
+                for own_id, offer in zip(ids, offers, strict=True)
             ]
         return signed, found.public_refusals
 
@@ -78,8 +86,9 @@ class BindingSales:
         *,
         max_charge: object = None,
         accept_terms: bool = False,
+        renews: bool = False,
     ) -> QuoteData:
-        """For an upgrade or, without a bid, a refresh."""
+        """For an upgrade or, without a bid, a refresh. With `renews`, for a subscription to go on."""
         order, quote_id = self._purchases.get(actor, name), new_quote_id()
         file = self._markets.get(self._purchases.continuing_market(order))
         is_scoped = order.entitlement.wanted.where is not None
@@ -92,6 +101,7 @@ class BindingSales:
                 order=order.number,
                 max_charge=max_charge,
                 accept_terms=accept_terms,
+                renews=renews,
             )
             actor.check_may_ask(request, is_scoped=is_scoped)
             # Taken first, so that a change while the product is built makes the quote stale.
@@ -100,8 +110,11 @@ class BindingSales:
             if request.bid is not None and own and own.spec.hides_ask:
                 count_hidden_quote(actor, market, request, quote_id)
             checkout = Checkout(self._ledger, actor, market.name, request)
-            offer = amendment_data(self._queue.run(partial(checkout.draft, market)))
-            offer = without_counts(offer) if is_scoped else offer
+            if own and own.spec.feed:  # Its draft has neither a product nor counts.
+                offer = amendment_data(checkout.draft(market))
+            else:
+                offer = amendment_data(self._queue.run(partial(checkout.draft, market)))
+                offer = without_counts(offer) if is_scoped else offer
             return self._sign(quote_id, actor, file, request, offer, snapshots[order.provider])
 
     def accept(self, actor: Actor, signed: str, key: str | None) -> tuple[OrderRecord, bool]:
@@ -166,6 +179,24 @@ class BindingSales:
         if not own or not self._signer.has_stock(quote, stock_of(own[0], file.market.settings)):
             raise quote.stale(_CHANGED)
         return file
+
+
+def _merged(actor: Actor, request: Request, offer: Offer) -> OfferData | None:
+    """What a feed's offer comes to for this buyer, if it merges with anything that they hold."""
+    if not offer.price_list.spec.feed:
+        return None
+    sale = FeedSale.purchase(offer, request, actor.account.id)
+    if sale.parent is None:
+        return None
+    own: OfferData = sale.draft().offer
+    own["kind"], own["parent"], own["price"] = sale.kind, sale.parent.id, str(amount(sale.deal.price))
+    return own
+
+
+def _with_merged(listed: OfferData, merged: OfferData | None) -> OfferData:
+    if merged is None:
+        return listed
+    return {**merged, "reachable": listed["reachable"], "verdict": listed["verdict"]}
 
 
 def _snapshot(auction: Auction, offer: OfferData) -> Snapshot:

@@ -16,7 +16,7 @@ from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError, public_errors
 from nyop_sql.market_file.finding import market_files, settings_of
 from nyop_sql.pricing.money import amount
-from nyop_sql.sales import orders
+from nyop_sql.sales import feed_holdings, orders
 from nyop_sql.service.access import issue_token
 from nyop_sql.service.actors import OPERATOR, Actor
 from nyop_sql.service.loading import folder_state
@@ -126,7 +126,12 @@ class Buyers:
         with self.ledger.writing() as con:
             buyer = parties.buyer_by_id(con, order.buyer_id)
             request = {"order": order.number, "cents": cents}
-            post = partial(accounts.refund, con, order.number, cents, order.currency, note=note)
+
+            def post(reference: str | None) -> int:
+                posted = accounts.refund(con, order.number, cents, order.currency, reference, note)
+                feed_holdings.note_refund(con, order.number, accounts.entry(con, posted).cents)
+                return posted
+
             return self._once(con, buyer, "refund", key, request, post)
 
     def set_limit(self, name: str, money: object, currency: str | None) -> Receipt:

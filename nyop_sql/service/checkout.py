@@ -22,6 +22,7 @@ from nyop_sql.display import words
 from nyop_sql.errors import InputError, NoOfferError, NyopError
 from nyop_sql.offers.request import Request, to_plain
 from nyop_sql.pricing.money import amount
+from nyop_sql.pricing.rent import Rent
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales import bids, orders, products
 from nyop_sql.sales.contracts.claims import holds_changes_of
@@ -33,7 +34,7 @@ from nyop_sql.sales.shrinking import warn_of_losses
 from nyop_sql.service.actors import Actor
 from nyop_sql.service.order_results import Order
 from nyop_sql.service.purchases import Purchases, find_order
-from nyop_sql.spec.values import parse_name
+from nyop_sql.spec.values import MAX_CENTS, parse_name
 from nyop_sql.support.cache import digest
 from nyop_sql.support.threads import in_background
 
@@ -89,7 +90,7 @@ class Checkout:
         market.engine.require("keep orders. Open the market on DuckDB")
         self._ledger.make_folder()
         with products.scratch_folder(self._ledger.folder) as scratch:
-            return self._prepare(market, scratch).order
+            return self._prepare(market, scratch, is_draft=True).order
 
     def accept(self, market: MarketContext, delivery: Delivery) -> Order:
         market.engine.require("keep orders. Open the market on DuckDB")
@@ -158,14 +159,18 @@ class Checkout:
         own = ("number", "uuid", "created", "market_id", "latency_seconds", "product")
         return replace(refresh, **{name: getattr(latest, name) for name in own})
 
-    def _prepare(self, market: MarketContext, scratch: Path) -> PreparedOrder:
+    def _prepare(
+        self, market: MarketContext, scratch: Path, *, is_draft: bool = False
+    ) -> PreparedOrder:
         request, binding, named = self._request, self._binding, self._named
         buyer = Buyer(named.buyer_id, named.buyer) if named else self._actor.account
+        if not buyer.id:  # What they hold of a feed is found by it.
+            with self._ledger.reading() as con:
+                buyer = Buyer(self._buyer(con).id, buyer.name)
         if binding:
             request = replace(request, provider=binding.provider)
-        prepared = prepare_order(
-            market, request, buyer, named, scratch, binding.as_of if binding else None
-        )
+        as_of = binding.as_of if binding else None
+        prepared = prepare_order(market, request, buyer, named, scratch, as_of, is_draft=is_draft)
         warn_of_losses(self._ledger, market, prepared.order)
         # The commit takes this very charge, or starts again from here.
         _check_charge(prepared.order, request.max_charge)
@@ -181,6 +186,7 @@ class Checkout:
                 idempotency.record(con, buyer.id, key, order.number)
             if self._request.bid is not None:
                 request = replace(self._request, weights=order.entitlement.wanted.weights)
+                request = _as_price(market, request, order.provider)
                 bids.add(con, request, market_id, buyer.id, order.currency, order=order.number)
             events.record(con, "order", str(self._actor), order=order.number)
             holders = parties.account_holders(con) if buyer.currency is None else []
@@ -195,7 +201,8 @@ class Checkout:
             buyer, market_id = self._parties(con, market)
             attempt = digest(buyer.id, market_id, self._keys[-1]) if self._keys else None
             currency = market.settings.currency
-            bids.add(con, self._request, market_id, buyer.id, currency, attempt=attempt)
+            request = _as_price(market, self._request, self._request.provider)
+            bids.add(con, request, market_id, buyer.id, currency, attempt=attempt)
 
     def _parties(self, con: Connection, market: MarketContext) -> tuple[Buyer, int]:
         buyer = self._buyer(con)
@@ -242,11 +249,21 @@ class Checkout:
                 )
 
 
+def _as_price(market: MarketContext, request: Request, provider: str | None) -> Request:
+    """A bid for each period is recorded as the price that it affords, like all others."""
+    specs = (one.spec for name, one in market.providers.items() if provider in (None, name))
+    rent = next((Rent(spec.feed, spec.ask) for spec in specs if spec.feed), None)
+    if not (request.subscribes and rent):
+        return request
+    return replace(request, bid=min(MAX_CENTS, rent.budget(request.bid or 0)), subscribes=False)
+
+
 def _check_charge(order: OrderRecord, most: int | None) -> None:
     if most is not None and order.charged_cents > most:
         charge, limit = amount(order.charged_cents), amount(most)
+        what = f"{order.kind} of {order_id(order.parent)}" if order.parent else "order"
         raise NoOfferError(
-            f"The {order.kind} of {order_id(order.parent or 0)} would charge "
+            f"The {what} would charge "
             f"{words.money(charge, order.currency)}, which is above your limit of "
             f"{words.money(limit)}. Nothing was ordered. To go ahead, raise the limit.",
             public=True,

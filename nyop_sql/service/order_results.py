@@ -16,7 +16,7 @@ from nyop_sql.books.periods import Period
 from nyop_sql.delivery import frames
 from nyop_sql.delivery.sync.syncing import Into, Synced, sync
 from nyop_sql.delivery.writers import FORMATS, write_query
-from nyop_sql.display import words
+from nyop_sql.display import feeds, words
 from nyop_sql.display.blocks import Block, Heading, Table
 from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError
@@ -82,6 +82,8 @@ class Order(Result):
         self.id: str = "" if self.dry_run else record.id
         self.kind: str = record.kind
         """buy, upgrade or refresh."""
+        self.label: str = feeds.order_label({"kind": record.kind, **record.offer})
+        """The kind, or for a feed `subscription`, `renewal` or `update`."""
         self.parent: str | None = None if record.parent is None else order_id(record.parent)
         """The order that was upgraded or refreshed."""
         self.created: datetime = record.created
@@ -94,7 +96,15 @@ class Order(Result):
         """What these terms have cost in all: the first purchase and its upgrades."""
         self.refunded: Decimal = amount(record.refunded_cents)
         self.levels: dict[str, float] = dict(record.offer["levels"])
-        self.rows: int = record.product.rows
+        self.rows: int | None = record.offer["rows"] if self.dry_run else record.product.rows
+        """None in some dry runs of a feed, which read no data."""
+        offer = record.offer
+        self.rent: Decimal | None = Decimal(offer["rent"]) if "rent" in offer else None
+        """Of a feed: what it costs to keep these terms current for one period."""
+        self.paid_until: datetime | None = (
+            datetime.fromisoformat(offer["paid_until"]) if "paid_until" in offer else None
+        )
+        """Of a feed: editions up to this time are paid for."""
         self.columns: list[str] = [column.name for column in record.product.columns]
         self.true_values: int | None = record.offer.get("true_values")
         """Like `share`, as in a quote. None for orders from before they were counted."""
@@ -162,13 +172,19 @@ class Order(Result):
         return [
             Heading(f"{self.id or 'Dry run'}: {self.provider} to {self.buyer}"),
             Table(["Criterion", "Level", "What you get"], rows, numeric=["Level"]),
-            f"The product has {words.size(self.rows, len(self.columns), offer['nulls'] or 0)}.",
+            *self._size_text(),
             *self._worth_text(),
             self._money_text(),
+            *(() if self.unchanged else feeds.charge_blocks(order_data(self._record))),
             *(f"Warning: {warning}" for warning in offer["warnings"]),
             *licence_notice(offer),
             *_example_note(self._market),
         ]
+
+    def _size_text(self) -> list[str]:
+        if self.rows is None or (nulls := self._record.offer["nulls"]) is None:
+            return []
+        return [f"The product has {words.size(self.rows, len(self.columns), nulls)}."]
 
     def _worth_text(self) -> list[str]:
         if not self.true_values or self.share is None or self.share == 1:
@@ -189,7 +205,7 @@ class Order(Result):
             when = f"{self.created:%Y-%m-%d}"
             return f"It was charged {charged} on {when}.{back} Nothing more is charged."
         text = f"{'Nothing was ordered. It would charge' if self.dry_run else 'Charged'} {charged}"
-        if self.kind == "buy":
+        if self.kind == "buy" or self.rent is not None:
             return f"{text}."
         changed = "changed_rows" in offer and (
             f"{offer['changed_rows']:,} of {words.counted(offer['valued_rows'], 'row')} "
@@ -272,7 +288,7 @@ class Orders(Result, list[Order]):
                 f"{order.created:%Y-%m-%d %H:%M}",
                 order.buyer,
                 order.provider,
-                f"{order.kind} of {order.parent}" if order.parent else order.kind,
+                f"{order.label} of {order.parent}" if order.parent else order.label,
                 f"{order.rows:,}",
                 words.money(order.bid),
                 words.money(order.charged, order.currency),

@@ -13,7 +13,7 @@ from nyop_sql.display.blocks import Block
 from nyop_sql.display.result import Result
 from nyop_sql.errors import NyopError
 from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales import orders
+from nyop_sql.sales import feed_holdings, orders
 from nyop_sql.sales.ownership import owned_markets
 from nyop_sql.sales.products import EXTENDS, PRUNED
 from nyop_sql.sales.records import RECORDS, OrderRow
@@ -49,6 +49,9 @@ def prune(
     with ledger.reading() as con:
         own = set(owned_markets(con, market))
         in_use = events.orders_found_unchanged(con, now - min(age, now - _EPOCH))
+        in_use |= {
+            one.order for one in feed_holdings.subscriptions(con) if one.order and one.is_renewing
+        }
     products = _Products(ledger)
     found = products.read_new()
     old = [order for order in found if now - order.created > age and order.market_id in own]

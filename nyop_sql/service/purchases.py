@@ -19,7 +19,7 @@ from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales import orders, products
 from nyop_sql.sales.contracts.contract import contract_path
 from nyop_sql.sales.export import Delivery, Destination, destination, redeliver
-from nyop_sql.sales.holdings import Holding, holding_of
+from nyop_sql.sales.holdings import Holding, held_now
 from nyop_sql.sales.ownership import Ownership
 from nyop_sql.sales.records import OrderRecord, OrderRow, order_id
 from nyop_sql.sales.stored_changes import StoredChanges
@@ -81,6 +81,8 @@ class Purchases:
                 code="ended",
                 public=True,
             )
+        if all(one.number != holding.order for one in versions):  # It was merged into another.
+            return self.latest(actor, holding.order)
         return self.get(actor, self._newest_ready(actor, versions, holding.order))
 
     def _newest_ready(self, actor: Actor, versions: list[OrderRow], held: int) -> int:
@@ -154,8 +156,8 @@ class Purchases:
     def chain(self, order: OrderRow) -> tuple[list[OrderRow], Holding]:
         """Its buyer's orders of the same purchase, and what they come to."""
         with self.ledger.reading() as con:
-            versions = orders.versions(con, order.purchase)
-        return [one for one in versions if one.buyer_id == order.buyer_id], holding_of(versions)
+            versions, holding = orders.versions(con, order.purchase), held_now(con, order.purchase)
+        return [one for one in versions if one.buyer_id == order.buyer_id], holding
 
     def continuing_market(self, order: OrderRow) -> str:
         """What a shop calls the market that can upgrade or refresh it."""

@@ -104,4 +104,5 @@ def _essence(offer: OfferData) -> str:
     """With the same data, time and scope, these decide every cell and the charge."""
     terms = {name: (term["level"], term["target"]) for name, term in offer["terms"].items()}
     named = ("provider", "currency", "charged", "untouched", "columns", "parent")
-    return digest(sorted(terms.items()), *map(offer.get, named))
+    of_feed = ("scope", "paid_until", "max_rent") if "rent" in offer else ()
+    return digest(sorted(terms.items()), *map(offer.get, (*named, *of_feed)))

@@ -1,4 +1,4 @@
-"""Making a shop's editions in the background, while the last ones stay on sale."""
+"""A shop's work in the background: making editions, and renewing and updating subscriptions."""
 
 import logging
 import threading
@@ -6,6 +6,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from nyop_sql.providers.context import MarketContext
+from nyop_sql.sales.shrinking import tell_seller
+from nyop_sql.service.renewals import Renewed, renew_due
 from nyop_sql.errors import NyopError
 from nyop_sql.providers.prepare import prepare
 from nyop_sql.service.markets import MarketFile, Markets
@@ -48,11 +51,25 @@ def _look(file: MarketFile) -> None:
     if not file.may_have_editions:
         return
     with suppress(NyopError), file.guarded():  # It is in the log.
-        market = file.market
+        market, is_new = file.market, False
         for name in market.providers:
             with suppress(NyopError):  # Its next visitor's request tells why.
                 if market.catch_up(name) and (head := market.store(name).head()):
+                    is_new = True
                     if not head.held:
                         number = head.edition.number
                         _log.info("In %s, edition %d of %s is on sale.", file.name, number, name)
-                    prepare(market, partly=True)  # It also logs a hold.
+        if any(provider.spec.feed for provider in market.providers.values()):
+            _report(market, renew_due(market))
+        if is_new:
+            with suppress(NyopError):
+                prepare(market, partly=True)  # It also logs a hold.
+
+
+def _report(market: MarketContext, done: Renewed) -> None:
+    for one in done["renewed"]:
+        _log.info("%s renews %s for %s %s.", *map(one.get, ("order", "parent", "charged", "currency")))
+    for one in done["paused"]:
+        _log.warning("%s of %s: %s", one["order"], one["buyer"], one["notices"][0])
+    for one in done["failed"]:
+        tell_seller(market, f"The subscription {one['order']} has to wait: {one['error']}")

@@ -75,7 +75,7 @@ class FeedData(TypedDict, total=False):
     """The credit for `parent` has run out, so its terms are bought anew."""
     spare_credit: Money
     cause: str
-    """Of a refresh that a subscription brings: `update` or `renewal`."""
+    """What made the order: `order`, or a subscription's `update` or `renewal`."""
 
 
 class OfferData(Contents, FeedData):
@@ -164,7 +164,12 @@ class SubscriptionData(TypedDict):
     """What its buyer should know or do."""
 
 
-for _shape in (TermData, QuoteData, OrderData, SubscriptionData):  # So that the texts above describe the API.
+for _shape in (
+    TermData,
+    QuoteData,
+    OrderData,
+    SubscriptionData,
+):  # So that the texts above describe the API.
     _shape.__pydantic_config__ = {"use_attribute_docstrings": True}  # type: ignore[union-attr]
 
 

@@ -50,6 +50,14 @@ def _keep_private(draft: Path, target: Path) -> None:
         draft.chmod(stat.S_IMODE(new.st_mode) & allowed)
 
 
+def link_or_copy(file: Path, target: Path) -> None:
+    """For a file that never changes."""
+    try:
+        os.link(file, target)
+    except OSError:  # FAT, and many shared folders, have no hard links.
+        shutil.copyfile(file, target)
+
+
 def place_once(draft: Path, target: Path) -> None:
     """Give `target` the draft's content unless it exists. Of racing processes, one wins."""
     with suppress(FileExistsError):

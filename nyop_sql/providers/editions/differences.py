@@ -1,6 +1,6 @@
 """What a state changes in the stored records, and the versions that this makes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -66,7 +66,7 @@ class Differences:
         sides = (
             _slices(engine, stored, new, pair, scratch)
             if is_whole
-            else [(stored.records(_bounds(engine, new, pair, columns)), new)]
+            else [(stored.records(key_bounds(engine, new, pair.key, columns)), new)]
         )
         for old_rows, new_rows in sides:
             own = {name: cell.copy() for name, cell in cells.items()}
@@ -123,9 +123,11 @@ class Differences:
         return rows.join(removals, on=pair.same_record(), join_type="left", copy=False)
 
 
-def _bounds(engine: Engine, new: exp.Query, pair: Comparison, kinds: Mapping[str, str]) -> Node:
+def key_bounds(
+    engine: Engine, new: exp.Query, key: Sequence[str], kinds: Mapping[str, str]
+) -> Node:
     """The range of the new rows' keys, so that a lookup skips most of the stored files."""
-    names = [name for name in pair.key if types.survives_parquet(kinds[name])]
+    names = [name for name in key if types.survives_parquet(kinds[name])]
     facts = [nodes.count_rows()]
     for column in map(nodes.column, names):
         ends = (nodes.cast(end(this=column.copy()), "VARCHAR") for end in (exp.Min, exp.Max))

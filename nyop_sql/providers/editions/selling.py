@@ -1,18 +1,21 @@
 """The newest edition, in the place of a provider's tables."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from sqlglot import exp
 
+from nyop_sql.adaptation.universal import UniversalRelation
 from nyop_sql.engines.duckdb import to_sql
 from nyop_sql.errors import InputError
-from nyop_sql.providers.editions.records import REMOVED, TIME, Head
+from nyop_sql.providers.editions.overwritten import Overwritten
+from nyop_sql.providers.editions.records import EDITION, REMOVED, TIME, Head
 from nyop_sql.providers.editions.sold_columns import projection_options
 from nyop_sql.providers.editions.store import Store
 from nyop_sql.providers.editions.stored_rows import StoredRows
-from nyop_sql.sources.table import Source, SourceTable
+from nyop_sql.sources.table import Joined, Source, SourceTable
 from nyop_sql.spec.model import ProviderSpec
 from nyop_sql.spec.table_options import TableOptions
 from nyop_sql.support import nodes, types
@@ -30,19 +33,37 @@ class StoredEdition(Source):
     head: Head
     has_history: bool
     cache: Cache
+    overwritten: Overwritten | None = None
+    up_to: int | None = None
+    """The number of an earlier edition to give."""
     is_cheap_to_check = True
 
     def state(self) -> str:
-        return self.head.id if all(file.exists() for file in self._files) else "replaced"
+        own = self.head.id if self.up_to is None else f"{self.head.id}-{self.up_to}"
+        return own if all(file.exists() for file in self._files) else "replaced"
 
     def stamp(self) -> str:
         return digest(self.state(), self._files)
 
     def open(self, name: str, options: TableOptions) -> SourceTable:
-        self._rows.check_whole()
-        lasting = self._rows.lasting(only_records=not self.has_history)
-        query, direct = self._query(), self._sold(lasting)
+        self.rows.check_whole()
+        lasting = self.rows.lasting(only_records=not self.has_history)
+        gone = partial(self.rows.lasting, only_records=True, are_removed=True)
+        query, direct = self._query(), self._sold(lasting, gone)
         return SourceTable(name, query, self._columns, tuple(self._files), direct_query=direct)
+
+    def universal(self, spec: ProviderSpec) -> UniversalRelation:
+        """The roles of its columns, for the spec of `for_sale`. This reads no row."""
+        steps, origins = (("universal", self._query()),), {n: (TABLE, n) for n in self._columns}
+        return UniversalRelation(spec, Joined(steps, steps, self._columns, origins))
+
+    def as_of(self, versions: exp.Select, edition: int) -> exp.Select:
+        """What was for sale in that edition, of some records with all their stored versions."""
+        known = nodes.select_all(versions.subquery("stored"), nodes.column(EDITION) <= edition)
+        if self.has_history:
+            return self._sold(known, lambda: known)
+        gone = partial(self.rows.latest, known, are_removed=True)
+        return self._sold(self.rows.latest(known, are_removed=False), gone)
 
     def as_one_file(self) -> Path:
         """For an engine that can't run the store's queries."""
@@ -51,10 +72,12 @@ class StoredEdition(Source):
             with connect() as con, explained():
                 con.execute(to_sql(nodes.copy_to(self._query(), target, format="parquet")))
 
-        return self.cache.file(self.folder, (self.folder, self.head.id), ".parquet", build)
+        return self.cache.file(
+            self.folder, (self.folder, self.head.id, self.overwritten), ".parquet", build
+        )
 
     @property
-    def _rows(self) -> StoredRows:
+    def rows(self) -> StoredRows:
         head = self.head
         present = {n: head.edition.columns[n] for n in head.columns if n in head.edition.columns}
         return StoredRows(self.folder, head, head.columns if self.has_history else present, True)
@@ -62,19 +85,30 @@ class StoredEdition(Source):
     @property
     def _columns(self) -> dict[str, str]:
         versioned = {TIME: types.ZONED, REMOVED: "BOOLEAN"} if self.has_history else {}
-        return {**self._rows.columns, **versioned}
+        return {**self.rows.columns, **versioned}
 
     @property
     def _files(self) -> list[Path]:
-        head = self.head
-        return self._rows.paths(
-            head.files if self.has_history else head.files_of("base", "changes")
-        )
+        head, reads_all = self.head, self.has_history or self.overwritten or self.up_to
+        return self.rows.paths(head.files if reads_all else head.files_of("base", "changes"))
 
     def _query(self) -> exp.Select:
-        return self._sold(self._rows.versions() if self.has_history else self._rows.records())
+        rows, head = self.rows, self.head
+        if self.up_to is not None:
+            return self.as_of(rows.versions(), self.up_to)
 
-    def _sold(self, rows: exp.Query) -> exp.Select:
+        def gone() -> exp.Select:
+            """No delay reaches back to a version that was overwritten before the longest one."""
+            since = head.edition.time - (self.overwritten.longest_delay if self.overwritten else 0)
+            is_recent = nodes.column(TIME) > types.literal(since, types.ZONED)
+            removals = rows.of(head.files, nodes.all_of([nodes.column(REMOVED), is_recent]))
+            return rows.latest(removals, are_removed=True)
+
+        return self._sold(rows.versions() if self.has_history else rows.records(), gone)
+
+    def _sold(self, rows: exp.Query, gone: Callable[[], exp.Query]) -> exp.Select:
+        if self.overwritten:
+            rows = self.overwritten.with_earlier(rows, gone(), list(self._columns))
         return nodes.select(map(nodes.column, self._columns), rows.subquery("edition"))
 
 
@@ -94,7 +128,10 @@ def for_sale(spec: ProviderSpec, store: Store, cache: Cache) -> tuple[ProviderSp
             f"The columns, exclude, where or join of {spec.name}'s tables have changed since its "
             "versions were stored. Run `nyop-sql ingest`."
         )
-    source, own = StoredEdition(store.folder, head, spec.ingest, cache), spec.tables
+    source, own = (
+        StoredEdition(store.folder, head, spec.ingest, cache, Overwritten.of(spec, head)),
+        spec.tables,
+    )
     if not spec.ingest:
         sold = [name for name in head.sold.sold if name in head.edition.columns]
         tables = {TABLE: TableOptions(columns=sold or None)}

@@ -83,6 +83,9 @@ class Store:
         rows = self._select("SELECT time FROM editions ORDER BY number DESC LIMIT ?", most)
         return [time for (time,) in reversed(rows)]
 
+    def times_by_number(self) -> dict[int, int]:
+        return dict(self._select("SELECT number, time FROM editions WHERE number > ?", 0))
+
     @contextmanager
     def locked(self, *, waits: bool = True) -> Iterator[Path]:
         """Yields a scratch folder. No sale takes this lock, and it ends with its process."""

@@ -51,6 +51,11 @@ class StoredRows:
             return live
         return exp.union(self._base(changes, "anti", where), live, distinct=False)
 
+    def latest(self, versions: exp.Select, *, are_removed: bool) -> exp.Select:
+        """Of some stored versions, each record's newest, if it is a removal or if it isn't."""
+        test = nodes.column(REMOVED) if are_removed else ~nodes.column(REMOVED)
+        return nodes.select_all(self._newest(versions).subquery("newest", copy=False), test)
+
     def superseded(self) -> exp.Query:
         """The versions in the base and its changes that aren't among `records`."""
         base, changes = self.head.files_of("base"), self.head.files_of("changes")
@@ -61,7 +66,7 @@ class StoredRows:
             exp.union(self._base(changes, "semi", None), older, distinct=False) if base else older
         )
 
-    def lasting(self, *, only_records: bool) -> exp.Select:
+    def lasting(self, *, only_records: bool, are_removed: bool = False) -> exp.Select:
         """For a saved view, whatever files there are by then. Compaction repeats some versions."""
         if self.head.files[0].name == format_1.FILE:
             return self.versions()
@@ -76,8 +81,8 @@ class StoredRows:
             for name, kind in self.columns.items()
         }
         cells |= {name: nodes.column(name) for name in (TIME, REMOVED)}
-        is_kept = ~nodes.column(REMOVED) if only_records else None
-        return nodes.select(cells, rows.subquery("newest"), is_kept)
+        is_kept = nodes.column(REMOVED) if are_removed else ~nodes.column(REMOVED)
+        return nodes.select(cells, rows.subquery("newest"), is_kept if only_records else None)
 
     def check_whole(self) -> None:
         if missing := [file for file in self.paths(self.head.files) if not file.exists()]:

@@ -12,7 +12,7 @@ from nyop_sql.sources.file_marks import SETTLE_SECONDS
 from nyop_sql.sources.table import Source
 
 
-def catch_up(publisher: Publisher) -> bool:
+def catch_up(publisher: Publisher, at: int | None = None) -> bool:
     """Returns whether it looked at a new state. With an edition, it waits for no ingest."""
     head, sources = publisher.store.head(), publisher.found_sources()
     look, has_edition = publisher.look(sources), can_be_sold(publisher.spec, head)
@@ -23,7 +23,7 @@ def catch_up(publisher: Publisher) -> bool:
         if has_edition and publisher.look(publisher.found_sources()) != look:
             return False
     with suppress(*([BusyError, TimingError] if has_edition else [])):
-        publisher.publish(waits=not has_edition)
+        publisher.publish(at, waits=not has_edition)
         return True
     return False
 

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Depends, Header, Query, Request, Response
 from msgspec import UNSET
 from starlette.responses import FileResponse
 
+from nyop_sql.service import subscriptions
 from nyop_sql.books.periods import Period
 from nyop_sql.errors import InputError
 from nyop_sql.offers.request import ShopWishes
@@ -23,7 +24,7 @@ from nyop_sql.shop.web.bodies import Acceptance, Amendment, Bid, Credit, CurveRe
 from nyop_sql.shop.web.files import AskedVariant
 from nyop_sql.shop.web.rendering import API, as_json
 from nyop_sql.shop.web.sharing import new_profile
-from nyop_sql.spec.offer import OrderData, QuoteData
+from nyop_sql.spec.offer import OrderData, QuoteData, SubscriptionData
 
 _PROBLEMS = {
     401: "No token, or an unknown or revoked one",
@@ -192,9 +193,12 @@ def get_order(order: Version, shop: TheShop) -> Response:
     responses=_problems({409: "The order can't be continued", 410: "It was pruned"}),
 )
 def quote_follow_up(id: str, wanted: Amendment, shop: TheShop, buyer: Buyer) -> Response:
-    """A binding quote for an upgrade or a refresh of this order's latest version."""
-    bid, wishes = wanted.get("bid"), _wishes(wanted)
-    if wanted.get("refresh", False) == (bid is not None) or (bid is None and wishes):
+    """A binding quote for an upgrade, a refresh or a renewal of this order's latest version."""
+    bid, wishes, renews = wanted.get("bid"), _wishes(wanted), wanted.get("renew", False)
+    has_wishes = wishes.keys() - {"separate"}
+    if renews and (has_wishes or wanted.get("refresh")):
+        raise InputError('"renew" keeps the terms. Give it at most a new "bid".', public=True)
+    if not renews and (wanted.get("refresh", False) == (bid is not None) or (bid is None and has_wishes)):
         raise InputError('Give either "bid" for an upgrade, or only "refresh": true.', public=True)
     offer = shop.sales.quote_amendment(
         buyer,
@@ -203,8 +207,29 @@ def quote_follow_up(id: str, wanted: Amendment, shop: TheShop, buyer: Buyer) -> 
         UNSET if bid is None else bid,
         max_charge=wanted.get("max_charge"),
         accept_terms=wanted.get("accept_terms", False),
+        renews=renews,
     )
     return as_json(offer)
+
+
+@router.get("/subscriptions", response_model=list[SubscriptionData])
+def list_subscriptions(shop: TheShop, reader: Reader) -> Response:
+    """Your subscriptions, each with its state and what you should know or do."""
+    return as_json(subscriptions.subscriptions_of(shop.ledger, reader))
+
+
+@router.get("/orders/{id}/subscription", response_model=SubscriptionData)
+def get_subscription(id: str, shop: TheShop, reader: Reader) -> Response:
+    """The subscription that this order belongs to."""
+    if (found := subscriptions.subscription_of(shop.ledger, reader, id)) is None:
+        raise subscriptions.no_subscription(shop.purchases.get(reader, id).id)
+    return as_json(found)
+
+
+@router.delete("/orders/{id}/subscription", response_model=SubscriptionData)
+def cancel_subscription(id: str, shop: TheShop, buyer: Buyer) -> Response:
+    """Stop its renewals. It runs to the end of what is paid."""
+    return as_json(subscriptions.cancel(shop.ledger, buyer, id))
 
 
 @router.get("/orders/{id}/file", response_class=Response, responses=_FILE_ANSWERS)

@@ -1,6 +1,7 @@
 """All that a caller can send. No field takes SQL, a path or a time."""
 
-from typing import Annotated, NotRequired, Required
+from collections.abc import Mapping
+from typing import Annotated, Any, NotRequired, Required
 
 from pydantic import ConfigDict, Field, with_config
 from typing_extensions import TypedDict
@@ -37,10 +38,16 @@ class Bid(ShopWishes, total=False):
 
 @_checked
 class Amendment(Preferences, total=False):
-    """Either `bid`, the new total of an upgrade, or `refresh`."""
+    """Either `bid`, the new total of an upgrade, or `refresh`, or `renew`."""
 
     bid: Money | None
     refresh: Switch
+    renew: Switch
+    """Let a subscription go on, and pay its arrears. `bid` is then its new bid for each period."""
+    scope: Mapping[str, Any] | None
+    """For an upgrade of a feed: further records."""
+    separate: Switch
+    """Of a feed: don't merge the order with others that you hold."""
     max_charge: Money | None
     """A higher charge is refused like a bid that buys nothing."""
     accept_terms: Switch
