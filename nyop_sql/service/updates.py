@@ -55,10 +55,11 @@ class Update:
     """Without them, the table is replaced whole."""
 
     def data(self) -> UpdateData:
+        product = self.order.product
         data = UpdateData(
             order=self.order.id,
             bookmark=self.bookmark,
-            rows=self.order.product.rows,
+            rows=1 if product.shape == "text" else product.rows,  # Packed, it is one cell.
             method="whole" if self.is_needed else "none",
         )
         if changes := self.changes:

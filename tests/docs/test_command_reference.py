@@ -12,7 +12,7 @@ MARKER = "<!-- Written from the commands' help from here on. -->\n"
 COMMANDS = get_command(build_app()).commands
 SECTIONS = {
     "Bidding": "quote query compare curve explain markets account",
-    "Orders": "buy orders deliver upgrade verify",
+    "Orders": "buy orders deliver upgrade sync verify",
     "Setting prices": "init score levels check report tune",
     "Keeping a market": "ingest status prepare prune books backup rekey compile scripts",
     "Running a shop": "serve buyers",

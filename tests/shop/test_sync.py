@@ -37,6 +37,7 @@ def synced(order, con, table="prices"):
     return result.action, result.inserted, result.deleted
 
 
+@pytest.mark.slow
 def test_only_changes_travel_however_many_versions_are_skipped(shop, buyer, con):
     data, order = MovingData(shop), bought(shop, buyer)
     local = Market.load(shop.folder).order(1)
