@@ -81,6 +81,7 @@ def test_the_version_before_stays_the_latest_during_a_latency(shop, buyer, con):
         assert order.sync(con, "prices").rows == rows
 
 
+@pytest.mark.slow
 def test_a_pruned_first_order_still_leads_to_the_latest(shop, buyer, con):
     buyer.order(buyer.follow(buyer.buy(40), bid=100))
     with closing(sqlite3.connect(shop.folder / ".nyop" / "ledger.sqlite")) as ledger, ledger:

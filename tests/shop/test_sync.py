@@ -10,7 +10,8 @@ from pathlib import Path
 
 import duckdb
 import pytest
-from moving_data import ADD, CORRECT, REMOVE, MovingData, contents
+from moving_data import ADD, CORRECT, REMOVE, ROWS, MovingData, contents
+from msgspec.structs import replace
 from shop_server import Seller, serve_command
 
 import nyop_sql
@@ -19,7 +20,11 @@ from nyop_sql.client import download
 from nyop_sql.delivery.sync import database
 from nyop_sql.delivery.sync.database import DatabaseFile
 from nyop_sql.delivery.sync.table import SyncedTable
+from nyop_sql.sales import orders, products
+from nyop_sql.service.actors import OPERATOR
 from nyop_sql.service.purchases import Purchases
+from nyop_sql.shop.settings import ShopSettings
+from nyop_sql.shop.shop import Shop
 
 COMMAND = [sys.executable, "-m", "nyop_sql", "sync", "order-1", "--into", "mine.duckdb"]
 
@@ -121,6 +126,7 @@ def test_the_whole_product_is_not_read_and_damaged_changes_are_not_sent(shop, bu
     shop.buyer("other").get("/orders/order-3/file?since=order-1", 404)
 
 
+@pytest.mark.slow
 def test_upgrades_refunds_and_pruning_replace_the_table(shop, buyer, con):
     data = MovingData(shop, criteria="columns = 1")
     order = bought(shop, buyer, 50)
@@ -262,6 +268,17 @@ def test_a_file_that_is_locked_or_no_database_gets_one_message(seller, monkeypat
     }
 
 
+def test_an_update_that_a_kill_left_in_the_log_reaches_the_file(seller):
+    order = Market.load(seller.folder).buy(100, "buyer-1")
+    with duckdb.connect("mine.duckdb") as con:
+        con.execute("PRAGMA disable_checkpoint_on_shutdown")
+        order.sync(con, "prices")
+    assert Path("mine.duckdb.wal").exists()
+    assert order.sync(DatabaseFile(Path("mine.duckdb")), "prices").action == "unchanged"
+    with duckdb.connect(shutil.copy("mine.duckdb", "copy.duckdb")) as con:
+        assert contents(con.table("prices")) == contents(order.relation())
+
+
 @pytest.mark.slow
 def test_follow_outlasts_a_restart_a_lock_and_a_kill(seller, tmp_path):
     data, log = MovingData(seller), tmp_path / "log"
@@ -299,3 +316,32 @@ def test_follow_outlasts_a_restart_a_lock_and_a_kill(seller, tmp_path):
     with duckdb.connect("mine.duckdb") as con:
         source = con.read_parquet(str(seller.folder / "data.parquet"))
         assert contents(con.table("prices")) == contents(source)
+
+
+@pytest.mark.slow
+def test_a_long_chain_with_gaps_in_its_steps_and_an_empty_version(shop, buyer, con):
+    data, order, sales = MovingData(shop), bought(shop, buyer), shop.folder / ".nyop"
+    for table in ("each", "last"):
+        order.sync(con, table)
+    data.change(ADD.format(200, 201))
+    order.refresh()
+    assert synced(order, con, "each") == ("updated", 1, 0)
+    purchases, rows = Shop(ShopSettings(str(shop.folder))).purchases, 201
+    for step, added in enumerate([1, 0, 2] * 4, 1):
+        parent, folder = purchases.latest(OPERATOR, 1), sales / "orders" / f"step-{step}"
+        folder.mkdir()
+        marks = f"*, false AS {products.IS_REMOVED}, {10 * step} AS {products.STEP}"
+        changes = con.sql(ROWS.format(rows, rows + added)).project(marks)
+        changes.write_parquet(str(folder / products.CHANGES))
+        extends = {"folder": parent.uuid, "checksums": parent.product.checksums, "step": 10 * step}
+        (folder / products.EXTENDS).write_text(json.dumps(extends))
+        rows += added
+        product = replace(products.with_checksums(parent.product, folder), rows=rows)
+        names = {"number": parent.number + 1, "parent": parent.number, "uuid": folder.name}
+        with purchases.ledger.writing() as ledger:
+            orders.add(ledger, replace(parent, **names, product=product, charged_cents=0), 1, 0)
+        assert synced(order, con, "each") == ("updated", added, 0)
+    assert synced(order, con, "last") == ("updated", 13, 0)
+    feed = f"{shop.url}/delta-sharing/shares/purchases/schemas/prices/tables/order-1/changes"
+    lines = buyer.http.get(f"{feed}?startingVersion=2&endingVersion=4").text.splitlines()[2:]
+    assert [json.loads(line)["add"]["version"] for line in lines] == [2, 4]

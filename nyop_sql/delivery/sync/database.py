@@ -68,9 +68,11 @@ class DatabaseFile:
         """Even reading locks others out, so a file that hasn't changed isn't opened again."""
         if not self._path.exists():
             return None
-        mark = table, *map(_mark, (self._path, self._path.with_name(f"{self._path.name}.wal")))
+        log = self._path.with_name(f"{self._path.name}.wal")
+        mark = table, _mark(self._path), _mark(log)
         if self._seen[0] != mark:
-            with self._opened(read_only=True) as con:
+            # After a kill an update may be only in the log, and a writer moves it into the file.
+            with self._opened(read_only=not log.exists()) as con:
                 self._seen = mark, OpenDatabase(con).state(table)
         return self._seen[1]
 
