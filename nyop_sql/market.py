@@ -48,7 +48,7 @@ if TYPE_CHECKING:
     from nyop_sql.service.pruning import Pruned
     from nyop_sql.service.renewals import Renewed
     from nyop_sql.service.status import Status
-    from nyop_sql.service.subscriptions import Subscription, Subscriptions
+    from nyop_sql.service.subscriptions import Cancelled, Subscriptions
 
 _Time = datetime | date | str
 
@@ -209,11 +209,11 @@ class Market(Result):
         how = output, escape_formulas
         return self._order(_acting_for(buyer), request, idempotency_key, *how, dry_run=dry_run)
 
-    def unsubscribe(self, order: "Order | str | int") -> "Subscription":
+    def unsubscribe(self, order: "Order | str | int") -> "Cancelled":
         """Stop the renewals. The subscription runs to the end of what is paid."""
-        from nyop_sql.service.subscriptions import Subscription, cancel
+        from nyop_sql.service.subscriptions import Cancelled, cancel
 
-        return Subscription(cancel(Ledger(self._context.state), OPERATOR, _id(order)))
+        return Cancelled(cancel(Ledger(self._context.state), OPERATOR, _id(order)))
 
     def subscriptions(self, buyer: str | None = None) -> "Subscriptions":
         """Those of the market's folder, each with its state and what its buyer should know."""

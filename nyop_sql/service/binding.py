@@ -6,17 +6,17 @@ from typing import Any, Protocol, TypeVar
 
 from msgspec import UNSET
 
-from nyop_sql.offers.quoter import Offer
-from nyop_sql.pricing.money import amount
-from nyop_sql.sales.feed.selling import FeedSale
 from nyop_sql.delivery.type_mapping import caution
 from nyop_sql.errors import NoOfferError, NyopError
 from nyop_sql.offers.auction import Auction
+from nyop_sql.offers.quoter import Offer
 from nyop_sql.offers.request import Request
+from nyop_sql.pricing.money import amount
 from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.results.comparison import Comparison
 from nyop_sql.results.estimates import without_counts
 from nyop_sql.results.quote import Quote
+from nyop_sql.sales.feed.selling import FeedSale
 from nyop_sql.sales.records import OrderRecord
 from nyop_sql.service.actors import Actor
 from nyop_sql.service.checkout import Binding, Checkout
@@ -88,7 +88,7 @@ class BindingSales:
         accept_terms: bool = False,
         renews: bool = False,
     ) -> QuoteData:
-        """For an upgrade or, without a bid, a refresh. With `renews`, for a subscription to go on."""
+        """For an upgrade or, without a bid, a refresh. With `renews`, for a renewal."""
         order, quote_id = self._purchases.get(actor, name), new_quote_id()
         file = self._markets.get(self._purchases.continuing_market(order))
         is_scoped = order.entitlement.wanted.where is not None
@@ -189,7 +189,11 @@ def _merged(actor: Actor, request: Request, offer: Offer) -> OfferData | None:
     if sale.parent is None:
         return None
     own: OfferData = sale.draft().offer
-    own["kind"], own["parent"], own["price"] = sale.kind, sale.parent.id, str(amount(sale.deal.price))
+    own["kind"], own["parent"], own["price"] = (
+        sale.kind,
+        sale.parent.id,
+        str(amount(sale.deal.price)),
+    )
     return own
 
 

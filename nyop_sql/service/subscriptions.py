@@ -24,7 +24,9 @@ from nyop_sql.support.times import from_micros
 _RESUME = "Renew it to see the arrears and go on"
 
 
-class Subscription(Result, dict[str, Any]):
+class Cancelled(Result, dict[str, Any]):
+    """The subscription, which runs until `paid_until`."""
+
     def _blocks(self) -> list[Block]:
         return feeds.subscription_blocks([self])
 

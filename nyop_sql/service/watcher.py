@@ -6,12 +6,12 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from nyop_sql.providers.context import MarketContext
-from nyop_sql.sales.shrinking import tell_seller
-from nyop_sql.service.renewals import Renewed, renew_due
 from nyop_sql.errors import NyopError
+from nyop_sql.providers.context import MarketContext
 from nyop_sql.providers.prepare import prepare
+from nyop_sql.sales.shrinking import tell_seller
 from nyop_sql.service.markets import MarketFile, Markets
+from nyop_sql.service.renewals import Renewed, renew_due
 from nyop_sql.support.connections import interrupt_all
 
 PAUSE_SECONDS = 5.0
@@ -68,7 +68,9 @@ def _look(file: MarketFile) -> None:
 
 def _report(market: MarketContext, done: Renewed) -> None:
     for one in done["renewed"]:
-        _log.info("%s renews %s for %s %s.", *map(one.get, ("order", "parent", "charged", "currency")))
+        _log.info(
+            "%s renews %s for %s %s.", *map(one.get, ("order", "parent", "charged", "currency"))
+        )
     for one in done["paused"]:
         _log.warning("%s of %s: %s", one["order"], one["buyer"], one["notices"][0])
     for one in done["failed"]:

@@ -9,13 +9,12 @@ from typing import cast
 
 from msgspec.structs import replace
 
-from nyop_sql.offers.competition import Competition
-from nyop_sql.spec.model import ProviderSpec
 from nyop_sql.books.database import Ledger
 from nyop_sql.criteria import registry
 from nyop_sql.display import words
 from nyop_sql.errors import InputError, NoOfferError
 from nyop_sql.offers.auction import Auction
+from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.product import Product, lowered
 from nyop_sql.offers.quoter import Offer
@@ -47,6 +46,7 @@ from nyop_sql.sales.records import (
 )
 from nyop_sql.sales.shrinking import rename_hint
 from nyop_sql.sales.upgrade_ladder import with_next_bid
+from nyop_sql.spec.model import ProviderSpec
 from nyop_sql.spec.offer import OfferData
 
 
@@ -71,7 +71,12 @@ class FeedSale:
 
     @classmethod
     def amendment(
-        cls, market: MarketContext, request: Request, latest: OrderRecord, as_of: int | None, snapshots: Snapshots | None = None
+        cls,
+        market: MarketContext,
+        request: Request,
+        latest: OrderRecord,
+        as_of: int | None,
+        snapshots: Snapshots | None = None,
     ) -> "FeedSale":
         """An upgrade, a refresh or a renewal."""
         own = Continuation(market, latest, snapshots)

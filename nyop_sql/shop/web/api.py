@@ -7,13 +7,13 @@ from fastapi import APIRouter, Depends, Header, Query, Request, Response
 from msgspec import UNSET
 from starlette.responses import FileResponse
 
-from nyop_sql.service import subscriptions
 from nyop_sql.books.periods import Period
 from nyop_sql.errors import InputError
 from nyop_sql.offers.request import ShopWishes
 from nyop_sql.results.curve import Curve
 from nyop_sql.sales.contracts.contract import contract_path
 from nyop_sql.sales.records import OrderRecord
+from nyop_sql.service import subscriptions
 from nyop_sql.service.buyers import Buyers
 from nyop_sql.service.statements import statement_of
 from nyop_sql.shop.downloads import Variant, frugal_engine
@@ -198,7 +198,9 @@ def quote_follow_up(id: str, wanted: Amendment, shop: TheShop, buyer: Buyer) -> 
     has_wishes = wishes.keys() - {"separate"}
     if renews and (has_wishes or wanted.get("refresh")):
         raise InputError('"renew" keeps the terms. Give it at most a new "bid".', public=True)
-    if not renews and (wanted.get("refresh", False) == (bid is not None) or (bid is None and has_wishes)):
+    if not renews and (
+        wanted.get("refresh", False) == (bid is not None) or (bid is None and has_wishes)
+    ):
         raise InputError('Give either "bid" for an upgrade, or only "refresh": true.', public=True)
     offer = shop.sales.quote_amendment(
         buyer,
