@@ -14,20 +14,25 @@ import pyarrow
 import pyarrow.parquet
 import pytest
 from driving import SECRET, market_of, quote_at, records, run
+from shop_server import Seller
 
 import nyop_sql
 from nyop_sql import InputError, Market, NoOfferError
 from nyop_sql.criteria import registry
 from nyop_sql.criteria.base import Outcome
-from nyop_sql.offers.auction import Auction
-from nyop_sql.offers.competition import Competition
-from nyop_sql.offers.request import Request
-from nyop_sql.offers.scope import Scope
 from nyop_sql.providers import time_steps
-from nyop_sql.results.quote import Quote
 
 TODAY = date(2024, 6, 30)
 SERIES = {"key": ["ticker", "day"], "last_updated": "day", "volatility": "24d", "rules": "safe"}
+BUYERS = """
+[[segments]]
+count = 10
+value = 2000
+[[segments]]
+count = 100
+value = 200
+enough = { depth = 0.4 }
+"""
 THREE = {"timeliness": 10, "columns": 4, "depth": 10}
 
 
@@ -139,24 +144,27 @@ def test_no_delay_or_scope_beats_the_guarantee(con, monkeypatch, seed):
                 assert got.total() + sizes[following] > paid
 
 
-def hidden_offer(market, bid, where):
-    request = Request(where=Scope(where), reads_scope=False)
-    auction = Auction(Competition(market._context, request), counts=False)
-    return Quote(auction, auction.best(bid * 100))
-
-
-def test_a_hidden_scopes_quote_tells_neither_its_values_nor_its_times(con):
+@pytest.mark.slow
+def test_a_shops_quote_for_a_scope_tells_neither_its_values_nor_its_times(tmp_path):
     together, apart = panel(2, range(0, 60, 2)), [(age % 2, age) for age in range(60)]
-    offers = []
+    options = 'key = ["ticker", "day"]\nlast_updated = "day"\nvolatility = "24d"'
+    offers, wanted = [], {"scope": {"ticker": ["T0", "T1"]}}
     for salt, scope in enumerate((together, apart)):
         sizes = Counter(age for _, age in scope)
         others = [(2 + n, age) for age in range(60) for n in range(5 - sizes[age])]
-        market = market_of(con, table_of(scope + others, salt), THREE, now=TODAY, **SERIES)
-        quotes = [hidden_offer(market, bid, "ticker < 'T2'") for bid in (60, 150, 300, 420)]
-        offers.append([quote.to_dict() for quote in quotes])
-        for quote in quotes:
-            paid = float(quote.to_dict()["terms"]["depth"]["price"]) / (416.66 * math.sqrt(0.2))
-            assert 0 < ages(quote).total() <= paid * 60
+        seller = Seller(tmp_path / str(salt)).stock(table_of(scope + others, salt).to_pylist())
+        seller.market(
+            ask=1000, top=f'now = "{TODAY}"', keys=options, criteria="timeliness = 1\ndepth = 1"
+        )
+        with seller.serving():
+            buyer = seller.buyer()
+            quotes = [buyer.quote(bid, **wanted) for bid in (40, 150, 300)]
+            rows = buyer.rows(buyer.order(quotes[1]))
+            page = buyer.http.get(f"{seller.url}/markets/prices").text
+        offers.append([{**quote, "quote": "", "expires": ""} for quote in quotes])
+        paid = float(quotes[1]["terms"]["depth"]["price"]) / (500 * math.sqrt(0.2)) * 60
+        assert paid - 2 < len(rows) <= paid
+        assert "How far back the data goes" in page
     assert offers[0] == offers[1]
     assert "start" not in offers[0][0]["terms"]["depth"]
 
@@ -308,6 +316,27 @@ def test_check_counts_depth_in_the_guarantee():
     assert "guarded only by the price of depth" in said
     market_file(panel(2, range(100)), f"depth = {{ prices = {[1] * 9 + [1000]} }}")
     assert "depth breaks the ladder rule: level 9" in run("check", status=2).stderr
+
+
+def test_tuned_prices_keep_the_ladder_rule_and_bids_are_replayed():
+    market_file(panel(2, range(30)), "columns = 1\ndepth = 2")
+    Path("buyers.toml").write_text(BUYERS)
+    made, _ = buy(400, {"depth": 5})
+    assert made["charged"] in run("report").stdout.partition("As today")[2].splitlines()[0]
+    run("tune", "--write")
+    depth = Market.load("nyop.toml").levels()["p"]["depth"]
+    rates = [
+        Fraction(level["price"]) / math.ceil(Fraction(level["level"], 10) ** 2 * 30)
+        for level in depth
+    ]
+    assert "prices = [" in Path("nyop.toml").read_text()
+    assert all(lower + Fraction(1, 100) >= higher for lower, higher in itertools.pairwise(rates))
+
+
+def test_the_widget_has_a_slider_for_it(con):
+    widget = series(con, panel(2, range(100)), ["depth", "columns"]).widget(505)
+    widget.weights["columns"].value = 0
+    assert len(ages(widget.quote)) == 64
 
 
 class Decimals(nyop_sql.Criterion):
