@@ -11,9 +11,9 @@ from nyop_sql.display.result import Result
 # Those that can cost the most come first.
 _KINDS = (
     *("cheaper_in_parts", "floor_and_scopes", "constant_offset", "close_wrong_values"),
-    *("recognisable", "copied_column", "flippable", "free_level", "idle_delay", "empty_delay"),
-    *("same_product", "guarantee", "not_covered", "safe_rules", "fractional_currency"),
-    "late_data",
+    *("recognisable", "copied_column", "flippable", "free_level", "cheap_rent", "idle_delay"),
+    *("empty_delay", "same_product", "guarantee", "not_covered", "safe_rules"),
+    *("fractional_currency", "late_data"),
 )
 _MOST_SHOWN_OF_A_KIND = 3
 

@@ -23,11 +23,15 @@ def init(
         list[str] | None,
         option("A table of the database to sell. Repeat it for more.", "NAME", "--table"),
     ] = None,
+    no_feed: Annotated[
+        bool, Option("--no-feed", help="Charge for changed rows, and not a monthly rent.")
+    ] = False,
 ) -> None:
     """Write a commented market file for some data.
 
     It proposes a key, a time column, joins and prices from what is in the files, and shows what
     some bids would buy. Files that are unrelated to the longest get market files of their own.
+    Data with a key that keeps coming is sold as a feed, for a monthly rent.
 
     \b
     Example:
@@ -37,7 +41,9 @@ def init(
     from nyop_sql.advice.proposal.market import propose_markets
 
     saving.check_target(market, force=force)
-    proposals = propose_markets(files, market.absolute().parent, ask=ask, tables=tables or ())
+    proposals = propose_markets(
+        files, market.absolute().parent, ask=ask, tables=tables or (), feed=not no_feed
+    )
     places = saving.places(proposals, market)
     saving.save(places, force=force)
     if len(places) > 1:
@@ -49,7 +55,8 @@ def init(
         for doubt in proposal.doubts:
             if doubt not in proposal.shortfalls:
                 tell(f"Warning: {doubt}")
-        terminal.show([f"What a part of the ask buys from {file}:", proposal.bids], sys.stdout)
+        heading = f"What a part of the ask buys from {file}:"
+        terminal.show([heading, proposal.bids, *filter(None, [proposal.rent])], sys.stdout)
         print(flush=True)
     has_doubts = any(proposal.doubts for proposal in proposals)
     advice = "Settle each line marked CHECK THIS" if has_doubts else "Read what was written"

@@ -54,6 +54,15 @@ def lateness(snapshot: Snapshot, now: int, settings: Settings) -> Lateness | Non
     return Lateness(newest, now - newest, usual) if usual and now > late_after else None
 
 
+def usual_interval(snapshot: Snapshot) -> int:
+    """From one update to the next: by its editions, or else by its rows. 0 if neither tells."""
+    if (head := edition_of(snapshot.sources)) and head.rhythm:
+        return head.rhythm.usual
+    if snapshot.profile.newest is None:
+        return 0
+    return snapshot.remember("rhythm", lambda: _rhythm_of_rows(snapshot))[0]
+
+
 def _rhythm_of_rows(snapshot: Snapshot) -> tuple[int, int]:
     """Rows within one quarter of an hour count as one update."""
     clock, time = snapshot.universal.clock, nodes.column("time")

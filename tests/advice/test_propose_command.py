@@ -8,11 +8,12 @@ import sys
 import tomllib
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
+from decimal import ROUND_HALF_UP, Decimal
 from pathlib import Path
 
 import duckdb
 import pytest
-from driving import cli
+from driving import cli, run
 from public_data import nycflights_file
 
 from nyop_sql import Market
@@ -47,8 +48,10 @@ def test_daily_prices_are_whole_true_and_recent_at_each_bid():
     write_prices(today.date())
     printed = cli("init", "prices.parquet").stdout
     assert provider()["key"] == ["ticker", "date"] and provider()["volatility"] == "24d"
-    assert list(provider()["criteria"]) == ["timeliness", "columns", "rows"]
+    assert list(provider()["criteria"]) == ["timeliness", "columns", "depth"]
     assert provider()["rules"] == "safe"
+    assert provider()["feed"] == {"ask": 500, "period": "30d"}  # 400 x 30 / 24
+    assert "1,000.00 once, and 500.00 a month" in printed
     with Market.load(secret="a fixed secret") as market:
         for bid in BIDS:
             quote = market.quote(bid)
@@ -56,11 +59,15 @@ def test_daily_prices_are_whole_true_and_recent_at_each_bid():
             columns = ", ".join(quote.columns)
             untrue = f"FROM 'bought.parquet' EXCEPT SELECT {columns} FROM 'prices.parquet'"
             assert duckdb.sql(untrue).fetchall() == []
-            ((count, newest),) = duckdb.sql(
-                "SELECT count(*), max(date) FROM 'bought.parquet'"
+            ((count, oldest, newest),) = duckdb.sql(
+                "SELECT count(*), min(date), max(date) FROM 'bought.parquet'"
             ).fetchall()
+            between = f"FROM 'prices.parquet' WHERE date BETWEEN '{oldest}' AND '{newest}'"
+            assert len(duckdb.sql(between)) == count
             assert today.date() - newest <= timedelta(days=30)
-            (line,) = [line for line in printed.splitlines() if f"{bid}.00" in line]
+            (line,) = [line for line in printed.splitlines() if f"%  {bid}.00" in line]
+            rent = (quote.charged * Decimal("0.5")).quantize(Decimal("0.01"), ROUND_HALF_UP)
+            assert line.split()[2] == str(rent)
             assert f" {count:,} of " in line and f" {len(quote.columns) - 2} of 5 columns" in line
             assert quote.terms["timeliness"].meaning in line
         for then in (today - timedelta(days=back) for back in range(1, 8)):
@@ -71,7 +78,44 @@ def test_daily_prices_are_whole_true_and_recent_at_each_bid():
 def test_prices_that_ended_long_ago_are_sold_without_a_delay():
     write_prices("2019-12-31")
     assert "nothing" not in cli("init", "prices.parquet").stdout
-    assert list(provider()["criteria"]) == ["columns", "rows"]
+    assert list(provider()["criteria"]) == ["columns", "depth"]
+    assert "feed" not in provider()
+
+
+def write_recent(columns, rows=600):
+    duckdb.sql(
+        f"SELECT {columns} FROM (SELECT i, current_date - (i // 10)::INT AS day "
+        f"FROM range({rows}) t(i))"
+    ).write_parquet("d.parquet")
+
+
+def test_no_feed_changes_nothing_but_the_feed():
+    write_recent("'T' || i % 10 AS ticker, day, i / 7 AS price")
+    assert "a month" in run("init", "d.parquet").stdout
+    with_feed = provider()
+    assert with_feed.pop("feed") == {"ask": 630, "period": "30d"}  # 500 x 30 / 24, rounded up.
+    assert "a month" not in run("init", "d.parquet", "--force", "--no-feed").stdout
+    assert provider() == with_feed
+
+
+@pytest.mark.parametrize(
+    ("columns", "rows", "amount", "is_feed"),
+    [
+        ("i AS id, day AS updated, i / 7 AS price", 600, "rows", True),
+        ("i / 7 AS price, day, i / 3 AS volume", 600, "rows", False),
+        ("'T' || i % 10 AS ticker, day", 600, "rows", True),
+        ("'T' || i % 10 AS ticker, day - 400 AS day, i / 7 AS price", 40, "rows", False),
+        ("'T' || i % 10 AS ticker, day, [i, 1] AS list, {'a': i} AS nested", 600, "depth", True),
+    ],
+    ids=["time outside the key", "no key", "nothing but the key", "four days", "nested"],
+)
+@pytest.mark.mostly_slow
+def test_depth_and_a_feed_are_proposed_only_where_they_work(columns, rows, amount, is_feed):
+    write_recent(columns, rows)
+    run("init", "d.parquet")
+    assert {"rows", "depth"} & provider()["criteria"].keys() == {amount}
+    assert ("feed" in provider()) == is_feed
+    assert len(Market.load().buy(1000, "buyer-1").relation()) == rows
 
 
 @pytest.mark.parametrize("values", [1, 2, 3, 12])

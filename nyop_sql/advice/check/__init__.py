@@ -4,9 +4,11 @@ from datetime import date, datetime
 
 from nyop_sql.advice.check import (
     bundles,
+    changing_data,
     copies,
     currencies,
     delays,
+    feeds,
     guarantee,
     levels,
     scopes,
@@ -31,6 +33,9 @@ _SEARCHES = (
     delays.useless_delays,
     levels.same_products,
     currencies.unpayable_fractions,
+    feeds.least_rent,
+    feeds.rare_editions,
+    changing_data.without_a_feed,
 )
 
 

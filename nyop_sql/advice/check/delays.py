@@ -65,6 +65,18 @@ def useless_delays(prices: PriceList) -> Iterator[Finding]:
         yield finding(prices, "same_product", problem, [], level_facts(_NAME, levels))
 
 
+def distinct_releases(prices: PriceList) -> list[Level]:
+    """The lowest level for each set of versions that a delay lets through."""
+    delays = _delays(prices, prices.spec.volatility or 0)
+    counts = _released(prices, list(delays.values())) if delays else []
+    lowest = dict(reversed(list(zip(counts, delays, strict=True))))
+    return [lowest[count] for count in sorted(lowest) if count]
+
+
+def _delays(prices: PriceList, volatility: int) -> dict[Level, int]:
+    return {level: -(volatility * (level.target - 1) // 1) for level in prices.offered[_NAME]}
+
+
 def _problem(prices: PriceList, group: _Group) -> str:
     levels, rows = f"Timeliness {span(group.levels)}", words.counted(group.total, "row")
     low, high = (price_text(prices, group.levels[end].price) for end in (0, -1))
@@ -83,7 +95,7 @@ def _problem(prices: PriceList, group: _Group) -> str:
 
 def _groups(prices: PriceList, volatility: int) -> list[_Group]:
     offered = prices.offered[_NAME]
-    delays = {level: -(volatility * (level.target - 1) // 1) for level in offered}
+    delays = _delays(prices, volatility)
     total, *counts = _released(prices, [0, *delays.values()])
     groups, pause = [], None
     for released, pairs in groupby(zip(counts, offered, strict=True), key=lambda pair: pair[0]):

@@ -144,18 +144,22 @@ def _recognisable(prices: PriceList, cells: Mapping[str, Cells]) -> Iterator[Fin
         yield finding(prices, "recognisable", problem, safe_rules(prices), facts)
 
 
-def flippable_columns(prices: PriceList) -> Iterator[Finding]:
-    """With two values, the wrong one is always the other, so mostly wrong is mostly known."""
-    offered = prices.offered["accuracy"] if "accuracy" in prices.spec.criteria else []
-    if not offered or 2 * offered[0].target >= 1:
-        return
+def two_valued_columns(prices: PriceList) -> list[str]:
     snapshot = prices.data.snapshot
     # Counting the values of every column in all rows would take long.
     samples = snapshot.samples(_TRIAL_RANKS) if snapshot.extents else {}
     names = [name for name, values in samples.items() if len(values) == 2]
     distinct = [exp.Count(this=exp.Distinct(expressions=[nodes.column(n)])) for n in names]
     counts = snapshot.aggregate(*distinct) if names else []
-    if not (columns := [name for name, count in zip(names, counts, strict=True) if count == 2]):
+    return [name for name, count in zip(names, counts, strict=True) if count == 2]
+
+
+def flippable_columns(prices: PriceList) -> Iterator[Finding]:
+    """With two values, the wrong one is always the other, so mostly wrong is mostly known."""
+    offered = prices.offered["accuracy"] if "accuracy" in prices.spec.criteria else []
+    if not offered or 2 * offered[0].target >= 1:
+        return
+    if not (columns := two_valued_columns(prices)):
         return
     cheap, flipped = offered[0], 1 - offered[0].target
     dear = [level for level in offered if level.target <= flipped][-1]

@@ -13,9 +13,9 @@ from nyop_sql.advice.proposal.groups import Group, propose_groups
 from nyop_sql.advice.proposal.joins import Tables
 from nyop_sql.advice.proposal.keys import Key
 from nyop_sql.advice.proposal.preview import preview
-from nyop_sql.advice.proposal.prices import criteria_lines
+from nyop_sql.advice.proposal.prices import criteria_lines, feed_lines
 from nyop_sql.advice.proposal.tables import Reader
-from nyop_sql.advice.proposal.times import INTERVALS_OF_USE, Pace, propose_pace
+from nyop_sql.advice.proposal.times import INTERVALS_OF_USE, Pace, is_series, propose_pace
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Table
 from nyop_sql.engines.duckdb import DuckDBEngine
@@ -38,6 +38,8 @@ class Proposal:
     text: str
     doubts: Sequence[str]
     bids: Table
+    rent: str = ""
+    """What a feed would cost, in words."""
 
     @property
     def shortfalls(self) -> list[str]:
@@ -46,7 +48,12 @@ class Proposal:
 
 
 def propose_markets(
-    files: Sequence[str], folder: Path, *, ask: str | None = None, tables: Sequence[str] = ()
+    files: Sequence[str],
+    folder: Path,
+    *,
+    ask: str | None = None,
+    tables: Sequence[str] = (),
+    feed: bool = True,
 ) -> list[Proposal]:
     """One for each set of related tables, to save in `folder`. `files` are as they were typed."""
     if not files:
@@ -62,15 +69,15 @@ def propose_markets(
         if empty := next((draft for draft in drafts if not draft.rows), None):
             raise InputError(f"Table {empty.table.name!r} has no rows. Leave it out, or fill it.")
         for group in propose_groups(drafts):
-            lines = list(_market(group, cents, is_ask_given=ask is not None))
+            lines = list(_market(group, cents, is_ask_given=ask is not None, may_rent=feed))
             text = "\n".join(rendered(lines)) + "\n"
             names = [draft.table.name for draft in group.drafts]
             doubts = [line for line in lines if isinstance(line, Doubt)]
-            proposals.append(Proposal(names, text, doubts, preview(text, engine, folder, cache)))
+            proposals.append(Proposal(names, text, doubts, *preview(text, engine, folder, cache)))
     return proposals
 
 
-def _market(group: Group, ask: int, *, is_ask_given: bool) -> Iterator[str]:
+def _market(group: Group, ask: int, *, is_ask_given: bool, may_rent: bool) -> Iterator[str]:
     tables, key = Tables(group, _PROVIDER), group.root.key
     timed_by = list(group.root.settings.get("times", key.columns))
     pace = propose_pace(group.root.survey, timed_by)
@@ -93,6 +100,8 @@ def _market(group: Group, ask: int, *, is_ask_given: bool) -> Iterator[str]:
     yield f"ask = {_money(ask)}"
     yield from comment("The least that any order costs.")
     yield f"min_charge = {_money(max(1, ask // 100))}"
+    if may_rent and key.columns:
+        yield from feed_lines(pace, values, ask)
     yield from _key(key)
     if key.has_versions:
         yield from _history(group.root)
@@ -103,7 +112,9 @@ def _market(group: Group, ask: int, *, is_ask_given: bool) -> Iterator[str]:
     yield from tables.lines(clock)
     yield ""
     yield f"[{_PROVIDER}.criteria]"
-    yield from criteria_lines(pace, values)
+    # Without values nothing is protected, and depth needs its time to be.
+    has_steps = pace and values and clock in key.columns and is_series(group.root.survey, pace)
+    yield from criteria_lines(pace, values, is_series=bool(has_steps))
 
 
 def _money(cents: int) -> str:

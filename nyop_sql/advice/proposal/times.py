@@ -38,6 +38,18 @@ class Pace:
         return self.volatility is not None and 4 * self.newest <= self.volatility
 
 
+def is_series(survey: Survey, pace: Pace) -> bool:
+    """Of a time in the key: whether it has enough steps, and the newest is a small part."""
+    times = nodes.select({"size": nodes.count_rows()}, survey.source())
+    time = nodes.column(pace.column)
+    times.group_by(time, copy=False)
+    times.select(nodes.named(time.copy(), "time"), copy=False)
+    newest = nodes.call("arg_max", nodes.column("size"), nodes.column("time"))
+    facts = nodes.select([exp.Count(this=nodes.column("time")), newest], "times")
+    ((steps, rows),) = survey.fetch(nodes.after(times, "times", facts))
+    return bool(steps >= _LEAST_TIMES and rows * _LEAST_TIMES <= survey.rows)
+
+
 def update_column(survey: Survey) -> str | None:
     return next(
         (n for n in _time_columns(survey) if naming.is_update(n) and _ages(survey, n)), None

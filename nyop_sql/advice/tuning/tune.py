@@ -125,5 +125,7 @@ def _notes(
         )
     elif tuned.sells_lowered and not tuned.min_charge + sum(r.prices[0] for r in tuned.rungs):
         yield "The lowest levels are free. A min_charge would stop that."
+    if spec.feed:
+        yield "Rent isn't counted. The feed's ask stays, and each product pays its share of that."
     if spec.scope_discount and spec.scopes != ():
         yield "Only buyers of the whole table are counted. A scope's prices follow the new list."
