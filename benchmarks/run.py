@@ -13,6 +13,7 @@ if __name__ == "__main__":
     import shop
     import solver
     import spark
+    import subscriptions
     import sync
     import tuning
 
@@ -20,7 +21,7 @@ if __name__ == "__main__":
     parser.add_argument("--spark", action="store_true", help="also run benchmarks/spark.py")
     options = parser.parse_args()
     flags = ["--quick"] * options.quick + ["--update-docs"] * options.update_docs
-    parts = [solver, delivery, refreshes, editions, shop, sync, ledger, tuning]
+    parts = [solver, delivery, refreshes, editions, subscriptions, shop, sync, ledger, tuning]
     parts += [spark] * options.spark
     reading.main(["--quick"] * options.quick)  # Its page also has the figures of another checkout.
     sys.exit(max(part.main(flags) for part in parts))

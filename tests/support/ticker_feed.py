@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import duckdb
 
-from nyop_sql import Market
+from nyop_sql import Market, NoOfferError
 from nyop_sql.service.actors import OPERATOR
 from nyop_sql.service.buyers import Buyers
 
@@ -47,7 +47,7 @@ class TickerFeed:
         self._tickers, self._salt, self._gaps, self._options = tickers, salt, gaps, {}
         folder.mkdir(exist_ok=True)
         self.price(**market)
-        self._overwrites = self._options["keys"].startswith(OVERWRITTEN)
+        self._overwrites = self._options["keys"].startswith('key = ["ticker"]')
         self.con.execute(f"CREATE TABLE truth AS {self._rows(1 - days, 0)}")
         self.publish()
 
@@ -97,6 +97,15 @@ class TickerFeed:
 
     def subscribe(self, bid, buyer="buyer-1", **wishes):
         return self.market.subscribe(bid, buyer, **{"now": at(self.day), **wishes})
+
+    def order_levels(self, order, levels, **wishes):
+        """The least bid for these levels, and for the top ones of the other criteria."""
+        tops = self.market.quote(1000, now=at(self.day), provider="acme").levels
+        least = {name: f"level:{min(top, levels.get(name, top))}" for name, top in tops.items()}
+        try:
+            return order("0.01", min=least, **wishes)
+        except NoOfferError as refusal:
+            return order(refusal.least_bid, min=least, **wishes)
 
     def refresh(self, order, **options):
         return self.market.deliver(order, refresh=True, **{"now": at(self.day), **options})
