@@ -75,6 +75,16 @@ class Feed:
         except nyop_sql.NoOfferError as refusal:
             return self.market.subscribe(refusal.least_bid, buyer, **wishes)
 
+    def correct_and_update(self) -> float:
+        """One in a hundred of yesterday's rows changes too."""
+        file = self.folder / "data" / f"{self.day - 1:05}.parquet"
+        rows = duckdb.read_parquet(str(file)).project(
+            "* REPLACE (value_0 + (random() < 0.01)::INT AS value_0)"
+        )
+        rows.write_parquet(str(self.folder / "corrected.parquet"))
+        (self.folder / "corrected.parquet").replace(file)
+        return self.update()
+
     def update(self) -> float:
         self.publish()
 
@@ -103,6 +113,7 @@ def measure(large: int, subscribers: int) -> str:
         small = Feed(Path(name, "small"), max(6, SMALL // tickers), tickers, TERMS[-2:-1])
         jobs = many.update, many.copy, big.update, small.update
         rounds = [[job() for job in jobs] for _ in range(ROUNDS)]
+        corrected = statistics.median(many.correct_and_update() for _ in range(3))
         assert many.orders[0].latest().rows == tickers * many.day
     every, copy, one, little = map(statistics.median, zip(*rounds, strict=True))
     lines = [
@@ -110,6 +121,11 @@ def measure(large: int, subscribers: int) -> str:
             f"{subscribers} subscribers on {len(TERMS)} terms",
             f"{every:.2f}",
             f"{every / copy:.2f} x a plain Parquet copy ({copy:.2f} s)",
+        ],
+        [
+            f"The same, and about {tickers // 100} rows corrected",
+            f"{corrected:.2f}",
+            f"{corrected / copy:.2f} x that copy",
         ],
         [
             "One subscriber",

@@ -44,6 +44,10 @@ def subscriptions(con: Connection, buyer: int | None = None) -> list[FeedHolding
     return _select(con, f"holdings WHERE {condition} ORDER BY purchase", buyer, buyer)
 
 
+def has_subscriptions(con: Connection) -> bool:
+    return bool(con.execute("SELECT 1 FROM holdings WHERE is_subscription LIMIT 1").fetchone())
+
+
 def save(con: Connection, holding: FeedHolding) -> None:
     sql = """
         INSERT OR REPLACE INTO holdings

@@ -21,6 +21,7 @@ from nyop_sql.sales.withdrawn import listed_layers
 from nyop_sql.service.actors import Actor
 from nyop_sql.spec.values import parse_duration
 from nyop_sql.support.atomic import flush
+from nyop_sql.support.times import to_micros
 
 _MARKED_AT_ONCE = 200
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -49,9 +50,9 @@ def prune(
     with ledger.reading() as con:
         own = set(owned_markets(con, market))
         in_use = events.orders_found_unchanged(con, now - min(age, now - _EPOCH))
-        in_use |= {
-            one.order for one in feed_holdings.subscriptions(con) if one.order and one.is_renewing
-        }
+        for one in feed_holdings.subscriptions(con):
+            if one.order and (one.is_renewing or one.paid_until >= to_micros(now, "UTC")):
+                in_use.add(one.order)
     products = _Products(ledger)
     found = products.read_new()
     old = [order for order in found if now - order.created > age and order.market_id in own]

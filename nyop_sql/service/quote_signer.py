@@ -103,6 +103,7 @@ def stock_of(snapshot: Snapshot, settings: Settings) -> str:
 def _essence(offer: OfferData) -> str:
     """With the same data, time and scope, these decide every cell and the charge."""
     terms = {name: (term["level"], term["target"]) for name, term in offer["terms"].items()}
-    named = ("provider", "currency", "charged", "untouched", "columns", "parent")
-    of_feed = ("scope", "paid_until", "max_rent") if "rent" in offer else ()
-    return digest(sorted(terms.items()), *map(offer.get, (*named, *of_feed)))
+    named = ("provider", "currency", "charged", "untouched", "columns")
+    # A feed's parent changes with each update, which changes nothing of the deal.
+    own = ("scope", "paid_until", "max_rent") if "rent" in offer else ("parent",)
+    return digest(sorted(terms.items()), *map(offer.get, (*named, *own)))

@@ -202,7 +202,7 @@ class _Run:
     def _paused(self, holding: FeedHolding, pause: Pause) -> FeedHolding:
         holding = self._save(holding, "subscription_paused", pause=pause)
         with self._ledger.reading() as con:
-            self._result["paused"].append(subscription_data(con, holding))
+            self._result["paused"].append(subscription_data(con, self._ledger, holding))
         return holding
 
     def _save(self, holding: FeedHolding, event: EventKind | None, **changes: Any) -> FeedHolding:

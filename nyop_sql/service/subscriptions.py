@@ -1,6 +1,7 @@
 """Subscriptions as they stand, and cancelling one."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from msgspec.structs import replace
@@ -14,6 +15,7 @@ from nyop_sql.errors import InputError
 from nyop_sql.pricing.money import amount
 from nyop_sql.sales import feed_holdings, orders
 from nyop_sql.sales.feed.updating import paid_until
+from nyop_sql.sales.ownership import Ownership
 from nyop_sql.sales.records import FeedHolding, OrderRecord, Review, Subscription, order_id
 from nyop_sql.service.actors import Actor
 from nyop_sql.service.purchases import find_order
@@ -50,7 +52,7 @@ def subscriptions_of(ledger: Ledger, actor: Actor) -> Subscriptions:
         elif not actor.is_operator:
             buyers = [actor.account.id]
         found = [one for buyer in buyers for one in feed_holdings.subscriptions(con, buyer)]
-        return Subscriptions(subscription_data(con, one) for one in found)
+        return Subscriptions(subscription_data(con, ledger, one) for one in found)
 
 
 def subscription_of(ledger: Ledger, actor: Actor, name: str | int) -> SubscriptionData | None:
@@ -58,7 +60,7 @@ def subscription_of(ledger: Ledger, actor: Actor, name: str | int) -> Subscripti
     with ledger.reading() as con:
         holding = feed_holdings.find(con, order.purchase)
         is_one = holding and holding.order and holding.subscription
-        return subscription_data(con, holding) if holding and is_one else None
+        return subscription_data(con, ledger, holding) if holding and is_one else None
 
 
 def cancel(ledger: Ledger, actor: Actor, name: str | int) -> SubscriptionData:
@@ -72,7 +74,7 @@ def cancel(ledger: Ledger, actor: Actor, name: str | int) -> SubscriptionData:
             cancelled = replace(holding.subscription, is_cancelled=True, pause=None)
             feed_holdings.save(con, holding := replace(holding, subscription=cancelled))
             events.record(con, "subscription_cancelled", str(actor), order=holding.order)
-        return subscription_data(con, holding)
+        return subscription_data(con, ledger, holding)
 
 
 def no_subscription(order: str) -> InputError:
@@ -87,16 +89,21 @@ def shortfall(con: Connection, order: OrderRecord, cents: int) -> int:
     return 0 if buyer.currency is None else accounts.shortfall(con, buyer, cents, order.currency)
 
 
-def subscription_data(con: Connection, holding: FeedHolding) -> SubscriptionData:
+def subscription_data(con: Connection, ledger: Ledger, holding: FeedHolding) -> SubscriptionData:
     own, order = holding.subscription, orders.get(con, holding.order or 0)
     assert own is not None
     review = own.review or Review("", parse_cents(order.offer["rent"], "The rent"))
+    market = None
+    with suppress(InputError):  # Two files claim it.
+        market = Ownership(con, ledger.state.path.parent).owner(order.market_id)
+    if market is None and order.market and not ledger.state.is_example:
+        review = replace(review, problem="Its market is gone. Ask the seller.")
     until = from_micros(paid_until(holding, order)).isoformat()
     lacking = shortfall(con, order, review.rent)
     return {
         "order": order_id(holding.purchase),
         "latest": order.id,
-        "market": order.market.removesuffix(".toml"),
+        "market": (market or order.market).removesuffix(".toml"),
         "buyer": order.buyer,
         "provider": order.provider,
         "currency": order.currency,

@@ -6,9 +6,11 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from nyop_sql.books.database import Ledger
 from nyop_sql.errors import NyopError
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.providers.prepare import prepare
+from nyop_sql.sales import feed_holdings
 from nyop_sql.sales.shrinking import tell_seller
 from nyop_sql.service.markets import MarketFile, Markets
 from nyop_sql.service.renewals import Renewed, renew_due
@@ -22,7 +24,7 @@ _log = logging.getLogger("nyop_sql.shop")
 
 
 @contextmanager
-def watching(markets: Markets) -> Iterator[None]:
+def watching(markets: Markets, ledger: Ledger) -> Iterator[None]:
     stop = threading.Event()
 
     def watch() -> None:
@@ -30,8 +32,9 @@ def watching(markets: Markets) -> Iterator[None]:
         while not stop.wait(pause):
             start = time.monotonic()
             with suppress(OSError, KeyboardInterrupt):
+                is_subscribed = _has_subscriptions(ledger)
                 for file in (one for one in markets.all() if not stop.is_set()):
-                    _look(file)
+                    _look(file, is_subscribed)
             spent = time.monotonic() - start
             pause = min(_LONGEST_PAUSE_SECONDS, max(PAUSE_SECONDS, _PAUSES_PER_WORK * spent))
 
@@ -47,8 +50,15 @@ def watching(markets: Markets) -> Iterator[None]:
             thread.join(PAUSE_SECONDS)
 
 
-def _look(file: MarketFile) -> None:
-    if not file.may_have_editions:
+def _has_subscriptions(ledger: Ledger) -> bool:
+    with suppress(NyopError), ledger.reading() as con:  # Every sale tells of a damaged ledger.
+        return feed_holdings.has_subscriptions(con)
+    return False
+
+
+def _look(file: MarketFile, is_subscribed: bool) -> None:
+    """With subscriptions it opens every market, as one may have lost its feed."""
+    if not (file.may_have_editions or is_subscribed):
         return
     with suppress(NyopError), file.guarded():  # It is in the log.
         market, is_new = file.market, False
@@ -59,7 +69,7 @@ def _look(file: MarketFile) -> None:
                     if not head.held:
                         number = head.edition.number
                         _log.info("In %s, edition %d of %s is on sale.", file.name, number, name)
-        if any(provider.spec.feed for provider in market.providers.values()):
+        if is_subscribed:
             _report(market, renew_due(market))
         if is_new:
             with suppress(NyopError):

@@ -88,7 +88,7 @@ def days_between(earlier, later):
     return (last - first) / timedelta(days=1)
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "seed"), CASES)
 def test_no_orders_on_one_edition_beat_the_guarantee(tmp_path, name, seed):
     feed, draw = open_feed(tmp_path, name), random.Random(seed)
@@ -159,6 +159,7 @@ def test_steps_cost_no_more_than_the_last_product_and_its_rent(tmp_path, name, s
     assert name == "depth" or (last.levels == at_once.levels and paid >= last.price)
 
 
+@pytest.mark.slow
 def test_rows_bought_apart_get_no_further_values_for_nothing(tmp_path):
     """One sample is built from scopes of a few records, so that it isn't the other's."""
     feed = TickerFeed(tmp_path, days=4, criteria="rows = 9\ncompleteness = 1")
@@ -188,7 +189,7 @@ def test_a_held_start_raises_the_depth_of_whatever_is_added(tmp_path):
 
 def test_rent_below_half_a_cent_adds_up(tmp_path):
     feed = TickerFeed(tmp_path, days=40)
-    order = feed.buy(10, where=tickers(0))
+    order = feed.buy(12, where=tickers(0))
     for hour in range(1, 7):
         feed.day = hour / 24
         feed.con.execute(

@@ -147,7 +147,7 @@ class Merger:
             """Data beyond a longer history, which would come with all the history that is held."""
             better = map(registry.get, levels.better_than(one.terms))
             is_more = any(c.shows_in_values and not c.has_start for c in better)
-            return is_more or request.where != one.terms.scope or start != one.terms.start
+            return is_more or prices.data.rows > one.records or start != one.terms.start
 
         if start is not None and any(map(gains, kept)):
             levels.cover_start(start)

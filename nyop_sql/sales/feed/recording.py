@@ -49,16 +49,15 @@ class FeedChange:
     @property
     def changes_nothing_paid(self) -> bool:
         """Whether the holding would be paid for, and would renew, just as it does."""
-
-        def standing(one: FeedHolding) -> object:
-            own = one.subscription
-            state = own and (own.bid, own.is_cancelled, own.pause)
-            return one.paid_by, one.paid_until, one.spare, one.is_separate, state
-
-        return [*map(standing, self.replaced)] == [standing(self.holding)]
+        return [*map(_standing, self.replaced)] == [_standing(self.holding)]
 
     def is_overtaken(self, con: Connection, market: MarketContext, buyer: int) -> bool:
-        return self.candidates.find(con, market, buyer) != self.seen
+        """Updates don't count, or a busy feed would block a slow sale. The next one catches up."""
+        found = self.candidates.find(con, market, buyer)
+        now, then = (
+            {x.purchase: (x.refunded, _standing(x)) for x in y} for y in (found, self.seen)
+        )
+        return now != then
 
     def record(self, con: Connection, number: int) -> None:
         own = self.holding
@@ -67,6 +66,12 @@ class FeedChange:
             feed_holdings.save(con, replace(merged, order=None, merged_into=purchase))
         paid_by = own.paid_by or number
         feed_holdings.save(con, replace(own, purchase=purchase, order=number, paid_by=paid_by))
+
+
+def _standing(holding: FeedHolding) -> object:
+    own = holding.subscription
+    state = own and (own.bid, own.is_cancelled, own.pause)
+    return holding.paid_by, holding.paid_until, holding.spare, holding.is_separate, state
 
 
 def _holding(con: Connection, purchase: int) -> FeedHolding | None:

@@ -94,10 +94,13 @@ class FeedSale:
         candidates = Candidates(
             latest.provider, latest.purchase, request.is_separate or request.renews
         )
-        seen, ((holding, order), *others) = _holdings(market, latest.buyer_id, candidates)
+        seen, found = _holdings(market, latest.buyer_id, candidates)
+        if not found:
+            raise own.impossible("it has just been refunded")
+        (holding, order), *others = found
         products.check_not_pruned(order, market.state.sales)
         now = own.competition(request, as_of).data[latest.provider].now
-        merger = Merger(market, own.snapshots, request, _latest_time(market, request, now, others))
+        merger = Merger(market, own.snapshots, request, _latest_time(market, request, now, found))
         try:
             named = merger.valued(holding, order)
             offer = None if request.bid is None else _upgrade(merger, named)
@@ -284,7 +287,7 @@ def _holdings(
 
 
 def _latest_time(market: MarketContext, request: Request, now: int, others: _Found) -> int:
-    """A clock that was set back a little must not keep a holding from being credited."""
+    """An update since the quote, or a clock that was set back a little, must take nothing away."""
     if request.now or market.settings.now:
         return now
     times = (sold_as_of(order) for _, order in others)

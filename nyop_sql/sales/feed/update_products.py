@@ -62,10 +62,13 @@ class UpdateWriter:
         self._engine, self._scratch, self._sales = engine, scratch, products.sales_of(scratch)
         self._names = count()
         self._by_checksum: dict[str, SharedFile] = {}
+        self._corrected: dict[tuple[str, ...], Changes] = {}
+        """For the terms of the last `additions`, by the checksums of what a buyer holds."""
         self._merged: dict[tuple[str, ...], SharedFile] = {}
 
     def additions(self, update: Update, like: StoredProduct, changes: Path, step: int) -> Changes:
         """The new records, for all buyers on these terms."""
+        self._corrected.clear()
         marks = {IS_REMOVED: exp.false(), STEP: nodes.number(step)}
         rows = update.additions(nodes.parquet(changes))
         file = self._write(rows.select(*(nodes.named(v, n) for n, v in marks.items()), copy=False))
@@ -80,8 +83,17 @@ class UpdateWriter:
         self, update: Update, order: OrderRecord, changes: Path, new: Changes
     ) -> Changes:
         """Also what is corrected or removed of the records that this order holds."""
-        product, own = order.product, products.stored_steps(order, self._sales)[0].folder
-        held, pairs = products.records_query(product, own, self._sales), self._path()
+        chain = products.stored_steps(order, self._sales)
+        cells = tuple(one.checksums.get(CHANGES) or one.checksums[RECORDS] for one in chain)
+        if (known := self._corrected.get(cells)) is None:
+            known = self._corrections(update, order.product, chain[0].folder, changes, new)
+            self._corrected[cells] = known
+        return known
+
+    def _corrections(
+        self, update: Update, product: StoredProduct, folder: Path, changes: Path, new: Changes
+    ) -> Changes:
+        held, pairs = products.records_query(product, folder, self._sales), self._path()
         found = update.corrections(nodes.parquet(changes), held, IS_REMOVED)
         ((touched,),) = self._engine.run(nodes.copy_to(found, pairs, format="parquet"))
         if not touched:

@@ -43,6 +43,8 @@ from nyop_sql.support.times import SECOND, from_micros, to_micros
 
 Fail = Callable[[FeedHolding, Exception], None]
 
+# Or rows whose times lie seconds apart would each make an order, as the delay releases them.
+_LONGEST_WAIT = 900 * SECOND
 _AS_PAID = ("rent", "value", "paid_until", "subscribed", "max_rent", "spare_credit", "licence")
 
 
@@ -111,12 +113,15 @@ class Updater:
             if not number:
                 return None
             to = Position(number, times[number], min(self._now, times[number + 1] - 1))
+        is_last = to.now < self._now
         if to.edition_time < own.edition_time or to.now < own.now:
             return None
         delay = round(
             max(fact(t, "delay_seconds") or 0 for t in order.offer["terms"].values()) * SECOND
         )
         if (to.edition, to.edition_time) == (own.edition, own.edition_time):
+            if not is_last and to.now - own.now < min(_LONGEST_WAIT, delay // 10):
+                return None
             first = self._versions.next_release(own.now - delay)
             if first is None or first > to.now - delay:
                 return None

@@ -64,5 +64,5 @@ async def _running(app: FastAPI) -> AsyncIterator[None]:
     # Requests that wait in the queues of sales and files must leave threads for the rest.
     waiting = 2 * (RUNNING_JOBS + WAITING_JOBS)
     to_thread.current_default_thread_limiter().total_tokens = waiting + _FREE_THREADS
-    with watching(app.state.shop.markets):
+    with watching(app.state.shop.markets, app.state.shop.ledger):
         yield
