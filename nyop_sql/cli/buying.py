@@ -66,6 +66,9 @@ def quote(
     place: MarketOptions,
     data: FileOptions,
     remote: ShopOptions,
+    subscribe: Annotated[
+        bool, Option("--subscribe", help="Of a feed: the bid is for each period.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Show what a bid buys, without the data.
@@ -75,8 +78,9 @@ def quote(
       nyop-sql quote --bid 1000 --json
       nyop-sql quote --bid 700 --rank timeliness,columns --min support=tier:1
       nyop-sql quote --shop https://shop.example.com --market prices --bid 50 --scope ticker=A,B
+      nyop-sql quote --bid 150 --subscribe
     """
-    wishes = remote.wishes(buyer)
+    wishes = {**remote.wishes(buyer), "subscribe": subscribe}
     if remote.shop is not None:
         show(remote.market(place, data).quote(bid, **wishes), as_json)
         return

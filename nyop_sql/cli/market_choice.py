@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import nyop_sql
 from nyop_sql.books.database import LEDGER_FILE
@@ -13,6 +13,9 @@ from nyop_sql.cli.output import tell
 from nyop_sql.cli.progress import progress
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.spec.keys import fold, items
+
+if TYPE_CHECKING:
+    from nyop_sql.spec.offer import SubscriptionData
 
 Needs = Literal["data", "orders", "ledger"]
 """`orders` are one market's, which may have been sold without a file. `ledger` is the folder's."""
@@ -58,6 +61,13 @@ def open_market(
         return Market(con, state=".nyop")
     tell(f"No {MARKET_FILE} here, so this is the bundled weather example.")
     return Market.example("weather", con)
+
+
+def subscription_at(market: "nyop_sql.Market", latest: str) -> "SubscriptionData | None":
+    """The subscription whose newest order this is."""
+    if (order := market.order(latest)).rent is None:
+        return None
+    return next((one for one in market.subscriptions(order.buyer) if one["latest"] == latest), None)
 
 
 def open_connection(options: MarketOptions) -> object:

@@ -1,14 +1,13 @@
 """The commands that sell."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 import nyop_sql
-from nyop_sql.cli import options
-from nyop_sql.cli.market_choice import open_market, working
+from nyop_sql.cli import options, ordering
+from nyop_sql.cli.market_choice import open_market, subscription_at, working
 from nyop_sql.cli.options import (
     AsJson,
     Bid,
@@ -18,52 +17,14 @@ from nyop_sql.cli.options import (
     OrderId,
     option,
 )
-from nyop_sql.cli.output import show, show_or_save, tell
-from nyop_sql.cli.remote import ShopOption, ShopOptions, shop_wishes
+from nyop_sql.cli.ordering import FollowUpOptions, SaleOptions, show_delivery
+from nyop_sql.cli.output import show, show_or_save
+from nyop_sql.cli.remote import ShopOption, ShopOptions
+from nyop_sql.delivery.sync.notices import Notices
 from nyop_sql.errors import InputError
 
 if TYPE_CHECKING:
     from nyop_sql.client.orders import ShopOrder
-    from nyop_sql.service.order_results import Order
-
-
-@dataclass(frozen=True)
-class SaleOptions:
-    """Where an order goes."""
-
-    output: Annotated[Path, options.output(f"Deliver to {options.FORMATS}.")]
-    idempotency_key: Annotated[
-        str | None, option("A retry with this key is the same order.", "KEY", "--idempotency-key")
-    ] = None
-    escape_formulas: options.EscapeFormulas = False
-
-
-@dataclass(frozen=True)
-class FollowUpOptions(SaleOptions):
-    """Where an order that builds on another goes, unless only its charge is wanted."""
-
-    output: Annotated[Path | None, options.output(f"Deliver to {options.FORMATS}.")] = None  # type: ignore[assignment]
-    dry_run: Annotated[
-        bool, Option("--dry-run", help="Show the charge, and order and write nothing.")
-    ] = False
-    max_charge: Annotated[
-        str | None,
-        option("Above this charge, order nothing and exit with 3.", "AMOUNT", "--max-charge"),
-    ] = None
-    accept_terms: Annotated[
-        bool, Option("--accept-terms", help="Take today's terms of use in place of the order's.")
-    ] = False
-
-    def __post_init__(self) -> None:
-        if self.output is None and not self.dry_run:
-            raise InputError("Missing option '--output'. Add -o FILE, or --dry-run for the charge.")
-
-    def for_shop(self) -> dict[str, Any]:
-        """There a dry run is a quote."""
-        return {name: value for name, value in vars(self).items() if name != "dry_run"}
-
-    def for_quote(self) -> dict[str, Any]:
-        return {"max_charge": self.max_charge, "accept_terms": self.accept_terms}
 
 
 def buy(
@@ -73,7 +34,8 @@ def buy(
     place: MarketOptions,
     data: FileOptions,
     remote: ShopOptions,
-    name: Annotated[str | None, option("Who is charged.", "NAME", "--buyer")] = None,
+    name: ordering.Payer = None,
+    separate: ordering.Separate = False,
     as_json: AsJson = False,
 ) -> None:
     """Record an order, and deliver it with a contract.
@@ -81,22 +43,17 @@ def buy(
     The charge is recorded in the ledger under .nyop/, and taken from the buyer's account if there
     is one. In a shop, your token says who you are, and buying accepts the market's terms.
 
+    Of a feed, what the buyer holds is credited, and merged into the new order.
+
     \b
     Examples:
       nyop-sql buy --buyer buyer-1 --bid 600 -o product.parquet
       nyop-sql buy --buyer buyer-1 --bid 600 -o product.csv --idempotency-key invoice-17 --json
+      nyop-sql buy --buyer buyer-1 --bid 600 --dry-run
       nyop-sql buy --shop https://shop.example.com --market prices --bid 600 -o product.parquet
     """
-    if remote.shop is not None:
-        wishes = remote.wishes(buyer)
-        quote = remote.market(place, data, buyer=name).quote(bid, counts=False, **wishes)
-        _show_delivery(quote.buy(**vars(to)), to.output, as_json)
-        return
-    if name is None:
-        raise InputError("Missing option '--buyer'. Add the name of who is charged.")
-    with working("Selling", place, data) as market:
-        order = market.buy(bid, name, **vars(to), **remote.wishes(buyer))
-    _show_delivery(order, to.output, as_json)
+    to.need_output()
+    ordering.purchase(bid, name, to, buyer, place, data, remote, as_json, separate=separate)
 
 
 def orders(
@@ -133,7 +90,7 @@ def deliver(
     remote: ShopOption,
     refresh: Annotated[
         bool,
-        Option("--refresh", help="Sell today's data on the same terms, charged by what changed."),
+        Option("--refresh", help="Sell today's data on the same terms."),
     ] = False,
     changes: Annotated[
         bool,
@@ -151,7 +108,8 @@ def deliver(
     """Deliver an order again, or sell an update of it.
 
     Without --refresh it gives the cells that were sold, whatever has changed since, and charges
-    nothing.
+    nothing. A refresh is charged by the share of rows that changed. Of a feed, it costs the rent
+    for the time that isn't paid yet, and at most the price. A subscriber needs only --latest.
 
     \b
     Examples:
@@ -168,39 +126,47 @@ def deliver(
     with working("Delivering", place, data, needs="orders" if refresh else "ledger") as market:
         order = market.order(order).latest().id if latest else order
         delivered = market.deliver(order, refresh=refresh, changes=changes, now=now, **vars(to))
-    _show_delivery(delivered, to.output, as_json)
+    if latest:
+        Notices().tell(subscription_at(market, order))
+    show_delivery(delivered, to.output, as_json)
 
 
 def upgrade(
     order: OrderId,
-    bid: Annotated[str, option("The new total, with what is paid already.", "AMOUNT", "--bid")],
+    bid: Annotated[str, option("The new price in all, not a rent.", "AMOUNT", "--bid")],
     to: FollowUpOptions,
     buyer: BuyerOptions,
     place: MarketOptions,
     data: FileOptions,
-    remote: ShopOption,
+    remote: ShopOptions,
+    separate: ordering.Separate = False,
     as_json: AsJson = False,
 ) -> None:
     """Sell a better product for the difference in price.
 
-    No criterion is lowered, and the buyer keeps every true cell. The provider and the scope stay
-    the order's, and so do the weights unless you give new ones.
+    No criterion is lowered, and the buyer keeps every true cell. The provider stays the order's,
+    and so do the weights unless you give new ones. What was paid is credited against the bid.
+
+    Only a feed's scope can change: --where, or --scope, adds records to those that are held. A
+    feed's upgrade also charges the rent that is due, and a subscription goes on at the new terms.
 
     \b
-    Example:
+    Examples:
       nyop-sql upgrade order-1 --bid 1000 -o better.parquet
+      nyop-sql upgrade order-1 --bid 400 --where "ticker IN ('A', 'B')" --dry-run
+      nyop-sql upgrade order-1 --shop https://shop.example.com --bid 400 --scope ticker=B -o b.csv
     """
+    wishes = {**remote.wishes(buyer), "separate": separate}
     if remote.shop is not None:
-        wishes = shop_wishes(buyer)
         bought = remote.open(place, data, provider=wishes.pop("provider")).order(order)
         if to.dry_run:
             show(bought.quote_upgrade(bid, **to.for_quote(), **wishes), as_json)
         else:
-            _show_delivery(bought.upgrade(bid, **to.for_shop(), **wishes), to.output, as_json)
+            show_delivery(bought.upgrade(bid, **to.for_shop(), **wishes), to.output, as_json)
         return
     with working("Selling", place, data, needs="orders") as market:
-        upgraded = market.upgrade(order, bid, **vars(to), **buyer.wishes())
-    _show_delivery(upgraded, to.output, as_json)
+        upgraded = market.upgrade(order, bid, **vars(to), **wishes)
+    show_delivery(upgraded, to.output, as_json)
 
 
 def _deliver_from_shop(
@@ -209,22 +175,14 @@ def _deliver_from_shop(
     if refresh and to.dry_run:
         show(order.quote_refresh(**to.for_quote()), as_json)
     elif refresh:
-        _show_delivery(order.refresh(**to.for_shop(), changes=changes), to.output, as_json)
+        show_delivery(order.refresh(**to.for_shop(), changes=changes), to.output, as_json)
     elif to.output is None or to.dry_run or to.idempotency_key is not None:
         raise InputError("--dry-run and --idempotency-key go with --refresh. Add it, or drop them.")
     elif to.max_charge is not None or to.accept_terms:
         raise InputError("--max-charge and --accept-terms go with --refresh. Add it, or drop them.")
     else:
         order.download(to.output, escape_formulas=to.escape_formulas, changes=changes)
-        _show_delivery(order, to.output, as_json)
-
-
-def _show_delivery(order: "Order | ShopOrder", output: Path | None, as_json: bool) -> None:
-    if order.contract and order.unchanged:
-        tell(f"{output} is up to date, with {order.contract.name} beside it.")
-    elif order.contract:
-        tell(f"Wrote {output}, and {order.contract.name} beside it.")
-    show(order, as_json)
+        show_delivery(order, to.output, as_json)
 
 
 def verify(

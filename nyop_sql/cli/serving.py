@@ -23,7 +23,7 @@ def serve(
         Path | None, Argument(metavar="FOLDER", help="Where the market files are. Default: here.")
     ] = None,
     example: Annotated[
-        str | None, option("A bundled market, with a demo buyer.", "NAME", "--example")
+        str | None, option("A demo shop: ticker, weather or weather-market.", "NAME", "--example")
     ] = None,
     host: Annotated[
         str, option("The address to listen on. Default: 127.0.0.1.", "HOST", "--host")
@@ -48,10 +48,12 @@ def serve(
 ) -> None:
     """Run a shop that sells a folder's markets to buyers anywhere.
 
-    It needs the extra `serve`. Buyers get accounts from `nyop-sql buyers add`.
+    It needs the extra `serve`. Buyers get accounts from `nyop-sql buyers add`. While it runs, it
+    makes each feed's editions, and renews and updates the subscriptions.
 
     \b
     Examples:
+      nyop-sql serve --example ticker
       nyop-sql serve --example weather-market
       nyop-sql serve markets --workers 2 --public-url https://shop.example.com
     """

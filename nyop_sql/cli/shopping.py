@@ -38,7 +38,7 @@ def account(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show your balance and statement in a shop.
+    """Show your balance, statement and subscriptions in a shop.
 
     \b
     Examples:

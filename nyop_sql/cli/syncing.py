@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from nyop_sql.cli.market_choice import open_market
+from nyop_sql.cli.market_choice import open_market, subscription_at
 from nyop_sql.cli.options import AsJson, MarketOptions, OrderId, option
 from nyop_sql.cli.output import show, tell
 from nyop_sql.cli.remote import ShopOption
+from nyop_sql.delivery.sync.notices import Notices
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.spec.values import parse_duration
 from nyop_sql.support.times import SECOND
@@ -42,6 +43,7 @@ def sync(
     """Keep a table in your DuckDB file equal to a purchase's latest version.
 
     It never spends. Each update is one transaction, so after any interruption, run it again.
+    It tells a subscriber what needs their attention, such as a higher rent or a low balance.
 
     \b
     Examples:
@@ -56,13 +58,21 @@ def sync(
     if not 0 < pause <= _LONGEST_PAUSE_SECONDS:
         raise InputError(f"--every is {every}. Use a time above 0 and up to a year, such as 1m.")
     database = DatabaseFile(into)
-    seller = open_market(place, needs="ledger") if remote.shop is None else remote.open(place)
+    market = open_market(place, needs="ledger") if remote.shop is None else None
+    seller, notices = market or remote.open(place), Notices()
     # Looked up with the first sync, so that --follow also waits for a shop that is down now.
     bought = cache(lambda: seller.order(order))
+
+    def once() -> "Synced":
+        synced = bought().sync(database, table)
+        if market:  # A shop's order tells them itself.
+            notices.tell(subscription_at(market, synced.order))
+        return synced
+
     if follow:
-        _follow(lambda: bought().sync(database, table), pause, as_json)
+        _follow(once, pause, as_json)
     else:
-        show(bought().sync(database, table), as_json)
+        show(once(), as_json)
 
 
 def _follow(once: Callable[[], "Synced"], pause: float, as_json: bool) -> None:

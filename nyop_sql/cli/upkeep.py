@@ -69,8 +69,9 @@ def ingest(
 ) -> None:
     """Store what has changed in the data as a new edition.
 
-    It does so for each provider with `ingest = true` or `checks`. If the new state fails a check,
-    it is held, the last edition stays on sale, and the exit status is 1.
+    It does so for each provider with `feed`, `ingest = true` or `checks`. If the new state fails a
+    check, it is held, the last edition stays on sale, and the exit status is 1. It charges nobody:
+    subscribers get the edition from `serve` or `renew`, which also make one when it is due.
 
     \b
     Examples:

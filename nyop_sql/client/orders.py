@@ -3,6 +3,7 @@
 import atexit
 import shutil
 import tempfile
+from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
@@ -12,12 +13,15 @@ import duckdb
 
 from nyop_sql.client import wording
 from nyop_sql.client.download import checked_output, download
+from nyop_sql.client.subscriptions import ShopSubscription, if_found
 from nyop_sql.client.transport import ShopError, Transport, segment
 from nyop_sql.client.updates import ShopSource
 from nyop_sql.client.wishes import as_body
 from nyop_sql.delivery.frames import to_pandas, to_polars
+from nyop_sql.delivery.sync.notices import Notices
 from nyop_sql.delivery.sync.syncing import Into, Synced, sync
 from nyop_sql.delivery.target import Output
+from nyop_sql.display import feeds
 from nyop_sql.display.blocks import Block, Heading
 from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError, NoOfferError, NyopError
@@ -54,6 +58,13 @@ class _Offer(Result):
         """It is a refresh that finds nothing to change, and so makes no order."""
         self.kind: str = data.get("kind", "buy")
         self.parent: str | None = data.get("parent")
+        self.label: str = feeds.order_label({"kind": self.kind, **data})
+        """The kind, or for a feed `subscription`, `renewal` or `update`."""
+        self.rent = Decimal(data["rent"]) if "rent" in data else None
+        """Of a feed: what it costs to keep these terms current for one period."""
+        until = data.get("paid_until")
+        self.paid_until = datetime.fromisoformat(until) if until else None
+        """Of a feed: editions up to this time are paid for."""
 
     def to_dict(self) -> dict[str, Any]:
         """The shop's JSON."""
@@ -96,12 +107,10 @@ class ShopQuote(_Offer):
         return _delivered(ShopOrder(self._shop, data), output, escape_formulas, changes)
 
     def _blocks(self) -> list[Block]:
-        what = f"a bid of {wording.money(str(self.bid), self.currency)}"
-        if self.parent:
-            what = f"{'an upgrade' if self.kind == 'upgrade' else 'a refresh'} of {self.parent}"
-        more = f" The next better offer costs {self.next_bid:,}." if self.next_bid else ""
+        period = " a period" * bool(self._json.get("subscribed"))
+        more = f" The next better offer costs {self.next_bid:,}{period}." if self.next_bid else ""
         return [
-            Heading(f"For {what}, {self.provider} offers this:"),
+            Heading(f"For {wording.quoted(self._json)}, {self.provider} offers this:"),
             *wording.offer_blocks(self._json),
             f"Nothing was ordered. You would pay {self.charged:,} {self.currency}.{more}",
             *([unchanged_notice(self.parent)] if self.unchanged else []),
@@ -125,6 +134,7 @@ class ShopOrder(_Offer):
         self.file: Path | None = None
         self.contract: Path | None = None
         self._parquet: Path | None = None
+        self._notices = Notices()
 
     def download(
         self, output: Output, *, escape_formulas: bool = False, changes: bool = False
@@ -157,12 +167,60 @@ class ShopOrder(_Offer):
         return to_polars(self.relation())
 
     def latest(self) -> "ShopOrder":
-        """The newest version of this purchase that is paid for. This is free."""
-        return ShopOrder(self._shop, self._shop.json(f"/orders/{segment(self.id)}?version=latest"))
+        """The newest version of this purchase that is paid for. This is free.
+
+        Like `sync`, it logs each of a subscription's notices once.
+        """
+        order = ShopOrder(self._shop, self._shop.json(f"/orders/{segment(self.id)}?version=latest"))
+        self._tell_notices(order.id)
+        return order
 
     def sync(self, con: Into, table: str) -> Synced:
         """Make a table on your connection equal to the `latest` version. This is free."""
-        return sync(ShopSource(self._shop, self.id), con, table)
+        synced = sync(ShopSource(self._shop, self.id), con, table)
+        self._tell_notices(synced.order)
+        return synced
+
+    def _tell_notices(self, latest: str) -> None:
+        if self.rent is not None:
+            with suppress(ShopError):  # The data has come, and the next call tells them.
+                self._notices.tell(if_found(self._shop, f"/orders/{segment(latest)}/subscription"))
+
+    def unsubscribe(self) -> ShopSubscription:
+        """Stop the renewals. The subscription runs to the end of what is paid."""
+        path = f"/orders/{segment(self.id)}/subscription"
+        return ShopSubscription(self._shop.json(path, method="DELETE"))
+
+    def quote_resume(
+        self,
+        bid: Amount | None = None,
+        *,
+        max_charge: Amount | None = None,
+        accept_terms: bool = False,
+    ) -> ShopQuote:
+        """What it costs to let the subscription go on. `bid` is a new one for each period."""
+        body = {"renew": True} if bid is None else {"renew": True, "bid": bid}
+        return self._quote(body, max_charge, accept_terms)
+
+    def resume(
+        self,
+        bid: Amount | None = None,
+        *,
+        max_charge: Amount | None = None,
+        accept_terms: bool = False,
+        idempotency_key: str | None = None,
+    ) -> "ShopOrder":
+        """`quote_resume` and `buy` in one: agree to arrears, a new bid or a new licence."""
+        try:
+            quote = self.quote_resume(bid, max_charge=max_charge, accept_terms=accept_terms)
+        except NoOfferError:
+            # Since a first attempt was charged, the rent or the terms may have moved on.
+            first = self._keyed(idempotency_key, "refresh")
+            agreed = first.to_dict()["max_rent"] if first and first.label == "renewal" else None
+            if first and agreed and (bid is None or Decimal(agreed) == _amount(bid)):
+                return first
+            raise
+        return quote.buy(idempotency_key=idempotency_key)
 
     def quote_upgrade(
         self,
@@ -172,13 +230,13 @@ class ShopOrder(_Offer):
         accept_terms: bool = False,
         **wishes: Unpack[Wishes],
     ) -> ShopQuote:
-        """A better product for the new total `bid`."""
+        """A better product for the new total `bid`. Of a feed, `scope` adds records."""
         return self._quote({"bid": bid, **as_body(wishes)}, max_charge, accept_terms)
 
     def quote_refresh(
         self, *, max_charge: Amount | None = None, accept_terms: bool = False
     ) -> ShopQuote:
-        """Today's data on the same terms, charged by the share of rows that are new or changed.
+        """Today's data on the same terms, charged by the rows that differ or by a feed's rent.
 
         A charge above `max_charge` raises `NoOfferError`. The licence stays the order's, unless
         you `accept_terms`.

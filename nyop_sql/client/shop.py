@@ -11,16 +11,17 @@ from nyop_sql.books.periods import When
 from nyop_sql.client import wording
 from nyop_sql.client.download import checked_output
 from nyop_sql.client.orders import ShopOrder, ShopQuote
+from nyop_sql.client.subscriptions import Account, ShopSubscription, if_found
 from nyop_sql.client.transport import TOKEN_VARIABLE, Transport, segment
 from nyop_sql.client.wishes import as_body, with_dates
 from nyop_sql.delivery.frames import to_pandas
 from nyop_sql.delivery.target import Output
 from nyop_sql.delivery.writers import write_query
+from nyop_sql.display import feeds
 from nyop_sql.display.blocks import Block
 from nyop_sql.display.result import Result
 from nyop_sql.offers.request import Amount, Wishes
 from nyop_sql.results import plot
-from nyop_sql.service.statements import Statement
 from nyop_sql.support import connections, nodes
 from nyop_sql.support.atomic import replacing
 
@@ -110,6 +111,23 @@ class ShopMarket(Result):
         body = {"bid": bid, "counts": counts, **as_body(wishes)}
         return ShopQuote(self._shop, self._shop.json(f"{self._path}/quotes", body))
 
+    def subscribe(
+        self,
+        bid: Amount,
+        output: Output | None = None,
+        *,
+        idempotency_key: str | None = None,
+        escape_formulas: bool = False,
+        **wishes: Unpack[Wishes],
+    ) -> ShopOrder:
+        """`quote(bid, subscribe=True)` and `buy` in one. The bid is for each of a feed's periods.
+
+        The first charge also has the product's price.
+        """
+        wishes["subscribe"] = True
+        quote = self.quote(bid, counts=False, **wishes)
+        return quote.buy(output, idempotency_key=idempotency_key, escape_formulas=escape_formulas)
+
     def compare(self, bid: Amount, **wishes: Unpack[Wishes]) -> Listing[ShopQuote]:
         """Each provider's best offer, the best first."""
         answer = self._shop.json(f"{self._path}/comparisons", {"bid": bid, **as_body(wishes)})
@@ -156,8 +174,16 @@ class Shop:
     def order(self, order: str | int) -> ShopOrder:
         return ShopOrder(self._shop, self._shop.json(f"/orders/{segment(order)}"))
 
-    def account(self, *, since: When = None, until: When = None) -> Statement:
-        return Statement(self._shop.json(with_dates("/account", since, until)))
+    def subscriptions(self) -> Listing[ShopSubscription]:
+        """Yours, each with its state and what you should know or do."""
+        found = if_found(self._shop, "/subscriptions") or []
+        return Listing(map(ShopSubscription, found), found, feeds.subscription_blocks)
+
+    def account(self, *, since: When = None, until: When = None) -> Account:
+        account = Account(self._shop.json(with_dates("/account", since, until)))
+        if found := self.subscriptions():
+            account["subscriptions"] = list(found)
+        return account
 
     def save_profile(self, output: Output) -> Path:
         """Write a Delta Sharing profile, whose token can read your purchases but not spend."""

@@ -62,11 +62,17 @@ class Transport:
         proxies = urllib.request.ProxyHandler({} if is_local else None)
         self._opener = urllib.request.build_opener(proxies, _NoRedirects)
 
-    def json(self, path: str, body: object = None, headers: Mapping[str, str] | None = None) -> Any:
+    def json(
+        self,
+        path: str,
+        body: object = None,
+        headers: Mapping[str, str] | None = None,
+        method: str | None = None,
+    ) -> Any:
         attempt = 0
         while True:
             attempt += 1
-            with self.open(path, body, headers) as response:
+            with self.open(path, body, headers, method) as response:
                 try:
                     return json.load(response)
                 except BROKEN as error:
@@ -75,16 +81,20 @@ class Transport:
                     raise self._no_shop() from None
 
     def open(
-        self, path: str, body: object = None, headers: Mapping[str, str] | None = None
+        self,
+        path: str,
+        body: object = None,
+        headers: Mapping[str, str] | None = None,
+        method: str | None = None,
     ) -> http.client.HTTPResponse:
-        """A GET, or with a `body` a POST."""
+        """Without `method` a GET, or with a `body` a POST."""
         sent = {"User-Agent": f"nyop-sql/{__version__}", **(headers or {})}
         if self._token:
             sent["Authorization"] = f"Bearer {self._token}"
         data = None
         if body is not None:
             data, sent["Content-Type"] = json.dumps(body, default=str).encode(), "application/json"
-        request = urllib.request.Request(f"{self.url}/api/v1{path}", data, sent)
+        request = urllib.request.Request(f"{self.url}/api/v1{path}", data, sent, method=method)
         attempt = 0
         while True:
             attempt += 1

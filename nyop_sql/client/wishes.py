@@ -19,6 +19,9 @@ def as_body(wishes: Mapping[str, Any]) -> dict[str, Any]:
     for name in wishes.keys() - _KNOWN:
         raise unknown("argument", name, _KNOWN)
     body = {"min" if n == "minimum" else n: v for n, v in wishes.items() if v is not None}
+    for switch in ("subscribe", "separate"):
+        if not body.get(switch):  # A shop of an earlier release refuses them.
+            body.pop(switch, None)
     if "columns" in body:
         body["columns"] = items(body["columns"])
     if isinstance(body.get("scope"), Mapping):

@@ -5,7 +5,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from nyop_sql.display import words
+from nyop_sql.display import feeds, words
 from nyop_sql.display.blocks import Block, Heading, Table
 
 Json = Mapping[str, Any]
@@ -13,6 +13,16 @@ Json = Mapping[str, Any]
 
 def money(text: str | None, currency: str = "") -> str:
     return words.money(None if text is None else Decimal(text), currency)
+
+
+def quoted(offer: Json) -> str:
+    """What a quote is for."""
+    bid, parent = money(offer["bid"], offer["currency"]), offer.get("parent")
+    if offer.get("cause") == "renewal":
+        return f"a renewal of {parent}"
+    if parent:
+        return f"{'an upgrade' if offer['kind'] == 'upgrade' else 'a refresh'} of {parent}"
+    return f"a bid of {bid}{' a period' * bool(offer.get('subscribed'))}"
 
 
 def offer_blocks(offer: Json) -> list[Block]:
@@ -37,13 +47,15 @@ def offer_blocks(offer: Json) -> list[Block]:
     return [
         Table(["Criterion", "Level", "What you get"], rows, numeric=["Level"]),
         size,
-        *_line_blocks(offer.get("lines", [])),
+        *([] if offer.get("unchanged") else _charge_blocks(offer)),
         *(f"Warning: {warning}" for warning in offer["warnings"]),
     ]
 
 
-def _line_blocks(lines: Sequence[Json]) -> list[Block]:
-    rows = [[line["text"], money(line["amount"])] for line in lines]
+def _charge_blocks(offer: Json) -> list[Block]:
+    if "rent" in offer:
+        return feeds.charge_blocks(offer)
+    rows = [[line["text"], money(line["amount"])] for line in offer.get("lines", [])]
     return [Table(["The charge", "Amount"], rows, numeric=["Amount"])] if len(rows) > 1 else []
 
 
@@ -83,7 +95,7 @@ def orders_blocks(orders: Sequence[Json]) -> list[Block]:
             minute(order["created"]),
             order["market"],
             order["provider"],
-            f"{order['kind']} of {order['parent']}" if order["parent"] else order["kind"],
+            " of ".join(filter(None, [feeds.order_label(order), order["parent"]])),
             f"{order['rows']:,}",
             money(order["charged"], order["currency"])
             + (f", {money(order['refunded'])} refunded" if Decimal(order["refunded"]) else ""),

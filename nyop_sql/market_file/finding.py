@@ -19,6 +19,19 @@ def market_files(folder: Path) -> list[Path]:
     return [folder / name for name in names if is_market_file(folder / name)]
 
 
+def files_at(place: Path) -> list[Path]:
+    """A market file, or all in a folder."""
+    place = place.expanduser()
+    if not place.exists():
+        raise InputError(f"{place} doesn't exist. Name a market file or its folder with --market.")
+    if not (files := market_files(place) if place.is_dir() else [place]):
+        raise InputError(
+            f"There is no market file in {place.absolute()}. Run this in the shop's folder, or "
+            "name that with --market."
+        )
+    return files
+
+
 def is_market_file(file: Path) -> bool:
     """Tells one, even a broken one, from other TOML beside it."""
     if file.suffix != ".toml" or file.name.startswith(".") or file.name == "pyproject.toml":

@@ -6,7 +6,7 @@ from typing import Any
 
 from nyop_sql.books.database import recorded_secret_check
 from nyop_sql.engines import open_engine
-from nyop_sql.errors import resolve
+from nyop_sql.errors import InputError, resolve
 from nyop_sql.market_file.providers import from_entry
 from nyop_sql.market_file.reading import read_market_file
 from nyop_sql.market_file.validate import validate_settings
@@ -14,7 +14,8 @@ from nyop_sql.providers.context import MarketContext
 from nyop_sql.support.cache import Cache
 from nyop_sql.support.state import State
 
-EXAMPLES = ("weather", "weather-market")
+MOVING_EXAMPLE = "ticker"
+EXAMPLES = ("weather", "weather-market", MOVING_EXAMPLE)
 # The examples' data is public, and a fixed secret gives everyone the same product.
 _EXAMPLE_SECRET = "the public secret of the examples"
 
@@ -37,8 +38,16 @@ def load_context(file: Path, con: Any = None, secret: str | None = None) -> Mark
     return _from_file(file.absolute(), con, file.absolute().parent / ".nyop", secret)
 
 
+def example_file(name: str) -> Path:
+    return Path(__file__).parents[1] / "examples" / f"{resolve('example', name, EXAMPLES)}.toml"
+
+
 def example_context(name: str, con: Any = None) -> MarketContext:
-    file = Path(__file__).parents[1] / "examples" / f"{resolve('example', name, EXAMPLES)}.toml"
+    if (file := example_file(name)).stem == MOVING_EXAMPLE:
+        raise InputError(
+            f"The example {file.stem} has data only while its shop runs. Start that with "
+            f"`nyop-sql serve --example {file.stem}`, which prints what to do next."
+        )
     context = _from_file(file, con, None, None)
     context.state = State(context.state.path, recorded_secret_check, None, _EXAMPLE_SECRET)
     return context

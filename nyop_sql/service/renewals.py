@@ -61,7 +61,9 @@ class Renewed(Result, dict[str, list[Any]]):
         found += [
             f"{one['order']} of {one['buyer']}: {one['notices'][0]}" for one in self["paused"]
         ]
-        found += [f"{one['order']} has to wait: {one['error']}" for one in self["failed"]]
+        found += [
+            f"{one['order'] or one['market']} has to wait: {one['error']}" for one in self["failed"]
+        ]
         return found or ["Nothing is due."]
 
 

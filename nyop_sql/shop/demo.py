@@ -3,11 +3,12 @@
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from nyop_sql.service.buyers import Buyers
-from nyop_sql.service.loading import example_context
+from nyop_sql.service.loading import MOVING_EXAMPLE, example_file
+from nyop_sql.shop.demo_prices import STEP_SECONDS, growing
 
 _CREDIT = 5000
 
@@ -15,18 +16,30 @@ _CREDIT = 5000
 @contextmanager
 def demo_folder(example: str) -> Iterator[tuple[Path, str]]:
     """The folder, and the buyer's token."""
-    market = example_context(example)
-    with tempfile.TemporaryDirectory(prefix="nyop-demo-") as folder:
-        for file in filter(None, (market.file, *market.base.glob("*.csv"))):
+    market = example_file(example)
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="nyop-demo-")))
+        for file in (market, *market.parent.glob("*.csv")):
             shutil.copy(file, folder)
-        yield Path(folder), Buyers(Path(folder)).add("demo", _CREDIT)["token"]
+        if market.stem == MOVING_EXAMPLE:
+            stack.enter_context(growing(folder / f"{MOVING_EXAMPLE}.csv"))
+        yield folder, Buyers(folder).add("demo", _CREDIT)["token"]
 
 
 def directions(address: str, token: str, example: str) -> str:
+    name, shop = example_file(example).stem, f"--shop {address}"
+    steps = f"  nyop-sql buy {shop} --market {name} --bid 1000 -o weather.csv\n"
+    if name == MOVING_EXAMPLE:
+        steps = (
+            f"  nyop-sql subscribe {shop} --bid 10\n"
+            f"  nyop-sql sync order-1 {shop} --into demo.duckdb --table prices --follow\n"
+            f"The prices are made up. New ones come every {STEP_SECONDS} seconds, and a "
+            "subscription renews every minute.\n"
+        )
     return (
         f"A demo buyer has {_CREDIT:,} to spend. Sign in at {address}/sign-in with the token\n"
         f"  {token}\n"
-        "or, in another terminal, set NYOP_TOKEN to it and run\n"
-        f"  nyop-sql buy --shop {address} --market {example} --bid 1000 -o weather.csv\n"
-        "Its orders are forgotten when the shop stops. "
+        "or, in another terminal, run\n"
+        f"  export NYOP_TOKEN={token}\n"
+        f"{steps}Its orders are forgotten when the shop stops. "
     )

@@ -13,6 +13,7 @@ COMMANDS = get_command(build_app()).commands
 SECTIONS = {
     "Bidding": "quote query compare curve explain markets account",
     "Orders": "buy orders deliver upgrade sync verify",
+    "Subscriptions": "subscribe subscriptions renew unsubscribe",
     "Setting prices": "init score levels check report tune",
     "Keeping a market": "ingest status prepare prune books backup rekey compile scripts",
     "Running a shop": "serve buyers",
