@@ -33,6 +33,7 @@ def directions(address: str, token: str, example: str) -> str:
         steps = (
             f"  nyop-sql subscribe {shop} --bid 10\n"
             f"  nyop-sql sync order-1 {shop} --into demo.duckdb --table prices --follow\n"
+            f"  nyop-sql account {shop}\n"
             f"The prices are made up. New ones come every {STEP_SECONDS} seconds, and a "
             "subscription renews every minute.\n"
         )
