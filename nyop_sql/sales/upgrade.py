@@ -32,7 +32,8 @@ def prepare_upgrade(
     old, wanted = parent.order, parent.order.entitlement.wanted
     same_provider = (request.provider or old.provider).casefold() == old.provider.casefold()
     if not same_provider or request.where not in (None, wanted.where):
-        raise InputError("An upgrade keeps the order's provider and scope. For others, buy anew.")
+        text = "An upgrade keeps the order's provider and scope. For others, buy anew."
+        raise InputError(text, public=True)
     weights = request.weights or wanted.with_known_criteria().weights
     auction = Auction(parent.competition(replace(request, weights=weights), as_of))
     if old.currency != auction.competition.settings.currency:

@@ -16,10 +16,12 @@ from nyop_sql.spec.offer import OrderData, QuoteData
 
 CASES = tomllib.loads(Path(__file__).with_name("cases.toml").read_text())["cases"]
 LIMITS = ("max_charge", "accept_terms")
-WISHES = ("prefer", "min", "columns", "provider", "scope")
+WISHES = ("prefer", "min", "columns", "provider", "scope", "subscribe", "separate")
+ACTIONS = ("quote", "buy", "upgrade", "refresh", "resume")
 EXIT_STATUSES = {"no_offer": 3, "invalid": 2, "not_found": 2}
 # They follow the clock, or tell how the answer was asked for.
 VARYING = ("now", "created", "ready", "expires", "quote", "file", "contract", "market")
+VARYING += ("edition_time", "paid_until", "newest")
 
 
 def wishes_of(step):
@@ -58,8 +60,10 @@ class Python(FrontEnd):
         if "buy" in step:
             return market.buy(step["buy"], self.buyer, "out.csv", **sale, **wishes).to_dict()
         sale |= limits_of(step)
+        if "resume" in step:
+            return market.resume("order-1", step.get("bid"), **sale).to_dict()
         if "upgrade" in step:
-            return market.upgrade("order-1", step["upgrade"], "out.csv", **sale).to_dict()
+            return market.upgrade("order-1", step["upgrade"], "out.csv", **sale, **wishes).to_dict()
         return market.deliver("order-1", "out.csv", refresh=True, **sale).to_dict()
 
 
@@ -72,8 +76,11 @@ class Client(FrontEnd):
         if "buy" in step:
             return shop.market(name).quote(step["buy"], **wishes).buy("out.csv", **sale).to_dict()
         sale |= limits_of(step)
+        if "resume" in step:
+            return shop.order("order-1").resume(step.get("bid"), **sale).to_dict()
         if "upgrade" in step:
-            return shop.order("order-1").upgrade(step["upgrade"], "out.csv", **sale).to_dict()
+            order = shop.order("order-1")
+            return order.upgrade(step["upgrade"], "out.csv", **sale, **wishes).to_dict()
         return shop.order("order-1").refresh("out.csv", **sale).to_dict()
 
 
@@ -85,7 +92,8 @@ class Api(FrontEnd):
                 f"markets/{name}/quotes", body | {"counts": step.get("counts", True)}
             )
         else:
-            body = {"bid": step["upgrade"]} if "upgrade" in step else {"refresh": True}
+            body = {"bid": step["upgrade"], **wishes} if "upgrade" in step else {"refresh": True}
+            body = {"renew": True, "bid": step.get("bid")} if "resume" in step else body
             answer = self.post("orders/order-1/quotes", body | limits_of(step))
         if "quote" not in step and "code" not in answer:
             answer = self.post("orders", {"quote": answer["quote"]}, key)
@@ -108,10 +116,15 @@ class Terminal(FrontEnd):
         return ["--market", self.shop.folder / f"{name}.toml", *buyer]
 
     def ask(self, step, name, key, wishes):
-        action = next(word for word in ("quote", "buy", "upgrade", "refresh") if word in step)
+        action = next(word for word in ACTIONS if word in step)
         words = [action, *["order-1"] * (action == "upgrade"), "--bid", step[action]]
         words = ["deliver", "order-1", "--refresh"] if action == "refresh" else words
         words += [] if action == "quote" else ["-o", "out.csv"]
+        if action == "resume":
+            words = ["renew", "order-1", *(["--bid", step["bid"]] if "bid" in step else [])]
+        if wishes.pop("subscribe", False):
+            words = ["subscribe", *words[1:]] if action == "buy" else [*words, "--subscribe"]
+        words += ["--separate"] * wishes.pop("separate", False)
         words += ["--idempotency-key", key] if key else []
         words += ["--max-charge", step["max_charge"]] if "max_charge" in step else []
         words += ["--accept-terms"] * ("accept_terms" in step)
@@ -145,6 +158,8 @@ def act_as_seller(shop, step, front_end):
         shop.stock([{step["rename_x"] if n == "x" else n: r[n] for n in r} for r in price_rows()])
     elif "terms" in step:
         shop.market(top=f'terms = "{step["terms"]}"')
+    elif "rent" in step:
+        shop.market(keys=f'feed = {{ ask = {step["rent"]}, period = "30d" }}')
     elif "remove" in step:
         (shop.folder / step["remove"]).unlink()
     elif "rename_buyer" in step:
@@ -216,5 +231,8 @@ def test_the_same_actor_gets_the_same_answers_everywhere(case, tmp_path, monkeyp
     assert without_codes(remote) == without_codes(api)
     if not any("scope" in step for step in case["steps"]):
         assert [one for one in api if "text" not in one] == [
-            one for one in python if "text" not in one
+            # Without a file, as for a renewal, a market's own order doesn't say that it is new.
+            {"new": True} | one if one.get("cause") == "renewal" else one
+            for one in python
+            if "text" not in one
         ]

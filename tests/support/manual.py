@@ -4,6 +4,7 @@ Blocks of sh and python run in order, and a block with a title is written to tha
 blocks run last, as one session of DuckDB's shell. A text block right after an sh block must be
 in that block's output. `<!-- not run: why -->` before a block skips it. Exported variables last
 for the page. So does a block that is one `nyop-sql serve`, whose free port stands in for 8000.
+The token that a demo shop prints is exported, and a `sync --follow` runs only once.
 A shop on loopback, with the market `prices` and a buyer's token, stands in for shop.example.com.
 """
 
@@ -37,13 +38,16 @@ def run(command, stdin=None):
 
 
 @contextmanager
-def own_shop(command):
+def own_shop(command, exports):
     """Starts a page's `nyop-sql serve` on a free port, and yields its address."""
     words = [*shlex.split(command, comments=True), "--port", "0"]
     shop = subprocess.Popen(words, stdout=subprocess.PIPE, text=True)
     try:
         opened = re.search(r"http://127\.0\.0\.1:\d+", shop.stdout.readline())
         assert opened, command
+        while "Ctrl-C" not in (line := shop.stdout.readline() or "Ctrl-C"):
+            if line.split()[0] == "export":
+                exports.write_text(exports.read_text() + line)
         yield opened[0]
     finally:
         shop.terminate()
@@ -84,8 +88,9 @@ def run_examples(page, monkeypatch, **given):
             if block["title"]:
                 Path(block["title"]).write_text(code, encoding="utf-8")
             elif re.fullmatch(r"nyop-sql serve.*\n", code):
-                addresses[OWN_SHOP] = shops.enter_context(own_shop(code))
+                addresses[OWN_SHOP] = shops.enter_context(own_shop(code, exports))
             elif kind == "sh":
+                code = code.replace(" --follow", "")
                 script = f'source "$0"\n{code}export -p > "$0"'
                 printed = run(["bash", "-euo", "pipefail", "-c", script, exports]).split()
                 assert " ".join((block["output"] or "").split()) in " ".join(printed)
