@@ -1,5 +1,6 @@
 """The commands for subscriptions to a feed."""
 
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -53,8 +54,11 @@ def subscribe(
         bid, name, to, buyer, place, NO_FILES, remote, as_json, subscribe=True, separate=separate
     )
     if order and not (to.output or as_json):
-        shop = f" --shop {remote.shop}" if remote.shop else ""
-        tell(f"Get the data with `nyop-sql sync {order.id}{shop} --into mine.duckdb --table NAME`.")
+        where = ["--market", str(place.market)] if place.market else []
+        command = shlex.join(
+            ["sync", order.id, *(["--shop", remote.shop] if remote.shop else where)]
+        )
+        tell(f"Get the data with `nyop-sql {command} --into mine.duckdb --table NAME`.")
 
 
 def unsubscribe(

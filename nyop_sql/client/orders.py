@@ -3,6 +3,7 @@
 import atexit
 import shutil
 import tempfile
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
@@ -77,8 +78,12 @@ class _Offer(Result):
 class ShopQuote(_Offer):
     """An offer that is binding until `expires`."""
 
-    def __init__(self, shop: Transport, data: dict[str, Any]) -> None:
+    def __init__(
+        self, shop: Transport, data: dict[str, Any], bidden: Mapping[str, Any] | None = None
+    ) -> None:
+        """`bidden` is the request for a bid in a market. An order's own quotes have none."""
         super().__init__(shop, data)
+        self._bidden = bidden
         self.expires = datetime.fromisoformat(data["expires"])
         self.records: int | None = data.get("records")
         """The records in scope."""
@@ -107,10 +112,12 @@ class ShopQuote(_Offer):
         return _delivered(ShopOrder(self._shop, data), output, escape_formulas, changes)
 
     def _blocks(self) -> list[Block]:
-        period = " a period" * bool(self._json.get("subscribed"))
+        period = " a period" * bool(self._bidden and self._bidden.get("subscribe"))
+        what = f"a bid of {wording.money(str(self.bid), self.currency)}{period}"
+        what = what if self._bidden else wording.amended(self._json)
         more = f" The next better offer costs {self.next_bid:,}{period}." if self.next_bid else ""
         return [
-            Heading(f"For {wording.quoted(self._json)}, {self.provider} offers this:"),
+            Heading(f"For {what}, {self.provider} offers this:"),
             *wording.offer_blocks(self._json),
             f"Nothing was ordered. You would pay {self.charged:,} {self.currency}.{more}",
             *([unchanged_notice(self.parent)] if self.unchanged else []),

@@ -109,7 +109,7 @@ class ShopMarket(Result):
     def quote(self, bid: Amount, *, counts: bool = True, **wishes: Unpack[Wishes]) -> ShopQuote:
         """The best offer for a bid. Raises `NoOfferError` if the bid buys nothing."""
         body = {"bid": bid, "counts": counts, **as_body(wishes)}
-        return ShopQuote(self._shop, self._shop.json(f"{self._path}/quotes", body))
+        return ShopQuote(self._shop, self._shop.json(f"{self._path}/quotes", body), body)
 
     def subscribe(
         self,
@@ -130,9 +130,10 @@ class ShopMarket(Result):
 
     def compare(self, bid: Amount, **wishes: Unpack[Wishes]) -> Listing[ShopQuote]:
         """Each provider's best offer, the best first."""
-        answer = self._shop.json(f"{self._path}/comparisons", {"bid": bid, **as_body(wishes)})
+        body = {"bid": bid, **as_body(wishes)}
+        answer = self._shop.json(f"{self._path}/comparisons", body)
         return Listing(
-            (ShopQuote(self._shop, offer) for offer in answer["offers"]),
+            (ShopQuote(self._shop, offer, body) for offer in answer["offers"]),
             answer["offers"],
             lambda offers: wording.comparison_blocks(offers, answer["refusals"]),
         )

@@ -15,14 +15,10 @@ def money(text: str | None, currency: str = "") -> str:
     return words.money(None if text is None else Decimal(text), currency)
 
 
-def quoted(offer: Json) -> str:
-    """What a quote is for."""
-    bid, parent = money(offer["bid"], offer["currency"]), offer.get("parent")
-    if offer.get("cause") == "renewal":
-        return f"a renewal of {parent}"
-    if parent:
-        return f"{'an upgrade' if offer['kind'] == 'upgrade' else 'a refresh'} of {parent}"
-    return f"a bid of {bid}{' a period' * bool(offer.get('subscribed'))}"
+def amended(offer: Json) -> str:
+    """What a quote for an order's next version is for."""
+    kind = "an upgrade" if offer["kind"] == "upgrade" else "a refresh"
+    return f"{'a renewal' if offer.get('cause') == 'renewal' else kind} of {offer['parent']}"
 
 
 def offer_blocks(offer: Json) -> list[Block]:

@@ -18,7 +18,7 @@ from nyop_sql.books import accounts, events, idempotency, parties
 from nyop_sql.books.database import Connection, Ledger
 from nyop_sql.books.idempotency import Key
 from nyop_sql.books.parties import Buyer
-from nyop_sql.display import words
+from nyop_sql.display import feeds, words
 from nyop_sql.errors import InputError, NoOfferError, NyopError
 from nyop_sql.offers.request import Request, to_plain
 from nyop_sql.pricing.money import amount
@@ -261,7 +261,8 @@ def _as_price(market: MarketContext, request: Request, provider: str | None) -> 
 def _check_charge(order: OrderRecord, most: int | None) -> None:
     if most is not None and order.charged_cents > most:
         charge, limit = amount(order.charged_cents), amount(most)
-        what = f"{order.kind} of {order_id(order.parent)}" if order.parent else "order"
+        kind = feeds.order_label({"kind": order.kind, **order.offer})
+        what = f"{kind} of {order_id(order.parent)}" if order.parent else "order"
         raise NoOfferError(
             f"The {what} would charge "
             f"{words.money(charge, order.currency)}, which is above your limit of "

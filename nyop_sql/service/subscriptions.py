@@ -21,7 +21,7 @@ from nyop_sql.spec.offer import SubscriptionData
 from nyop_sql.spec.values import parse_cents
 from nyop_sql.support.times import from_micros
 
-_RESUME = "Renew it to see the arrears and go on"
+_RESUME = "To go on, renew it, which charges the arrears"
 
 
 class Cancelled(Result, dict[str, Any]):
