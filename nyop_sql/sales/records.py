@@ -215,6 +215,11 @@ class OrderRow(msgspec.Struct, frozen=True):
     def id(self) -> str:
         return order_id(self.number)
 
+    @property
+    def is_update(self) -> bool:
+        """A subscription's free update is the one order without a line, not even one of 0."""
+        return not self.lines
+
 
 class OrderRecord(OrderRow, frozen=True):
     offer: OfferData

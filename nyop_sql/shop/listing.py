@@ -9,8 +9,10 @@ from nyop_sql.errors import InputError, resolve
 from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.request import Request
 from nyop_sql.pricing.money import amount
-from nyop_sql.providers.context import Snapshots
+from nyop_sql.providers.context import MarketContext, Snapshots
 from nyop_sql.providers.data import ScopedData
+from nyop_sql.pricing.rent import Rent
+from nyop_sql.results.feed_terms import edition_on_sale
 from nyop_sql.results.tables import PriceLists, Scores
 from nyop_sql.service.markets import MarketFile
 from nyop_sql.shop.settings import log
@@ -21,7 +23,7 @@ Json = dict[str, Any]
 
 _MOST_LISTED_VALUES = 1000
 _SAMPLE_CELL_LENGTH = 200
-_SUMMARY = ("name", "price", "hides_ask", "rows", "newest", "late")
+_SUMMARY = ("name", "price", "hides_ask", "rows", "newest", "late", "feed")
 
 
 def listing_of(file: MarketFile, snapshots: Snapshots) -> Json:
@@ -31,7 +33,7 @@ def listing_of(file: MarketFile, snapshots: Snapshots) -> Json:
         scores, levels = Scores(competition), PriceLists(competition, seller=False)
         providers = [
             {
-                **_provider(data),
+                **_provider(market, data),
                 "late": (late := competition.late(name)) and str(late),
                 "scores": scores[name]["scores"],
                 "criteria": levels[name],
@@ -60,7 +62,7 @@ def summary(market: Json) -> Json:
     return {**{key: market[key] for key in listed}, "providers": providers}
 
 
-def _provider(data: ScopedData) -> Json:
+def _provider(market: MarketContext, data: ScopedData) -> Json:
     spec, universal, newest = data.spec, data.universal, data.current.counts.newest
     meanings = _meanings(data)
     return {
@@ -69,6 +71,7 @@ def _provider(data: ScopedData) -> Json:
         "hides_ask": spec.hides_ask,
         "rows": data.rows,
         "newest": None if newest is None else from_micros(newest).isoformat(),
+        "feed": _feed(market, data),
         "dictionary": [
             {
                 "name": name,
@@ -81,6 +84,18 @@ def _provider(data: ScopedData) -> Json:
         ],
         "scopes": {name: _scope(data, name) for name in scope_columns(spec, universal)},
         "sample": _sample(data) if spec.sample else None,
+    }
+
+
+def _feed(market: MarketContext, data: ScopedData) -> Json | None:
+    if (feed := data.spec.feed) is None:
+        return None
+    edition, spec = edition_on_sale(market, data.snapshot), data.spec
+    return {
+        "rent": str(amount(Rent(feed, spec.ask).per_period(spec.advertised or spec.ask))),
+        "period_seconds": feed.period / SECOND,
+        "edition": edition.number,
+        "edition_time": from_micros(edition.time).isoformat(),
     }
 
 

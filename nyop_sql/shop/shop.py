@@ -22,6 +22,7 @@ from nyop_sql.shop.limits import Queue, Rate
 from nyop_sql.shop.listing import Json, listing_of, summary
 from nyop_sql.shop.settings import ShopSettings
 from nyop_sql.spec.model import Settings
+from nyop_sql.spec.offer import OrderData
 from nyop_sql.support.cache import Cache
 from nyop_sql.support.ttl import SharedTTLCache
 
@@ -61,6 +62,13 @@ class Shop:
         with suppress(NyopError):
             return self.markets.get(market).market.settings.title or market
         return market
+
+    def sells_feed(self, order: OrderData) -> bool:
+        """Whether its provider does today. Without one, whether it did for that order."""
+        with suppress(NyopError, KeyError):
+            providers = self.markets.get(order["market"]).market.providers
+            return providers[order["provider"]].spec.feed is not None
+        return "rent" in order
 
     def catalogue(self) -> list[Json]:
         """The markets that are open."""

@@ -1,4 +1,5 @@
 import pytest
+from feed_shop import feed_shop
 from shop_server import Seller, price_rows
 
 
@@ -11,6 +12,12 @@ def seller(tmp_path):
 def shop(seller):
     with seller.serving():
         yield seller
+
+
+@pytest.fixture
+def feeding(tmp_path, monkeypatch):
+    with feed_shop(tmp_path / "feed", monkeypatch) as shop:
+        yield shop
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 from shop_server import price_rows
+from ticker_feed import SERIES
 
 import nyop_sql
 
@@ -29,8 +30,9 @@ def browser():
 
 
 @pytest.fixture
-def visit(browser, shop):
+def visit(browser, request):
     """Opens the catalogue. No page may fail in its script, or ask another host for anything."""
+    shop = request.getfixturevalue("feeding" if "feeding" in request.fixturenames else "shop")
     contexts, errors, requested = [], [], []
 
     def visit(**options):
@@ -205,3 +207,84 @@ def test_a_buyer_sees_that_nothing_has_changed_and_chooses_the_terms(visit, shop
     expect(page.get_by_text("The terms have changed")).to_have_count(0)
     pay(page)
     assert buyer.get("/orders/order-2").json()["licence"] == "No <b>resale</b>."
+
+
+@pytest.mark.slow
+def test_from_one_purchase_to_a_subscription_that_is_cancelled(feeding, visit):
+    feeding.reprice(keys=f'{SERIES}\nscopes = ["ticker"]')
+    buyer, page = feeding.buyer(), visit()
+    main = page.locator("main")
+    expect(main).to_contain_text("300.00 USD every 30 days")
+    inspect(page, "feed-catalogue")
+    click(page, "Sign in")
+    sign_in(page, buyer.token)
+    click(page, "Share prices")
+    page.get_by_label("Your bid", exact=True).fill("1000")
+    page.get_by_text("Only some values of ticker").click()
+    page.get_by_label("T1", exact=True).check()
+    expect(page.locator("#offers:not([inert])")).to_contain_text("60 rows")
+    inspect(page, "feed-market")
+    click(page, "Review and buy")
+    expect(main).to_contain_text("You pay once, and nothing renews")
+    pay(page)
+    inspect(page, "feed-purchase")
+    page.goto(f"{feeding.url}/markets/nyop")
+    page.get_by_text("Only some values of ticker").click()
+    page.get_by_label("T2", exact=True).check()
+    click(page, "Subscribe")
+    bid = page.get_by_label("Your bid for every 30 days")
+    expect(bid).to_have_value("150")
+    expect(page.get_by_label("T2", exact=True)).to_be_checked()
+    page.get_by_label("T2", exact=True).uncheck()
+    bid.fill("300")
+    expect(page.locator("#offers:not([inert])")).to_contain_text("first charge is 1,300.00 USD")
+    inspect(page, "feed-subscribe")
+    click(page, "Review and subscribe")
+    expect(main).to_contain_text("takes the place of order-1")
+    expect(page.get_by_role("button", name="USD and subscribe")).to_be_visible()
+    inspect(page, "feed-confirm")
+    pay(page)
+    inspect(page, "feed-order")
+    assert nyop_sql.verify(download(page))
+    click(page, "Cancel the subscription")
+    expect(main).to_contain_text("It is cancelled")
+    assert [one["state"] for one in buyer.get("/subscriptions").json()] == ["cancelled"]
+    assert buyer.balance == "3700.00"
+
+
+@pytest.mark.slow
+def test_subscribing_and_resuming_at_a_new_rent_need_no_script(feeding, visit):
+    buyer, page = feeding.buyer(), visit(java_script_enabled=False)
+    click(page, "Share prices")
+    click(page, "Subscribe")
+    page.get_by_label("Your bid for every 30 days").fill("300")
+    click(page, "Show the offer")
+    click(page, "Sign in to subscribe")
+    sign_in(page, buyer.token)
+    click(page, "Review and subscribe")
+    pay(page)
+    feeding.reprice(feed='feed = { ask = 450, period = "30d" }', top=f"terms = '{MARKUP}'")
+    for day in (10, 20, 29, 36):
+        feeding.advance(day)
+    # The check of accessibility is a script itself.
+    looking = visit()
+    for one in (page, looking):
+        one.goto(f"{feeding.url}/sign-in")
+        sign_in(one, buyer.token)
+        expect(one.get_by_role("link", name="order-1 is paused")).to_be_visible()
+    inspect(looking, "feed-attention")
+    for name, link in [
+        *(("orders", "Orders"), ("versions", "3 updates"), ("account", "Account")),
+        *(("paused", "order-1"), ("renewal", "Review the renewal")),
+    ]:
+        click(looking, link)
+        looking.wait_for_load_state()
+        assert looking.locator("main img, main b").count() == 0
+        inspect(looking, f"feed-{name}")
+    click(page, "order-1 is paused")
+    expect(page.get_by_label("Your bid in USD for every 30 days")).to_have_value("450.00")
+    click(page, "Review the renewal")
+    expect(page.locator("main")).to_contain_text(MARKUP)
+    pay(page)
+    expect(page.locator("#subscription")).to_contain_text("Active")
+    assert buyer.balance == "3250.00"

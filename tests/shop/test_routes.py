@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 import requests
-from shop_server import Caller
+from shop_server import Browser, Caller
 
 from nyop_sql.shop.web import files
 from nyop_sql.shop.web.app import ROUTERS
@@ -31,23 +31,6 @@ NAMES = {
     "{schema}": "prices",
     "{table}": "order-1",
 }
-
-
-class Browser:
-    def __init__(self, url, token=None):
-        self.url, self.http = url, requests.Session()
-        self.http.trust_env = False
-        self.csrf = self._csrf("/sign-in")
-        if token:
-            assert self.post("/sign-in", token=token).status_code == 303
-            self.csrf = self._csrf("/account")
-
-    def _csrf(self, path):
-        return re.search(r'name="csrf" value="(\w+)"', self.http.get(self.url + path).text)[1]
-
-    def post(self, path, headers=None, **fields):
-        form = {"csrf": self.csrf, **fields}
-        return self.http.post(self.url + path, form, headers=headers, allow_redirects=False)
 
 
 def walk(shop, caller, browser, quote):
@@ -109,7 +92,10 @@ def test_another_buyer_finds_nothing_of_an_order_that_its_owner_reaches(shop):
     own = walk(shop, owner, Browser(shop.url, owner.token), quote)
     for (method, route), answer in theirs.items():
         is_order = method == "POST" and route.endswith("/orders")
-        if is_order or "{id}" in route or "{schema}" in route:
+        if route.endswith(("/subscription", "/cancel")):
+            assert (answer.status_code, "is no subscription" in answer.text) == (404, False), route
+            assert "order-1 is no subscription" in own[method, route].text
+        elif is_order or "{id}" in route or "{schema}" in route:
             assert (answer.status_code, own[method, route].ok) == (404, True), route
         else:
             assert "order-1" not in answer.text, route
@@ -126,7 +112,7 @@ def test_a_profiles_token_reads_but_spends_nothing(shop):
         f"/api/v1/{route}"
         for route in (
             *("markets/{name}/quotes", "markets/{name}/comparisons", "orders"),
-            *("orders/{id}/quotes", "account/profile", "buyers/{name:path}/credits"),
+            *("orders/{id}/quotes", "orders/{id}/subscription", "account/profile", "buyers/{name:path}/credits"),
         )
     }
     assert Browser(shop.url).post("/sign-in", token=reader.token).status_code == 401

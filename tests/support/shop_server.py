@@ -1,9 +1,11 @@
 """A seller's folder with a real shop on loopback, in a thread or in a process of its own."""
 
 import csv
+import html
 import io
 import os
 import random
+import re
 import signal
 import socket
 import subprocess
@@ -98,6 +100,9 @@ class Caller:
     def get(self, path, status=200, **options):
         return self._checked(self.http.get(f"{self.url}/api/v1{path}", **options), status)
 
+    def delete(self, path, status=200):
+        return self._checked(self.http.delete(f"{self.url}/api/v1{path}"), status).json()
+
     def post(self, path, body, status=200, key=None):
         headers = {"Idempotency-Key": key} if key else {}
         answer = self.http.post(f"{self.url}/api/v1{path}", json=body, headers=headers)
@@ -128,6 +133,34 @@ class Caller:
         if status >= 400:
             assert answer.headers["content-type"] == "application/problem+json"
         return answer
+
+
+class Browser:
+    """The pages by way of `requests`."""
+
+    def __init__(self, url, token=None):
+        self.url, self.http = url, requests.Session()
+        self.http.trust_env = False
+        self.csrf = self._csrf("/sign-in")
+        if token:
+            assert self.post("/sign-in", token=token).status_code == 303
+            self.csrf = self._csrf("/account")
+
+    def _csrf(self, path):
+        return re.search(r'name="csrf" value="(\w+)"', self.http.get(self.url + path).text)[1]
+
+    def read(self, path):
+        return words_of(self.http.get(self.url + path))
+
+    def post(self, path, headers=None, **fields):
+        form = {"csrf": self.csrf, **fields}
+        return self.http.post(self.url + path, form, headers=headers, allow_redirects=False)
+
+
+def words_of(answer):
+    """What a page says, without its markup."""
+    assert answer.status_code == 200, answer.text
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", answer.text)).split())
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from nyop_sql.service.actors import OPERATOR
 from nyop_sql.service.buyers import Buyers
 
 DAY_0 = datetime(2025, 1, 1, tzinfo=UTC)
+SECRET = "a secret for the feed's tests"
 VALUES = ("open", "high", "low", "close")
 WEIGHTS = "timeliness = 10\ncolumns = 4\nrows = 10"
 SERIES = 'key = ["ticker", "day"]\nlast_updated = "day"'
@@ -56,7 +57,7 @@ class TickerFeed:
         usual["feed"] = 'feed = { ask = 300, period = "30d" }'
         self._options = {**usual, **self._options, **changes}
         (self.folder / "nyop.toml").write_text(_MARKET.format(**self._options))
-        self.market = Market.load(self.folder, secret="a secret for the feed's tests")
+        self.market = Market.load(self.folder, secret=SECRET)
 
     def _rows(self, first, last):
         cells = (

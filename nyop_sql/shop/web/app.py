@@ -14,14 +14,15 @@ from nyop_sql.errors import NyopError
 from nyop_sql.service.watcher import watching
 from nyop_sql.shop.settings import RUNNING_JOBS, WAITING_JOBS
 from nyop_sql.shop.shop import Shop
-from nyop_sql.shop.web import api, files, market_pages, order_pages, sessions, sharing
+from nyop_sql.shop.web import account_pages, api, confirming, files, market_pages, order_pages, sessions, sharing
 from nyop_sql.shop.web.access import IsSeller
 from nyop_sql.shop.web.failures import failure
 from nyop_sql.shop.web.guard import Guard
 from nyop_sql.shop.web.rendering import API, as_json
 from nyop_sql.support.version import __version__
 
-ROUTERS = [part.router for part in (api, files, sharing, sessions, market_pages, order_pages)]
+_PAGES = (sessions, market_pages, confirming, order_pages, account_pages)
+ROUTERS = [part.router for part in (api, files, sharing, *_PAGES)]
 _FREE_THREADS = 40
 
 

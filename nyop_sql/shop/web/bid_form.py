@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
+from urllib.parse import urlencode
 
 from starlette.datastructures import QueryParams
 
@@ -17,8 +18,24 @@ class BidForm:
     fields: QueryParams
 
     @property
+    def feeds(self) -> list[Json]:
+        return [one["feed"] for one in self.market["providers"] if one["feed"]]
+
+    @property
+    def subscribes(self) -> bool:
+        return bool(self.fields.get("subscribe"))
+
+    @property
+    def period(self) -> float | None:
+        """In seconds, unless the providers' periods differ."""
+        periods = {feed["period_seconds"] for feed in self.feeds}
+        return periods.pop() if len(periods) == 1 else None
+
+    @property
     def top_price(self) -> Decimal | None:
-        """The highest that is public."""
+        """The highest that is public. For a subscription it is a rent."""
+        if self.subscribes:
+            return max((Decimal(feed["rent"]) for feed in self.feeds), default=None)
         providers = self.market["providers"]
         return max((Decimal(p["price"]) for p in providers if not p["hides_ask"]), default=None)
 
@@ -56,9 +73,14 @@ class BidForm:
     @property
     def carried(self) -> list[tuple[str, str]]:
         """The fields that ask for the same again."""
-        asked = ("weight.", "column", "in.", "lines.", "from.", "to.")
+        asked = ("weight.", "column", "in.", "lines.", "from.", "to.", "subscribe", "separate")
         given = [(name, text) for name, text in self.fields.multi_items() if name.startswith(asked)]
         return [("bid", self.bid), *((name, text) for name, text in given if text)]
+
+    def query(self, *, subscribes: bool) -> str:
+        """For the other way of buying. It leaves out the bid, which would mean something else."""
+        kept = [field for field in self.carried if field[0] not in ("bid", "subscribe")]
+        return urlencode([*kept, *[("subscribe", "yes")] * subscribes])
 
     def wishes(self) -> ShopWishes:
         if set(self.weights.values()) == {"0"}:
@@ -69,6 +91,8 @@ class BidForm:
             "columns": self.fields.getlist("column"),
             "scope": self._scope(),
             "provider": self.fields.get("provider"),
+            "subscribe": self.subscribes,
+            "separate": bool(self.fields.get("separate")),
         }
 
     def _scope(self) -> Json:

@@ -37,14 +37,15 @@ class Chart:
 
 def chart(sellers: Mapping[str, ProviderQuoter], bid: int) -> Chart:
     """Only for sellers whose prices are public."""
-    widest = max(quoter.price_list.ask for quoter in sellers.values())
+    widest = max(one.price_list.bid_for(one.price_list.ask) for one in sellers.values())
 
     def x(cents: float) -> float:
         return round(LEFT + (RIGHT - LEFT) * min(cents / widest, 1), 1)
 
     lines = []
     for name, quoter in sellers.items():
-        steps, own = _steps(quoter, bid), quoter.choice(bid)
+        budget = quoter.price_list.budget(bid)
+        steps, own = _steps(quoter, budget), quoter.choice(budget)
         moves = [
             f"H{x(cents)}V{_y(score)}" if place else f"M{x(cents)},{_y(score)}"
             for place, (cents, score) in enumerate(steps)
@@ -67,14 +68,15 @@ def _round_step(widest: int) -> int:
     return next(unit * factor for factor in (1, 2, 5, 10, 20) if widest < 6 * unit * factor)
 
 
-def _steps(quoter: ProviderQuoter, own_bid: int) -> list[tuple[int, float]]:
+def _steps(quoter: ProviderQuoter, budget: int) -> list[tuple[int, float]]:
     least, ask = quoter.chooser.least_bid, quoter.price_list.ask
-    bids = {own_bid, *(least + (ask - least) * i // _TRIED_BIDS for i in range(_TRIED_BIDS + 1))}
+    bids = {budget, *(least + (ask - least) * i // _TRIED_BIDS for i in range(_TRIED_BIDS + 1))}
     steps: list[tuple[int, float]] = []
     for choice in filter(None, map(quoter.choice, sorted(bids))):
         score = _score(quoter, choice)
         if not steps or score > steps[-1][1]:
-            steps.append((ask if choice.untouched else max(least, choice.value), score))
+            price = ask if choice.untouched else max(least, choice.value)
+            steps.append((quoter.price_list.bid_for(price), score))
     return steps
 
 

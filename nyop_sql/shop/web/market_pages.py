@@ -15,8 +15,8 @@ from nyop_sql.shop.shop import Shop
 from nyop_sql.shop.web.access import TheShop
 from nyop_sql.shop.web.bid_form import BidForm
 from nyop_sql.shop.web.chart import chart
-from nyop_sql.shop.web.order_pages import confirmation
-from nyop_sql.shop.web.rendering import page
+from nyop_sql.shop.web.confirming import confirmation
+from nyop_sql.shop.web.rendering import page, segment
 from nyop_sql.shop.web.sessions import Browsing, Form, SignedIn
 
 router = APIRouter(include_in_schema=False)
@@ -42,7 +42,10 @@ def offers(request: Request, name: str, shop: TheShop, _: Browsing) -> Response:
 def quote(request: Request, name: str, shop: TheShop, buyer: SignedIn, fields: Form) -> Response:
     form = BidForm(shop.listing(name), fields)
     offer = shop.sales.quote(buyer, name, form.wishes(), form.bid)
-    return confirmation(request, buyer, offer, f"?{urlencode(form.carried)}")
+    what = "subscription" if form.subscribes else "order"
+    back = f"/markets/{segment(name)}?{urlencode(form.carried)}"
+    asked = [*form.carried, ("provider", offer["provider"])]
+    return confirmation(request, buyer, offer, what, back, asked)
 
 
 def _add_offers(shown: dict[str, Any], auction: Auction, bid: int) -> None:

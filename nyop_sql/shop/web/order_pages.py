@@ -1,73 +1,84 @@
-"""A buyer's own pages: confirming a charge, orders, downloads and the statement."""
+"""A buyer's orders: their list, and each one's downloads, further quotes and subscription."""
 
-from typing import Literal, get_args
+from typing import Annotated, Literal, get_args
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from msgspec import UNSET
 from starlette.responses import RedirectResponse
 
-from nyop_sql.books.periods import Period
-from nyop_sql.errors import InputError
 from nyop_sql.pricing.money import amount
 from nyop_sql.sales.records import order_id
+from nyop_sql.service import subscriptions
 from nyop_sql.service.actors import Actor
 from nyop_sql.service.purchases import seconds_to_wait
-from nyop_sql.service.statements import funds, statement_of
 from nyop_sql.shop.downloads import Format
-from nyop_sql.shop.web import files
-from nyop_sql.shop.web.access import TheShop, base_url, shop_of
+from nyop_sql.shop.shop import Shop
+from nyop_sql.shop.web import files, history
+from nyop_sql.shop.web.access import TheShop, base_url
+from nyop_sql.shop.web.confirming import confirmation
 from nyop_sql.shop.web.rendering import page
 from nyop_sql.shop.web.sessions import Form, SignedIn
-from nyop_sql.shop.web.sharing import SHARE, new_profile, schema_of
-from nyop_sql.spec.offer import QuoteData
-from nyop_sql.spec.values import parse_cents
+from nyop_sql.shop.web.sharing import SHARE, schema_of
+from nyop_sql.spec.offer import OrderData
+
+_ORDERS_ON_A_PAGE, _LISTED_VERSIONS = 50, 12
+_QUOTE_FIELDS = ("bid", "refresh", "renew", "separate", "accept_terms")
 
 router = APIRouter(include_in_schema=False)
 
 
-def confirmation(request: Request, buyer: Actor, offer: QuoteData, query: str = "") -> Response:
-    shop, cents = shop_of(request), parse_cents(offer["charged"], "The charge")
-    balance, lacking = funds(shop.ledger, buyer.account, cents, offer["currency"])
-    return page(
-        request,
-        "confirm.html",
-        offer=offer,
-        title=shop.title(offer["market"]),
-        query=query,
-        balance=balance,
-        after=balance - amount(cents),
-        lacking=lacking,
-    )
-
-
-@router.post("/orders")
-def place_order(shop: TheShop, buyer: SignedIn, form: Form) -> Response:
-    if not form.get("accept"):
-        raise InputError("The terms weren't accepted, so nothing was ordered.", public=True)
-    order, _ = shop.sales.accept(buyer, form.get("quote", ""), None)
-    paid = "" if order.offer.get("unchanged") else "?paid=1"
-    return RedirectResponse(f"/orders/{order.id}{paid}", 303)
+def _shown(
+    shop: Shop, buyer: Actor, entries: list[history.Entry]
+) -> list[tuple[history.Entry, OrderData]]:
+    records = [shop.purchases.get(buyer, entry.last.number) for entry in entries]
+    return list(zip(entries, shop.purchases.shown(records), strict=True))
 
 
 @router.get("/orders")
-def orders(request: Request, shop: TheShop, buyer: SignedIn) -> Response:
-    shown = shop.purchases.shown(shop.purchases.find(buyer))
-    titles = {name: shop.title(name) for name in {order["market"] for order in shown}}
-    return page(request, "orders.html", orders=shown[::-1], titles=titles)
+def orders(
+    request: Request,
+    shop: TheShop,
+    buyer: SignedIn,
+    of: str = "",
+    before: Annotated[int | None, Query(ge=1)] = None,
+) -> Response:
+    """With `of`, every version of that order's purchase."""
+    named = shop.purchases.get(buyer, of) if of else None
+    if named:
+        entries = history.unfolded(shop.purchases.chain(named)[0])
+    else:
+        entries = history.folded(shop.purchases.rows(buyer))
+    entries = [entry for entry in entries if before is None or entry.last.number < before]
+    shown = _shown(shop, buyer, entries[:_ORDERS_ON_A_PAGE])
+    return page(
+        request,
+        "orders.html",
+        orders=shown,
+        titles={name: shop.title(name) for name in {order["market"] for _, order in shown}},
+        purchase=named and order_id(named.purchase),
+        is_first_page=before is None,
+        has_older=len(entries) > len(shown),
+    )
 
 
 @router.get("/orders/{id}")
 def order(request: Request, id: str, shop: TheShop, buyer: SignedIn, paid: str = "") -> Response:
     record = shop.purchases.get(buyer, id)
     (shown,), (versions, holding) = shop.purchases.shown([record]), shop.purchases.chain(record)
+    numbers, entries = [one.number for one in versions], history.folded(versions)
     return page(
         request,
         "order.html",
         order=shown,
         title=shop.title(shown["market"]),
-        versions=versions,
-        version=[one.number for one in versions].index(record.number),
+        is_feed=shop.sells_feed(shown),
+        subscription=subscriptions.subscription_of(shop.ledger, buyer, record.number),
+        purchase=order_id(record.purchase),
+        versions=_shown(shop, buyer, entries[:_LISTED_VERSIONS]),
+        version_count=len(versions),
+        version=numbers.index(record.number),
         current=holding.order and order_id(holding.order),
+        is_merged=holding.order is not None and holding.order not in numbers,
         paid=amount(max(0, record.price_cents - holding.refunded_cents)),
         is_just_paid=bool(paid),
         wait=seconds_to_wait(buyer, record),
@@ -79,9 +90,25 @@ def order(request: Request, id: str, shop: TheShop, buyer: SignedIn, paid: str =
 
 @router.post("/orders/{id}/quote")
 def quote(request: Request, id: str, shop: TheShop, buyer: SignedIn, form: Form) -> Response:
-    bid = UNSET if "refresh" in form else form.get("bid", "")
-    offer = shop.sales.quote_amendment(buyer, id, {}, bid, accept_terms="accept_terms" in form)
-    return confirmation(request, buyer, offer)
+    what = "renewal" if "renew" in form else "refresh" if "refresh" in form else "upgrade"
+    offer = shop.sales.quote_amendment(
+        buyer,
+        id,
+        {"separate": "separate" in form},
+        UNSET if what == "refresh" else form.get("bid", ""),
+        # Nothing renews on earlier terms of use. Its confirmation shows today's, to be accepted.
+        accept_terms="accept_terms" in form or what == "renewal",
+        renews=what == "renewal",
+    )
+    asked = [(name, form[name]) for name in _QUOTE_FIELDS if name in form]
+    back = f"/orders/{shop.purchases.get(buyer, id).id}"
+    return confirmation(request, buyer, offer, what, back, asked)
+
+
+@router.post("/orders/{id}/cancel")
+def cancel(id: str, shop: TheShop, buyer: SignedIn, _: Form) -> Response:
+    cancelled = subscriptions.cancel(shop.ledger, buyer, id)
+    return RedirectResponse(f"/orders/{cancelled['latest']}", 303)
 
 
 @router.get("/orders/{id}/download")
@@ -97,14 +124,3 @@ def download(
     if seconds_to_wait(buyer, order):
         return RedirectResponse(f"/orders/{order.id}", 303)
     return RedirectResponse(files.link(request, buyer, order, part, variant), 303)
-
-
-@router.get("/account")
-def account(request: Request, shop: TheShop, buyer: SignedIn) -> Response:
-    statement = statement_of(shop.ledger, buyer.account, Period())
-    return page(request, "account.html", account=statement, address=base_url(request))
-
-
-@router.post("/account/profile")
-def profile(request: Request, buyer: SignedIn, _: Form) -> Response:
-    return new_profile(request, buyer)

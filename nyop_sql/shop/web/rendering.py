@@ -1,6 +1,7 @@
 """Answers as JSON or as pages, in which all text is escaped."""
 
 import json
+import shlex
 from datetime import UTC, datetime
 from decimal import Decimal
 from fractions import Fraction
@@ -11,9 +12,9 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 
 from nyop_sql.criteria import registry
-from nyop_sql.display import words
+from nyop_sql.display import feeds, words
 from nyop_sql.offers.scope import Scope
-from nyop_sql.pricing.money import amount
+from nyop_sql.sales.records import order_id
 from nyop_sql.support.times import SECOND
 from nyop_sql.support.types import Kind, kind_of
 
@@ -64,6 +65,24 @@ def page(request: Request, template: str, status: int = 200, **values: object) -
     return HTMLResponse(TEMPLATES.get_template(template).render(**shared, **values), status)
 
 
+def segment(name: str) -> str:
+    return quote(name, safe="")
+
+
+def _period(seconds: float | None) -> str:
+    """What follows "every".
+
+    >>> _period(30 * 86_400), _period(86_400), _period(5400), _period(None)
+    ('30 days', 'day', '90 minutes', 'period')
+    """
+    if seconds is None:
+        return "period"
+    for size, unit in ((86_400, "day"), (3600, "hour"), (60, "minute")):
+        if not seconds % size:
+            return unit if seconds == size else words.counted(int(seconds // size), unit)
+    return f"{seconds:g} seconds"
+
+
 def _money(text: str | None, currency: str = "") -> str:
     return words.money(None if text is None else Decimal(text), currency).replace(" ", "\u00a0")
 
@@ -86,13 +105,16 @@ TEMPLATES.filters.update(
     lowest=lambda prices: min(prices, key=Decimal),
     moment=_moment,
     scope=lambda condition: Scope(condition).in_words(),
-    cents=amount,
     kind=lambda type_name: _KINDS.get(kind_of(type_name), type_name.lower()),
     counted=words.counted,
     thousands="{:,}".format,
     percent=lambda share: words.percent(Fraction(str(share))),
     duration=lambda seconds: words.duration(round(seconds * SECOND)),
-    segment=lambda name: quote(name, safe=""),
+    period=_period,
+    segment=segment,
+    shell=shlex.quote,
+    order_id=order_id,
+    order_label=feeds.order_label,
     label=lambda name: _wording(name)[0],
     hint=lambda name: _wording(name)[1],
 )

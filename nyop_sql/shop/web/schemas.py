@@ -17,6 +17,13 @@ class Problem(BaseModel):
     code: str = Field(examples=["balance_too_low", "no_offer", "stale_quote"])
 
 
+class Feed(BaseModel):
+    rent: Money = Field(description="What it costs to keep the full product current for a period.")
+    period_seconds: float
+    edition: int = Field(description="The newest, which is on sale.")
+    edition_time: Time
+
+
 class ListedProvider(BaseModel):
     name: str
     price: Money | None = Field(description="The advertised price of the full product.")
@@ -24,6 +31,7 @@ class ListedProvider(BaseModel):
     rows: int
     newest: Time | None
     late: str | None = Field(description="Says so, if its next update is overdue.")
+    feed: Feed | None = Field(description="Null unless it sells subscriptions.")
 
 
 class Column(BaseModel):

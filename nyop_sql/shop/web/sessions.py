@@ -2,6 +2,7 @@
 
 import re
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -13,6 +14,8 @@ from nyop_sql.errors import NyopError
 from nyop_sql.service.access import SESSION_LIFETIME
 from nyop_sql.service.actors import Actor
 from nyop_sql.service.statements import account_of
+from nyop_sql.service.subscriptions import subscriptions_of
+from nyop_sql.spec.offer import SubscriptionData
 from nyop_sql.shop.listing import Json
 from nyop_sql.shop.web.access import TheShop, base_url, identify, shop_of
 from nyop_sql.shop.web.rendering import page
@@ -29,6 +32,11 @@ class Visit:
     customer: Actor | None = None
     account: Json | None = None
     session: int = 0
+    subscriptions: Sequence[SubscriptionData] = ()
+
+    @property
+    def needing_attention(self) -> list[SubscriptionData]:
+        return [one for one in self.subscriptions if one["notices"] and one["state"] != "cancelled"]
 
 
 def _visit(request: Request) -> Visit:
@@ -36,7 +44,8 @@ def _visit(request: Request) -> Visit:
     visit = Visit(shop.signer.signature("csrf", cookie))
     token = identify(request, cookie)
     if token and (buyer := shop.access.signed_in(token)):
-        visit = Visit(visit.csrf, buyer, account_of(shop.ledger, buyer.account), token.number)
+        account, own = account_of(shop.ledger, buyer.account), subscriptions_of(shop.ledger, buyer)
+        visit = Visit(visit.csrf, buyer, account, token.number, own)
     request.state.visit = visit
     return visit
 

@@ -25,7 +25,17 @@ function followForm(form) {
     }
   }
 
+  // The other way of buying keeps the wishes, but not the bid, which would mean something else.
+  function carryWishes(link) {
+    const query = new URLSearchParams(new FormData(form));
+    query.delete("bid");
+    query.delete("subscribe");
+    if (new URLSearchParams(link.search).has("subscribe")) query.set("subscribe", "yes");
+    link.search = query;
+  }
+
   function changed() {
+    form.querySelectorAll(".ways a").forEach(carryWishes);
     running?.abort();
     offers.inert = true; // So that nobody buys the offer for an earlier bid.
     clearTimeout(timer);

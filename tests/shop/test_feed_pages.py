@@ -1,0 +1,108 @@
+"""What a feed's pages say, and what their forms do."""
+
+import re
+
+import pytest
+from shop_server import Browser, words_of
+from ticker_feed import SERIES, at
+
+from nyop_sql.shop.web import order_pages
+
+
+def accept(browser, confirmation):
+    quote = re.search(r'name="quote" value="(.*?)"', confirmation.text)[1]
+    return browser.read(browser.post("/orders", quote=quote, accept="yes").headers["location"])
+
+
+def test_a_subscription_shows_its_charges_before_it_is_made_and_resumed(feeding):
+    buyer = feeding.buyer(credit=1400)
+    browser = Browser(feeding.url, buyer.token)
+    market = browser.read("/markets/nyop?subscribe=yes&bid=150")
+    assert "Your bid for every 30 days" in market
+    assert "140.00 USD every 30 days The first charge is 606.67 USD" in market
+    assert "140.00 buys 73" in market and "300.00 buys 100." in market
+    asked = browser.post("/markets/nyop/quote", bid="300", subscribe="yes")
+    assert "Price 1,000.00 Rent in advance 300.00" in words_of(asked)
+    assert "What you pay later 300.00 USD every 30 days" in words_of(asked)
+    assert "renews until you cancel" in words_of(asked)
+    page = accept(browser, asked)
+    assert f"{feeding.url}/api/v1/orders/order-1/file?version=latest" in page
+    assert f"nyop-sql sync order-1 --shop {feeding.url} " in page
+    assert "order-1 needs your attention" in browser.read("/")
+
+    feeding.advance(70)
+    browser = Browser(feeding.url, buyer.token)
+    assert "order-1 is paused" in browser.read("/")
+    assert "the balance was too low" in browser.read("/account")
+    renewal = {"renew": "yes", "bid": "300"}
+    assert "credit 500.00 USD" in words_of(browser.post("/orders/order-1/quote", **renewal))
+    feeding.credit("buyer-1", 1000)
+    asked = browser.post("/orders/order-1/quote", **renewal)
+    assert "Pay 600.00 USD and renew" in words_of(asked)
+    assert buyer.balance == "1100.00"
+    assert "Your subscription Active" in accept(browser, asked)
+    assert "order-1" not in browser.read("/")
+
+    other = Browser(feeding.url, feeding.buyer("other").token)
+    assert other.post("/orders/order-1/cancel").status_code == 404
+    assert other.http.get(f"{feeding.url}/orders?of=order-1").status_code == 404
+    assert browser.post("/orders/order-1/cancel", csrf="").status_code == 403
+    assert buyer.get("/subscriptions").json()[0]["state"] == "active"
+    assert "It is cancelled" in browser.read(browser.post("/orders/1/cancel").headers["location"])
+    assert "order-1" not in browser.read("/")
+
+
+def test_merging_is_shown_and_can_be_declined(feeding):
+    feeding.reprice(keys=f'{SERIES}\nscopes = ["ticker"]\nscope_discount = 1')
+    buyer = feeding.buyer()
+    browser = Browser(feeding.url, buyer.token)
+    for ticker in ("T0", "T1"):
+        buyer.buy(1000, "nyop", scope={"ticker": ticker}, separate=True)
+    apart = words_of(browser.post("/markets/nyop/quote", bid="1000", separate="yes"))
+    assert "stays separate" in apart and "Pay 1,000.00 USD" in apart
+    asked = browser.post("/markets/nyop/quote", bid="1000")
+    assert "takes the place of order-1 and order-2" in words_of(asked)
+    assert "Credit for what you hold -500.0" in words_of(asked)
+    accept(browser, asked)
+    assert "merged into order-3" in browser.read("/orders/order-2")
+    again = words_of(browser.post("/markets/nyop/quote", bid="1000", **{"in.ticker": "T0"}))
+    assert "You hold all of this with order-3" in again and "a separate order" in again
+
+
+def test_no_page_of_a_feed_counts_changed_rows_even_for_an_order_from_before_it(feeding):
+    feeding.feed.price(feed="")
+    buyer = feeding.buyer()
+    order = buyer.buy(1000, "nyop")
+    feeding.export(1)
+    buyer.order(buyer.follow(order, refresh=True))
+    browser = Browser(feeding.url, buyer.token)
+    assert "New or changed rows 4 of 244" in browser.read("/orders/order-2")
+    feeding.reprice(feed='feed = { ask = 300, period = "30d" }')
+    feeding.advance(4)
+    browser = Browser(feeding.url, buyer.token)
+    pages = [browser.read("/orders/order-2")]
+    asked = browser.post("/orders/order-2/quote", refresh="yes")
+    assert "Pay 30.00 USD" in words_of(asked)
+    pages += [words_of(asked), accept(browser, asked)]
+    assert [page for page in pages if re.search("or changed|changed rows", page)] == []
+
+
+def test_updates_fold_into_one_line_and_stay_within_reach(feeding, monkeypatch):
+    monkeypatch.setattr(order_pages, "_ORDERS_ON_A_PAGE", 3)
+    buyer = feeding.buyer()
+    buyer.buy(300, "nyop", subscribe=True)
+    for day in (1, 2, 3, 31, 32):
+        feeding.advance(day)
+    browser = Browser(feeding.url, buyer.token)
+    newest, oldest = browser.read("/orders"), browser.read("/orders?before=4")
+    assert re.findall(r"order-\d, [\w ]*?order-\d", newest) == [
+        "order-7, the last of 2 updates since order-5",
+        "order-5, renewal of order-4",
+        "order-4, the last of 3 updates since order-1",
+    ]
+    assert "Older" in newest and "Older" not in oldest and "order-1, subscription" in oldest
+    first = browser.read("/orders/order-1")
+    assert "The latest is order-7" in first and "All 7 versions" in first
+    assert "order-4 : the last of 3 free updates" in first
+    pages = (browser.read(f"/orders?of=order-1&before={number}") for number in (8, 5, 2))
+    assert "".join(re.findall(r"order-(\d),", " ".join(pages))) == "7654321"
