@@ -9,9 +9,9 @@ from nyop_sql.errors import InputError, resolve
 from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.request import Request
 from nyop_sql.pricing.money import amount
+from nyop_sql.pricing.rent import Rent
 from nyop_sql.providers.context import MarketContext, Snapshots
 from nyop_sql.providers.data import ScopedData
-from nyop_sql.pricing.rent import Rent
 from nyop_sql.results.feed_terms import edition_on_sale
 from nyop_sql.results.tables import PriceLists, Scores
 from nyop_sql.service.markets import MarketFile

@@ -68,7 +68,7 @@ class Subscriber:
 
     def newest(self):
         self.sync()
-        return self.table.max("day").fetchone()[0]
+        return self.table.max("day").fetchall()[0][0]
 
     def rent(self, full):
         rent = Decimal(self.first["price"]) * full / ASK
@@ -99,7 +99,9 @@ class Quarter:
         if not DOWN[0] <= day <= DOWN[-1] + 1:
             self.shop.settle()
             # Each buyer has another rhythm, so that a sync spans one update or dozens.
-            for every, buyer in zip((2, 5, 7, 11, 13, 17, 19, 40), self.buyers.values(), strict=True):
+            for every, buyer in zip(
+                (2, 5, 7, 11, 13, 17, 19, 40), self.buyers.values(), strict=True
+            ):
                 if day % every == 0:
                     buyer.sync()
         if day in self.events:
@@ -181,7 +183,7 @@ def check_tables(quarter, start):
     buyers, truth = quarter.buyers, quarter.true_rows[LAST_DAY]
     for buyer in buyers.values():
         buyer.sync()
-        file = buyer.order.latest().download(f"{buyer.name}.parquet")
+        file = buyer.order.latest().download(f"{buyer.name}.parquet").file
         assert nyop_sql.verify(file), buyer.name
         assert rows_of(buyer.table) == rows_of(buyer.con.read_parquet(str(file))), buyer.name
         assert buyer.actions["updated"], buyer.name
@@ -233,7 +235,7 @@ def test_a_quarter_ends_with_true_tables_and_exact_charges(tmp_path, monkeypatch
         check_terms(quarter.buyers)
         for buyer in quarter.buyers.values():
             buyer.sync()
-        (start,) = quarter.buyers["shallow"].table.min("day").fetchone()
+        [(start,)] = quarter.buyers["shallow"].table.min("day").fetchall()
         for day in range(1, LAST_DAY + 1):
             quarter.live(day)
         assert quarter.standing() == {"leaver": "cancelled"}

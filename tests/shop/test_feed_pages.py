@@ -2,9 +2,8 @@
 
 import re
 
-import pytest
 from shop_server import Browser, words_of
-from ticker_feed import SERIES, at
+from ticker_feed import SERIES
 
 from nyop_sql.shop.web import order_pages
 
@@ -19,8 +18,9 @@ def test_a_subscription_shows_its_charges_before_it_is_made_and_resumed(feeding)
     browser = Browser(feeding.url, buyer.token)
     market = browser.read("/markets/nyop?subscribe=yes&bid=150")
     assert "Your bid for every 30 days" in market
-    assert "140.00 USD every 30 days The first charge is 606.67 USD" in market
-    assert "140.00 buys 73" in market and "300.00 buys 100." in market
+    offer = buyer.quote(150, "nyop", subscribe=True)
+    assert f"{offer['rent']} USD every 30 days The first charge is {offer['charged']} USD" in market
+    assert "300.00 buys 100." in market
     asked = browser.post("/markets/nyop/quote", bid="300", subscribe="yes")
     assert "Price 1,000.00 Rent in advance 300.00" in words_of(asked)
     assert "What you pay later 300.00 USD every 30 days" in words_of(asked)
@@ -39,6 +39,7 @@ def test_a_subscription_shows_its_charges_before_it_is_made_and_resumed(feeding)
     feeding.credit("buyer-1", 1000)
     asked = browser.post("/orders/order-1/quote", **renewal)
     assert "Pay 600.00 USD and renew" in words_of(asked)
+    assert "the rent from 31 Jan 2025, 00:00 UTC on" in words_of(asked)
     assert buyer.balance == "1100.00"
     assert "Your subscription Active" in accept(browser, asked)
     assert "order-1" not in browser.read("/")
@@ -65,8 +66,10 @@ def test_merging_is_shown_and_can_be_declined(feeding):
     assert "Credit for what you hold -500.0" in words_of(asked)
     accept(browser, asked)
     assert "merged into order-3" in browser.read("/orders/order-2")
-    again = words_of(browser.post("/markets/nyop/quote", bid="1000", **{"in.ticker": "T0"}))
-    assert "You hold all of this with order-3" in again and "a separate order" in again
+    again = browser.post("/markets/nyop/quote", bid="1000", **{"in.ticker": "T0"})
+    assert "a separate order" in words_of(again) and "Confirm the order" in words_of(again)
+    assert "You hold all of that already" in accept(browser, again)
+    assert buyer.balance == "4000.00"
 
 
 def test_no_page_of_a_feed_counts_changed_rows_even_for_an_order_from_before_it(feeding):

@@ -8,7 +8,6 @@ from datetime import timedelta
 from pathlib import Path
 
 import pytest
-import requests
 from shop_server import Browser, Caller
 
 from nyop_sql.shop.web import files
@@ -112,7 +111,12 @@ def test_a_profiles_token_reads_but_spends_nothing(shop):
         f"/api/v1/{route}"
         for route in (
             *("markets/{name}/quotes", "markets/{name}/comparisons", "orders"),
-            *("orders/{id}/quotes", "orders/{id}/subscription", "account/profile", "buyers/{name:path}/credits"),
+            *(
+                "orders/{id}/quotes",
+                "orders/{id}/subscription",
+                "account/profile",
+                "buyers/{name:path}/credits",
+            ),
         )
     }
     assert Browser(shop.url).post("/sign-in", token=reader.token).status_code == 401

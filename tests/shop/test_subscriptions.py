@@ -98,7 +98,9 @@ def test_a_scope_widens_and_an_order_can_stay_separate(feeding):
     assert float(one["charged"]) + float(two["charged"]) == pytest.approx(float(two["price"]))
     apart = buyer.buy(1000, "nyop", scope={"ticker": "T0"}, separate=True)
     assert (apart["parent"], apart["charged"]) == (None, one["charged"])
-    merged, alone = (buyer.follow(two, bid=1000, separate=s, scope={"ticker": "T2"}) for s in (False, True))
+    merged, alone = (
+        buyer.follow(two, bid=1000, separate=s, scope={"ticker": "T2"}) for s in (False, True)
+    )
     assert (merged["merges"], alone["merges"]) == (["order-2", "order-3"], ["order-2"])
 
 
@@ -136,10 +138,10 @@ def test_updates_pass_verify_and_make_a_true_change_feed(feeding, con, bid):
             for row, times in contents(con.read_parquet(file["id"]))[1].items():
                 kind = {"add": "insert", "remove": "delete"}.get(action) or row[-1]
                 held[row[:-1] if action == "cdf" else row] += SIGNS[kind] * times
-        assert nyop_sql.verify(order.download(f"{version}.parquet"))
+        assert nyop_sql.verify(order.download(f"{version}.parquet").file)
         assert held == contents(con.read_parquet(f"{version}.parquet"))[1]
     assert "remove" not in dict(actions)
-    assert nyop_sql.verify(orders[-1].download("changes.csv", changes=True))
+    assert nyop_sql.verify(orders[-1].download("changes.csv", changes=True).file)
 
 
 @pytest.mark.slow

@@ -14,7 +14,16 @@ from nyop_sql.errors import NyopError
 from nyop_sql.service.watcher import watching
 from nyop_sql.shop.settings import RUNNING_JOBS, WAITING_JOBS
 from nyop_sql.shop.shop import Shop
-from nyop_sql.shop.web import account_pages, api, confirming, files, market_pages, order_pages, sessions, sharing
+from nyop_sql.shop.web import (
+    account_pages,
+    api,
+    confirming,
+    files,
+    market_pages,
+    order_pages,
+    sessions,
+    sharing,
+)
 from nyop_sql.shop.web.access import IsSeller
 from nyop_sql.shop.web.failures import failure
 from nyop_sql.shop.web.guard import Guard

@@ -39,7 +39,7 @@ def confirmation(
         what=what,
         back=back,
         asked=asked,
-        has_new_licence=offer.get("licence", "") != earlier.get("licence", ""),
+        earlier=earlier,
         balance=balance,
         after=balance - amount(cents),
         lacking=lacking,
@@ -51,5 +51,5 @@ def place_order(shop: TheShop, buyer: SignedIn, form: Form) -> Response:
     if not form.get("accept"):
         raise InputError("The terms weren't accepted, so nothing was ordered.", public=True)
     order, _ = shop.sales.accept(buyer, form.get("quote", ""), None)
-    paid = "" if order.offer.get("unchanged") else "?paid=1"
-    return RedirectResponse(f"/orders/{order.id}{paid}", 303)
+    outcome = "unchanged" if order.offer.get("unchanged") else "paid"
+    return RedirectResponse(f"/orders/{order.id}?{outcome}=1", 303)

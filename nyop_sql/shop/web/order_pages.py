@@ -62,7 +62,7 @@ def orders(
 
 
 @router.get("/orders/{id}")
-def order(request: Request, id: str, shop: TheShop, buyer: SignedIn, paid: str = "") -> Response:
+def order(request: Request, id: str, shop: TheShop, buyer: SignedIn) -> Response:
     record = shop.purchases.get(buyer, id)
     (shown,), (versions, holding) = shop.purchases.shown([record]), shop.purchases.chain(record)
     numbers, entries = [one.number for one in versions], history.folded(versions)
@@ -80,7 +80,8 @@ def order(request: Request, id: str, shop: TheShop, buyer: SignedIn, paid: str =
         current=holding.order and order_id(holding.order),
         is_merged=holding.order is not None and holding.order not in numbers,
         paid=amount(max(0, record.price_cents - holding.refunded_cents)),
-        is_just_paid=bool(paid),
+        is_just_paid="paid" in request.query_params,
+        is_unchanged="unchanged" in request.query_params,
         wait=seconds_to_wait(buyer, record),
         formats=get_args(Format),
         shared_table=f"{SHARE}.{schema_of(versions[0])}.{versions[0].id}",

@@ -15,10 +15,10 @@ from nyop_sql.service.access import SESSION_LIFETIME
 from nyop_sql.service.actors import Actor
 from nyop_sql.service.statements import account_of
 from nyop_sql.service.subscriptions import subscriptions_of
-from nyop_sql.spec.offer import SubscriptionData
 from nyop_sql.shop.listing import Json
 from nyop_sql.shop.web.access import TheShop, base_url, identify, shop_of
 from nyop_sql.shop.web.rendering import page
+from nyop_sql.spec.offer import SubscriptionData
 
 COOKIE = "nyop_session"
 """Before signing in it holds a random text, to which the sign-in form is tied."""
