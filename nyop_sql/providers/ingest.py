@@ -58,7 +58,7 @@ def ingest(
     if not specs:
         raise InputError(
             "There is nothing to ingest. In the market file, give the provider a key and "
-            "add a feed, checks = true or ingest = true."
+            "add ingest = true, checks = true or a feed."
         )
     moment = market.settings.now if now is None else parse_time(now, "--now")
     times = {spec.name: to_micros(moment, spec.timezone) if moment else None for spec in specs}

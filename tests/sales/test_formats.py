@@ -95,7 +95,7 @@ def edit(ledger, sql):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda ledger: edit(ledger, "PRAGMA user_version = 4"), "has format 4"),
+        (lambda ledger: edit(ledger, "PRAGMA user_version = 5"), "has format 5"),
         (lambda ledger: edit(ledger, "PRAGMA application_id = 7"), "not a ledger"),
         (lambda ledger: edit(ledger, "UPDATE orders SET terms = '{'"), "damaged entry"),
         (lambda ledger: ledger.write_bytes(b"not a database" * 100), "Restore it"),

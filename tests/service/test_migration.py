@@ -62,7 +62,7 @@ def test_it_opens_whole_and_the_old_ledger_is_kept(old, caplog):
     assert dump(old.folder / ".nyop" / "ledger.sqlite") == before
     market = check_answers(old)
     assert dump(old.folder / ".nyop" / "ledger.format-2.sqlite") == before
-    assert caplog.text.count("now has format 3") == 1
+    assert caplog.text.count("now has format 4") == 1
     for order in market.orders():
         then, now = old.folder / "delivered" / f"{order.id}.csv", market.deliver(order, "a.csv")
         assert sorted(now.file.read_text().split("\n")) == sorted(then.read_text().split("\n"))
@@ -142,11 +142,11 @@ def test_a_migration_that_is_killed_leaves_the_old_format_or_the_new(tmp_path, e
         copy, codes = migrate(str(point), point)
         assert codes == [-signal.SIGKILL]
         left = dump(copy.folder / ".nyop" / "ledger.sqlite")
-        assert left == before or left[0] == (3,)
+        assert left == before or left[0] == (4,)
         formats.add(left[0])
         check_answers(copy)
         assert dump(copy.folder / ".nyop" / "ledger.format-2.sqlite") == before
-    assert formats == {(2,), (3,)}
+    assert formats == {(2,), (4,)}
 
 
 def test_processes_that_start_at_once_migrate_once(old):
@@ -172,5 +172,5 @@ def test_format_1_gains_accounts_on_the_way(tmp_path):
     assert old.buyers.statement("buyer-1")["balance"] == "100.00"
     with closing(sqlite3.connect(old.folder / ".nyop" / "ledger.sqlite")) as con:
         names = [name for (name,) in con.execute("SELECT name FROM migrations ORDER BY rowid")]
-    assert (names[:2], len(names)) == (["orders", "accounts"], 8)
+    assert (names[:2], len(names)) == (["orders", "accounts"], 9)
     assert dump(old.folder / ".nyop" / "ledger.format-1.sqlite")[0] == (1,)
