@@ -26,6 +26,7 @@ from nyop_sql.spec.values import parse_time
 
 if TYPE_CHECKING:
     from nyop_sql.service.renewals import Renewed
+    from nyop_sql.service.status import Status
 
 
 def subscribe(
@@ -179,6 +180,15 @@ def _renew_due(place: MarketOptions, now: str | None) -> "Renewed":
             with nyop_sql.Market.load(file, con) as market, progress(market.con, "Renewing"):
                 for name, found in market.renew(now=moment).items():
                     done[name] += found
+                if any(one["market"] == file.stem for one in market.subscriptions()):
+                    _tell_holds(market.status(now=moment))
         except (NyopError, OSError) as error:
             done["failed"].append({"order": None, "market": file.stem, "error": str(error)})
     return done
+
+
+def _tell_holds(status: "Status") -> None:
+    """Or a broken export would look like a day with nothing to do."""
+    for one in status["providers"]:
+        if one["state"] == "held":
+            tell(f"Warning: {one['market']}: {one['reasons'][0]}")

@@ -78,7 +78,8 @@ def test_renew_covers_every_market_file_and_outlasts_a_broken_one(feed):
     assert [one["buyer"] for one in done["renewed"]] == ["buyer-1", "buyer-2"]
     assert [one["market"] for one in done["failed"]] == ["broken"]
     assert run("renew", *on(30), status=1).stdout.startswith("broken has to wait: ")
-    run("renew", "--market", "second.toml", *on(30))
+    feed.advance(31, "DELETE FROM truth WHERE ticker <> 'T0'")
+    assert "nyop: The new data of acme is held" in run("renew", "--market", "nyop.toml").stderr
 
 
 @pytest.mark.parametrize(

@@ -138,6 +138,7 @@ def test_the_example_runs_at_once_and_says_how_to_sign_in(tmp_path):
         assert f"Sign in at {url}/sign-in" in process.stdout.readline()
         token = process.stdout.readline().strip()
         process.stdout.readline()
+        assert process.stdout.readline().split() == ["export", f"NYOP_TOKEN={token}"]
         cli(*process.stdout.readline().split()[1:], env={"NYOP_TOKEN": token})
         assert nyop_sql.verify("weather.csv")
         taken = cli("serve", "--example", "weather", "--port", url.rpartition(":")[2], status=1)
