@@ -55,11 +55,16 @@ def _charge_blocks(offer: Json) -> list[Block]:
     return [Table(["The charge", "Amount"], rows, numeric=["Amount"])] if len(rows) > 1 else []
 
 
+def _price(provider: Json, currency: str) -> str:
+    price, feed = money(provider["price"], currency), provider.get("feed")
+    return f"{price}, and {feeds.rent_text({**feed, 'currency': currency})}" if feed else price
+
+
 def market_blocks(market: Json) -> list[Block]:
     blocks: list[Block] = [Heading(market["title"]), *filter(None, [market["description"]])]
     for one in market["providers"]:
         newest = f", the newest from {minute(one['newest'])} UTC" if one["newest"] else ""
-        price = money(one["price"], market["currency"])
+        price = _price(one, market["currency"])
         rows = [[c["name"], c["type"], c["description"]] for c in one["dictionary"]]
         blocks += [
             Heading(f"{one['name']}: {words.counted(one['rows'], 'row')}{newest}. Price: {price}"),
@@ -76,7 +81,7 @@ def market_blocks(market: Json) -> list[Block]:
 
 def catalogue_blocks(markets: Sequence[Json]) -> list[Block]:
     rows = [
-        [m["name"], m["title"], p["name"], f"{p['rows']:,}", money(p["price"], m["currency"])]
+        [m["name"], m["title"], p["name"], f"{p['rows']:,}", _price(p, m["currency"])]
         for m in markets
         for p in m["providers"]
     ]
