@@ -30,6 +30,8 @@ def feed(tmp_path, monkeypatch):
 
 def test_a_subscriber_hears_of_a_higher_rent_once_and_agrees_to_it(feed, con, caplog):
     market = feed.shop.market("nyop")
+    for listed in (market, feed.shop.markets()):
+        assert "1,000.00 USD, and 300.00 USD for every 30 d" in str(listed)
     quote = str(market.quote(300, subscribe=True))
     assert "For a bid of 300.00 USD a period" in quote
     assert "Rent in advance" in quote
