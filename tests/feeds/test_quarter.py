@@ -47,6 +47,7 @@ class Subscriber:
         bid, wishes = TERMS[name]
         self.first = self.api.buy(bid, "nyop", subscribe=True, **wishes)
         self.path, self.actions = f"/orders/{self.first['order']}", Counter()
+        self.owed = [self.price() + self.rent(OLD_RENT)]
 
     @property
     def order(self):
@@ -70,9 +71,21 @@ class Subscriber:
         self.sync()
         return self.table.max("day").fetchall()[0][0]
 
+    def price(self):
+        """Today's, from the public price list. Whole records make a share's price move by cents."""
+        (provider,) = self.api.get("/markets/nyop").json()["providers"]
+        if self.first["scope"]:
+            return Decimal(self.first["price"])
+        return sum(
+            max(Decimal(one["price"]) for one in provider["criteria"][name] if one["level"] <= own)
+            for name, own in self.first["levels"].items()
+        )
+
     def rent(self, full):
-        rent = Decimal(self.first["price"]) * full / ASK
-        return rent.quantize(Decimal("0.01"), ROUND_HALF_UP)
+        return (self.price() * full / ASK).quantize(Decimal("0.01"), ROUND_HALF_UP)
+
+    def owe(self, full):
+        self.owed.append(self.rent(full))
 
 
 class Quarter:
@@ -87,9 +100,11 @@ class Quarter:
             41: self.pay_arrears,
             50: self.raise_the_rent,
             55: self.agree_in_time,
+            60: lambda: self.owe(NEW_RENT, but="delayed"),
             64: self.agree_late,
             70: self.cancel,
             82: self.restart,
+            90: lambda: self.owe(NEW_RENT, but="leaver"),
         }
 
     def live(self, day):
@@ -111,6 +126,10 @@ class Quarter:
         found = {name: buyer.subscription for name, buyer in self.buyers.items()}
         return {n: one["pause"] or one["state"] for n, one in found.items() if one["notices"]}
 
+    def owe(self, full, but):
+        for name in self.buyers.keys() - {but}:
+            self.buyers[name].owe(full)
+
     def restart(self):
         self.shop.stop()
         self.shop.start()
@@ -120,6 +139,7 @@ class Quarter:
         self.shop.settle()
         assert self.standing() == {"penniless": "balance"}
         assert self.buyers["full"].newest() == at(DOWN[-1] + 1).date()
+        self.owe(OLD_RENT, but="penniless")
 
     def pay_arrears(self):
         buyer = self.buyers["penniless"]
@@ -128,7 +148,8 @@ class Quarter:
         self.shop.credit(buyer.name, CREDIT - 1300)
         self.shop.settle()
         assert self.standing() == {"penniless": "balance"}  # Money alone is no consent.
-        assert buyer.renew()["charged"] == "300.00"
+        buyer.renew()
+        buyer.owe(OLD_RENT)
         self.shop.settle()
         assert (self.standing(), buyer.newest()) == ({}, at(41).date())
 
@@ -158,7 +179,8 @@ class Quarter:
         assert self.standing() == {"delayed": "price"}
         assert buyer.order.latest().to_dict()["edition_time"] <= at(60).isoformat()
         refusal = buyer.api.follow(buyer.first, 422, renew=True)
-        assert buyer.renew(bid=refusal["least_bid"])["charged"] == str(buyer.rent(NEW_RENT))
+        buyer.renew(bid=refusal["least_bid"])
+        buyer.owe(NEW_RENT)
         assert self.standing() == {}
 
     def cancel(self):
@@ -209,13 +231,11 @@ def check_tables(quarter, start):
 def check_money(quarter):
     expected = {}
     for name, buyer in quarter.buyers.items():
-        old, new = buyer.rent(OLD_RENT), buyer.rent(NEW_RENT)
-        charges = [Decimal(buyer.first["price"]) + old, old, new, *[new] * (name != "leaver")]
         paid = [Decimal(order["charged"]) for order in buyer.api.get("/orders").json()]
-        assert list(filter(None, paid)) == charges, name
-        assert Decimal(buyer.api.balance) == CREDIT - sum(charges)
-        expected[name] = sum(charges)
-    assert (expected["full"], expected["leaver"]) == (2500, 2050)
+        assert list(filter(None, paid)) == buyer.owed, name
+        assert Decimal(buyer.api.balance) == CREDIT - sum(buyer.owed)
+        expected[name] = sum(buyer.owed)
+    assert [expected[name] for name in ("full", "penniless", "leaver")] == [2500, 2500, 2050]
     books = quarter.feed.market.books()
     found = balances(books.write("books.csv"))
     assert found["provider:acme", "USD"] == -sum(expected.values())

@@ -2,10 +2,20 @@
 
 import re
 
+import pytest
 from shop_server import Browser, words_of
 from ticker_feed import SERIES
 
 from nyop_sql.shop.web import order_pages
+
+RIVAL = f"""
+[providers.rival]
+ask = 900
+rules = "safe"
+{SERIES}
+tables.prices.path = "prices.parquet"
+criteria.rows = 1
+"""
 
 
 def accept(browser, confirmation):
@@ -53,6 +63,7 @@ def test_a_subscription_shows_its_charges_before_it_is_made_and_resumed(feeding)
     assert "order-1" not in browser.read("/")
 
 
+@pytest.mark.slow
 def test_merging_is_shown_and_can_be_declined(feeding):
     feeding.reprice(keys=f'{SERIES}\nscopes = ["ticker"]\nscope_discount = 1')
     buyer = feeding.buyer()
@@ -109,3 +120,13 @@ def test_updates_fold_into_one_line_and_stay_within_reach(feeding, monkeypatch):
     assert "order-4 : the last of 3 free updates" in first
     pages = (browser.read(f"/orders?of=order-1&before={number}") for number in (8, 5, 2))
     assert "".join(re.findall(r"order-(\d),", " ".join(pages))) == "7654321"
+
+
+def test_a_rival_without_a_feed_offers_no_subscription(feeding):
+    with (feeding.feed.folder / "nyop.toml").open("a") as file:
+        file.write(RIVAL)
+    browser = Browser(feeding.url)
+    assert "subscribe with acme" in browser.read("/")
+    assert "Offer from rival" in browser.read("/markets/nyop?bid=1000")
+    page = browser.read("/markets/nyop?subscribe=yes&bid=300")
+    assert "Offer from acme" in page and "No offer from rival It sells no subscription" in page

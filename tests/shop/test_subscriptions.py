@@ -89,6 +89,7 @@ def test_a_retry_charges_once_and_a_quote_ends_with_its_prices_or_holdings(feedi
     assert buyer.balance == "3250.00"
 
 
+@pytest.mark.slow
 def test_a_scope_widens_and_an_order_can_stay_separate(feeding):
     feeding.reprice(keys=f'{SERIES}\nscopes = ["ticker"]')
     buyer = feeding.buyer()

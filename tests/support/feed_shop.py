@@ -2,6 +2,7 @@
 
 import threading
 from contextlib import ExitStack, contextmanager
+from unittest.mock import patch
 
 import time_machine
 from shop_server import Caller, Seller
@@ -30,7 +31,9 @@ class FeedShop:
             caller.url = self.url
 
     def stop(self):
-        self._serving.close()
+        # The worker has one pause to finish in, and must not outlive its shop.
+        with patch.object(watcher, "PAUSE_SECONDS", 300):
+            self._serving.close()
 
     def buyer(self, name="buyer-1", credit=5000):
         self._callers.append(Caller(self.url, self.feed.buyers.add(name, credit)["token"]))
