@@ -61,7 +61,9 @@ class Renewed(Result, dict[str, list[Any]]):
         found += [
             f"{one['order']} of {one['buyer']}: {one['notices'][0]}" for one in self["paused"]
         ]
-        found += [f"{one['order']} has to wait: {one['error']}" for one in self["failed"]]
+        found += [
+            f"{one['order'] or one['market']} has to wait: {one['error']}" for one in self["failed"]
+        ]
         return found or ["Nothing is due."]
 
 
@@ -202,7 +204,7 @@ class _Run:
     def _paused(self, holding: FeedHolding, pause: Pause) -> FeedHolding:
         holding = self._save(holding, "subscription_paused", pause=pause)
         with self._ledger.reading() as con:
-            self._result["paused"].append(subscription_data(con, holding))
+            self._result["paused"].append(subscription_data(con, self._ledger, holding))
         return holding
 
     def _save(self, holding: FeedHolding, event: EventKind | None, **changes: Any) -> FeedHolding:
