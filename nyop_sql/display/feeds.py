@@ -19,7 +19,9 @@ def charge_blocks(offer: Data) -> list[Block]:
     rows = [[line["text"], words.money(Decimal(line["amount"]))] for line in offer["lines"]]
     rows.append(["Charge", words.money(Decimal(offer["charged"]))])
     lines = [Table(["", offer["currency"]], rows, numeric=[offer["currency"]])] * (len(rows) > 2)
-    return [*lines, *sentences(offer)]
+    is_rent = lines and offer.get("kind") == "refresh" and not offer.get("has_lapsed")
+    why = "The terms stay, so the credit is their price, less any rent that is in arrears."
+    return [*lines, *[why] * bool(is_rent), *sentences(offer)]
 
 
 def sentences(offer: Data) -> list[str]:
@@ -33,11 +35,11 @@ def sentences(offer: Data) -> list[str]:
         found.append(f"A credit of {spare} is left for later orders of this data.")
     if not offer["subscribed"]:
         return [*found, f"This is edition {offer['edition']:,}. Keeping it current costs {rent}."]
+    paid = f"Every edition until {time_text(offer['paid_until'])} is paid for."
+    if offer.get("cause") == "update":  # Its subscription may have changed since it was paid.
+        return [f"This is edition {offer['edition']:,}. {paid}"]
     most = words.money(Decimal(offer["max_rent"]))
-    found.append(
-        f"Every edition until {time_text(offer['paid_until'])} is paid for. Then it renews at "
-        f"{rent}, and never above {most} unless you agree."
-    )
+    found.append(f"{paid} Then it renews at {rent}, and never above {most} unless you agree.")
     if offer.get("is_sampled"):
         found.append("In updates, a share of rows or values holds only up to sampling noise.")
     return found

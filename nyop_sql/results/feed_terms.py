@@ -30,10 +30,12 @@ def first_order(offer: Offer) -> tuple[list[Line], FeedData]:
     newest = edition_on_sale(prices.competition.market, prices.data.snapshot).time
     until = newest + prices.rent.feed.period * (offer.rent_bid is not None)
     charge = Formula(prices.rent, newest, prices.data.now).charge(Paid(offer.charge, until), [])
-    return charge.lines, feed_data(prices, offer.choice, until, offer.rent_bid)
+    return charge.lines, feed_data(prices, offer.choice, offer.charge, until, offer.rent_bid)
 
 
-def feed_data(prices: PriceList, choice: Choice, paid_until: int, max_rent: int | None) -> FeedData:
+def feed_data(
+    prices: PriceList, choice: Choice, price: int, paid_until: int, max_rent: int | None
+) -> FeedData:
     assert prices.rent is not None
     edition = edition_on_sale(prices.competition.market, prices.data.snapshot)
     by_rank = (name for name in prices.spec.criteria if registry.get(name).is_by_rank)
@@ -41,7 +43,7 @@ def feed_data(prices: PriceList, choice: Choice, paid_until: int, max_rent: int 
     return {
         "edition": edition.number,
         "edition_time": from_micros(edition.time).isoformat(),
-        "rent": str(amount(prices.rent.per_period(prices.charge(0, choice)))),
+        "rent": str(amount(prices.rent.per_period(price))),
         "period_seconds": prices.rent.feed.period / SECOND,
         "paid_until": from_micros(paid_until).isoformat(),
         "subscribed": max_rent is not None,

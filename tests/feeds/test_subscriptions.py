@@ -49,6 +49,14 @@ def test_a_higher_rent_is_told_at_once_and_needs_agreement(feed):
     assert (standing(feed)["notices"], newest_day(order), feed.paid()) == ([], 40, 1750)
 
 
+def test_a_bid_that_just_meets_the_rent_outlasts_the_rounding_of_time_steps(tmp_path):
+    feed = TickerFeed(tmp_path, days=20, criteria="depth = 1")
+    order = feed.order_levels(feed.subscribe, {"depth": 5})
+    feed.advance(30)
+    assert feed.order_levels(feed.subscribe, {"depth": 5}, buyer="buyer-2").rent > order.bid
+    assert [one["charged"] for one in feed.renew()["renewed"]] == [str(order.bid)]
+
+
 def test_a_lower_rent_is_simply_charged(feed):
     feed.subscribe(300)
     feed.price(ask=500, feed='feed = { ask = 100, period = "30d" }')

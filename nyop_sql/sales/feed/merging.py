@@ -1,5 +1,6 @@
 """Which of a buyer's holdings an order takes the place of: those that leave the least to pay."""
 
+import dataclasses
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,7 +21,14 @@ from nyop_sql.pricing.rent import Charge, Formula, Paid, Rent
 from nyop_sql.providers.context import MarketContext, Snapshots
 from nyop_sql.providers.editions.records import Edition
 from nyop_sql.results.feed_terms import edition_on_sale
-from nyop_sql.sales.feed.terms import DroppedError, Levels, Terms, joint_columns, joint_scope
+from nyop_sql.sales.feed.terms import (
+    DroppedError,
+    Levels,
+    Terms,
+    joint_columns,
+    joint_scope,
+    unrounded_price,
+)
 from nyop_sql.sales.held_cells import count_records
 from nyop_sql.sales.records import FeedHolding, OrderRecord, Subscription
 
@@ -48,6 +56,7 @@ class Deal:
     """With the merged scope and columns."""
     prices: PriceList
     choice: Choice
+    price: int
     replaced: Sequence[Held]
     """The first is the one whose chain of orders goes on."""
     start: int | None
@@ -56,10 +65,6 @@ class Deal:
     paid_until: int
     subscription: Subscription | None
     charge: Charge
-
-    @property
-    def price(self) -> int:
-        return self.prices.charge(0, self.choice)
 
     @property
     def kept(self) -> list[Held]:
@@ -183,11 +188,20 @@ class Merger:
         start: int | None,
         is_same: bool,
     ) -> Deal:
-        until = self._paid_until(held)
-        wanted = Paid(prices.charge(0, choice), until, delay * self._overwrites)
+        until, subscription = self._paid_until(held), self._subscription(held)
         credits = [_spare_alone(one.paid) if one.has_lapsed else one.paid for one in held]
-        charge, subscription = self._formula.charge(wanted, credits), self._subscription(held)
-        return Deal(request, prices, choice, held, start, is_same, until, subscription, charge)
+        price, most = (
+            prices.charge(0, choice),
+            self.rent.budget(subscription.bid if subscription else 0),
+        )
+        # Else a bid that just met the rent would pause whenever a share is rounded up further.
+        if is_same and unrounded_price(prices, choice) <= most < price:
+            credits = [dataclasses.replace(one, price=one.price * most // price) for one in credits]
+            price = most
+        charge = self._formula.charge(Paid(price, until, delay * self._overwrites), credits)
+        return Deal(
+            request, prices, choice, price, held, start, is_same, until, subscription, charge
+        )
 
     def _paid_until(self, held: Sequence[Held]) -> int:
         newest = self.edition.time

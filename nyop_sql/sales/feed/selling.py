@@ -232,7 +232,9 @@ class FeedSale:
         most = deal.subscription.bid if deal.subscription else None
         is_renewing = deal.subscription is not None and not deal.subscription.is_cancelled
         found: dict[str, object] = {
-            **feed_data(deal.prices, deal.choice, deal.paid_until, most if is_renewing else None),
+            **feed_data(
+                deal.prices, deal.choice, deal.price, deal.paid_until, most if is_renewing else None
+            ),
             "bid": parent.offer["bid"] if parent and bid is None else str(amount(bid or 0)),
             "charged": str(amount(total(deal.charge.lines))),
             "lines": lines_data(deal.charge.lines),

@@ -77,6 +77,17 @@ def joint_columns(terms: Sequence[Terms]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for one in terms for name in one.columns))
 
 
+def unrounded_price(prices: PriceList, choice: Choice) -> int:
+    """Were the levels' shares not rounded up to whole records and time steps."""
+    total = Fraction(0)
+    for name, target in prices.targets(choice).items():
+        criterion = registry.get(name)
+        own, sold = criterion.own_share(target), criterion.entitlement(target)
+        is_rounded = criterion.is_by_rank or criterion.has_start
+        total += choice.levels[name].price * (sold / own if is_rounded and own and sold else 1)
+    return min(prices.ask, max(prices.spec.min_charge, math.floor(total)))
+
+
 class Levels:
     """The lowest levels of a price list that give no less than any of some terms."""
 
