@@ -67,21 +67,27 @@ class _Looks:
     def __init__(self):
         self._done, self._changed, self.failures = 0, threading.Condition(), []
 
-    def counting(self, renew_due):
-        def counted(market):
-            result = renew_due(market)
+    def counting(self, look):
+        def counted(file, *arguments):
+            look(file, *arguments)
             with self._changed:
-                self._done += 1
-                self.failures += result["failed"]
+                self._done += file.name == "nyop"
                 self._changed.notify_all()
-            return result
 
         return counted
+
+    def noting_failures(self, renew_due):
+        def noted(market):
+            result = renew_due(market)
+            self.failures += result["failed"]
+            return result
+
+        return noted
 
     def wait_for(self, more):
         with self._changed:
             goal = self._done + more
-            assert self._changed.wait_for(lambda: self._done >= goal, 300), "The worker is stuck."
+            assert self._changed.wait_for(lambda: self._done >= goal, 120), "The worker is stuck."
         assert self.failures == []
 
 
@@ -92,7 +98,8 @@ def feed_shop(folder, monkeypatch, **options):
     monkeypatch.setattr(watching, "SETTLE_SECONDS", 0)
     monkeypatch.setattr(watcher, "PAUSE_SECONDS", 0.05)
     monkeypatch.setattr(watcher, "_PAUSES_PER_WORK", 0)
-    monkeypatch.setattr(watcher, "renew_due", looks.counting(watcher.renew_due))
+    monkeypatch.setattr(watcher, "renew_due", looks.noting_failures(watcher.renew_due))
+    monkeypatch.setattr(watcher, "_look", looks.counting(watcher._look))
     with time_machine.travel(at(0), tick=False) as clock:
         options = {"days": 60, "tickers": 4, "top": TERMS, **options}
         shop = FeedShop(TickerFeed(folder, **options), clock, looks)
