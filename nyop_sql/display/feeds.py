@@ -19,9 +19,7 @@ def charge_blocks(offer: Data) -> list[Block]:
     rows = [[line["text"], words.money(Decimal(line["amount"]))] for line in offer["lines"]]
     rows.append(["Charge", words.money(Decimal(offer["charged"]))])
     lines = [Table(["", offer["currency"]], rows, numeric=[offer["currency"]])] * (len(rows) > 2)
-    is_rent = lines and offer.get("kind") == "refresh" and not offer.get("has_lapsed")
-    why = "The terms stay, so the credit is their price, less any rent that is in arrears."
-    return [*lines, *[why] * bool(is_rent), *sentences(offer)]
+    return [*lines, *sentences(offer)]
 
 
 def sentences(offer: Data) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from nyop_sql.pricing.money import amount
 from nyop_sql.spec.offer import LineData
 
-LineKind = Literal["price", "credit", "refunded", "refresh", "rent", "spare"]
+LineKind = Literal["price", "credit", "refunded", "refresh", "rent", "arrears", "spare"]
 
 _TEXTS: dict[LineKind, str] = {
     "price": "Price",
@@ -14,6 +14,7 @@ _TEXTS: dict[LineKind, str] = {
     "refunded": "Refunded, and so not credited",
     "refresh": "New and changed rows",
     "rent": "Rent in advance",
+    "arrears": "Rent in arrears",
     "spare": "Kept as credit for later orders",
 }
 

@@ -17,8 +17,8 @@ from nyop_sql.spec.model import Feed
 class Rent:
     """
     >>> rent = Rent(Feed(ask=30_000, period=30), ask=100_000)
-    >>> rent.per_period(46_667), rent.budget(15_000), rent.least_bid(50_001)
-    (14000, 50000, 15001)
+    >>> rent.per_period(46_667), rent.budget(14_000), rent.least_bid(46_669)
+    (14000, 46668, 14001)
     """
 
     feed: Feed
@@ -33,11 +33,11 @@ class Rent:
         return round_half_up(price * self.rate * self.feed.period)
 
     def budget(self, bid: int) -> int:
-        """The highest price whose rent a bid for each period covers."""
-        return bid * self.ask // self.feed.ask
+        """The highest price whose rent a bid for each period covers, once it is rounded."""
+        return math.ceil((bid + Fraction(1, 2)) * self.ask / self.feed.ask) - 1 if bid else 0
 
     def least_bid(self, price: int) -> int:
-        return math.ceil(Fraction(price * self.feed.ask, self.ask))
+        return max(1, self.per_period(price))
 
     def renewed(self, paid_until: int, edition: int) -> int:
         """Whole periods later, as many as it takes to be past the edition's time."""
@@ -68,8 +68,8 @@ class Charge:
 class Formula:
     """
     >>> formula = Formula(Rent(Feed(ask=300, period=30), ask=1000), edition=10, now=10)
-    >>> formula.charge(Paid(1000, until=40), [Paid(400, until=0)]).lines
-    [Line(kind='price', cents=1000), Line(kind='rent', cents=300), Line(kind='credit', cents=-360)]
+    >>> dict(formula.charge(Paid(1000, until=40), [Paid(400, until=0)]).lines)
+    {'price': 1000, 'rent': 300, 'arrears': 40, 'credit': -400}
     """
 
     rent: Rent
@@ -88,9 +88,12 @@ class Formula:
         rent = wanted.price * self.rent.rate * (wanted.until - self.edition)
         exact = wanted.price + rent - sum(self.credit(one, wanted.delay) for one in held)
         due, ahead = round_half_up(exact), round_half_up(rent)
+        used = (one.price * max(Fraction(0), 1 - self._left(one, wanted.delay)) for one in held)
+        arrears = round_half_up(sum(used, Fraction(0)))
         further = [
             Line("rent", ahead),
-            Line("credit", due - wanted.price - ahead),
+            Line("arrears", arrears),
+            Line("credit", due - wanted.price - ahead - arrears),
             Line("spare", max(0, -due)),
         ]
         lines = [Line("price", wanted.price), *(line for line in further if line.cents)]

@@ -71,6 +71,7 @@ def test_a_refresh_never_costs_more_than_buying_anew(feed):
 def test_a_bid_for_each_period_buys_levels(feed):
     first = feed.subscribe(150)
     assert first.levels == {"timeliness": 6, "columns": 10, "rows": 6}
+    assert feed.subscribe(first.rent, "buyer-2", dry_run=True).levels == first.levels
     for day in (30, 60):
         feed.advance(day)
         feed.renew()

@@ -149,14 +149,13 @@ def test_steps_cost_no_more_than_the_last_product_and_its_rent(tmp_path, name, s
             levels |= {"depth": 10} if step == 4 and "depth" in levels else {}
         wanted = {"where": tickers(*sorted(scope)), "columns": columns}
         last = feed.order_levels(feed.buy, levels, **wanted)
+        # The least charge may buy more than was asked for, which the next step has to cover.
+        levels = {name: max(own, last.levels[name]) for name, own in levels.items()}
     at_once = feed.order_levels(feed.buy, levels, buyer="buyer-2", **wanted)
-    # A held start can take a deeper level than was asked for.
-    if last.levels == at_once.levels:
-        assert last.price == at_once.charged
-        assert last.true_values >= at_once.true_values * 0.9
+    assert last.price == at_once.charged
+    assert last.true_values >= at_once.true_values * 0.9
     paid = feed.paid() - Decimal(last.to_dict()["spare_credit"])
-    assert paid <= last.price * (1 + Decimal(str(RATE)) * feed.day) + Decimal("0.03")
-    assert name == "depth" or (last.levels == at_once.levels and paid >= last.price)
+    assert at_once.charged <= paid <= at_once.charged * (100 + feed.day) / 100 + Decimal("0.03")
 
 
 @pytest.mark.slow
