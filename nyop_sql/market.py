@@ -183,7 +183,7 @@ class Market(Result):
         idempotency_key: str | None = None,
         escape_formulas: bool = False,
         **wishes: Unpack[Wishes],
-    ) -> "Order":
+    ) -> Order:
         """Record an order for what `quote` offers, and write it to `output` with a contract.
 
         A call with the `idempotency_key` of an earlier one delivers that order and charges nothing.
@@ -203,26 +203,26 @@ class Market(Result):
         idempotency_key: str | None = None,
         escape_formulas: bool = False,
         **wishes: Unpack[Wishes],
-    ) -> "Order":
+    ) -> Order:
         """Like `buy`, for a feed, with a bid for each period. It renews until it is cancelled."""
         request = OPERATOR.request(self._context, {**wishes, "subscribe": True}, bid=bid)
         how = output, escape_formulas
         return self._order(_acting_for(buyer), request, idempotency_key, *how, dry_run=dry_run)
 
-    def unsubscribe(self, order: "Order | str | int") -> "Cancelled":
+    def unsubscribe(self, order: Order | str | int) -> Cancelled:
         """Stop the renewals. The subscription runs to the end of what is paid."""
         from nyop_sql.service.subscriptions import Cancelled, cancel
 
         return Cancelled(cancel(Ledger(self._context.state), OPERATOR, _id(order)))
 
-    def subscriptions(self, buyer: str | None = None) -> "Subscriptions":
+    def subscriptions(self, buyer: str | None = None) -> Subscriptions:
         """Those of the market's folder, each with its state and what its buyer should know."""
         from nyop_sql.service.subscriptions import subscriptions_of
 
         actor = OPERATOR if buyer is None else _acting_for(buyer)
         return subscriptions_of(Ledger(self._context.state), actor)
 
-    def renew(self, *, now: _Time | None = None) -> "Renewed":
+    def renew(self, *, now: _Time | None = None) -> Renewed:
         """Make the edition, the renewals and the updates that are due. `serve` does this itself."""
         from nyop_sql.service.renewals import renew_due
 
@@ -230,7 +230,7 @@ class Market(Result):
 
     def resume(
         self,
-        order: "Order | str | int",
+        order: Order | str | int,
         bid: Amount | None = None,
         *,
         dry_run: bool = False,
@@ -238,7 +238,7 @@ class Market(Result):
         accept_terms: bool = False,
         now: _Time | None = None,
         idempotency_key: str | None = None,
-    ) -> "Order":
+    ) -> Order:
         """Agree to a subscription's arrears, a new `bid` or a new licence, so that it goes on."""
         from nyop_sql.service.renewals import renew_due
 
@@ -256,9 +256,7 @@ class Market(Result):
             renew_due(self._context, request.now, only=self._number(renewal))
         return renewal
 
-    def orders(
-        self, buyer: str | None = None, *, since: When = None, until: When = None
-    ) -> "Orders":
+    def orders(self, buyer: str | None = None, *, since: When = None, until: When = None) -> Orders:
         """The ledger's orders as a list, which also has a `relation()`. Both dates count."""
         from nyop_sql.service.order_results import Orders
         from nyop_sql.service.purchases import Purchases
@@ -267,7 +265,7 @@ class Market(Result):
         purchases = Purchases(self._context)
         return Orders(purchases.find(actor, period), self._context, purchases, period)
 
-    def order(self, order: "Order | str | int") -> "Order":
+    def order(self, order: Order | str | int) -> Order:
         """One of the ledger's orders, by its id."""
         from nyop_sql.service.order_results import Order
         from nyop_sql.service.purchases import Purchases
@@ -275,13 +273,13 @@ class Market(Result):
         purchases = Purchases(self._context)
         return Order(purchases.get(OPERATOR, _id(order)), self._context, purchases)
 
-    def books(self, *, since: When = None, until: When = None) -> "Books":
+    def books(self, *, since: When = None, until: When = None) -> Books:
         """Every account of the market's folder, with `write(path)` for the postings."""
         from nyop_sql.service.bookkeeping import Books
 
         return Books(self._context, Period.of(since, until))
 
-    def backup(self, folder: Output) -> "Backup":
+    def backup(self, folder: Output) -> Backup:
         """Copy the ledger, the secret, and the stored products and versions, even while selling."""
         from nyop_sql.service.backup import backup
 
@@ -289,7 +287,7 @@ class Market(Result):
 
     def deliver(
         self,
-        order: "Order | str | int",
+        order: Order | str | int,
         output: Output | None = None,
         *,
         refresh: bool = False,
@@ -300,7 +298,7 @@ class Market(Result):
         now: _Time | None = None,
         idempotency_key: str | None = None,
         escape_formulas: bool = False,
-    ) -> "Order":
+    ) -> Order:
         """The same cells again, free of charge.
 
         With `refresh`, a new order for today's data on the same terms, charged by the share of
@@ -335,7 +333,7 @@ class Market(Result):
 
     def upgrade(
         self,
-        order: "Order | str | int",
+        order: Order | str | int,
         bid: Amount,
         output: Output | None = None,
         *,
@@ -345,7 +343,7 @@ class Market(Result):
         idempotency_key: str | None = None,
         escape_formulas: bool = False,
         **wishes: Unpack[Wishes],
-    ) -> "Order":
+    ) -> Order:
         """A better product for the new total `bid`, charging only what isn't paid yet."""
         request = OPERATOR.request(
             self._context,
@@ -359,7 +357,7 @@ class Market(Result):
         return self._order(OPERATOR, request, idempotency_key, *how, dry_run=dry_run)
 
     @staticmethod
-    def verify(file: Output, contract: Output | None = None) -> "Verification":
+    def verify(file: Output, contract: Output | None = None) -> Verification:
         """Check a delivered file against its contract. The same as `nyop_sql.verify`."""
         from nyop_sql.sales.verification import verify
 
@@ -367,31 +365,31 @@ class Market(Result):
 
     def ingest(
         self, provider: str | None = None, *, now: _Time | None = None, accept: bool = False
-    ) -> "Ingested":
+    ) -> Ingested:
         """Make an edition for each provider that sells editions. `accept` ends a hold."""
         from nyop_sql.providers.ingest import ingest
 
         return ingest(self._context, provider, now, accept)
 
-    def status(self, *, now: _Time | None = None) -> "Status":
+    def status(self, *, now: _Time | None = None) -> Status:
         """Whether a provider is closed, held or late."""
         from nyop_sql.service.status import status
 
         return status({Path(self._context.name).stem: lambda: self._context}, now)
 
-    def prepare(self) -> "Prepared":
+    def prepare(self) -> Prepared:
         """Fill the cache ahead of time, so that the next requests are fast."""
         from nyop_sql.providers.prepare import prepare
 
         return prepare(self._context)
 
-    def prune(self, older_than: str | timedelta, *, dry_run: bool = False) -> "Pruned":
+    def prune(self, older_than: str | timedelta, *, dry_run: bool = False) -> Pruned:
         """Remove the stored products of orders older than this, unless newer ones need them."""
         from nyop_sql.service.pruning import prune
 
         return prune(OPERATOR, self._context, older_than, dry_run)
 
-    def check(self, provider: str | None = None, *, now: _Time | None = None) -> "Findings":
+    def check(self, provider: str | None = None, *, now: _Time | None = None) -> Findings:
         """Where the price list leaks. It shows hidden prices, so it is for the seller alone."""
         from nyop_sql.advice.check import check
 
@@ -405,7 +403,7 @@ class Market(Result):
         weights: Sequence[Mapping[str, Number] | str] = (),
         since: When = None,
         until: When = None,
-    ) -> "Report":
+    ) -> Report:
         """What the recorded bids reveal. `asks` and `weights` add price lists to try on them."""
         from nyop_sql.advice.report import Report
 
@@ -419,7 +417,7 @@ class Market(Result):
         write: bool = False,
         seed: int = 0,
         now: _Time | None = None,
-    ) -> "Tuning":
+    ) -> Tuning:
         """The price list that earns most from these buyers. `write` saves it in the market file."""
         from nyop_sql.advice.tuning.tune import tune
 
@@ -450,7 +448,7 @@ class Market(Result):
         changes: bool = False,
         *,
         dry_run: bool = False,
-    ) -> "Order":
+    ) -> Order:
         from nyop_sql.sales.export import Delivery
         from nyop_sql.service.checkout import Checkout
         from nyop_sql.service.order_results import Order
@@ -462,7 +460,7 @@ class Market(Result):
             return Order(checkout.earlier() or checkout.draft(context), context, Purchases(context))
         return checkout.accept(context, Delivery(output, escape_formulas, changes))
 
-    def _number(self, order: "Order | str | int") -> int:
+    def _number(self, order: Order | str | int) -> int:
         from nyop_sql.service.purchases import find_order
 
         return find_order(Ledger(self._context.state), OPERATOR, _id(order)).number
@@ -515,5 +513,5 @@ def _acting_for(buyer: str) -> Actor:
     return Actor(is_operator=True, buyer=Buyer(0, parse_name(buyer, "--buyer")))
 
 
-def _id(order: "Order | str | int") -> str:
+def _id(order: Order | str | int) -> str:
     return str(getattr(order, "id", order))

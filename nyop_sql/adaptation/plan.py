@@ -65,10 +65,10 @@ class Plan:
     carried: Values = dict
     """Helper columns, made of the true values, that every step passes on."""
     is_ranked: bool = False
-    earlier: "Plan | None" = None
+    earlier: Plan | None = None
     """One that is cheaper to count: it has the same rows, and the same NULLs but `added_nulls`."""
     added_nulls: int = 0
-    packed: "Plan | None" = None
+    packed: Plan | None = None
     """The table that this plan packs into text."""
 
     @property
@@ -82,7 +82,7 @@ class Plan:
         return {name for step in self.steps for name in step.changes}
 
     @property
-    def counted(self) -> "Plan":
+    def counted(self) -> Plan:
         """The earliest plan with the same rows and NULLs."""
         return self if self.earlier is None or self.added_nulls else self.earlier
 
@@ -90,19 +90,19 @@ class Plan:
     def is_one_text(self) -> bool:
         return any(step.is_aggregate for step in self.steps)
 
-    def delayed(self, delay: int, cutoff: int) -> "Plan":
+    def delayed(self, delay: int, cutoff: int) -> Plan:
         versions = replace(self.versions, delay=delay, cutoff=cutoff)
         return replace(self, versions=versions, earlier=None, added_nulls=0)
 
-    def with_ranks(self) -> "Plan":
+    def with_ranks(self) -> Plan:
         """Lets later steps use `Ranks`."""
         return replace(self, is_ranked=True, earlier=self.counted, added_nulls=0)
 
-    def keep_rows(self, step: str, condition: Callable[[], Node]) -> "Plan":
+    def keep_rows(self, step: str, condition: Callable[[], Node]) -> Plan:
         """`condition` may look at ranks and times, but not at values."""
         return self._then(Step(step, tuple(self.columns), where=condition))
 
-    def keep_columns(self, step: str, names: Iterable[str]) -> "Plan":
+    def keep_columns(self, step: str, names: Iterable[str]) -> Plan:
         kept = {*names, *self.versions.universal.protected}
         columns = {name: type_name for name, type_name in self.columns.items() if name in kept}
         return self._then(Step(step, tuple(columns)), columns=columns, earlier=self.counted)
@@ -117,7 +117,7 @@ class Plan:
         draws: bool = False,
         withholds: bool = False,
         added_nulls: int | None = None,
-    ) -> "Plan":
+    ) -> Plan:
         """Replace some of the `values` columns. Knowing `added_nulls` saves a count."""
         changing = Step(step, tuple(self.columns), values, changes=set(names), spares=spares)
         return self._then(
@@ -128,7 +128,7 @@ class Plan:
 
     def withhold(
         self, step: str, names: Collection[str], spares: Selected, *, added_nulls: int | None = None
-    ) -> "Plan":
+    ) -> Plan:
         """NULL for the cells of these columns that aren't spared."""
 
         def masked() -> dict[str, Node]:
@@ -139,16 +139,16 @@ class Plan:
             step, names, masked, spares=spares, withholds=True, added_nulls=added_nulls
         )
 
-    def with_helpers(self, step: str, helpers: Values) -> "Plan":
+    def with_helpers(self, step: str, helpers: Values) -> Plan:
         """Adds columns that only the next step sees."""
         return self._then(Step(step, tuple(self.columns), helpers), earlier=self.counted)
 
-    def reshape(self, step: str, name: str, text: Callable[[], Node], *, as_one: bool) -> "Plan":
+    def reshape(self, step: str, name: str, text: Callable[[], Node], *, as_one: bool) -> Plan:
         """Pack each row, or `as_one` all rows, into one text column."""
         packing = Step(step, (name,), lambda: {name: text()}, is_aggregate=as_one)
         return self._then(packing, columns={name: "VARCHAR"}, packed=self.packed or self)
 
-    def _then(self, step: Step, **changes: Any) -> "Plan":
+    def _then(self, step: Step, **changes: Any) -> Plan:
         taken = {earlier.name for earlier in self.steps}
         if step.name in taken:
             step = replace(step, name=f"{step.name}_{len(taken)}")

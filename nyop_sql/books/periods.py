@@ -20,7 +20,7 @@ class Period:
     end: str = _NEVER
 
     @classmethod
-    def of(cls, since: When, until: When) -> "Period":
+    def of(cls, since: When, until: When) -> Period:
         """Both are included, and a date is its whole day in UTC."""
         is_day = not isinstance(until, datetime) and ":" not in str(until)
         last = timedelta(days=1) if is_day else timedelta(microseconds=1)

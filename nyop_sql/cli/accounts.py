@@ -56,7 +56,7 @@ class ShopFolder:
         ),
     ] = None
 
-    def open(self) -> "Buyers":
+    def open(self) -> Buyers:
         from nyop_sql.service.buyers import Buyers
 
         return Buyers((self.market or Path()).expanduser())

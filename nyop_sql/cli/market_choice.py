@@ -24,7 +24,7 @@ Needs = Literal["data", "orders", "ledger"]
 @contextmanager
 def working(
     activity: str, place: MarketOptions, data: FileOptions = NO_FILES, *, needs: Needs = "data"
-) -> Iterator["nyop_sql.Market"]:
+) -> Iterator[nyop_sql.Market]:
     """The market, with a line of progress for as long as the block lasts."""
     market = open_market(place, data, needs=needs)
     with progress(market.con, activity):
@@ -33,7 +33,7 @@ def working(
 
 def open_market(
     options: MarketOptions, data: FileOptions = NO_FILES, *, needs: Needs = "data"
-) -> "nyop_sql.Market":
+) -> nyop_sql.Market:
     from nyop_sql.market import Market
     from nyop_sql.market_file.finding import MARKET_FILE, market_files, meant_file
 
@@ -63,7 +63,7 @@ def open_market(
     return Market.example("weather", con)
 
 
-def subscription_at(market: "nyop_sql.Market", latest: str) -> "SubscriptionData | None":
+def subscription_at(market: nyop_sql.Market, latest: str) -> SubscriptionData | None:
     """The subscription whose newest order this is."""
     if (order := market.order(latest)).rent is None:
         return None
@@ -82,9 +82,7 @@ def open_connection(options: MarketOptions) -> object:
     return configured_session()
 
 
-def _sell_files(
-    market: "nyop_sql.Market", files: list[str], data: FileOptions
-) -> "nyop_sql.Market":
+def _sell_files(market: nyop_sql.Market, files: list[str], data: FileOptions) -> nyop_sql.Market:
     from nyop_sql.market_file.validate import DEFAULT_CRITERIA
 
     if data.ask is None:

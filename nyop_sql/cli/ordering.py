@@ -76,7 +76,7 @@ def purchase(
     remote: ShopOptions,
     as_json: bool,
     **feed: bool,
-) -> "Order | ShopOrder | None":
+) -> Order | ShopOrder | None:
     """Orders, delivers and shows it. `feed` has further wishes. A dry run gives None."""
     wishes = {**remote.wishes(buyer), **feed}
     order: Order | ShopOrder
@@ -95,7 +95,7 @@ def purchase(
     return None if to.dry_run else order
 
 
-def show_delivery(order: "Order | ShopOrder", output: Path | None, as_json: bool) -> None:
+def show_delivery(order: Order | ShopOrder, output: Path | None, as_json: bool) -> None:
     if order.contract and order.unchanged:
         tell(f"{output} is up to date, with {order.contract.name} beside it.")
     elif order.contract:

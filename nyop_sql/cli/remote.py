@@ -18,7 +18,7 @@ SHOP_HELP = "Ask this shop, with the token in NYOP_TOKEN. --market is then a mar
 class ShopOption:
     shop: Annotated[str | None, option(SHOP_HELP, "URL", "--shop")] = None
 
-    def open(self, place: MarketOptions, data: FileOptions = NO_FILES, **local: object) -> "Shop":
+    def open(self, place: MarketOptions, data: FileOptions = NO_FILES, **local: object) -> Shop:
         """`local` are further options that only a seller has."""
         given = {**vars(place), **vars(data), **local}
         given |= {"market": None, "engine": place.engine != "duckdb"}
@@ -43,7 +43,7 @@ class ShopOptions(ShopOption):
 
     def market(
         self, place: MarketOptions, data: FileOptions = NO_FILES, **local: object
-    ) -> "ShopMarket":
+    ) -> ShopMarket:
         shop = self.open(place, data, **local)
         if place.market:
             return shop.market(str(place.market))

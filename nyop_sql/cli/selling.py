@@ -170,7 +170,7 @@ def upgrade(
 
 
 def _deliver_from_shop(
-    order: "ShopOrder", to: FollowUpOptions, refresh: bool, changes: bool, as_json: bool
+    order: ShopOrder, to: FollowUpOptions, refresh: bool, changes: bool, as_json: bool
 ) -> None:
     if refresh and to.dry_run:
         show(order.quote_refresh(**to.for_quote()), as_json)

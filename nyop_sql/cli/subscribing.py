@@ -166,7 +166,7 @@ def renew(
         show(resumed, as_json)
 
 
-def _renew_due(place: MarketOptions, now: str | None) -> "Renewed":
+def _renew_due(place: MarketOptions, now: str | None) -> Renewed:
     """One market that fails holds up no other."""
     from nyop_sql.market_file.finding import files_at
     from nyop_sql.service.renewals import Renewed
@@ -187,7 +187,7 @@ def _renew_due(place: MarketOptions, now: str | None) -> "Renewed":
     return done
 
 
-def _tell_holds(status: "Status") -> None:
+def _tell_holds(status: Status) -> None:
     """Or a broken export would look like a day with nothing to do."""
     for one in status["providers"]:
         if one["state"] == "held":

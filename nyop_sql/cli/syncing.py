@@ -63,7 +63,7 @@ def sync(
     # Looked up with the first sync, so that --follow also waits for a shop that is down now.
     bought = cache(lambda: seller.order(order))
 
-    def once() -> "Synced":
+    def once() -> Synced:
         synced = bought().sync(database, table)
         if market:  # A shop's order tells them itself.
             notices.tell(subscription_at(market, synced.order))
@@ -75,7 +75,7 @@ def sync(
         show(once(), as_json)
 
 
-def _follow(once: Callable[[], "Synced"], pause: float, as_json: bool) -> None:
+def _follow(once: Callable[[], Synced], pause: float, as_json: bool) -> None:
     """Each update and each new problem is told once. Only what waiting can't mend ends it."""
     problem, is_quiet = None, False
     while True:

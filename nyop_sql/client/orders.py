@@ -96,7 +96,7 @@ class ShopQuote(_Offer):
         idempotency_key: str | None = None,
         escape_formulas: bool = False,
         changes: bool = False,
-    ) -> "ShopOrder":
+    ) -> ShopOrder:
         """Pay `charged` and accept `licence`. Buying a quote again gives the same order."""
         if output is not None:
             checked_output(output)
@@ -173,7 +173,7 @@ class ShopOrder(_Offer):
     def pl(self) -> Any:
         return to_polars(self.relation())
 
-    def latest(self) -> "ShopOrder":
+    def latest(self) -> ShopOrder:
         """The newest version of this purchase that is paid for. This is free.
 
         Like `sync`, it logs each of a subscription's notices once.
@@ -216,7 +216,7 @@ class ShopOrder(_Offer):
         max_charge: Amount | None = None,
         accept_terms: bool = False,
         idempotency_key: str | None = None,
-    ) -> "ShopOrder":
+    ) -> ShopOrder:
         """`quote_resume` and `buy` in one: agree to arrears, a new bid or a new licence."""
         try:
             quote = self.quote_resume(bid, max_charge=max_charge, accept_terms=accept_terms)
@@ -260,7 +260,7 @@ class ShopOrder(_Offer):
         idempotency_key: str | None = None,
         escape_formulas: bool = False,
         **wishes: Unpack[Wishes],
-    ) -> "ShopOrder":
+    ) -> ShopOrder:
         """`quote_upgrade` and `buy` in one."""
         try:
             quote = self.quote_upgrade(
@@ -283,7 +283,7 @@ class ShopOrder(_Offer):
         idempotency_key: str | None = None,
         escape_formulas: bool = False,
         changes: bool = False,
-    ) -> "ShopOrder":
+    ) -> ShopOrder:
         """`quote_refresh` and `buy` in one. With `changes`, the file has only what changed."""
         try:
             quote = self.quote_refresh(max_charge=max_charge, accept_terms=accept_terms)
@@ -299,7 +299,7 @@ class ShopOrder(_Offer):
             changes=changes,
         )
 
-    def _keyed(self, key: str | None, kind: str) -> "ShopOrder | None":
+    def _keyed(self, key: str | None, kind: str) -> ShopOrder | None:
         found = self._shop.json(f"/orders?idempotency_key={segment(key)}") if key else ()
         return next((ShopOrder(self._shop, data) for data in found if data["kind"] == kind), None)
 

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, Generic, TypeVar, Unpack
+from typing import Any, Unpack
 
 from nyop_sql.books.periods import When
 from nyop_sql.client import wording
@@ -25,20 +25,18 @@ from nyop_sql.results import plot
 from nyop_sql.support import connections, nodes
 from nyop_sql.support.atomic import replacing
 
-T = TypeVar("T")
-
 _LISTED = (
     *("id", "created", "kind", "parent", "market", "provider"),
     *("currency", "bid", "charged", "price", "rows", "refunded"),
 )
 
 
-def connect(url: str, token: str | None = None) -> "Shop":
+def connect(url: str, token: str | None = None) -> Shop:
     """The shop at that address. Without `token`, that in NYOP_TOKEN is used."""
     return Shop(Transport(url, token or os.environ.get(TOKEN_VARIABLE)))
 
 
-class Listing(Result, list[T], Generic[T]):
+class Listing[T](Result, list[T]):
     """A list that prints as a table."""
 
     def __init__(
@@ -138,7 +136,7 @@ class ShopMarket(Result):
             lambda offers: wording.comparison_blocks(offers, answer["refusals"]),
         )
 
-    def curve(self, **wishes: Unpack[Wishes]) -> "ShopCurve":
+    def curve(self, **wishes: Unpack[Wishes]) -> ShopCurve:
         """Every bid at which the offer changes."""
         points = self._shop.json(f"{self._path}/curve", as_body(wishes))
         return ShopCurve(points, lambda: self.to_dict()["currency"])

@@ -20,7 +20,7 @@ def to_pandas(rows: duckdb.DuckDBPyRelation | Sequence[Mapping[str, Any]]) -> An
         return pandas.DataFrame(rows)
     try:
         return _pandas_frame(pandas, rows, type_mapping.PANDAS)
-    except (ValueError, OverflowError):  # Looking for such dates first would slow every frame.
+    except ValueError, OverflowError:  # Looking for such dates first would slow every frame.
         return _pandas_frame(pandas, rows, type_mapping.PANDAS_WITH_FAR_DATES)
 
 

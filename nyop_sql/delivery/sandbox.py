@@ -120,7 +120,7 @@ def _time_limit(con: duckdb.DuckDBPyConnection, seconds: float) -> Iterator[None
     watcher.start()
     try:
         yield
-    except (duckdb.Error, InputError):
+    except duckdb.Error, InputError:
         if not is_late.is_set():
             raise
         raise InputError(

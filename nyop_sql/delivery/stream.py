@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pyarrow
 
 
-def whole_stream(relation: duckdb.DuckDBPyRelation, rows: int) -> "pyarrow.RecordBatchReader":
+def whole_stream(relation: duckdb.DuckDBPyRelation, rows: int) -> pyarrow.RecordBatchReader:
     """DuckDB 1 ends a stream without a word once its connection runs another query."""
     import pyarrow
 

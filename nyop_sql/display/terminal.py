@@ -74,7 +74,9 @@ def _table_lines(table: Table, room: int | None, stream: IO[str]) -> list[str]:
         gap = " " * (full - width(cell))
         return gap + cell if to_right else cell + gap
 
-    head, *body = (" " + "  ".join(map(padded, row, widths, is_numeric)) for row in rows)
+    head, *body = (
+        " " + "  ".join(map(padded, row, widths, is_numeric, strict=False)) for row in rows
+    )
     can_draw = (getattr(stream, "encoding", None) or "utf").lower().startswith("utf")
     return [head, ("─" if can_draw else "-") * total, *body]
 

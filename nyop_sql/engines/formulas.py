@@ -4,14 +4,11 @@ import re
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import TypeVar
 
 import sqlglot
 from sqlglot import exp
 
 from nyop_sql.support.nodes import Node, grouped, is_operator
-
-N = TypeVar("N", bound=Node)
 
 _MACRO = re.compile(r"^CREATE OR REPLACE TEMP MACRO (\w+)\((.*?)\) AS\s(.*?);$", re.M | re.S)
 
@@ -33,7 +30,9 @@ def _parsed(body: str, dialect: str) -> Node:
     return sqlglot.parse_one(body, dialect=dialect)
 
 
-def expand(tree: N, overrides: Mapping[str, str] | None = None, dialect: str = "duckdb") -> N:
+def expand[N: Node](
+    tree: N, overrides: Mapping[str, str] | None = None, dialect: str = "duckdb"
+) -> N:
     """Replace each formula in `tree`, in place.
 
     `overrides` has other bodies for some formulas, written in `dialect`.

@@ -100,7 +100,7 @@ class _Shared:
     def __init__(self, con: duckdb.DuckDBPyConnection) -> None:
         self.con = con
 
-    def cursor(self) -> "_Cursor":
+    def cursor(self) -> _Cursor:
         return _Cursor(self.con)
 
     def __getattr__(self, name: str) -> Any:
@@ -139,7 +139,7 @@ class _Cursor:
         return getattr(self._result, name)
 
 
-def _kept(relation: Any) -> "_Rows | None":
+def _kept(relation: Any) -> _Rows | None:
     """Run a query to its end, as the session's next one would end a result that is half read."""
     if relation is None:
         return None

@@ -3,14 +3,11 @@
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import partial
-from typing import TypeVar
 
 from nyop_sql.knapsack.allowance import Allowance, TooManyStates
 from nyop_sql.knapsack.instance import Instance, Item, totals
 from nyop_sql.knapsack.list_states import ListStates
 from nyop_sql.knapsack.states import NewStates
-
-Result = TypeVar("Result")
 
 # Up to these sizes, lists are done before numpy would have been imported.
 SMALL_CLASSES = 24
@@ -31,7 +28,7 @@ class Engine:
         self._outgrew_lists = False
         self.state_limit = state_limit if self._fits_arrays else -(-state_limit // LIST_COST)
 
-    def run(
+    def run[Result](
         self,
         classes: Collection[list[Item]],
         job: Callable[[NewStates, Allowance], Result],

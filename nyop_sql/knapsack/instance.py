@@ -81,7 +81,7 @@ def _undominated(number: int, items: Sequence[Sequence[int]]) -> list[Item]:
     plain = operator.index
     try:
         rising = sorted([(plain(w), -plain(p), -i) for i, (w, p) in enumerate(items)])
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise _malformed(number, items) from None
     if not rising:
         raise InputError(f"Class {number} is empty. Add (0, 0) to allow picking nothing.")
@@ -107,6 +107,6 @@ def _malformed(number: int, items: Any) -> InputError:
             integer(f"The profit of item {index} of class {number}", profit)
     except InputError as error:
         return error
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         pass
     return InputError(f"{where}, not {culprit!r}.")

@@ -65,7 +65,7 @@ class Trail(NamedTuple):
     number: int
     picks: Sequence[int]
     parents: Sequence[int]
-    previous: "Trail | None"
+    previous: Trail | None
 
 
 def trace(trail: Trail | None, state: int) -> list[tuple[int, int]]:

@@ -6,11 +6,10 @@ from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypedDict
 
 import msgspec
 from msgspec.structs import replace
-from typing_extensions import TypedDict  # Before Python 3.12, pydantic can't read typing's own.
 
 from nyop_sql.criteria import registry
 from nyop_sql.errors import InputError, public_errors, resolve, unknown
@@ -20,7 +19,6 @@ from nyop_sql.providers.context import MarketContext
 from nyop_sql.spec.keys import items, known_keys
 from nyop_sql.spec.values import parse_cents, parse_number, parse_time
 
-T = TypeVar("T")
 Number = int | float | Decimal | Fraction | str
 Amount = int | float | Decimal | str
 OrderKind = Literal["buy", "upgrade", "refresh"]
@@ -95,7 +93,7 @@ class Request(msgspec.Struct, frozen=True, kw_only=True):
     def hides_scope(self) -> bool:
         return self.where is not None and not self.reads_scope
 
-    def with_known_criteria(self) -> "Request":
+    def with_known_criteria(self) -> Request:
         """A criterion of the seller's own that is no longer registered is left out."""
         known = registry.names()
         return replace(
@@ -110,7 +108,7 @@ def to_plain(value: object) -> Any:
     return json.loads(msgspec.json.encode(value, enc_hook=str))
 
 
-def from_json(text: str, shape: type[T]) -> T:
+def from_json[T](text: str, shape: type[T]) -> T:
     return msgspec.json.decode(text, type=shape, dec_hook=lambda kind, value: kind(value))
 
 

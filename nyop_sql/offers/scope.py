@@ -42,7 +42,7 @@ class Scope(str):
     __slots__ = ()
 
     @classmethod
-    def of_values(cls, given: object, allowed: Mapping[str, str]) -> "Scope":
+    def of_values(cls, given: object, allowed: Mapping[str, str]) -> Scope:
         """From values and ranges by column, which become nothing but constants."""
         if not allowed:
             raise InputError("This market is sold only as a whole. Leave out the scope.")
@@ -63,7 +63,7 @@ class Scope(str):
     def tree(self) -> Node:
         return parse_scope(self)
 
-    def union(self, other: "Scope") -> "Scope":
+    def union(self, other: Scope) -> Scope:
         """The records of either.
 
         >>> Scope("ticker IN ('A', 'B')").union(Scope("ticker IN ('B', 'C')"))
@@ -150,6 +150,6 @@ def _constant(value: object, name: str, kind: Kind) -> Node:
         if kind in (Kind.DATE, Kind.TIME):
             return nodes.text(str((date if kind is Kind.DATE else time).fromisoformat(text)))
         return nodes.text(str(datetime.fromisoformat(text)) if kind in types.MOMENTS else text)
-    except (InvalidOperation, ValueError, KeyError):
+    except InvalidOperation, ValueError, KeyError:
         example = _EXAMPLES.get(kind, "text")
         raise InputError(f"The scope of {name} takes {example}, not {text[:100]!r}.") from None

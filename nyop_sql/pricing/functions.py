@@ -101,7 +101,7 @@ def shares(shape: Shape, steps: int, name: str) -> Sequence[Fraction]:
         results = [shape(Fraction(step, steps)) for step in range(steps + 1)]
     try:
         exact = [Fraction(f"{r:.15g}") if isinstance(r, float) else Fraction(r) for r in results]
-    except (TypeError, ValueError, OverflowError):
+    except TypeError, ValueError, OverflowError:
         exact = []
     if not exact or exact[0] < 0 or exact[-1] != 1 or exact != sorted(exact):
         raise InputError(

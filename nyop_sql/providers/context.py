@@ -148,7 +148,7 @@ class MarketContext:
             self._tell(one.unstored)
         return has_looked
 
-    def publisher(self, provider: str) -> "Publisher":
+    def publisher(self, provider: str) -> Publisher:
         from nyop_sql.providers.editions.making import Publisher
 
         one = self.providers[provider]

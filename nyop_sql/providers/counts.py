@@ -17,12 +17,12 @@ from nyop_sql.support.nodes import Node
 
 class Counts:
     def __init__(
-        self, runner: Runner, plan: Plan, family: "dict[Plan, Counts] | None" = None
+        self, runner: Runner, plan: Plan, family: dict[Plan, Counts] | None = None
     ) -> None:
         self._runner, self._snapshot, self._plan = runner, runner.snapshot, plan
         self._family = {plan: self} if family is None else family
 
-    def of(self, plan: Plan) -> "Counts":
+    def of(self, plan: Plan) -> Counts:
         """The counts of a related plan. What one of a family has counted, none counts again."""
         return self._family.setdefault(plan, Counts(self._runner, plan, self._family))
 

@@ -80,12 +80,12 @@ class ScopedData:
         return self.current.rows
 
     @property
-    def public(self) -> "ScopedData":
+    def public(self) -> ScopedData:
         """The data that an offer may depend on: this, or the whole table if this is hidden."""
         return self._whole_table if self.is_hidden else self
 
     @lazy
-    def _whole_table(self) -> "ScopedData":
+    def _whole_table(self) -> ScopedData:
         return replace(self, scope=None, held=None, latest_start=None, is_hidden=False)
 
     @lazy

@@ -29,7 +29,7 @@ class Draft:
         """The product, to run now."""
         return self.runner.physical(self.plan, self.plan.query())
 
-    def then(self, plan: Plan) -> "Draft":
+    def then(self, plan: Plan) -> Draft:
         """The draft with a plan that is some steps further on."""
         return replace(self, plan=plan, counts=self.counts.of(plan))
 
@@ -56,10 +56,10 @@ class Draft:
         """One row of aggregates over the draft, each a number, text, boolean or NULL."""
         return self.runner.fetch(self.plan, self.plan.select(aggregates))[0]
 
-    def keep_columns(self, step: str, names: Iterable[str]) -> "Draft":
+    def keep_columns(self, step: str, names: Iterable[str]) -> Draft:
         return self.then(self.plan.keep_columns(step, names))
 
-    def change(self, step: str, expressions: Mapping[str, Node]) -> "Draft":
+    def change(self, step: str, expressions: Mapping[str, Node]) -> Draft:
         """Replace some of the `values` columns by SQL expressions of the same type."""
         if protected := set(expressions) - set(self.values):
             raise ValueError(f"{step} can change only draft.values, not {sorted(protected)}.")

@@ -118,7 +118,7 @@ def _zones(universal: UniversalRelation, time: str) -> list[str]:
             moment.astimezone(zone_info(zone)).replace(tzinfo=None) if moment.tzinfo else moment
         )
         return zones_repeating(wall_time) if zone == "UTC" else zones_repeating(wall_time, [zone])
-    except (ValueError, OverflowError, TypeError):  # The time may also be NULL.
+    except ValueError, OverflowError, TypeError:  # The time may also be NULL.
         return []
 
 

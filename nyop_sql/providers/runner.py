@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
 from sqlglot import exp
 
@@ -17,8 +16,6 @@ from nyop_sql.errors import InputError, NyopError
 from nyop_sql.providers.holdings_join import joined_copy
 from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.support import nodes
-
-T = TypeVar("T")
 
 
 class Runner:
@@ -39,7 +36,7 @@ class Runner:
         """The rows of an aggregate query on the plan."""
         return self.remember(query, lambda: self.snapshot.engine.run(self.physical(plan, query)))
 
-    def remember(self, query: exp.Select, compute: Callable[[], T], detail: object = None) -> T:
+    def remember[T](self, query: exp.Select, compute: Callable[[], T], detail: object = None) -> T:
         sql = self.snapshot.engine.sql(query.copy())
         return self.snapshot.remember(
             (sql, detail), compute, reads_sources=lambda: not self.is_prepared

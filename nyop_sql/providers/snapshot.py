@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from sqlglot import exp
 
@@ -18,8 +18,6 @@ from nyop_sql.spec.model import ProviderSpec
 from nyop_sql.support.cache import Cache, digest
 from nyop_sql.support.lazy import lazy
 from nyop_sql.support.nodes import Node
-
-T = TypeVar("T")
 
 
 class Snapshot:
@@ -96,7 +94,7 @@ class Snapshot:
         """One row of aggregates over the universal relation."""
         return self.fetch(self.universal.select(aggregates, where))[0]
 
-    def remember(
+    def remember[T](
         self,
         inputs: object,
         compute: Callable[[], T],

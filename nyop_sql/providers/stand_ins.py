@@ -15,7 +15,7 @@ from nyop_sql.support.lazy import lazy
 from nyop_sql.support.nodes import Node
 
 
-def stand_ins(draft: Draft) -> "WrongValues | DrawnValues":
+def stand_ins(draft: Draft) -> WrongValues | DrawnValues:
     return DrawnValues(draft) if draft.snapshot.spec.rules.draws_values else WrongValues(draft)
 
 

@@ -46,7 +46,7 @@ class Curve(Result, list[CurvePoint]):
         rows = [[*(getattr(p, f) for f in facts), *map(p.levels.get, criteria)] for p in self]
         return frames.of_rows([*facts, *criteria], rows)
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """A matplotlib figure."""
         return plot.curve_figure(self, self.currency)
 

@@ -8,7 +8,7 @@ from decimal import Decimal
 from importlib.util import find_spec
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 from nyop_sql.display import words
 from nyop_sql.errors import InputError
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-T = TypeVar("T")
 
 PICTURE_FORMATS = (".png", ".svg", ".pdf")
 TITLE = "What each bid buys"
@@ -47,7 +46,7 @@ def is_available() -> bool:
     return find_spec("matplotlib") is not None
 
 
-def curve_figure(curve: Sequence[CurvePoint], currency: str) -> "Figure":
+def curve_figure(curve: Sequence[CurvePoint], currency: str) -> Figure:
     """Benefit by bid above, and the level of each criterion as a strip below."""
     if not is_available():
         raise InputError("Pictures need matplotlib. Run `pip install matplotlib`.")
@@ -76,7 +75,7 @@ def curve_figure(curve: Sequence[CurvePoint], currency: str) -> "Figure":
     return figure
 
 
-def _draw_benefit(axes: "Axes", points: Sequence[CurvePoint], edges: Sequence[float]) -> None:
+def _draw_benefit(axes: Axes, points: Sequence[CurvePoint], edges: Sequence[float]) -> None:
     marks: list[tuple[Artist, str]] = []
     for place, provider in enumerate(dict.fromkeys(p.provider for p in points if p.provider)):
         turn, color = divmod(place, len(_COLORS))
@@ -109,7 +108,7 @@ def _draw_benefit(axes: "Axes", points: Sequence[CurvePoint], edges: Sequence[fl
 
 
 def _draw_levels(
-    axes: "Axes", points: Sequence[CurvePoint], edges: Sequence[float], criteria: Sequence[str]
+    axes: Axes, points: Sequence[CurvePoint], edges: Sequence[float], criteria: Sequence[str]
 ) -> None:
     from matplotlib import colormaps
 
@@ -137,7 +136,7 @@ def _draw_levels(
     axes.spines[["top", "right", "left"]].set_visible(False)
 
 
-def _runs(values: Sequence[T], edges: Sequence[float]) -> Iterator[tuple[T, float, float]]:
+def _runs[T](values: Sequence[T], edges: Sequence[float]) -> Iterator[tuple[T, float, float]]:
     """Each stretch of equal values, with the bids at which it starts and ends."""
     start = 0
     for value, equals in groupby(values):
@@ -146,12 +145,12 @@ def _runs(values: Sequence[T], edges: Sequence[float]) -> Iterator[tuple[T, floa
         start = end
 
 
-def as_png(figure: "Figure") -> bytes:
+def as_png(figure: Figure) -> bytes:
     stream = io.BytesIO()
     figure.savefig(stream, format="png")
     return stream.getvalue()
 
 
-def save_figure(figure: "Figure", path: Path) -> None:
+def save_figure(figure: Figure, path: Path) -> None:
     with replacing(path) as draft:
         figure.savefig(draft, format=path.suffix[1:].lower())

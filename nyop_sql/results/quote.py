@@ -165,7 +165,7 @@ class Quote(Result):
         relation: duckdb.DuckDBPyRelation = self._engine.relation(self._draft.query())
         return relation
 
-    def arrow(self) -> "pyarrow.RecordBatchReader":
+    def arrow(self) -> pyarrow.RecordBatchReader:
         """The product as a stream of Arrow batches."""
         self._engine.require("stream a product through the driver. Use relation()")
         return whole_stream(self.relation(), 1 if self._draft.plan.is_one_text else self.rows)

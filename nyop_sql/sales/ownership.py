@@ -22,7 +22,7 @@ class Ownership:
         self._markets = parties.markets(con)
 
     @classmethod
-    def of(cls, con: Connection, market: MarketContext) -> "Ownership":
+    def of(cls, con: Connection, market: MarketContext) -> Ownership:
         return cls(con, (market.file or market.state.path).parent, market)
 
     def owner(self, market_id: int) -> str | None:

@@ -99,7 +99,7 @@ def _steps(order: OrderRecord, sales: Path) -> list[StoredStep]:
     """Empty if its folders don't lead to a whole product, as after `prune`."""
     try:
         steps = products.stored_steps(order, sales)
-    except (OSError, ValueError, LookupError):
+    except OSError, ValueError, LookupError:
         return []
     is_pruned = (sales / ORDERS_FOLDER / order.uuid / PRUNED).exists()
     return [] if is_pruned or EXTENDS in steps[-1].checksums else steps

@@ -38,7 +38,7 @@ class UpgradeLadder:
         prices.offered = {name: self._no_worse(name) for name in prices.criteria}
 
     @classmethod
-    def of(cls, today: PriceList, sold: OrderRecord | Sale) -> "UpgradeLadder":
+    def of(cls, today: PriceList, sold: OrderRecord | Sale) -> UpgradeLadder:
         meanings = {name: term["meaning"] for name, term in sold.offer["terms"].items()}
         return cls(today, sold.entitlement.promises, meanings)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 from msgspec import UNSET
 
@@ -29,13 +29,11 @@ from nyop_sql.spec.offer import OfferData, QuoteData
 from nyop_sql.spec.values import parse_cents
 from nyop_sql.support.times import to_micros
 
-T = TypeVar("T")
-
 _CHANGED = "The data or the prices have changed since the quote"
 
 
 class Queue(Protocol):
-    def run(self, job: Callable[[], T]) -> T: ...
+    def run[T](self, job: Callable[[], T]) -> T: ...
 
 
 class BindingSales:

@@ -135,7 +135,7 @@ class Order(Result):
         """The cells as a Polars frame."""
         return frames.to_polars(self.relation())
 
-    def latest(self) -> "Order":
+    def latest(self) -> Order:
         """The newest version of this purchase that is paid for. This is free."""
         record = self._versions.latest(OPERATOR, self._recorded_id())
         return Order(record, self._market, self._versions)
@@ -257,7 +257,7 @@ class Orders(Result, list[Order]):
             write_query(con, exp.select("*").from_("orders"), draft, escape_formulas=True)
         return target
 
-    def _table(self) -> "pyarrow.Table":
+    def _table(self) -> pyarrow.Table:
         import pyarrow
 
         text, money = pyarrow.string(), pyarrow.decimal128(18, 2)

@@ -53,7 +53,7 @@ def funds(ledger: Ledger, buyer: Buyer, cents: int, currency: str) -> tuple[Deci
         return amount(accounts.balance(con, buyer, currency)), amount(lacking)
 
 
-def statement_of(ledger: Ledger, buyer: Buyer, period: Period) -> "Statement":
+def statement_of(ledger: Ledger, buyer: Buyer, period: Period) -> Statement:
     """As of one moment, so that the entries add up to the balances."""
     with ledger.reading() as con:
         data, entries = account_data(con, buyer), accounts.entries(con, buyer, period)

@@ -5,12 +5,9 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
 from nyop_sql.errors import NyopError
 from nyop_sql.shop.settings import RUNNING_JOBS, WAITING_JOBS
-
-T = TypeVar("T")
 
 
 class Rate:
@@ -40,7 +37,7 @@ class Queue:
         self._threads = ThreadPoolExecutor(RUNNING_JOBS)
         self._places = threading.Semaphore(RUNNING_JOBS + WAITING_JOBS)
 
-    def run(self, job: Callable[[], T]) -> T:
+    def run[T](self, job: Callable[[], T]) -> T:
         if not self._places.acquire(blocking=False):
             detail = "The shop is busy. Nothing was charged. Try again in a moment."
             raise NyopError(detail, code="busy", public=True, retry_after=2)

@@ -59,7 +59,7 @@ def one_statement(text: str) -> Node | None:
     """None if the text is no SQL, or several statements."""
     try:
         statements = [one for one in sqlglot.parse(text, dialect="duckdb") if one is not None]
-    except (sqlglot.errors.SqlglotError, RecursionError):
+    except sqlglot.errors.SqlglotError, RecursionError:
         return None
     return statements[0] if len(statements) == 1 else None
 

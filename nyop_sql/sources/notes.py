@@ -22,7 +22,7 @@ class AmbiguousError(InputError):
         self.cause, self.option, self.choices = cause, option, choices
 
     @property
-    def first_choice(self) -> "Suggestion":
+    def first_choice(self) -> Suggestion:
         choices = ", ".join(map(toml_value, self.choices))
         return Suggestion({self.option: self.choices[0]}, f"{self.cause} Choose from: {choices}.")
 

@@ -3,7 +3,6 @@
 import codecs
 import re
 from collections.abc import Collection, Mapping
-from typing import TypeVar
 
 from msgspec.structs import replace
 
@@ -11,8 +10,6 @@ from nyop_sql.errors import InputError, resolve, unknown
 from nyop_sql.sources.names import tidy
 from nyop_sql.spec.table_options import TableOptions
 from nyop_sql.spec.values import parse_zone
-
-T = TypeVar("T")
 
 COUNTED_TIMES = {
     "excel": ("spreadsheet day numbers", 20_000, 60_000),
@@ -115,7 +112,7 @@ def check_new_column(option: str, name: str, columns: Collection[str]) -> None:
         raise InputError(f"{option} can't add a column called {name!r}. Choose an unused name.")
 
 
-def by_column(option: str, given: Mapping[str, T], names: Mapping[str, str]) -> dict[str, T]:
+def by_column[T](option: str, given: Mapping[str, T], names: Mapping[str, str]) -> dict[str, T]:
     """An option's entries by the columns' names in the file. They may use the new names too."""
     old_names = {old: old for old in names} | {new: old for old, new in names.items()}
     return {
@@ -159,7 +156,7 @@ def _encoding(text: str) -> str:
     try:
         "".encode(name)  # Refuses codecs such as zlib, which don't make text.
         return codecs.lookup(name).name.removesuffix("-sig")
-    except (LookupError, ValueError):
+    except LookupError, ValueError:
         usual = ("utf-8", "utf-16", "cp1250", "cp1251", "cp1252", "latin-1", "shift_jis", "gbk")
         raise unknown("encoding", text, usual) from None
 

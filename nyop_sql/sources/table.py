@@ -48,7 +48,7 @@ class Progress:
     cut_short: Sequence[str] = ()
     """The files that end inside a row."""
 
-    def added(self, folder: Path) -> "Source | None":
+    def added(self, folder: Path) -> Source | None:
         """Only the rows that came since, if the earlier ones are unchanged. `folder` is scratch."""
         return None
 

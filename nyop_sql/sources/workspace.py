@@ -92,7 +92,7 @@ def blaming(culprit: str) -> Iterator[None]:
             error.args = (f"{culprit}: {error}",)
             error.add_note(f"while reading {culprit}")
         raise
-    except (duckdb.OutOfMemoryException, duckdb.InterruptException):
+    except duckdb.OutOfMemoryException, duckdb.InterruptException:
         raise
     except (OSError, duckdb.Error) as error:
         reason = getattr(error, "strerror", None) or str(error).partition("\n")[0]

@@ -2,13 +2,11 @@
 
 import csv
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import msgspec
 
 from nyop_sql.errors import InputError, unknown
-
-S = TypeVar("S", bound=msgspec.Struct)
 
 _PLAIN_WORDS = {
     " | null": "",
@@ -48,7 +46,7 @@ def known_keys(raw: object, known: Iterable[str], where: str, kind: str = "key")
     return found
 
 
-def structured(raw: object, shape: type[S], where: str) -> S:
+def structured[S: msgspec.Struct](raw: object, shape: type[S], where: str) -> S:
     """`raw` as a `shape`, with the type of each value checked."""
     values = known_keys(raw, shape.__struct_fields__, where)
     try:

@@ -4,9 +4,7 @@ Orders store it, so add a key only as `NotRequired`.
 """
 
 from collections.abc import Mapping
-from typing import Annotated, Any, NotRequired
-
-from typing_extensions import TypedDict  # Before Python 3.12, pydantic can't read typing's own.
+from typing import Annotated, Any, NotRequired, TypedDict
 
 
 class _Described:

@@ -43,7 +43,7 @@ def parse_number(value: object, what: str) -> Fraction:
     numerator, slash, denominator = text.removesuffix("%").partition("/")
     try:
         number = _exact(numerator) / (_exact(denominator) if slash else 1)
-    except (InvalidOperation, ValueError, ZeroDivisionError):
+    except InvalidOperation, ValueError, ZeroDivisionError:
         raise InputError(f"{what} must be a number such as 0.5, not {text!r}.") from None
     if number < 0:
         raise InputError(f"{what} can't be negative, but is {text}. Use 0 or more.")
@@ -79,7 +79,7 @@ def parse_cents(value: object, what: str) -> int:
         text = text.replace(".", "").replace(",", ".")
     try:
         cents = _exact(text) * 100
-    except (InvalidOperation, ValueError):
+    except InvalidOperation, ValueError:
         raise InputError(
             f"{what} must be an amount such as 1000 or 999.50, not {typed!r}."
         ) from None

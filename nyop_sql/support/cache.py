@@ -16,15 +16,13 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import duckdb
 
 from nyop_sql.support.ages import older_entries
 from nyop_sql.support.atomic import flush, replacing
 from nyop_sql.support.lazy import lazy
-
-T = TypeVar("T")
 
 _HASH_FILES_UP_TO = 8 * 2**20
 # Coarse file system clocks give two writes within this time the same stamp.
@@ -74,7 +72,7 @@ def _is_whole(folder: Path) -> bool:
     try:
         sizes = json.loads((folder / _CONTENTS).read_text())
         return all((folder / name).stat().st_size == size for name, size in sizes.items())
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return False
 
 
@@ -128,7 +126,7 @@ class Cache:
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
         return folder
 
-    def result(self, inputs: object, compute: Callable[[], T]) -> T:
+    def result[T](self, inputs: object, compute: Callable[[], T]) -> T:
         """`compute()`, remembered. It goes through JSON, so tuples always come back as lists."""
         name = digest(_code_state(), inputs)
         with self._alone(name):
@@ -188,7 +186,7 @@ class Cache:
             return None
         try:
             check, _, text = (self._kept_folder / f"{name}.result").read_text().partition("\n")
-        except (OSError, ValueError):
+        except OSError, ValueError:
             return None
         return text if check == digest(name, text) else None
 

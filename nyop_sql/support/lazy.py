@@ -1,16 +1,11 @@
 """Attributes that are worked out on first use."""
 
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
-
-T = TypeVar("T")
+from typing import Any
 
 
-class lazy(Generic[T]):
-    """`cached_property` without Python 3.11's lock, which all instances share.
-
-    With it, threads would wait for each other's queries, and could deadlock.
-    """
+class lazy[T]:
+    """Like `cached_property`, but threads that race all get the value that was stored first."""
 
     def __init__(self, compute: Callable[[Any], T]) -> None:
         self._compute, self.__doc__ = compute, compute.__doc__

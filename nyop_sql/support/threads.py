@@ -4,13 +4,10 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
-from typing import TypeVar
-
-T = TypeVar("T")
 
 
 @contextmanager
-def in_background(work: Callable[[], T]) -> Iterator[Future[T]]:
+def in_background[T](work: Callable[[], T]) -> Iterator[Future[T]]:
     """Do `work` while the block runs, and wait for it at the end.
 
     An executor would refuse it once the main thread has ended, though others may still be selling.

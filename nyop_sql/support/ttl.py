@@ -2,14 +2,11 @@
 
 import threading
 from collections.abc import Callable, Hashable
-from typing import Generic, TypeVar
 
 from cachetools import TTLCache
 
-T = TypeVar("T")
 
-
-class SharedTTLCache(Generic[T]):
+class SharedTTLCache[T]:
     def __init__(self, seconds: float, size: int) -> None:
         self._entries: TTLCache[Hashable, T] = TTLCache(size, seconds)
         self._lock = threading.Lock()

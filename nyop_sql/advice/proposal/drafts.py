@@ -59,7 +59,7 @@ class Draft:
     def column_names(self) -> frozenset[str]:
         return frozenset(map(str.casefold, self.table.columns))
 
-    def with_options(self, suggestion: Suggestion, key: Sequence[str] = ()) -> "Draft | None":
+    def with_options(self, suggestion: Suggestion, key: Sequence[str] = ()) -> Draft | None:
         """None if they contradict its own, or the table can't be read so."""
         settings = dict(self.settings)
         for option, value in suggestion.settings.items():

@@ -47,7 +47,7 @@ class Link:
     def is_named(self) -> bool:
         return self.evidence >= Evidence.PART_OF_NAME
 
-    def reversed(self) -> "Link":
+    def reversed(self) -> Link:
         old = self.counts
         counts = replace(
             old,

@@ -25,7 +25,7 @@ class Frontier:
     picks: Indexes
     """For each product, the rung of each criterion joined so far."""
 
-    def only(self, places: Indexes) -> "Frontier":
+    def only(self, places: Indexes) -> Frontier:
         return Frontier(self.worth[places], self.prices[places], self.picks[places])
 
     def best_for(self, values: Floats) -> Indexes:

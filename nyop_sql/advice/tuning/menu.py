@@ -50,7 +50,7 @@ class Menu:
     def sells_lowered(self) -> bool:
         return all(rungs.levels for rungs in self.rungs)
 
-    def priced(self, prices: Sequence[Floats], ask: float) -> "Menu":
+    def priced(self, prices: Sequence[Floats], ask: float) -> Menu:
         rungs = [replace(r, prices=own) for r, own in zip(self.rungs, prices, strict=True)]
         return replace(self, rungs=rungs, ask=ask)
 

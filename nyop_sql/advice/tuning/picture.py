@@ -35,7 +35,7 @@ def _check_matplotlib() -> None:
         raise InputError("Pictures need matplotlib. Run `pip install matplotlib`.")
 
 
-def draw(figures: Figures, menus: Mapping[str, Menu]) -> "Figure":
+def draw(figures: Figures, menus: Mapping[str, Menu]) -> Figure:
     _check_matplotlib()
     from matplotlib.figure import Figure
 
@@ -60,7 +60,7 @@ def draw(figures: Figures, menus: Mapping[str, Menu]) -> "Figure":
     return figure
 
 
-def _draw_ladders(axes: "Axes", criterion: str, menus: Mapping[str, Menu]) -> None:
+def _draw_ladders(axes: Axes, criterion: str, menus: Mapping[str, Menu]) -> None:
     for name in ("today", "tuned"):
         (rungs,) = (rungs for rungs in menus[name].rungs if rungs.name == criterion)
         levels = [float(level.number) for level in rungs.levels]
@@ -72,7 +72,7 @@ def _draw_ladders(axes: "Axes", criterion: str, menus: Mapping[str, Menu]) -> No
     _plain(axes)
 
 
-def _draw_revenue(axes: "Axes", figures: Figures) -> None:
+def _draw_revenue(axes: Axes, figures: Figures) -> None:
     lower, higher = figures["sensitivity"]
     cases = {
         f"Values {1 - lower['values']:.0%} lower": lower["revenue"],
@@ -94,7 +94,7 @@ def _draw_revenue(axes: "Axes", figures: Figures) -> None:
     _plain(axes)
 
 
-def _plain(axes: "Axes") -> None:
+def _plain(axes: Axes) -> None:
     axes.yaxis.set_major_formatter(lambda amount, _: _number(amount))
     axes.grid(axis="y", alpha=0.25)
     axes.set_axisbelow(True)

@@ -18,7 +18,7 @@ class Population:
     segments: Indexes
     by_taste: Mapping[Taste, Indexes]
 
-    def scaled(self, factor: float) -> "Population":
+    def scaled(self, factor: float) -> Population:
         return replace(self, values=self.values * factor)
 
 

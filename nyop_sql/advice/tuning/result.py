@@ -34,7 +34,7 @@ class Tuning(Result):
     def to_dict(self) -> dict[str, Any]:
         return self._figures
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """A matplotlib figure."""
         return picture.draw(self._figures, self._menus)
 

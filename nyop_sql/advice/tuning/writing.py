@@ -74,7 +74,7 @@ def _document(file: Path) -> tuple[Any, bytes, str]:
     content = file.read_bytes()
     try:
         document = tomlkit.parse(content.decode("utf-8-sig").replace("\r\n", "\n"))
-    except (UnicodeDecodeError, TOMLKitError):
+    except UnicodeDecodeError, TOMLKitError:
         raise InputError(f"Can't edit {file}. Save it as plain TOML in UTF-8 first.") from None
     mark = codecs.BOM_UTF8 if content.startswith(codecs.BOM_UTF8) else b""
     return document, mark, "\r\n" if b"\r\n" in content else "\n"

@@ -60,7 +60,7 @@ def _alone_in(folder: Path, table: str) -> Iterator[None]:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             # The other one removes the folder as it ends.
             is_ours = os.path.samestat(os.fstat(descriptor), folder.stat())
-        except (BlockingIOError, FileNotFoundError):
+        except BlockingIOError, FileNotFoundError:
             is_ours = False
         if not is_ours:
             raise busy

@@ -38,7 +38,7 @@ class Differences:
     columns: Mapping[str, str]
 
     @classmethod
-    def all_new(cls, engine: Engine, state: State) -> "Differences":
+    def all_new(cls, engine: Engine, state: State) -> Differences:
         cells = {_CHANGE: nodes.text(NEW), _IS_REVISED: exp.false()}
         cells |= {_LAST_TIME: nodes.cast(exp.null(), "BIGINT")}
         cells |= {old_cell(n).name: nodes.cast(exp.null(), t) for n, t in state.columns.items()}
@@ -48,7 +48,7 @@ class Differences:
     @classmethod
     def between(
         cls, engine: Engine, stored: StoredRows, state: State, scratch: Path, *, is_whole: bool
-    ) -> "Differences":
+    ) -> Differences:
         """A state that isn't whole has only rows that were added to the source."""
         columns, last = stored.columns, stored.head.edition.columns
         compared = {name: kind for name, kind in columns.items() if name not in state.sold.unsold}

@@ -20,7 +20,7 @@ class Overwritten:
     longest_delay: int
 
     @classmethod
-    def of(cls, spec: ProviderSpec, head: Head) -> "Overwritten | None":
+    def of(cls, spec: ProviderSpec, head: Head) -> Overwritten | None:
         named = {name.strip().casefold() for name in spec.key}
         key = tuple(name for name in head.key if name.strip().casefold() in named)
         is_delayed = spec.feed and "timeliness" in spec.criteria and not spec.history

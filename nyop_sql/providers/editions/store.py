@@ -47,7 +47,7 @@ class Store:
     @classmethod
     def of(
         cls, stores: Path, market: Path | None, provider: str, formerly: Sequence[str], cache: Cache
-    ) -> "Store":
+    ) -> Store:
         """Each market file has its own stores, which follow it through a rename."""
 
         def folder_of(file: Path | None) -> Path:

@@ -56,7 +56,7 @@ def holds_changes_of(file: Path, order: str) -> bool:
     try:
         claims = read_claims(contract_path(file))
         return claims.changes_only and claims.order == order and claims.sha256 == sha256(file)
-    except (InputError, OSError):
+    except InputError, OSError:
         return False
 
 
@@ -73,7 +73,7 @@ def read_claims(path: Path) -> Claims:
         return _claims(yaml.safe_load(content), path)
     except InputError:
         raise
-    except (yaml.YAMLError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+    except yaml.YAMLError, ValueError, LookupError, TypeError, AttributeError, RecursionError:
         raise InputError(
             f"{path} is not a whole contract of nyop-sql. "
             "Name the data file first, and then the .contract.yaml that came with it."

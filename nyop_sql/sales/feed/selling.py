@@ -59,7 +59,7 @@ class FeedSale:
         self.parent = deal.replaced[0].order if deal.replaced else None
 
     @classmethod
-    def purchase(cls, offer: Offer, request: Request, buyer: int) -> "FeedSale":
+    def purchase(cls, offer: Offer, request: Request, buyer: int) -> FeedSale:
         """What the winning offer comes to for a buyer, with all that they hold."""
         competition, data = offer.price_list.competition, offer.price_list.data
         market, request = competition.market, replace(request, provider=data.spec.name)
@@ -77,7 +77,7 @@ class FeedSale:
         latest: OrderRecord,
         as_of: int | None,
         snapshots: Snapshots | None = None,
-    ) -> "FeedSale":
+    ) -> FeedSale:
         """An upgrade, a refresh or a renewal."""
         own = Continuation(market, latest, snapshots)
         wanted = latest.entitlement.wanted

@@ -37,19 +37,19 @@ class Terms:
     meanings: Mapping[str, str]
 
     @classmethod
-    def of_order(cls, order: OrderRecord, today: UniversalRelation) -> "Terms":
+    def of_order(cls, order: OrderRecord, today: UniversalRelation) -> Terms:
         columns = [column.name for column in order.product.columns if column.name in today.values]
         meanings = {name: term["meaning"] for name, term in order.offer["terms"].items()}
         return cls._of(order.entitlement, columns, meanings)
 
     @classmethod
-    def of_offer(cls, offer: Offer) -> "Terms":
+    def of_offer(cls, offer: Offer) -> Terms:
         prices = offer.price_list
         columns = [name for name in prices.columns(offer.choice) if name in prices.universal.values]
         return cls._of(entitlement_of(offer, offer.charge), columns, {})
 
     @classmethod
-    def _of(cls, sold: Entitlement, columns: Sequence[str], meanings: Mapping[str, str]) -> "Terms":
+    def _of(cls, sold: Entitlement, columns: Sequence[str], meanings: Mapping[str, str]) -> Terms:
         promises = dict(sold.promises)
         counted = promises.get(_COLUMNS, Promise("0", "1", 0, False, None))
         promises[_COLUMNS] = replace(counted, measure=str(len(columns)))

@@ -1,10 +1,9 @@
 """All that a caller can send. No field takes SQL, a path or a time."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, NotRequired, Required
+from typing import Annotated, Any, NotRequired, Required, TypedDict
 
 from pydantic import ConfigDict, Field, with_config
-from typing_extensions import TypedDict
 
 from nyop_sql.offers.request import Preferences, ShopWishes
 

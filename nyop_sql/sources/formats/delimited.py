@@ -197,7 +197,7 @@ def _is_regular(
         first = work.fetch(exp.select(exp.Star()).from_(source).limit(_FIRST_ROWS, copy=False))
         if len(first) == _FIRST_ROWS:
             work.fetch(exp.select(exp.Count(this=exp.Star())).from_(source))
-    except (duckdb.InvalidInputException, duckdb.ConversionException):
+    except duckdb.InvalidInputException, duckdb.ConversionException:
         return False
     found = [list(Row(0, [cell or "" for cell in cells]).filled.values()) for cells in first]
     expected = [list(row.filled.values()) for row in data[:_FIRST_ROWS] if row.filled]

@@ -43,5 +43,5 @@ def counted_index(
 def _entries(described: bytes | None, key: str) -> list[dict[str, Any]]:
     try:
         return [entry for entry in json.loads(described or b"")[key] if isinstance(entry, dict)]
-    except (ValueError, KeyError, TypeError):
+    except ValueError, KeyError, TypeError:
         return []

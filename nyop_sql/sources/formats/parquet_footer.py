@@ -120,5 +120,5 @@ def _has_durations(schema: bytes) -> bool:
     try:
         message = follow(8 if schema.startswith(b"\xff" * 4) else 4)
         return _ARROW_DURATION in types(slot(follow(slot(message, 2)), 1))
-    except (struct.error, IndexError, RecursionError):
+    except struct.error, IndexError, RecursionError:
         return False

@@ -60,7 +60,7 @@ def read_workbook(work: Workspace, file: Path, kind: str) -> TextPart | None:
                 size = sum(member.file_size for member in archive.infolist())
             limits.check_unpacked(size, file.stat().st_size)
         part: TextPart | None = reader.read(work, file)
-    except (NyopError, OSError):
+    except NyopError, OSError:
         raise
     except Exception as error:  # The libraries let the errors of their parsers through.
         raise InputError(f"The workbook is damaged ({error}). Save it again as .xlsx.") from error

@@ -32,7 +32,7 @@ class Relation:
     """The key column that each later table's key column became part of."""
 
     @classmethod
-    def of(cls, table: SourceTable, *, may_hold_nan: bool = True) -> "Relation":
+    def of(cls, table: SourceTable, *, may_hold_nan: bool = True) -> Relation:
         """NaN counts as NULL. That slows every pass, so it is left out where there is none."""
         step, values = step_name(table), {}
         for name, type_name in table.columns.items():
@@ -59,7 +59,7 @@ class Relation:
             query.append("joins", exp.Join(this=step, on=condition.copy(), side=side, kind="OUTER"))
         return query
 
-    def keys(self, other: "Relation", pairs: Pairs) -> list[tuple[Typed, Typed]]:
+    def keys(self, other: Relation, pairs: Pairs) -> list[tuple[Typed, Typed]]:
         """Both sides of each pair, in a type that they share."""
         keys = []
         for own, theirs in pairs.items():
@@ -73,7 +73,7 @@ class Relation:
             keys.append((left, right))
         return keys
 
-    def joined(self, other: "Relation", pairs: Pairs) -> "Relation":
+    def joined(self, other: Relation, pairs: Pairs) -> Relation:
         """With the one table of `other` added. Each pair of key columns becomes one column."""
         (table,) = other.tables
         keys = self.keys(other, pairs)
@@ -99,7 +99,7 @@ class Relation:
             merged=self.merged | {(table.name, theirs): own for own, theirs in pairs.items()},
         )
 
-    def _still_sold(self, other: "Relation", pairs: Pairs) -> dict[str, Typed]:
+    def _still_sold(self, other: Relation, pairs: Pairs) -> dict[str, Typed]:
         """A pair holds the same values twice, so excluding either column excludes both."""
         excluded = other.tables[0].excluded
         sold = {name: value for name, value in self.sold.items() if pairs.get(name) not in excluded}

@@ -115,7 +115,7 @@ def failing_as(what: str, advice: str) -> Iterator[None]:
     """The clients share no class of errors, and one in Rust may even panic."""
     try:
         yield
-    except (NyopError, KeyboardInterrupt, SystemExit, GeneratorExit):
+    except NyopError, KeyboardInterrupt, SystemExit, GeneratorExit:
         raise
     except BaseException as error:
         reason = (

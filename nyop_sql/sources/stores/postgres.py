@@ -90,7 +90,7 @@ class Database:
     address: str
     _tables: list[str | None] = field(default_factory=list)
 
-    def table(self, name: str | None) -> "PostgresTable":
+    def table(self, name: str | None) -> PostgresTable:
         """Ask for every table before opening any."""
         self._tables.append(name)
         return PostgresTable(self.engine, self.cache, self.address, self, name)
