@@ -1,8 +1,10 @@
 """Buyers' balances, and what moves them. Each currency has a balance of its own.
 
-Only the ledger's one writer posts, so no race takes a balance below its limit.
+Only the ledger's one writer posts, so no race takes a balance below its limit. Only money that
+goes back to a card can.
 """
 
+from collections import Counter
 from dataclasses import dataclass
 
 from nyop_sql.books import journal
@@ -62,13 +64,54 @@ def set_limit(con: Connection, buyer: Buyer, cents: int, currency: str) -> None:
     con.execute("INSERT INTO credit_limits VALUES (NULL, ?, ?, ?, ?)", values)
 
 
+def has_paid(con: Connection, buyer: Buyer) -> bool:
+    """Whether money has come in, by card or as the seller's credit, and not all gone back."""
+    sql = """
+        SELECT 1 FROM postings JOIN transactions ON number = transaction_number
+        WHERE account = 'buyer' AND party = ? AND kind NOT IN ('charge', 'refund')
+        GROUP BY postings.currency HAVING sum(cents) < 0
+    """
+    return con.execute(sql, (buyer.id,)).fetchone() is not None
+
+
+def unsettled(con: Connection, buyer: Buyer) -> dict[str, int]:
+    """What chargebacks took that neither the balance nor any later credit has covered."""
+    (first,) = con.execute(
+        "SELECT min(taken.transaction_number) FROM card_payments JOIN card_withdrawals AS taken "
+        "ON payment = number WHERE buyer_id = ? AND kind = 'dispute'",
+        (buyer.id,),
+    ).fetchone()
+    if first is None:
+        return {}
+    owed = Counter[str]()
+    rows = con.execute(f"{_ENTRIES} AND party = ? AND number >= ? ORDER BY 1", (buyer.id, first))
+    for one in (Entry(*row) for row in rows):
+        if one.kind == "chargeback" or one.cents > 0:
+            owed[one.currency] = max(0, min(owed[one.currency] - one.cents, -one.balance_cents))
+    return dict(+owed)
+
+
 def shortfall(con: Connection, buyer: Buyer, cents: int, currency: str) -> int:
     """The credit that the account needs before it can pay that much."""
+    if not cents:
+        return 0
     spendable = balance(con, buyer, currency) + limits(con, buyer).get(currency, 0)
-    return max(0, cents - spendable) if cents else 0
+    return max(cents - spendable, unsettled(con, buyer).get(currency, 0))
 
 
 def check_can_pay(con: Connection, buyer: Buyer, cents: int, currency: str) -> None:
+    if cents and (owed := unsettled(con, buyer)):
+        debt = " and ".join(words.money(amount(owed[unit]), unit) for unit in owed)
+        raise NyopError(
+            f"A card payment of {buyer.name} was disputed, and {debt} of it is still owed. "
+            "Nothing was charged. The account can buy again once that is paid.",
+            code="balance_too_low",
+            public=True,
+        )
+    _check_covers(con, buyer, cents, currency)
+
+
+def _check_covers(con: Connection, buyer: Buyer, cents: int, currency: str) -> None:
     if lacking := shortfall(con, buyer, cents, currency):
         due, held, needed = (
             words.money(amount(money), currency)
@@ -88,7 +131,7 @@ def transfer(
     """A credit, or a debit if `cents` is negative."""
     if not cents:
         raise InputError("The amount is 0. Use at least 0.01.", public=True)
-    check_can_pay(con, buyer, max(0, -cents), currency)
+    _check_covers(con, buyer, max(0, -cents), currency)
     if balance(con, buyer, currency) + cents > MAX_CENTS:
         raise InputError(f"A balance holds at most {MAX_CENTS // 100:,}. Credit less.", public=True)
     amounts = {PAYMENTS: cents, Account("buyer", buyer.id): -cents}

@@ -17,6 +17,9 @@ _BEANCOUNT_ACCOUNTS: dict[AccountKind, str] = {
     "provider": "Liabilities:Providers",
     "payments": "Assets:Payments",
     "outside": "Assets:Outside",
+    "cards": "Assets:Cards",
+    "pretend:test": "Equity:Pretend:Test",
+    "pretend:rehearsal": "Equity:Pretend:Rehearsal",
 }
 
 

@@ -10,8 +10,13 @@ from nyop_sql.books.database import Connection, Ledger
 from nyop_sql.books.periods import Period
 from nyop_sql.support.times import timestamp
 
-Kind = Literal["credit", "debit", "charge", "refund"]
-AccountKind = Literal["buyer", "provider", "payments", "outside"]
+Kind = Literal[
+    "credit", "debit", "charge", "refund", "payment", "repayment", "chargeback", "reversal"
+]
+"""The last four are a card's: paid, refunded, disputed, and either of those two undone."""
+AccountKind = Literal[
+    "buyer", "provider", "payments", "outside", "cards", "pretend:test", "pretend:rehearsal"
+]
 
 _BATCH = 5000
 

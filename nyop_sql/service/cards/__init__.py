@@ -1,0 +1,1 @@
+"""Topping up a balance by card."""
