@@ -10,11 +10,14 @@ from nyop_sql.books.database import Connection
 from nyop_sql.books.parties import Buyer, buyer_by_id
 from nyop_sql.support.times import timestamp
 
-Role = Literal["buy", "read", "seller", "session"]
-"""`read` sees a buyer's account and orders but spends nothing. `session` is a browser's cookie."""
+Role = Literal["buy", "read", "seller", "session", "mail"]
+"""`read` sees a buyer's account and orders but spends nothing. `session` is a browser's cookie.
+
+Nobody knows the text of a `mail` token. It is the parent of sessions that began with a link.
+"""
 
 _LIVE = """
-    SELECT number, created, buyer_id, role, parent FROM tokens
+    SELECT number, created, buyer_id, role, parent, label FROM tokens
     WHERE (expires IS NULL OR expires > ?)
     AND NOT EXISTS (SELECT 1 FROM revocations WHERE token IN (tokens.number, tokens.parent))
 """
@@ -29,6 +32,7 @@ class Token:
     role: Role
     parent: int | None
     """The token that this one was made with, and ends with."""
+    label: str = ""
 
 
 def issue(
@@ -37,17 +41,18 @@ def issue(
     role: Role,
     parent: int | None = None,
     lifetime: timedelta | None = None,
+    label: str = "",
 ) -> tuple[int, str]:
     """A new token's number and text."""
     text = f"nyop_{role}_{secrets.token_hex(24)}"
     expires = lifetime and timestamp(datetime.now(UTC) + lifetime)
-    values = timestamp(), buyer and buyer.id, role, _digest(text), parent, expires
-    added = con.execute("INSERT INTO tokens VALUES (NULL, ?, ?, ?, ?, ?, ?)", values)
+    values = timestamp(), buyer and buyer.id, role, digest(text), parent, expires, label
+    added = con.execute("INSERT INTO tokens VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", values)
     return added.lastrowid or 0, text
 
 
 def find(con: Connection, text: str) -> Token | None:
-    return next(iter(_live(con, "digest = ?", _digest(text))), None)
+    return next(iter(_live(con, "digest = ?", digest(text))), None)
 
 
 def numbered(con: Connection, number: int) -> Token | None:
@@ -59,7 +64,13 @@ def held_by(con: Connection, buyer: Buyer | None) -> list[Token]:
 
 
 def revoke(con: Connection, number: int) -> None:
-    con.execute("INSERT OR IGNORE INTO revocations VALUES (?, ?)", (number, timestamp()))
+    """With all that were made with it, and with those."""
+    con.execute(
+        "WITH RECURSIVE ended(token) AS "
+        "(SELECT ? UNION SELECT number FROM tokens JOIN ended ON parent = token) "
+        "INSERT OR IGNORE INTO revocations SELECT token, ? FROM ended",
+        (number, timestamp()),
+    )
 
 
 def signing_key(con: Connection) -> bytes:
@@ -69,11 +80,11 @@ def signing_key(con: Connection) -> bytes:
 def _live(con: Connection, condition: str, value: object) -> list[Token]:
     rows = con.execute(f"{_LIVE} AND {condition} ORDER BY number", (timestamp(), value))
     return [
-        Token(number, created, buyer and buyer_by_id(con, buyer), role, parent)
-        for number, created, buyer, role, parent in rows
+        Token(number, created, buyer and buyer_by_id(con, buyer), role, parent, label)
+        for number, created, buyer, role, parent, label in rows
     ]
 
 
-def _digest(text: str) -> str:
+def digest(text: str) -> str:
     """A token has 192 random bits, so a slow hash would add nothing."""
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()

@@ -23,6 +23,14 @@ _MARKS = (
 
 def read_market_file(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     """The file's settings, and its providers by name."""
+    settings = known_keys(read_toml(path), [*RawSettings.__struct_fields__, "providers"], path.name)
+    providers = settings.pop("providers", None)
+    if not providers or not isinstance(providers, dict):
+        raise InputError(f"{path} has no provider. Add a [providers.NAME] table with an ask.")
+    return settings, providers
+
+
+def read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
@@ -33,12 +41,7 @@ def read_market_file(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         ) from None
     if len(content) > MAX_BYTES:
         raise InputError(f"{path} is over 8 MB, so it is no market file. Name a nyop.toml.")
-    document = _parse(_decode(content, path), path)
-    settings = known_keys(document, [*RawSettings.__struct_fields__, "providers"], path.name)
-    providers = settings.pop("providers", None)
-    if not providers or not isinstance(providers, dict):
-        raise InputError(f"{path} has no provider. Add a [providers.NAME] table with an ask.")
-    return settings, providers
+    return _parse(_decode(content, path), path)
 
 
 def _decode(content: bytes, path: Path) -> str:

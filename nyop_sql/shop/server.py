@@ -10,7 +10,7 @@ import socket
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +44,8 @@ def serve(
     """Runs until it is stopped. `announce` gets the address once requests can be sent."""
     logging.config.dictConfig(_LOGGING)
     with _bound(host, port) as listener:
+        address = f"[{host}]" if ":" in host else host
+        settings = replace(settings, listening_url=f"http://{address}:{listener.getsockname()[1]}")
         shop = Shop(settings)
         _prepare(shop)
         os.environ[_SETTINGS_VARIABLE] = json.dumps(asdict(settings))
@@ -59,8 +61,7 @@ def serve(
             timeout_worker_healthcheck=60,
         )
         listener.listen(config.backlog)
-        address = f"[{host}]" if ":" in host else host
-        announce(settings.public_url or f"http://{address}:{listener.getsockname()[1]}")
+        announce(settings.own_url)
         if workers == 1:
             uvicorn.Server(config).run([listener])
         else:

@@ -26,3 +26,9 @@ class ShopSettings:
     stored_gb: float = 50
     """A buyer whose stored products take more can't order."""
     is_demo: bool = False
+    listening_url: str = ""
+
+    @property
+    def own_url(self) -> str:
+        """For links that leave the shop. A request's Host header could name any other."""
+        return self.public_url or self.listening_url

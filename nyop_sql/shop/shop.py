@@ -6,6 +6,7 @@ from pathlib import Path
 
 from nyop_sql.engines import open_engine
 from nyop_sql.errors import NyopError
+from nyop_sql.market_file.shop_file import read_shop_file
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.service.access import Access
 from nyop_sql.service.actors import Quotas
@@ -33,7 +34,7 @@ _STATUS_SECONDS = 1
 class Shop:
     def __init__(self, settings: ShopSettings) -> None:
         self.settings, self.folder = settings, Path(settings.folder).absolute()
-        state = folder_state(self.folder)
+        self.file, state = read_shop_file(self.folder), folder_state(self.folder)
         # A market without providers: orders outlive the files that they were sold from.
         archive = MarketContext(Settings(), open_engine(None), state, Cache(), self.folder)
         self.purchases, self.downloads = Purchases(archive), Downloads(archive)

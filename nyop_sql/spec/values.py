@@ -182,3 +182,11 @@ def parse_name(text: object, option: str) -> str:
             f"{option} must be text of 1 to {_MAX_NAME_LENGTH:,} characters.", public=True
         )
     return name
+
+
+def parse_group(text: object) -> str:
+    """A group of buyers is the same in any letter case."""
+    name = " ".join(str(text).casefold().split())
+    if not re.fullmatch(r"\w[\w .-]{0,99}", name):
+        raise InputError(f"{str(text)[:100]!r} can't name a group. Use a word such as students.")
+    return name

@@ -62,7 +62,7 @@ def test_it_opens_whole_and_the_old_ledger_is_kept(old, caplog):
     assert dump(old.folder / ".nyop" / "ledger.sqlite") == before
     market = check_answers(old)
     assert dump(old.folder / ".nyop" / "ledger.format-2.sqlite") == before
-    assert caplog.text.count("now has format 4") == 1
+    assert caplog.text.count("now has format 5") == 1
     for order in market.orders():
         then, now = old.folder / "delivered" / f"{order.id}.csv", market.deliver(order, "a.csv")
         assert sorted(now.file.read_text().split("\n")) == sorted(then.read_text().split("\n"))

@@ -71,12 +71,13 @@ class Seller:
 
     @contextmanager
     def serving(self, **settings):
-        app = build_app(Shop(ShopSettings(str(self.folder), **settings)))
-        server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False))
         with socket.socket(proto=socket.IPPROTO_TCP) as listener:
             listener.bind(("127.0.0.1", 0))
             listener.listen(128)
             self.url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+            self.shop = Shop(ShopSettings(str(self.folder), listening_url=self.url, **settings))
+            config = uvicorn.Config(build_app(self.shop), log_config=None, access_log=False)
+            server = uvicorn.Server(config)
             thread = threading.Thread(target=server.run, args=[[listener]])
             thread.start()
             try:

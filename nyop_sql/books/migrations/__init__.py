@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from nyop_sql.books.migrations import format_1, format_2, format_3, format_4
+from nyop_sql.books.migrations import format_1, format_2, format_3, format_4, format_5
 from nyop_sql.support.times import timestamp
 
 
@@ -31,6 +31,8 @@ MIGRATIONS = (
     Migration("events_and_jobs", 3, format_3.EVENTS_AND_JOBS),
     Migration("drop_format_2", 3, format_3.DROP_FORMAT_2),
     Migration("holdings", 4, format_4.HOLDINGS),
+    Migration("addresses_and_groups", 5, format_5.ADDRESSES),
+    Migration("notices", 5, format_5.NOTICES),
 )
 LEDGER_FORMAT = MIGRATIONS[-1].format
 
