@@ -19,6 +19,8 @@ EventKind = Literal[
     "refund",
     "account_opened",
     "buyer_renamed",
+    "address_set",
+    "groups_set",
     "limit_set",
     "token_issued",
     "token_revoked",
@@ -53,3 +55,16 @@ def orders_found_unchanged(con: Connection, since: datetime) -> set[int]:
 def after(con: Connection, number: int, most: int = 1000) -> list[Event]:
     rows = con.execute("SELECT * FROM events WHERE number > ? ORDER BY 1 LIMIT ?", (number, most))
     return [Event(n, time, kind, actor, json.loads(facts)) for n, time, kind, actor, facts in rows]
+
+
+def take_unread(con: Connection, reader: str) -> list[Event]:
+    """They count as read if the transaction commits. A new reader starts after the newest."""
+    con.execute(
+        "INSERT OR IGNORE INTO event_readers SELECT ?, coalesce(max(number), 0) FROM events",
+        (reader,),
+    )
+    row = con.execute("SELECT last_event FROM event_readers WHERE name = ?", (reader,)).fetchone()
+    if found := after(con, row[0], 200):
+        sql = "UPDATE event_readers SET last_event = ? WHERE name = ?"
+        con.execute(sql, (found[-1].number, reader))
+    return found

@@ -25,6 +25,16 @@ def add(con: Connection, kind: str, cause: str, payload: Mapping[str, Any], due:
     return bool(con.execute(sql, (kind, cause, json.dumps(payload), timestamp(due))).rowcount)
 
 
+def exists(con: Connection, kind: str, cause: str) -> bool:
+    sql = "SELECT 1 FROM jobs WHERE kind = ? AND cause = ?"
+    return con.execute(sql, (kind, cause)).fetchone() is not None
+
+
+def forget_finished(con: Connection, kind: str) -> None:
+    """Only for a kind whose causes never come again."""
+    con.execute("DELETE FROM jobs WHERE kind = ? AND finished IS NOT NULL", (kind,))
+
+
 def claim(con: Connection, kinds: Collection[str], now: datetime, lease: timedelta) -> Job | None:
     """The job that has been due longest. It is due again when the lease ends."""
     row = con.execute(
@@ -42,7 +52,7 @@ def claim(con: Connection, kinds: Collection[str], now: datetime, lease: timedel
 
 def finish(con: Connection, job: Job) -> bool:
     """False if the claim is lost. Work that must happen once commits together with this."""
-    return _update(con, job, "finished = ?, error = NULL", timestamp())
+    return _update(con, job, "finished = ?, error = NULL, payload = '{}'", timestamp())
 
 
 def postpone(con: Connection, job: Job, until: datetime, error: str) -> bool:
@@ -50,5 +60,6 @@ def postpone(con: Connection, job: Job, until: datetime, error: str) -> bool:
 
 
 def _update(con: Connection, job: Job, changes: str, *values: str) -> bool:
-    sql = f"UPDATE jobs SET {changes} WHERE number = ? AND attempts = ? AND finished IS NULL"
-    return bool(con.execute(sql, (*values, job.number, job.attempt)).rowcount)
+    claimed = "(number, kind, attempts) = (?, ?, ?) AND finished IS NULL"
+    sql = f"UPDATE jobs SET {changes} WHERE {claimed}"
+    return bool(con.execute(sql, (*values, job.number, job.kind, job.attempt)).rowcount)

@@ -94,6 +94,12 @@ def sale_of(con: Connection, order: int) -> tuple[int, dict[Account, int]]:
     }
 
 
+def buyer_of(con: Connection, transaction: int) -> int | None:
+    sql = "SELECT party FROM postings WHERE transaction_number = ? AND account = 'buyer'"
+    row = con.execute(sql, (transaction,)).fetchone()
+    return row[0] if row else None
+
+
 def postings(ledger: Ledger, period: Period) -> Iterator[Posting]:
     """By time, as of the moment of the call."""
     sql = """

@@ -14,6 +14,9 @@ Examples:
   nyop-sql buyers revoke buyer-1
   nyop-sql buyers statement buyer-1 --from 2026-01-01 --to 2026-01-31
   nyop-sql buyers rename buyer-1 acme-research
+  nyop-sql buyers email buyer-1 buyer-1@example.com
+  nyop-sql buyers group buyer-1 students
+  nyop-sql buyers receipt 1
 """
 
 from dataclasses import dataclass
@@ -70,10 +73,11 @@ def add(
         str, option("How much the buyer may owe.", "AMOUNT", "--credit-limit")
     ] = "0",
     currency: Annotated[str | None, option("Default: the markets'.", "CODE", "--currency")] = None,
+    email: Annotated[str | None, option("For mail and sign-in links.", "ADDRESS", "--email")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Open an account, and show its token once."""
-    show(shop.open().add(name, credit, credit_limit, currency), as_json)
+    show(shop.open().add(name, credit, credit_limit, currency, email), as_json)
 
 
 def list_(shop: ShopFolder, as_json: AsJson = False) -> None:
@@ -169,9 +173,45 @@ def rename(
     show(shop.open().rename(name, new_name), as_json)
 
 
+def email(
+    name: Name,
+    shop: ShopFolder,
+    address: Annotated[str | None, Argument(metavar="ADDRESS", help="Where mail goes.")] = None,
+    remove: Annotated[bool, Option("--remove", help="In place of ADDRESS.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Set an account's e-mail address. Whoever reads its mail can sign in and spend."""
+    if remove == (address is not None):
+        raise InputError("Give either an ADDRESS or --remove.")
+    show(shop.open().set_address(name, address), as_json)
+
+
+def group(
+    name: Name,
+    group: Annotated[str, Argument(metavar="GROUP", help="Such as students.")],
+    shop: ShopFolder,
+    remove: Annotated[bool, Option("--remove", help="Take the buyer out of it.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Put a buyer in a group, for its discounts and the markets that only it can see."""
+    show(shop.open().set_group(name, group, is_member=not remove), as_json)
+
+
+def receipt(
+    number: Annotated[str, Argument(metavar="NUMBER", help="That of a statement's entry.")],
+    shop: ShopFolder,
+    as_json: AsJson = False,
+) -> None:
+    """Show the receipt of a charge, a refund or a payment."""
+    show(shop.open().receipt(number), as_json)
+
+
 def _check_holder(name: str | None, seller: bool) -> None:
     if seller == (name is not None):
         raise InputError("Give either a buyer's NAME or --seller.")
 
 
-COMMANDS = (add, list_, credit, debit, limit, refund, token, revoke, statement, rename)
+COMMANDS = (
+    *(add, list_, credit, debit, limit, refund, token, revoke),
+    *(statement, receipt, rename, email, group),
+)

@@ -12,7 +12,8 @@ from nyop_sql.market_file.finding import is_market_file
 from nyop_sql.market_file.reading import read_toml
 from nyop_sql.spec.keys import fold, items, known_keys, structured
 from nyop_sql.spec.mail_addresses import parse_address, spelled_domain
-from nyop_sql.spec.shop import MailServer, Payments, Security, ShopFile
+from nyop_sql.spec.shop import MailServer, Payments, Security, ShopFile, parse_url
+from nyop_sql.spec.model import spelled_currency
 from nyop_sql.spec.values import parse_group
 
 SHOP_FILE = "shop.toml"
@@ -35,6 +36,7 @@ class _Shop(_Serving):
     contact: str = ""
     details: Annotated[str, Meta(max_length=2000)] = ""
     signup: bool = False
+    currency: Annotated[str, Meta(max_length=40)] = ""
     payments: str | None = None
     mail: dict[str, Any] = field(default_factory=dict)
 
@@ -75,12 +77,16 @@ def read_shop_file(folder: Path) -> ShopFile:
             f'"sales@example.com" to [shop] of {SHOP_FILE}.'
         )
     serving = {name: getattr(shop, name) for name in _Serving.__struct_fields__}
+    serving["is_private"] = serving.pop("private")
+    if shop.public_url is not None:
+        serving["public_url"] = parse_url(shop.public_url, f"public_url in {SHOP_FILE}")
     return ShopFile(
         exists=True,
         name=" ".join(shop.name.split()),
         contact=contact,
         details=shop.details.strip(),
         signup=shop.signup,
+        currency=spelled_currency(shop.currency),
         payments=_choice("payments", shop.payments, Payments) if shop.payments else None,
         sender=sender,
         mail_server=server,

@@ -50,7 +50,7 @@ class Access:
         """Who a link was made for, as long as their token lasts."""
         with self._ledger.reading() as con:
             token = tokens.numbered(con, number)
-        return self.bearer(token, "buy", "read") if token else None
+        return self.bearer(token, "buy", "read", "mail") if token else None
 
     def sign_in(self, token: Token | None) -> str | None:
         """A session's text, if the token may spend."""
@@ -68,7 +68,9 @@ class Access:
             return issue_token(con, actor, actor.account, "read")[1]
 
 
-def issue_token(con: Connection, actor: Actor, buyer: Buyer | None, role: Role) -> tuple[int, str]:
-    number, text = tokens.issue(con, buyer, role, actor.token)
+def issue_token(
+    con: Connection, actor: Actor, buyer: Buyer | None, role: Role, label: str = ""
+) -> tuple[int, str]:
+    number, text = tokens.issue(con, buyer, role, actor.token, label=label)
     events.record(con, "token_issued", str(actor), token=number)
     return number, text

@@ -1,11 +1,12 @@
 """What a seller does with accounts. They belong to a folder, like the ledger that holds them."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
-from nyop_sql.books import accounts, events, idempotency, parties, tokens
+from nyop_sql.books import accounts, contacts, events, idempotency, parties, tokens
 from nyop_sql.books.database import Connection, Ledger
 from nyop_sql.books.idempotency import Key
 from nyop_sql.books.parties import Buyer
@@ -13,8 +14,8 @@ from nyop_sql.books.periods import Period, When
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Table
 from nyop_sql.display.result import Result
-from nyop_sql.errors import InputError, public_errors
-from nyop_sql.market_file.finding import market_files, settings_of
+from nyop_sql.errors import InputError, public_errors, unknown
+from nyop_sql.market_file.finding import groups_named, market_files, settings_of
 from nyop_sql.pricing.money import amount
 from nyop_sql.sales import feed_holdings, orders
 from nyop_sql.service.access import issue_token
@@ -23,7 +24,12 @@ from nyop_sql.service.loading import folder_state
 from nyop_sql.service.purchases import find_order
 from nyop_sql.service.statements import Statement, account_data, amounts, entry_data, statement_of
 from nyop_sql.spec.model import spelled_currency
-from nyop_sql.spec.values import parse_cents, parse_name
+from nyop_sql.spec.values import parse_cents, parse_group, parse_name
+from nyop_sql.books.contacts import Contact
+from nyop_sql.market_file.shop_file import read_shop_file
+from nyop_sql.service.groups import groups_of
+from nyop_sql.service.receipts import PrintedReceipt, receipt_of
+from nyop_sql.spec.mail_addresses import parse_address
 
 _SHOWN_ONCE = "It is shown only now. Pass it on privately."
 
@@ -41,16 +47,18 @@ class Receipt(Result, dict[str, Any]):
 
 class BuyerList(Result, list[dict[str, Any]]):
     def _blocks(self) -> list[Block]:
+        further = ["Groups"] if any(one["groups"] for one in self) else []
         rows = [
             [
                 one["buyer"],
                 amounts(one["balances"]),
                 amounts(one["credit_limits"]),
                 ", ".join(f"{token['id']} ({token['role']})" for token in one["tokens"]),
+                *(", ".join(one["groups"]) for _ in further),
             ]
             for one in self
         ]
-        headers = ["Buyer", "Balance", "Credit limit", "Tokens"]
+        headers = ["Buyer", "Balance", "Credit limit", "Tokens", *further]
         empty = "No buyers yet. `nyop-sql buyers add NAME` opens an account."
         return [Table(headers, rows, numeric=headers[1:3]) if rows else empty]
 
@@ -59,7 +67,8 @@ class Buyers:
     def __init__(self, place: Path, actor: Actor = OPERATOR) -> None:
         """`place` is the shop's folder, or a market file in it."""
         self._place, self._actor = place, actor
-        self.ledger = Ledger(folder_state(place.parent if place.is_file() else place))
+        self._folder = place.parent if place.is_file() else place
+        self.ledger = Ledger(folder_state(self._folder))
         if not self.ledger.file.exists() and not self._files():
             raise InputError(
                 f"There is no market file in {place.absolute()}. Run this in the shop's folder, "
@@ -67,14 +76,17 @@ class Buyers:
             )
 
     def add(
-        self, name: str, credit: object = 0, limit: object = 0, currency: str | None = None
+        self, name: str, credit: object = 0, limit: object = 0, currency: str | None = None, email: str | None = None
     ) -> Receipt:
         name = parse_name(name, "A buyer's name")
+        address = None if email is None else parse_address(email, "--email")
         cents, most = parse_cents(credit, "--credit"), parse_cents(limit, "--credit-limit")
         unit = _currency(currency) or self._only_currency()
         with self.ledger.writing() as con:
             buyer = parties.open_account(con, name, unit)
             self._record(con, "account_opened", buyer)
+            if address:
+                contacts.save(con, buyer, Contact(address))
             if cents:
                 credited = accounts.transfer(con, buyer, cents, unit, None, "")
                 self._record(con, "credit", buyer, transaction=credited)
@@ -95,10 +107,49 @@ class Buyers:
             self._record(con, "buyer_renamed", old, was=old.name)
         return Receipt(data, f"{old.name} is now {new_name}, with the same orders and tokens.")
 
+    def set_address(self, name: str, given: str | None) -> Receipt:
+        address = None if given is None else parse_address(given)
+        with self.ledger.writing() as con:
+            buyer = parties.account_holder(con, name)
+            if (own := contacts.of(con, buyer.id)).address != address:
+                contacts.save(con, buyer, replace(own, address=address, is_verified=False))
+                # Whoever reads the earlier address must lose what its links gave them.
+                for token in (one for one in tokens.held_by(con, buyer) if one.role == "mail"):
+                    tokens.revoke(con, token.number)
+                self._record(con, "address_set", buyer, address=address)
+        text = f"gets mail and sign-in links at {address}" if address else "has no address now"
+        return Receipt({"buyer": buyer.name, "email": address}, f"{buyer.name} {text}.")
+
+    def set_group(self, name: str, given: str, *, is_member: bool) -> Receipt:
+        group, shop = parse_group(given), read_shop_file(self._folder)
+        known = {*shop.domains, *groups_named(self._folder)}
+        with self.ledger.writing() as con:
+            buyer = parties.account_holder(con, name)
+            if not is_member and group not in (own := groups_of(con, shop, buyer.id)):
+                raise unknown("group", group, sorted(own), f"those of {buyer.name}")
+            (contacts.join if is_member else contacts.leave)(con, buyer, group)
+            groups = sorted(groups_of(con, shop, buyer.id))
+            self._record(con, "groups_set", buyer, groups=groups)
+        lines = [f"{buyer.name} is in {', '.join(groups) or 'no group'}."]
+        if is_member and group not in known:
+            lines.append(f"No market here has {group} in its discounts or its audience yet.")
+        if not is_member and group in groups:
+            lines.append(f"The domain of its address still makes it one of {group}.")
+        return Receipt({"buyer": buyer.name, "groups": groups}, *lines)
+
+    def receipt(self, number: str) -> PrintedReceipt:
+        return receipt_of(self.ledger, read_shop_file(self._folder), self._actor, number)
+
     def all(self) -> BuyerList:
+        shop = read_shop_file(self._folder)
         with self.ledger.reading() as con:
             return BuyerList(
-                {**account_data(con, one), "tokens": _listed(tokens.held_by(con, one))}
+                {
+                    **account_data(con, one),
+                    "tokens": _listed(tokens.held_by(con, one)),
+                    "email": contacts.of(con, one.id).address,
+                    "groups": sorted(groups_of(con, shop, one.id)),
+                }
                 for one in parties.account_holders(con)
             )
 

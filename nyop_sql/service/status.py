@@ -91,6 +91,7 @@ def _provider(name: str, market: MarketContext, provider: str, moment: datetime 
     held = market.providers[provider].unstored or held
     reasons = [*([held] if held else []), *([f"{provider}: {late}"] if late else [])]
     entry = _entry(name, provider, "held" if held else "late" if late else "ok", reasons)
+    entry["late"] = late and str(late)
     entry["records"] = head.edition.records if head else snapshot.profile.records
     if head:
         entry["held_since"] = (
@@ -102,5 +103,5 @@ def _provider(name: str, market: MarketContext, provider: str, moment: datetime 
 
 
 def _entry(market: str, provider: str | None, state: str, reasons: list[str]) -> Json:
-    facts = dict.fromkeys(["records", "edition", "edition_time", "held_since"])
+    facts = dict.fromkeys(["records", "edition", "edition_time", "held_since", "late"])
     return {"market": market, "provider": provider, "state": state, **facts, "reasons": reasons}

@@ -1,11 +1,20 @@
 """What shop.toml says, once it is checked."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from nyop_sql.errors import InputError
+
 Payments = Literal["stripe", "rehearsal"]
 Security = Literal["starttls", "tls", "none"]
+
+
+def parse_url(given: str, what: str) -> str:
+    if not re.fullmatch(r"https?://[^/?#@\s]+/?", given):
+        raise InputError(f"{what} must be like https://shop.example.com, with no path.")
+    return given.rstrip("/")
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,8 @@ class ShopFile:
     details: str = ""
     """Such as a postal address and a tax number, for receipts."""
     signup: bool = False
+    currency: str = ""
+    """That of a self-made account, if not the markets'."""
     payments: Payments | None = None
     sender: str = ""
     mail_server: MailServer | None = None
@@ -41,6 +52,10 @@ class ShopFile:
     @property
     def has_sign_in_links(self) -> bool:
         return self.signup or self.mail_server is not None
+
+    @property
+    def sends_mail(self) -> bool:
+        return bool(self.sender)
 
     def groups_of(self, address: str) -> set[str]:
         domain = address.rpartition("@")[2]

@@ -1,0 +1,1 @@
+"""Mail: what is told to whom, the outbox, and sending it."""

@@ -1,0 +1,73 @@
+"""Mail about money that has moved: a receipt for the buyer, and word of a dispute for the seller."""
+
+from decimal import Decimal
+
+from nyop_sql.books import contacts, events, journal, parties
+from nyop_sql.books.database import Connection, Ledger
+from nyop_sql.books.events import Event
+from nyop_sql.display import words
+from nyop_sql.pricing.money import amount
+from nyop_sql.service.mail import outbox
+from nyop_sql.service.mail.sending import Mail
+from nyop_sql.service.receipts import NO_TAX, receipt_data
+from nyop_sql.spec.shop import ShopFile
+
+
+def tell_of_entries(ledger: Ledger, shop: ShopFile, url: str) -> None:
+    """Each event is read in the transaction that adds its mail, so none is lost or doubled."""
+    while True:
+        with ledger.writing() as con:
+            found = events.take_unread(con, "mail")
+            for event in found:
+                if number := _transaction(con, event):
+                    _mail_receipt(con, shop, url, number)
+                if event.kind in ("dispute_opened", "dispute_closed") and shop.contact:
+                    outbox.add(con, f"event {event.number}", _dispute(con, shop, event))
+        if not found:
+            return
+
+
+def _transaction(con: Connection, event: Event) -> int | None:
+    if event.kind == "order":
+        return journal.sale_of(con, event.facts["order"])[0]
+    return event.facts.get("transaction")
+
+
+def _mail_receipt(con: Connection, shop: ShopFile, url: str, number: int) -> None:
+    buyer = journal.buyer_of(con, number)
+    if buyer is None or not (address := contacts.of(con, buyer).address):
+        return
+    receipt = receipt_data(con, shop, buyer, number)
+
+    def money(text: str) -> str:
+        return words.money(Decimal(text), receipt["currency"])
+
+    if not Decimal(receipt["total"]):
+        return
+    lines = [f"{line['text']}: {money(line['amount'])}" for line in receipt["lines"]]
+    paragraphs = [
+        receipt["subject"],
+        "\n".join([*lines, f"{receipt['total_text']}: {money(receipt['total'])}"]),
+        f"That left your balance at {money(receipt['balance'])}. {NO_TAX}",
+        url and receipt["order"] and f"Your order:\n{url}/orders/{receipt['order']}",
+        url and f"To print:\n{url}/receipts/{number}",
+        shop.details,
+    ]
+    subject = f"{receipt['title']} {number} from {shop.name}: {money(receipt['total'])}"
+    outbox.add(con, f"receipt {number}", Mail(address, subject, list(filter(None, paragraphs))))
+
+
+def _dispute(con: Connection, shop: ShopFile, event: Event) -> Mail:
+    facts = event.facts
+    name = parties.buyer_by_id(con, facts["buyer"]).name
+    money = words.money(amount(abs(facts["cents"])), facts["currency"])
+    if event.kind == "dispute_closed":
+        text = f"Stripe's dashboard has the outcome, and the statement of {name} what was booked."
+        return Mail(shop.contact, f"The dispute of {name} is closed", [text])
+    paragraphs = [
+        f"{name} has disputed {money} of a card payment. Whatever the bank withdraws is taken "
+        "from that account's balance.",
+        "Answer it in Stripe's dashboard before its deadline. The signed contracts of that buyer's "
+        "orders show what was sold.",
+    ]
+    return Mail(shop.contact, f"{name} disputes a card payment of {money}", paragraphs)
