@@ -13,7 +13,7 @@ from nyop_sql.service.actors import Actor
 from nyop_sql.service.purchases import seconds_to_wait
 from nyop_sql.shop.downloads import Format
 from nyop_sql.shop.shop import Shop
-from nyop_sql.shop.web import files, history
+from nyop_sql.shop.web import files, history, outcomes
 from nyop_sql.shop.web.access import TheShop, base_url
 from nyop_sql.shop.web.confirming import confirmation
 from nyop_sql.shop.web.rendering import page
@@ -66,7 +66,7 @@ def order(request: Request, id: str, shop: TheShop, buyer: SignedIn) -> Response
     record = shop.purchases.get(buyer, id)
     (shown,), (versions, holding) = shop.purchases.shown([record]), shop.purchases.chain(record)
     numbers, entries = [one.number for one in versions], history.folded(versions)
-    return page(
+    response = page(
         request,
         "order.html",
         order=shown,
@@ -80,13 +80,15 @@ def order(request: Request, id: str, shop: TheShop, buyer: SignedIn) -> Response
         current=holding.order and order_id(holding.order),
         is_merged=holding.order is not None and holding.order not in numbers,
         paid=amount(max(0, record.price_cents - holding.refunded_cents)),
-        is_just_paid="paid" in request.query_params,
-        is_unchanged="unchanged" in request.query_params,
+        is_just_paid="paid" in request.query_params or outcomes.pending(request) == "paid",
+        is_unchanged="unchanged" in request.query_params
+        or outcomes.pending(request) == "unchanged",
         wait=seconds_to_wait(buyer, record),
         formats=get_args(Format),
         shared_table=f"{SHARE}.{schema_of(versions[0])}.{versions[0].id}",
         address=base_url(request),
     )
+    return outcomes.told(request, response)
 
 
 @router.post("/orders/{id}/quote")
