@@ -9,6 +9,10 @@ MAX_BODY_BYTES = 256 * 2**10
 RUNNING_JOBS = 2
 """In each worker: sales at once, and apart from them, files being written."""
 WAITING_JOBS = 64
+SAVED_FORMS = 2000, 32 * 2**20
+"""How many the pages keep in all, and in how many bytes."""
+SAVED_QUOTES = 200, 4 * 2**20
+"""The same, for each buyer."""
 
 log = logging.getLogger("nyop_sql.shop")
 

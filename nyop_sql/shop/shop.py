@@ -8,19 +8,21 @@ from nyop_sql.engines import open_engine
 from nyop_sql.errors import NyopError
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.service.access import Access
-from nyop_sql.service.actors import Quotas
+from nyop_sql.service.actors import Actor, Quotas
 from nyop_sql.service.binding import BindingSales
 from nyop_sql.service.loading import folder_state
 from nyop_sql.service.markets import Markets
 from nyop_sql.service.purchases import Purchases
 from nyop_sql.service.quote_signer import QuoteSigner
+from nyop_sql.service.quote_status import QuoteStates
 from nyop_sql.service.signing import Signer
 from nyop_sql.service.status import Status, status
 from nyop_sql.shop.auth import TokenCache
 from nyop_sql.shop.downloads import Downloads
 from nyop_sql.shop.limits import Queue, Rate
 from nyop_sql.shop.listing import Json, listing_of, summary
-from nyop_sql.shop.settings import ShopSettings
+from nyop_sql.shop.saved import Saved, SavedForm, SavedQuote
+from nyop_sql.shop.settings import SAVED_FORMS, SAVED_QUOTES, ShopSettings
 from nyop_sql.spec.model import Settings
 from nyop_sql.spec.offer import OrderData
 from nyop_sql.support.cache import Cache
@@ -41,11 +43,19 @@ class Shop:
         self.access = Access(self.ledger, Quotas(settings.hidden_quotes, settings.stored_gb))
         self.signer = Signer(self.access.signing_key())
         self.tokens = TokenCache(self.ledger, self.access)
-        self.sales = BindingSales(self.markets, self.purchases, QuoteSigner(self.signer), Queue())
+        quote_signer = QuoteSigner(self.signer)
+        self.sales = BindingSales(self.markets, self.purchases, quote_signer, Queue())
+        self.quote_states = QuoteStates(self.markets, self.purchases, quote_signer)
         self.account_rate = Rate(settings.requests_per_minute)
         self.visitor_rate = Rate(max(1, settings.requests_per_minute // 10))
+        self._saved = state.folder() / "pages"
+        self.forms = Saved(self._saved / "forms", SavedForm, *SAVED_FORMS)
         self._listings = SharedTTLCache[Json](_LISTING_SECONDS, 1000)
         self._statuses = SharedTTLCache[Status](_STATUS_SECONDS, 1)
+
+    def quotes(self, buyer: Actor) -> Saved[SavedQuote]:
+        """Those that the pages have made for this buyer."""
+        return Saved(self._saved / "quotes" / str(buyer.account.id), SavedQuote, *SAVED_QUOTES)
 
     def status(self) -> Status:
         files = self.markets.all()

@@ -145,7 +145,7 @@ def test_it_works_by_keyboard_and_without_script(shop, buyer, visit):
         raise AssertionError(f"Tab doesn't reach {selector}")
 
     page = visit(java_script_enabled=False)
-    press_on("nav a[href='/sign-in']")
+    press_on("nav a[href^='/sign-in']")
     sign_in(page, buyer.token)
     press_on(".listing a")
     press_on("#bid", "Control+a")

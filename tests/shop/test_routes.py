@@ -26,6 +26,7 @@ NAMES = {
     "{name:path}": "owner",
     "{name}": "prices",
     "{id}": "order-1",
+    "{key}": "0" * 24,
     "{share}": "purchases",
     "{schema}": "prices",
     "{table}": "order-1",
@@ -99,7 +100,7 @@ def test_another_buyer_finds_nothing_of_an_order_that_its_owner_reaches(shop):
         else:
             assert "order-1" not in answer.text, route
             assert "owner" not in answer.text, route
-            assert answer.ok or route.endswith(("/credits", "/files/{name}")), route
+            assert answer.ok or route.endswith(("/credits", "/files/{name}", "{key}")), route
 
 
 def test_a_profiles_token_reads_but_spends_nothing(shop):
@@ -132,7 +133,8 @@ def test_a_session_is_a_guarded_cookie_and_forms_cannot_be_forged(seller):
         assert "script-src 'self'" in answer.headers["content-security-policy"]
         assert buyer.token not in answer.headers["set-cookie"]
         order = {"quote": buyer.quote(50)["quote"], "accept": "yes"}
-        assert browser.post("/orders", **order).status_code == 403  # From before signing in.
+        outdated = browser.post("/orders", **order)  # From before signing in.
+        assert outdated.headers["location"].startswith("/resume/")
         browser = Browser(shop.url, buyer.token)
         assert browser.post("/orders", **order, csrf="").status_code == 403
         assert browser.post("/orders", {"Sec-Fetch-Site": "cross-site"}, **order).status_code == 403

@@ -153,8 +153,12 @@ class Browser:
         return words_of(self.http.get(self.url + path))
 
     def post(self, path, headers=None, **fields):
+        """Of all redirects, only that to a new quote's page is followed."""
         form = {"csrf": self.csrf, **fields}
-        return self.http.post(self.url + path, form, headers=headers, allow_redirects=False)
+        answer = self.http.post(self.url + path, form, headers=headers, allow_redirects=False)
+        if path.endswith("/quote") and answer.headers.get("location", "").startswith("/quotes/"):
+            return self.http.get(self.url + answer.headers["location"])
+        return answer
 
 
 def words_of(answer):

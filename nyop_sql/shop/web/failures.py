@@ -3,19 +3,20 @@
 from dataclasses import dataclass, field
 from http import HTTPStatus
 from typing import Any
-from urllib.parse import urlencode
 
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.responses import RedirectResponse, Response
+from starlette.responses import Response
 
 from nyop_sql.errors import NoOfferError, NyopError
 from nyop_sql.shop.settings import log
+from nyop_sql.shop.web import notices
+from nyop_sql.shop.web.notices import DetourError
 from nyop_sql.shop.web.rendering import API, SHARING, as_json, page
 
 _STATUSES = {
-    **dict.fromkeys(["unauthorized", "sign_in"], 401),
+    "unauthorized": 401,
     "balance_too_low": 402,
     **dict.fromkeys(["forbidden", "bad_link", "old_form"], 403),
     "not_found": 404,
@@ -54,10 +55,8 @@ def failure(request: Request, error: Exception) -> Response:
         standard = {"type": "about:blank", "title": title, "status": status}
         body = {**standard, "detail": problem.detail, "code": problem.code, **problem.facts}
         response = as_json(body, status, "application/problem+json")
-    elif problem.code == "sign_in":
-        here = f"{request.url.path}?{request.url.query}".rstrip("?")
-        back = urlencode({"next": here if request.method == "GET" else "/"})
-        return RedirectResponse(f"/sign-in?{back}", 303)
+    elif isinstance(error, DetourError):
+        return notices.redirect(request, error.address, error.notice)
     else:
         response = page(request, "problem.html", status, problem=problem)
     if isinstance(error, HTTPException):

@@ -34,7 +34,9 @@ class Guard:
 
         async def answer(message: Message) -> None:
             if message["type"] == "http.response.start":
-                message["headers"] = [*message.get("headers", ()), *_HEADERS]
+                own = list(message.get("headers", ()))
+                names = {name for name, _ in own}
+                message["headers"] = [*own, *(one for one in _HEADERS if one[0] not in names)]
                 # Without the query, which may hold a link's signature.
                 path, spent = quote(scope["path"][:200]), 1000 * (time.perf_counter() - start)
                 log.info("%s %s %d %.0f ms", scope["method"], path, message["status"], spent)

@@ -38,7 +38,7 @@ def offers(request: Request, name: str, shop: TheShop, _: Browsing) -> Response:
     return page(request, "offers.html", **_offers(shop, name, request))
 
 
-@router.post("/markets/{name}/quote")
+@router.post("/markets/{name}/quote", summary="Get an offer")
 def quote(request: Request, name: str, shop: TheShop, buyer: SignedIn, fields: Form) -> Response:
     form = BidForm(shop.listing(name), fields)
     offer = shop.sales.quote(buyer, name, form.wishes(), form.bid)

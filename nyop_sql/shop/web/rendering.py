@@ -15,6 +15,7 @@ from nyop_sql.criteria import registry
 from nyop_sql.display import feeds, words
 from nyop_sql.offers.scope import Scope
 from nyop_sql.sales.records import order_id
+from nyop_sql.shop.web import notices
 from nyop_sql.support.times import SECOND
 from nyop_sql.support.types import Kind, kind_of
 
@@ -57,12 +58,26 @@ def as_json(data: object, status: int = 200, media_type: str = "application/json
 
 def page(request: Request, template: str, status: int = 200, **values: object) -> Response:
     """With what `visit` of sessions.py has found out, if the request got that far."""
+    visit, notice = getattr(request.state, "visit", None), notices.waiting(request)
     shared = {
-        "visit": getattr(request.state, "visit", None),
+        "visit": visit,
+        "notice": notice,
         "path": request.scope["path"],
+        "own_address": address_of(request) if request.method == "GET" else "/",
         "is_demo": request.app.state.shop.settings.is_demo,
     }
-    return HTMLResponse(TEMPLATES.get_template(template).render(**shared, **values), status)
+    response = HTMLResponse(TEMPLATES.get_template(template).render(shared | values), status)
+    if notice:
+        notices.dismiss(response)
+    if notice or (visit and visit.customer):  # Else Back would show it again, after signing out.
+        response.headers["Cache-Control"] = "no-store"
+    return response
+
+
+def address_of(request: Request) -> str:
+    """Its path and query, as a link needs them."""
+    query = quote(request.scope["query_string"], safe="%&=+")
+    return quote(request.scope["path"]) + (query and f"?{query}")
 
 
 def segment(name: str) -> str:

@@ -5,23 +5,34 @@ import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
+from urllib.parse import quote, urlencode
 
 from fastapi import APIRouter, Depends, Request, Response
 from starlette.datastructures import QueryParams
 from starlette.responses import RedirectResponse
 
-from nyop_sql.errors import NyopError
+from nyop_sql.errors import NyopError, not_found
 from nyop_sql.service.access import SESSION_LIFETIME
 from nyop_sql.service.actors import Actor
 from nyop_sql.service.statements import account_of
 from nyop_sql.service.subscriptions import subscriptions_of
 from nyop_sql.shop.listing import Json
+from nyop_sql.shop.saved import SavedForm
+from nyop_sql.shop.shop import Shop
 from nyop_sql.shop.web.access import TheShop, base_url, identify, shop_of
-from nyop_sql.shop.web.rendering import page
+from nyop_sql.shop.web.notices import DetourError, Notice
+from nyop_sql.shop.web.rendering import address_of, page
 from nyop_sql.spec.offer import SubscriptionData
 
 COOKIE = "nyop_session"
 """Before signing in it holds a random text, to which the sign-in form is tied."""
+
+_ENDED = "Your session had ended, so nothing was charged or changed. Sign in, and go on from there."
+_EARLIER = "That page was from an earlier session, so nothing was charged or changed. Go on here."
+_BAD_TOKEN = (
+    "That token is unknown, revoked, or not one that can buy. "
+    "Check it, or ask the seller for a new one."
+)
 
 router = APIRouter(include_in_schema=False)
 
@@ -53,29 +64,38 @@ def _visit(request: Request) -> Visit:
 AnyVisit = Annotated[Visit, Depends(_visit)]
 
 
-async def _customer(visit: AnyVisit) -> Actor:
-    if visit.customer is None:
-        raise NyopError("Sign in first.", code="sign_in", public=True)
-    return visit.customer
+async def _fields(request: Request) -> QueryParams:
+    return QueryParams(await request.body())
 
 
-async def _browsing(shop: TheShop, visit: AnyVisit) -> Visit:
+Fields = Annotated[QueryParams, Depends(_fields)]
+"""Unchecked, so only for a form that changes nothing."""
+
+
+def _customer(request: Request, visit: AnyVisit, fields: Fields) -> Actor:
+    if visit.customer is not None:
+        return visit.customer
+    if request.method != "POST":
+        # A download would leave the browser on the form. Its page offers it again.
+        page_address = re.sub(r"^(/orders/[^/]+)/download", r"\1", address_of(request))
+        raise DetourError(sign_in_address(page_address))
+    if _is_foreign(request):
+        raise _old_form()
+    raise DetourError(sign_in_address(_way_back(request, fields)), Notice(_ENDED, "warn"))
+
+
+def _browsing(request: Request, shop: TheShop, visit: AnyVisit, fields: Fields) -> Visit:
     if shop.settings.is_private:
-        await _customer(visit)
+        _customer(request, visit, fields)
     return visit
 
 
-async def _form(request: Request, shop: TheShop) -> QueryParams:
-    form, cookie = QueryParams(await request.body()), request.cookies.get(COOKIE)
-    is_foreign = request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
-    if (
-        is_foreign
-        or not cookie
-        or not shop.signer.is_signature(form.get("csrf", ""), "csrf", cookie)
-    ):
-        detail = "That form is out of date, so nothing was done. Reload its page, and try again."
-        raise NyopError(detail, code="old_form", public=True)
-    return form
+def _form(request: Request, _: AnyVisit, fields: Fields) -> QueryParams:
+    if _is_foreign(request) or not fields.get("csrf"):
+        raise _old_form()
+    if not _is_current(request, fields):
+        raise DetourError(_way_back(request, fields), Notice(_EARLIER, "warn"))
+    return fields
 
 
 SignedIn = Annotated[Actor, Depends(_customer)]
@@ -83,36 +103,91 @@ Browsing = Annotated[Visit, Depends(_browsing)]
 Form = Annotated[QueryParams, Depends(_form)]
 
 
+def sign_in_address(after: str) -> str:
+    return f"/sign-in?{urlencode({'next': after})}"
+
+
+def save_form(shop: Shop, form: SavedForm) -> str:
+    """Its key, which nobody can guess from its content."""
+    key = shop.signer.signature("form", repr(form))[:24]
+    shop.forms.put(key, form)
+    return key
+
+
+def _way_back(request: Request, fields: QueryParams) -> str:
+    """A page that has all that was typed: the form's `return_to`, or one that sends it again."""
+    if "return_to" in fields:
+        return own_path(fields["return_to"])
+    route, kept = request.scope["route"], [f for f in fields.multi_items() if f[0] != "csrf"]
+    purpose = route.summary or route.name.replace("_", " ").capitalize()
+    form = SavedForm(quote(request.scope["path"]), purpose, kept)
+    return f"/resume/{save_form(shop_of(request), form)}"
+
+
+def _is_foreign(request: Request) -> bool:
+    return request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
+
+
+def _is_current(request: Request, fields: QueryParams) -> bool:
+    cookie, signer = request.cookies.get(COOKIE, ""), shop_of(request).signer
+    return bool(cookie) and signer.is_signature(fields.get("csrf", ""), "csrf", cookie)
+
+
+def _old_form() -> NyopError:
+    detail = "That form is out of date, so nothing was done. Reload its page, and try again."
+    return NyopError(detail, code="old_form", public=True)
+
+
 @router.get("/sign-in")
-def sign_in_form(request: Request, shop: TheShop, _: AnyVisit, next: str = "/") -> Response:
+def sign_in_form(request: Request, _: AnyVisit, next: str = "/") -> Response:
+    return sign_in_page(request, next)
+
+
+def sign_in_page(request: Request, after: str, status: int = 200, problem: str = "") -> Response:
     cookie = request.cookies.get(COOKIE) or secrets.token_hex(16)
-    csrf = shop.signer.signature("csrf", cookie)
-    response = page(request, "sign_in.html", csrf=csrf, next=_own_path(next), has_failed=False)
-    return response if request.cookies.get(COOKIE) else _with_cookie(request, response, cookie)
+    csrf = shop_of(request).signer.signature("csrf", cookie)
+    shown = {"csrf": csrf, "next": own_path(after), "problem": problem}
+    response = page(request, "sign_in.html", status, **shown)
+    return response if request.cookies.get(COOKIE) else with_cookie(request, response, cookie)
 
 
 @router.post("/sign-in")
-def sign_in(request: Request, shop: TheShop, visit: AnyVisit, form: Form) -> Response:
-    token, after = identify(request, form.get("token", "").strip()), _own_path(form.get("next", ""))
-    if (session := shop.access.sign_in(token)) is None:
-        return page(request, "sign_in.html", 401, csrf=visit.csrf, next=after, has_failed=True)
-    return _with_cookie(request, RedirectResponse(after, 303), session)
+def sign_in(request: Request, shop: TheShop, _: AnyVisit, form: Fields) -> Response:
+    after = own_path(form.get("next", ""))
+    # Another tab may have changed the cookie. The browser's own word is as good as the form's.
+    is_own = request.headers.get("sec-fetch-site") == "same-origin" or _is_current(request, form)
+    if _is_foreign(request) or not is_own:
+        return sign_in_page(request, after, 403, "That form was out of date. Sign in once more.")
+    if (session := shop.access.sign_in(identify(request, form.get("token", "").strip()))) is None:
+        return sign_in_page(request, after, 401, _BAD_TOKEN)
+    return with_cookie(request, RedirectResponse(after, 303), session)
 
 
 @router.post("/sign-out")
-def sign_out(shop: TheShop, _: SignedIn, visit: AnyVisit, __: Form) -> Response:
+def sign_out(request: Request, shop: TheShop, visit: AnyVisit, fields: Fields) -> Response:
+    if visit.customer is None:
+        return RedirectResponse(sign_in_address("/"), 303)
+    _form(request, visit, fields)
     shop.access.sign_out(visit.session)
     response = RedirectResponse("/", 303)
     response.delete_cookie(COOKIE)
     return response
 
 
-def _own_path(given: str) -> str:
+@router.get("/resume/{key}")
+def resume(request: Request, key: str, shop: TheShop, _: SignedIn) -> Response:
+    """Anyone can save a form and send a link to it, so this only shows it."""
+    if (form := shop.forms.get(key)) is None:
+        raise not_found("such form any more. Nothing was charged. Fill it in again")
+    return page(request, "resume.html", form=form)
+
+
+def own_path(given: str) -> str:
     """Anything else could lead to another site."""
     return given if re.fullmatch(r"/(?![/\\])[!-~]*", given) else "/"
 
 
-def _with_cookie(request: Request, response: Response, text: str) -> Response:
+def with_cookie(request: Request, response: Response, text: str) -> Response:
     seconds, is_tls = int(SESSION_LIFETIME.total_seconds()), base_url(request).startswith("https:")
     response.set_cookie(COOKIE, text, seconds, httponly=True, samesite="lax", secure=is_tls)
     return response

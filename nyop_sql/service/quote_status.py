@@ -1,0 +1,61 @@
+"""Where a binding quote stands, found without ordering it. Only an order's own check is final."""
+
+from dataclasses import dataclass
+
+from nyop_sql.books import idempotency
+from nyop_sql.books.idempotency import Key
+from nyop_sql.errors import NyopError
+from nyop_sql.sales.records import OrderRecord
+from nyop_sql.service.actors import Actor
+from nyop_sql.service.markets import Markets
+from nyop_sql.service.purchases import Purchases
+from nyop_sql.service.quote_signer import BindingQuote, QuoteSigner, stock_of
+
+
+@dataclass(frozen=True)
+class QuoteState:
+    order: OrderRecord | None = None
+    """The one that it has made."""
+    stale: str = ""
+    """Why it can't be ordered any more."""
+
+
+class QuoteStates:
+    def __init__(self, markets: Markets, purchases: Purchases, signer: QuoteSigner) -> None:
+        self._markets, self._purchases, self._signer = markets, purchases, signer
+
+    def order_of(self, actor: Actor, signed: str) -> OrderRecord | None:
+        key = Key("quote", self._signer.open(actor, signed).id, {})
+        with self._purchases.ledger.reading() as con:
+            use = idempotency.earlier_use(con, actor.account.id, key)
+        return self._purchases.get(actor, use.result) if use else None
+
+    def of(self, actor: Actor, signed: str, parent: str | None) -> QuoteState:
+        """`parent` is the order that its offer builds on."""
+        if order := self.order_of(actor, signed):
+            return QuoteState(order)
+        quote = self._signer.open(actor, signed)
+        reason = self._change(quote) or (parent and self._later_order(actor, parent))
+        return QuoteState(stale=str(quote.stale(reason)) if reason else "")
+
+    def _change(self, quote: BindingQuote) -> str:
+        if quote.has_expired:
+            return "The quote has expired"
+        try:
+            file = self._markets.get(quote.market)
+            own = [one for one in file.snapshots() if one.spec.name == quote.provider]
+        except NyopError:
+            return "The market has closed since the quote"
+        if own and self._signer.has_stock(quote, stock_of(own[0], file.market.settings)):
+            return ""
+        return "The data or the prices have changed since the quote"
+
+    def _later_order(self, actor: Actor, name: str) -> str:
+        """A subscription's free updates change nothing of a deal."""
+        parent = self._purchases.get(actor, name)
+        versions, holding = self._purchases.chain(parent)
+        if holding.order is None:
+            return f"{parent.id} was refunded since the quote"
+        later = [one for one in versions if parent.number < one.number <= holding.order]
+        ordered = [one.id for one in later if not one.is_update]
+        return f"{parent.id} was followed by {ordered[-1]} since the quote" if ordered else ""
