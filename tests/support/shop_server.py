@@ -71,12 +71,13 @@ class Seller:
 
     @contextmanager
     def serving(self, **settings):
-        app = build_app(Shop(ShopSettings(str(self.folder), **settings)))
-        server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False))
         with socket.socket(proto=socket.IPPROTO_TCP) as listener:
             listener.bind(("127.0.0.1", 0))
             listener.listen(128)
             self.url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+            self.shop = Shop(ShopSettings(str(self.folder), listening_url=self.url, **settings))
+            config = uvicorn.Config(build_app(self.shop), log_config=None, access_log=False)
+            server = uvicorn.Server(config)
             thread = threading.Thread(target=server.run, args=[[listener]])
             thread.start()
             try:
@@ -153,8 +154,12 @@ class Browser:
         return words_of(self.http.get(self.url + path))
 
     def post(self, path, headers=None, **fields):
+        """Of all redirects, only that to a new quote's page is followed."""
         form = {"csrf": self.csrf, **fields}
-        return self.http.post(self.url + path, form, headers=headers, allow_redirects=False)
+        answer = self.http.post(self.url + path, form, headers=headers, allow_redirects=False)
+        if path.endswith("/quote") and answer.headers.get("location", "").startswith("/quotes/"):
+            return self.http.get(self.url + answer.headers["location"])
+        return answer
 
 
 def words_of(answer):
