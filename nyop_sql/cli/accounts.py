@@ -73,7 +73,9 @@ def add(
         str, option("How much the buyer may owe.", "AMOUNT", "--credit-limit")
     ] = "0",
     currency: Annotated[str | None, option("Default: the markets'.", "CODE", "--currency")] = None,
-    email: Annotated[str | None, option("For mail and sign-in links.", "ADDRESS", "--email")] = None,
+    email: Annotated[
+        str | None, option("For mail and sign-in links.", "ADDRESS", "--email")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Open an account, and show its token once."""

@@ -42,10 +42,12 @@ def serve(
         Option("--private/--no-private", help="Show even the catalogue only to accounts."),
     ] = None,
     hidden_quotes: Annotated[
-        int | None, _number("An account's daily quotes on a hidden ask. Default: 5.", "--hidden-quotes", 0)
+        int | None,
+        _number("An account's daily quotes on a hidden ask. Default: 5.", "--hidden-quotes", 0),
     ] = None,
     requests_per_minute: Annotated[
-        int | None, _number("For each account and worker. Default: 6000.", "--requests-per-minute", 1)
+        int | None,
+        _number("For each account and worker. Default: 6000.", "--requests-per-minute", 1),
     ] = None,
     stored_gb: Annotated[
         float | None, _number("A buyer who stores more can't order. Default: 50.", "--stored-gb", 0)
@@ -89,7 +91,11 @@ def serve(
         }
         given = {name: value for name, value in flags.items() if value is not None}
         values = {**read_shop_file(folder).serving, **given}
-        listening = values.pop("host", "127.0.0.1"), values.pop("port", 8000), values.pop("workers", 1)
+        listening = (
+            values.pop("host", "127.0.0.1"),
+            values.pop("port", 8000),
+            values.pop("workers", 1),
+        )
         settings = ShopSettings(str(folder), is_demo=bool(example), **values)
 
         def announce(address: str) -> None:

@@ -1,6 +1,7 @@
 """The commands for subscriptions to a feed."""
 
 import shlex
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -167,14 +168,25 @@ def renew(
 
 
 def _renew_due(place: MarketOptions, now: str | None) -> Renewed:
-    """One market that fails holds up no other."""
     from nyop_sql.market_file.finding import files_at
-    from nyop_sql.service.renewals import Renewed
+    from nyop_sql.service.mail.mailer import mailing
 
     if place.example:
         return open_market(place).renew(now=now)
-    moment, done = None if now is None else parse_time(now, "--now"), Renewed()
-    for file in files_at(place.market or Path()):
+    moment, files = (
+        None if now is None else parse_time(now, "--now"),
+        files_at(place.market or Path()),
+    )
+    with mailing(files[0].parent, moment):
+        return _renew_markets(files, place, moment)
+
+
+def _renew_markets(files: list[Path], place: MarketOptions, moment: datetime | None) -> Renewed:
+    """One market that fails holds up no other."""
+    from nyop_sql.service.renewals import Renewed
+
+    done = Renewed()
+    for file in files:
         con = open_connection(place)
         try:
             with nyop_sql.Market.load(file, con) as market, progress(market.con, "Renewing"):

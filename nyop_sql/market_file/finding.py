@@ -7,7 +7,7 @@ from pathlib import Path
 
 from nyop_sql.errors import InputError
 from nyop_sql.market_file.reading import MAX_BYTES, read_market_file
-from nyop_sql.market_file.validate import validate_settings
+from nyop_sql.market_file.validate import validate_provider, validate_settings
 from nyop_sql.spec.model import Settings
 
 MARKET_FILE = "nyop.toml"
@@ -59,3 +59,23 @@ def settings_of(file: Path) -> Settings | None:
     with suppress(InputError):
         return validate_settings(read_market_file(file)[0])
     return None
+
+
+def usual_currency(folder: Path) -> str:
+    """That of most of its markets."""
+    used = [settings.currency for settings in _readable_settings(folder) if settings.currency]
+    return max(used, key=used.count, default=Settings.currency)
+
+
+def groups_named(folder: Path) -> set[str]:
+    """In any audience or discount."""
+    found = {group for settings in _readable_settings(folder) for group in settings.audience or ()}
+    for file in market_files(folder):
+        with suppress(InputError):
+            for name, raw in read_market_file(file)[1].items():
+                found.update(validate_provider(name, raw).discounts)
+    return found
+
+
+def _readable_settings(folder: Path) -> list[Settings]:
+    return list(filter(None, map(settings_of, market_files(folder))))

@@ -12,8 +12,8 @@ from nyop_sql.market_file.finding import is_market_file
 from nyop_sql.market_file.reading import read_toml
 from nyop_sql.spec.keys import fold, items, known_keys, structured
 from nyop_sql.spec.mail_addresses import parse_address, spelled_domain
-from nyop_sql.spec.shop import MailServer, Payments, Security, ShopFile, parse_url
 from nyop_sql.spec.model import spelled_currency
+from nyop_sql.spec.shop import MailServer, Payments, Security, ShopFile, parse_url
 from nyop_sql.spec.values import parse_group
 
 SHOP_FILE = "shop.toml"

@@ -40,6 +40,7 @@ class RawSettings(msgspec.Struct):
     description: str = ""
     terms: str = ""
     formerly: list[str] | str | None = None
+    audience: list[str] | str | None = None
 
 
 class _RawProvider(msgspec.Struct):
@@ -62,6 +63,7 @@ class _RawProvider(msgspec.Struct):
     ingest: bool = False
     checks: Any = None
     feed: Any = None
+    discounts: dict[str, Any] | None = None
     timezone: str = "UTC"
     tables: dict[str, Any] | None = None
     criteria: Any = None
@@ -82,6 +84,9 @@ def validate_settings(raw: Mapping[str, Any]) -> Settings:
         description=given.description.strip(),
         licence=given.terms.strip(),
         formerly=tuple(map(_former_file, _names(given.formerly))),
+        audience=None
+        if given.audience is None
+        else tuple(map(values.parse_group, _names(given.audience))),
     )
 
 
@@ -148,6 +153,7 @@ def validate_provider(name: str, raw: object) -> ProviderSpec:
             bool(feed) if given.checks is None else given.checks, f"{where}.checks"
         ),
         feed=feed,
+        discounts=_discounts(given.discounts or {}, f"{where}.discounts"),
         sample=given.sample,
         describe=given.describe or {},
         timezone=values.parse_zone(given.timezone),
@@ -161,6 +167,19 @@ def validate_provider(name: str, raw: object) -> ProviderSpec:
     for criterion, terms in spec.criteria.items():
         registry.get(criterion).check(terms, spec)
     return spec
+
+
+def _discounts(given: Mapping[str, Any], where: str) -> dict[str, Fraction]:
+    found = {}
+    for name, share in given.items():
+        if (group := values.parse_group(name)) in found:
+            raise InputError(f"{where} has {group!r} twice. Keep one.")
+        found[group] = values.parse_number(share, f"{where}.{name}")
+        if found[group] >= 1:
+            raise InputError(
+                f'{where}.{name} is {share!r}, which would give the data away. Write a share below 100%, such as "50%".'
+            )
+    return found
 
 
 def _feed(raw: object, where: str) -> Feed:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from nyop_sql.books import accounts, contacts, events, idempotency, parties, tokens
+from nyop_sql.books.contacts import Contact
 from nyop_sql.books.database import Connection, Ledger
 from nyop_sql.books.idempotency import Key
 from nyop_sql.books.parties import Buyer
@@ -16,20 +17,19 @@ from nyop_sql.display.blocks import Block, Table
 from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError, public_errors, unknown
 from nyop_sql.market_file.finding import groups_named, market_files, settings_of
+from nyop_sql.market_file.shop_file import read_shop_file
 from nyop_sql.pricing.money import amount
 from nyop_sql.sales import feed_holdings, orders
 from nyop_sql.service.access import issue_token
 from nyop_sql.service.actors import OPERATOR, Actor
+from nyop_sql.service.groups import groups_of
 from nyop_sql.service.loading import folder_state
 from nyop_sql.service.purchases import find_order
+from nyop_sql.service.receipts import PrintedReceipt, receipt_of
 from nyop_sql.service.statements import Statement, account_data, amounts, entry_data, statement_of
+from nyop_sql.spec.mail_addresses import parse_address
 from nyop_sql.spec.model import spelled_currency
 from nyop_sql.spec.values import parse_cents, parse_group, parse_name
-from nyop_sql.books.contacts import Contact
-from nyop_sql.market_file.shop_file import read_shop_file
-from nyop_sql.service.groups import groups_of
-from nyop_sql.service.receipts import PrintedReceipt, receipt_of
-from nyop_sql.spec.mail_addresses import parse_address
 
 _SHOWN_ONCE = "It is shown only now. Pass it on privately."
 
@@ -76,7 +76,12 @@ class Buyers:
             )
 
     def add(
-        self, name: str, credit: object = 0, limit: object = 0, currency: str | None = None, email: str | None = None
+        self,
+        name: str,
+        credit: object = 0,
+        limit: object = 0,
+        currency: str | None = None,
+        email: str | None = None,
     ) -> Receipt:
         name = parse_name(name, "A buyer's name")
         address = None if email is None else parse_address(email, "--email")

@@ -1,23 +1,29 @@
 """The parts of one shop, put together. Each worker process has its own."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
 from nyop_sql.engines import open_engine
 from nyop_sql.errors import NyopError
+from nyop_sql.market_file.finding import usual_currency
 from nyop_sql.market_file.shop_file import read_shop_file
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.service.access import Access
 from nyop_sql.service.actors import Actor, Quotas
+from nyop_sql.service.background import Repeated
 from nyop_sql.service.binding import BindingSales
 from nyop_sql.service.loading import folder_state
+from nyop_sql.service.mail.mailer import Mailer
 from nyop_sql.service.markets import Markets
 from nyop_sql.service.purchases import Purchases
 from nyop_sql.service.quote_signer import QuoteSigner
 from nyop_sql.service.quote_status import QuoteStates
+from nyop_sql.service.sign_in import SignIn
 from nyop_sql.service.signing import Signer
 from nyop_sql.service.status import Status, status
+from nyop_sql.service.watcher import watching
 from nyop_sql.shop.auth import TokenCache
 from nyop_sql.shop.downloads import Downloads
 from nyop_sql.shop.limits import Queue, Rate
@@ -31,6 +37,7 @@ from nyop_sql.support.ttl import SharedTTLCache
 
 _LISTING_SECONDS = 60
 _STATUS_SECONDS = 1
+_MAIL_SECONDS, _NEWS_SECONDS = 2, 60
 
 
 class Shop:
@@ -53,6 +60,23 @@ class Shop:
         self.forms = Saved(self._saved / "forms", SavedForm, *SAVED_FORMS)
         self._listings = SharedTTLCache[Json](_LISTING_SECONDS, 1000)
         self._statuses = SharedTTLCache[Status](_STATUS_SECONDS, 1)
+        url, currency = settings.own_url, partial(usual_currency, self.folder)
+        self.sign_in = SignIn(self.ledger, self.file, url, lambda: self.file.currency or currency())
+        self.link_sender = Repeated("sign-in links", self.sign_in.send_due, _MAIL_SECONDS)
+        self.mailer = Mailer(self.ledger, self.file, url, self.status)
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """Does the work that no request asks for."""
+        repeated = [self.link_sender] * self.file.has_sign_in_links
+        if self.file.sends_mail:
+            self.mailer.start_reading()
+            repeated.append(Repeated("mail", self.mailer.send, _MAIL_SECONDS))
+            repeated.append(Repeated("alerts", self.mailer.look_for_news, _NEWS_SECONDS))
+        with watching(self.markets, self.ledger), ExitStack() as stack:
+            for work in repeated:
+                stack.enter_context(work.running())
+            yield
 
     def quotes(self, buyer: Actor) -> Saved[SavedQuote]:
         """Those that the pages have made for this buyer."""

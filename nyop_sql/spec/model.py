@@ -65,6 +65,8 @@ class ProviderSpec:
     """Buyers get the versions that `ingest` has stored, and not the tables as they are."""
     checks: Checks | None = None
     feed: Feed | None = None
+    discounts: Mapping[str, Fraction] = field(default_factory=dict)
+    """By group of buyers: the share of every price that they don't pay."""
     ingested_from: Mapping[str, TableOptions] = field(default_factory=dict)
     """The seller's own tables, once `tables` is the store of versions."""
 
@@ -102,6 +104,8 @@ class Settings:
     """The market file's `terms`, which a buyer accepts and the contract repeats."""
     formerly: tuple[str, ...] = ()
     """The file's earlier names, whose orders it continues. "" stands for sales without a file."""
+    audience: tuple[str, ...] | None = None
+    """The groups of buyers for whom the market exists. None for everyone."""
 
 
 def spelled_currency(given: str) -> str:

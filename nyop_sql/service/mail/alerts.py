@@ -33,7 +33,7 @@ def alert_seller(ledger: Ledger, shop: ShopFile, status: Status, now: datetime) 
         for name, since in troubles.note(con, found, now).items():
             one, state = found[name]
             # A feed that was closed for a moment is still late for the same edition.
-            spell = f"{name} {state == 'late' and one['edition'] or since.isoformat()}"
+            spell = f"{name} {(state == 'late' and one['edition']) or since.isoformat()}"
             if state == "late":
                 late[one["market"], one["provider"]] = spell, one["late"]
             if shop.contact and (state != "closed" or now - since >= _CLOSED_FOR):

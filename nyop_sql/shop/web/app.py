@@ -11,7 +11,6 @@ from starlette.exceptions import HTTPException
 from starlette.staticfiles import StaticFiles
 
 from nyop_sql.errors import NyopError
-from nyop_sql.service.watcher import watching
 from nyop_sql.shop.settings import RUNNING_JOBS, WAITING_JOBS
 from nyop_sql.shop.shop import Shop
 from nyop_sql.shop.web import (
@@ -21,8 +20,10 @@ from nyop_sql.shop.web import (
     files,
     market_pages,
     order_pages,
+    profile_pages,
     sessions,
     sharing,
+    sign_in_links,
 )
 from nyop_sql.shop.web.access import IsSeller
 from nyop_sql.shop.web.failures import failure
@@ -30,7 +31,15 @@ from nyop_sql.shop.web.guard import Guard
 from nyop_sql.shop.web.rendering import API, as_json
 from nyop_sql.support.version import __version__
 
-_PAGES = (sessions, market_pages, confirming, order_pages, account_pages)
+_PAGES = (
+    sessions,
+    sign_in_links,
+    profile_pages,
+    market_pages,
+    confirming,
+    order_pages,
+    account_pages,
+)
 ROUTERS = [part.router for part in (api, files, sharing, *_PAGES)]
 _FREE_THREADS = 40
 
@@ -74,5 +83,5 @@ async def _running(app: FastAPI) -> AsyncIterator[None]:
     # Requests that wait in the queues of sales and files must leave threads for the rest.
     waiting = 2 * (RUNNING_JOBS + WAITING_JOBS)
     to_thread.current_default_thread_limiter().total_tokens = waiting + _FREE_THREADS
-    with watching(app.state.shop.markets, app.state.shop.ledger):
+    with app.state.shop.working():
         yield

@@ -27,6 +27,7 @@ from nyop_sql.spec.offer import SubscriptionData
 COOKIE = "nyop_session"
 """Before signing in it holds a random text, to which the sign-in form is tied."""
 
+OUT_OF_DATE = "That form was out of date. Sign in once more."
 _ENDED = "Your session had ended, so nothing was charged or changed. Sign in, and go on from there."
 _EARLIER = "That page was from an earlier session, so nothing was charged or changed. Go on here."
 _BAD_TOKEN = (
@@ -133,6 +134,12 @@ def _is_current(request: Request, fields: QueryParams) -> bool:
     return bool(cookie) and signer.is_signature(fields.get("csrf", ""), "csrf", cookie)
 
 
+def is_own_form(request: Request, form: QueryParams) -> bool:
+    """Another tab may have changed the cookie. The browser's own word is as good as the form's."""
+    is_own = request.headers.get("sec-fetch-site") == "same-origin" or _is_current(request, form)
+    return is_own and not _is_foreign(request)
+
+
 def _old_form() -> NyopError:
     detail = "That form is out of date, so nothing was done. Reload its page, and try again."
     return NyopError(detail, code="old_form", public=True)
@@ -143,21 +150,26 @@ def sign_in_form(request: Request, _: AnyVisit, next: str = "/") -> Response:
     return sign_in_page(request, next)
 
 
-def sign_in_page(request: Request, after: str, status: int = 200, problem: str = "") -> Response:
+def sign_in_page(
+    request: Request, after: str, status: int = 200, problem: str = "", email: str = ""
+) -> Response:
+    shown = {"next": own_path(after), "problem": problem, "email": email}
+    return page_with_cookie(request, "sign_in.html", status, **shown)
+
+
+def page_with_cookie(request: Request, template: str, status: int, **shown: object) -> Response:
+    """For a form that a visitor may send before signing in."""
     cookie = request.cookies.get(COOKIE) or secrets.token_hex(16)
     csrf = shop_of(request).signer.signature("csrf", cookie)
-    shown = {"csrf": csrf, "next": own_path(after), "problem": problem}
-    response = page(request, "sign_in.html", status, **shown)
+    response = page(request, template, status, csrf=csrf, **shown)
     return response if request.cookies.get(COOKIE) else with_cookie(request, response, cookie)
 
 
 @router.post("/sign-in")
 def sign_in(request: Request, shop: TheShop, _: AnyVisit, form: Fields) -> Response:
     after = own_path(form.get("next", ""))
-    # Another tab may have changed the cookie. The browser's own word is as good as the form's.
-    is_own = request.headers.get("sec-fetch-site") == "same-origin" or _is_current(request, form)
-    if _is_foreign(request) or not is_own:
-        return sign_in_page(request, after, 403, "That form was out of date. Sign in once more.")
+    if not is_own_form(request, form):
+        return sign_in_page(request, after, 403, OUT_OF_DATE)
     if (session := shop.access.sign_in(identify(request, form.get("token", "").strip()))) is None:
         return sign_in_page(request, after, 401, _BAD_TOKEN)
     return with_cookie(request, RedirectResponse(after, 303), session)
