@@ -2,23 +2,27 @@
 
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from importlib.util import find_spec
 from pathlib import Path
 
 from nyop_sql.books.database import Ledger
 from nyop_sql.errors import InputError
+from nyop_sql.service.background import Repeated
 from nyop_sql.service.cards.payments import Payments
 from nyop_sql.shop.settings import log
 from nyop_sql.shop.stand_in.records import Records
 from nyop_sql.shop.stand_in.server import StandIn
 
 REHEARSAL_FILE = "rehearsal.sqlite"
+_PAUSE_SECONDS = 10
 
 
 def open_payments(
     choice: str | None, ledger: Ledger, folder: Path
 ) -> tuple[Payments | None, StandIn | None]:
-    """A rehearsal comes with its stand-in, which answers within a `with` block."""
+    """A rehearsal comes with its stand-in, which answers within `taking_payments`."""
     if not choice:
         return None, None
     if not find_spec("stripe"):
@@ -42,6 +46,14 @@ def open_payments(
         log.warning("STRIPE_API_KEY is a test key, so any buyer can pay with pretend money.")
     processor = StripeCheckout("live" if is_live else "test", key, secret)
     return Payments(ledger, folder, processor), None
+
+
+@contextmanager
+def taking_payments(payments: Payments | None, stand_in: StandIn | None) -> Iterator[None]:
+    """The due work has a thread of its own, so that a slow Stripe holds up nothing else."""
+    work = payments and Repeated("card payments", payments.run_due, _PAUSE_SECONDS).running()
+    with stand_in or nullcontext(), work or nullcontext():
+        yield
 
 
 def _variable(name: str, start: str, wanted: str) -> str:

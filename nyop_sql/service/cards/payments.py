@@ -24,7 +24,7 @@ from nyop_sql.market_file.finding import market_files, settings_of
 from nyop_sql.pricing.money import amount
 from nyop_sql.service.actors import Actor
 from nyop_sql.service.cards.processor import Processor, ProcessorError, Session
-from nyop_sql.service.worker import Handler
+from nyop_sql.service.worker import Handler, run_due
 from nyop_sql.spec.model import spelled_currency
 from nyop_sql.spec.values import parse_cents
 
@@ -114,8 +114,8 @@ class Payments:
     def returned(self, return_key: str) -> Standing:
         """It needs no actor, as the buyer's visit may have ended while they paid."""
         with self._ledger.reading() as con:
-            return_of = cards.find(con, self.mode, "return_key", return_key)
-        return self._standing(return_of)
+            found = cards.find(con, self.mode, "return_key", return_key)
+        return self._standing(found)
 
     def get(self, actor: Actor, id: str) -> Standing:
         named = re.fullmatch(r"(?:payment-)?([0-9]{1,15})", id)
@@ -142,6 +142,9 @@ class Payments:
                 payment = cards.find(con, self.mode, "session", session)
             if payment:
                 self._settle(payment)
+
+    def run_due(self) -> int:
+        return run_due(self._ledger, self.handlers)
 
     def _check_amount(self, actor: Actor, cents: int, currency: str) -> None:
         with self._ledger.reading() as con:

@@ -92,10 +92,9 @@ class StripeCheckout:
     def session_named_in(self, event: bytes, signature: str) -> str | None:
         """Only ids are read, so it doesn't matter which version of the API the webhook has."""
         try:
-            tolerance = stripe.Webhook.DEFAULT_TOLERANCE
-            stripe.WebhookSignature.verify_header(
-                event.decode(), signature, self._secret, tolerance
-            )
+            # The package fails on a header that isn't ASCII.
+            header, age = signature.encode("ascii").decode(), stripe.Webhook.DEFAULT_TOLERANCE
+            stripe.WebhookSignature.verify_header(event.decode(), header, self._secret, age)
             told = json.loads(event)
         except stripe.SignatureVerificationError, ValueError:
             raise InputError(

@@ -48,9 +48,15 @@ class Records:
     def add(self, units: int, currency: str, title: str, back: str, onward: str) -> Json:
         session = {
             **_new("checkout.session", "cs"),
-            **{"amount_total": units, "currency": currency, "mode": "payment"},
-            **{"status": "open", "payment_status": "unpaid", "payment_intent": None},
-            **{"cancel_url": back, "success_url": onward, "expires_at": int(time.time()) + _DAY},
+            "amount_total": units,
+            "currency": currency,
+            "mode": "payment",
+            "status": "open",
+            "payment_status": "unpaid",
+            "payment_intent": None,
+            "cancel_url": back,
+            "success_url": onward,
+            "expires_at": int(time.time()) + _DAY,
         }
         record = {"session": session, "title": title, "intent": None, "refunds": [], "disputes": []}
         with self._writing() as con:

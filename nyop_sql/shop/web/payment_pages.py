@@ -14,9 +14,8 @@ from nyop_sql.service.cards.payments import Payments, Standing
 from nyop_sql.service.statements import account_of
 from nyop_sql.shop.settings import log
 from nyop_sql.shop.shop import Shop
-from nyop_sql.shop.web import schemas
+from nyop_sql.shop.web import api, schemas
 from nyop_sql.shop.web.access import Buyer, Reader, TheShop, base_url, shop_of
-from nyop_sql.shop.web.api import PROBLEMS
 from nyop_sql.shop.web.bodies import Money
 from nyop_sql.shop.web.rendering import API, as_json, page
 from nyop_sql.shop.web.sessions import AnyVisit, Form, SignedIn, own_path
@@ -24,7 +23,7 @@ from nyop_sql.shop.web.sessions import AnyVisit, Form, SignedIn, own_path
 _RETURN = "/payments/return"
 _ACCOUNT = "/account"
 
-router = APIRouter(responses=PROBLEMS)
+router = APIRouter(responses=api.router.responses)
 
 
 @with_config(ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, str_max_length=1000))
@@ -85,7 +84,7 @@ def top_up(
     return _top_up_page(request, buyer, 200, "", amount=amount, currency=currency, next=next)
 
 
-@router.post("/payments", include_in_schema=False)
+@router.post("/payments", summary="Pay by card", include_in_schema=False)
 def go_to_payment(request: Request, buyer: SignedIn, form: Form) -> Response:
     money, currency = form.get("amount", ""), form.get("currency", "")
     after = own_path(form.get("next") or _ACCOUNT)
