@@ -31,7 +31,8 @@ def add(con: Connection, address: str, visitor: str, after: str) -> int:
 def asked_since(con: Connection, address: str, visitor: str, time: datetime) -> tuple[int, int]:
     """How many were asked for that address, and how many by that visitor."""
     sql = """
-        SELECT count(*) FILTER (address = ?1), count(*) FILTER (visitor = ?2) FROM sign_in_links
+        SELECT count(*) FILTER (WHERE address = ?1), count(*) FILTER (WHERE visitor = ?2)
+        FROM sign_in_links
         WHERE (address = ?1 OR visitor = ?2) AND created >= ?3
     """
     for_address, by_visitor = con.execute(sql, (address, visitor, timestamp(time))).fetchone()

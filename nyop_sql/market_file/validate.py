@@ -177,7 +177,8 @@ def _discounts(given: Mapping[str, Any], where: str) -> dict[str, Fraction]:
         found[group] = values.parse_number(share, f"{where}.{name}")
         if found[group] >= 1:
             raise InputError(
-                f'{where}.{name} is {share!r}, which would give the data away. Write a share below 100%, such as "50%".'
+                f"{where}.{name} is {share!r}, which would give the data away. "
+                'Write a share below 100%, such as "50%".'
             )
     return found
 

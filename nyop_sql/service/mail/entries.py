@@ -1,4 +1,4 @@
-"""Mail about money that has moved: a receipt for the buyer, and word of a dispute for the seller."""
+"""Mail about money that moved: a receipt for the buyer, and word of a dispute for the seller."""
 
 from decimal import Decimal
 
