@@ -26,6 +26,10 @@ def init(
     no_feed: Annotated[
         bool, Option("--no-feed", help="Charge for changed rows, and not a monthly rent.")
     ] = False,
+    provider: Annotated[
+        str | None,
+        option("The seller's name that buyers see. A market keeps its own.", "NAME", "--provider"),
+    ] = None,
 ) -> None:
     """Write a commented market file for some data.
 
@@ -42,16 +46,17 @@ def init(
 
     saving.check_target(market, force=force)
     proposals = propose_markets(
-        files, market.absolute().parent, ask=ask, tables=tables or (), feed=not no_feed
+        files, market, ask=ask, tables=tables or (), feed=not no_feed, provider=provider
     )
-    places = saving.places(proposals, market)
-    saving.save(places, force=force)
+    places = {proposal.file: proposal for proposal in proposals}
+    saving.save({file: proposal.text for file, proposal in places.items()}, force=force)
     if len(places) > 1:
         tell(f"The data makes {len(places)} markets, as no join was found that ties it together.\n")
     for file, proposal in places.items():
         for shortfall in proposal.shortfalls:
             tell(f"Warning: {shortfall}")
         tell(f"Wrote {file}, which sells {' + '.join(proposal.tables)}.")
+        tell(f"The shop shows it as: {proposal.shown}.")
         for doubt in proposal.doubts:
             if doubt not in proposal.shortfalls:
                 tell(f"Warning: {doubt}")

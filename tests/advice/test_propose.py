@@ -35,7 +35,7 @@ def propose_all(files=None, **queries):
     for name, query in queries.items():
         duckdb.sql(query).write_parquet(f"{name}.parquet")
     names = [*(files or {}), *(f"{name}.parquet" for name in queries)]
-    return [Proposed(p) for p in propose_markets(names, Path("market"), ask="$1,000.50")]
+    return [Proposed(p) for p in propose_markets(names, Path("market/nyop.toml"), ask="$1,000.50")]
 
 
 def propose(files=None, **queries):

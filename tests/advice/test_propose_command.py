@@ -22,7 +22,8 @@ BIDS = (100, 250, 500, 750)
 
 
 def provider(file="nyop.toml"):
-    return tomllib.loads(Path(file).read_text())["providers"]["me"]
+    (only,) = tomllib.loads(Path(file).read_text())["providers"].values()
+    return only
 
 
 def joins():

@@ -25,9 +25,9 @@ class Sold:
         for name, lines in files.items():
             Path(name).parent.mkdir(exist_ok=True)
             Path(name).write_text("\n".join(lines) + "\n", encoding="utf-8")
-        (proposal,) = propose_markets(paths or list(files), Path(), ask="100")
+        (proposal,) = propose_markets(paths or list(files), Path("nyop.toml"), ask="100")
         Path("nyop.toml").write_text(proposal.text, encoding="utf-8")
-        self.provider = tomllib.loads(proposal.text)["providers"]["me"]
+        (self.provider,) = tomllib.loads(proposal.text)["providers"].values()
         self.key, self.time = self.provider.get("key"), self.provider.get("last_updated")
         self.doubts = " ".join(proposal.doubts)
         with Market.load(secret="s") as market:

@@ -15,7 +15,7 @@ SALES = pyarrow.table({"sale_id": range(60), "item_id": [number % 9 for number i
 
 
 def assert_sales_look_up_items():
-    provider = tomllib.loads(Path("nyop.toml").read_text())["providers"]["me"]
+    (provider,) = tomllib.loads(Path("nyop.toml").read_text())["providers"].values()
     assert provider["key"] == ["sale_id"] and list(provider["tables"]) == ["sales", "items"]
     sold = Market.load().quote(1000).relation().select("sale_id, price").fetchall()
     assert sorted(sold) == [(number, number % 9 * 1.5) for number in range(60)]

@@ -15,8 +15,8 @@ from nyop_sql.sources.notes import toml_key, toml_value
 
 
 class Tables:
-    def __init__(self, group: Group, provider: str) -> None:
-        self._group, self._provider = group, provider
+    def __init__(self, group: Group) -> None:
+        self._group = group
         self._relation = Relation.of(group.root.table)
         for link in group.joins:
             self._relation = self._relation.joined(Relation.of(link.parent.table), self._on(link))
@@ -31,11 +31,11 @@ class Tables:
         names |= self._relation.merged
         return {names[link.child.table.name, own]: theirs for own, theirs in link.pairs.items()}
 
-    def lines(self, time: str | None) -> Iterator[str]:
+    def lines(self, provider: str, time: str | None) -> Iterator[str]:
         """`time` is the market's `last_updated`."""
-        yield from self._table(self._group.root)
+        yield from self._table(provider, self._group.root)
         for link in self._group.joins:
-            yield from self._joined(link, self._renames(link.parent, time))
+            yield from self._joined(provider, link, self._renames(link.parent, time))
             yield from self._doubts(link)
         mentioned = set(self._group.drafts)
         for link in self._group.unused:
@@ -46,7 +46,7 @@ class Tables:
                     f"{link.parent.table.name} is not joined to {link.child.table.name}: "
                     f"{link.objection}. If they belong together, remove the # signs."
                 )
-                yield from switched_off(self._joined(link, {}))
+                yield from switched_off(self._joined(provider, link, {}))
 
     def _renames(self, draft: Draft, time: str | None) -> Mapping[str, str]:
         """A namesake of the time column would count as a time of update too."""
@@ -62,10 +62,10 @@ class Tables:
             if own not in joined_on
         }
 
-    def _table(self, draft: Draft) -> Iterator[str]:
+    def _table(self, provider: str, draft: Draft) -> Iterator[str]:
         table = draft.table
         yield ""
-        yield f"[{self._provider}.tables.{toml_key(table.name)}]"
+        yield f"[{provider}.tables.{toml_key(table.name)}]"
         yield from comment(
             f"{counted(draft.rows, 'row')}, {counted(len(table.columns), 'column')}."
         )
@@ -76,11 +76,11 @@ class Tables:
                 yield Doubt(f"{table.name}'s {option} is a guess. {doubt}")
             yield f"{option} = {toml_value(value)}"
 
-    def _joined(self, link: Link, renames: Mapping[str, str]) -> Iterator[str]:
+    def _joined(self, provider: str, link: Link, renames: Mapping[str, str]) -> Iterator[str]:
         counts, on, key = link.counts, self._on(link), self._group.root.key
         # Rows that bring a whole key of their own are records. Others would be mostly NULL.
         keeps_all = set(on) == set(key.columns) and not key.has_versions
-        yield from self._table(link.parent)
+        yield from self._table(provider, link.parent)
         if renames:
             yield f"rename = {toml_value(dict(renames))}"
         text = (

@@ -1,17 +1,20 @@
 """Commented, working market files, proposed from the seller's data."""
 
+import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
-from nyop_sql.advice.proposal import naming
+from nyop_sql.advice.proposal import naming, saving
 from nyop_sql.advice.proposal.comments import Doubt, Shortfall, comment, rendered
 from nyop_sql.advice.proposal.drafts import Draft
+from nyop_sql.advice.proposal.earlier import earlier_provider
 from nyop_sql.advice.proposal.groups import Group, propose_groups
 from nyop_sql.advice.proposal.joins import Tables
 from nyop_sql.advice.proposal.keys import Key
+from nyop_sql.advice.proposal.listing import Listing, meaning_lines
 from nyop_sql.advice.proposal.preview import preview
 from nyop_sql.advice.proposal.prices import criteria_lines, feed_lines
 from nyop_sql.advice.proposal.tables import Reader
@@ -20,19 +23,19 @@ from nyop_sql.display import words
 from nyop_sql.display.blocks import Table
 from nyop_sql.engines.duckdb import DuckDBEngine
 from nyop_sql.errors import InputError
-from nyop_sql.sources.notes import toml_value
+from nyop_sql.sources.notes import toml_key, toml_value
 from nyop_sql.spec.values import parse_cents
 from nyop_sql.support.cache import Cache
 from nyop_sql.support.connections import explained
 from nyop_sql.support.times import SECOND
 
-_PROVIDER = "providers.me"
 _DEFAULT_ASK = "1000"
 _UNITS = {"d": 86_400 * SECOND, "h": 3_600 * SECOND, "min": 60 * SECOND, "s": SECOND, "ms": 1_000}
 
 
 @dataclass(frozen=True)
 class Proposal:
+    file: Path
     tables: Sequence[str]
     """The table of its records comes first."""
     text: str
@@ -42,6 +45,12 @@ class Proposal:
     """What a feed would cost, in words."""
 
     @property
+    def shown(self) -> str:
+        """How the shop names it."""
+        settings = tomllib.loads(self.text)
+        return f"{settings['title']}, sold by {next(iter(settings['providers']))}"
+
+    @property
     def shortfalls(self) -> list[str]:
         """The doubts about rows that even the full price doesn't buy."""
         return [doubt for doubt in self.doubts if isinstance(doubt, Shortfall)]
@@ -49,13 +58,14 @@ class Proposal:
 
 def propose_markets(
     files: Sequence[str],
-    folder: Path,
+    first: Path,
     *,
     ask: str | None = None,
     tables: Sequence[str] = (),
     feed: bool = True,
+    provider: str | None = None,
 ) -> list[Proposal]:
-    """One for each set of related tables, to save in `folder`. `files` are as they were typed."""
+    """One for each set of related tables, to save as `first` or beside it. `files` are as typed."""
     if not files:
         raise InputError("Name at least one data file, such as: nyop-sql init data.csv")
     if tables and len(files) > 1:
@@ -63,22 +73,40 @@ def propose_markets(
     cents = parse_cents(_DEFAULT_ASK if ask is None else ask, "--ask")
     if not cents:
         raise InputError("--ask is 0, which would give the data away. Ask at least 0.01.")
-    folder, cache, proposals = folder.resolve(), Cache(), []
+    if provider is not None and not (provider.strip() and provider.isprintable()):
+        raise InputError('--provider is the name that buyers see. Give one, such as "Acme Data".')
+    folder, cache, proposals = first.absolute().parent.resolve(), Cache(), []
     with closing(DuckDBEngine(None)) as engine, explained():
         drafts = Reader(engine, folder, cache).drafts(files, tables)
         if empty := next((draft for draft in drafts if not draft.rows), None):
             raise InputError(f"Table {empty.table.name!r} has no rows. Leave it out, or fill it.")
-        for group in propose_groups(drafts):
-            lines = list(_market(group, cents, is_ask_given=ask is not None, may_rent=feed))
+        groups = propose_groups(drafts)
+        places = saving.places([group.root.table.name for group in groups], first)
+        for group, file in zip(groups, places, strict=True):
+            earlier = earlier_provider(file, [draft.settings["path"] for draft in group.drafts])
+            name = provider.strip() if provider else earlier
+            lines = list(_market(group, name, cents, is_ask_given=ask is not None, may_rent=feed))
+            if earlier not in (None, name):
+                lines.insert(lines.index(""), _renamed(earlier))
             text = "\n".join(rendered(lines)) + "\n"
             names = [draft.table.name for draft in group.drafts]
             doubts = [line for line in lines if isinstance(line, Doubt)]
-            proposals.append(Proposal(names, text, doubts, *preview(text, engine, folder, cache)))
+            bids = preview(text, engine, folder, cache)
+            proposals.append(Proposal(file, names, text, doubts, *bids))
     return proposals
 
 
-def _market(group: Group, ask: int, *, is_ask_given: bool, may_rent: bool) -> Iterator[str]:
-    tables, key = Tables(group, _PROVIDER), group.root.key
+def _renamed(earlier: str | None) -> Doubt:
+    return Doubt(
+        f"The provider was called {earlier!r}. Orders that it sold can't be upgraded or refreshed "
+        "under another name, and the editions that it stored aren't found."
+    )
+
+
+def _market(
+    group: Group, provider: str | None, ask: int, *, is_ask_given: bool, may_rent: bool
+) -> Iterator[str]:
+    tables, key = Tables(group), group.root.key
     timed_by = list(group.root.settings.get("times", key.columns))
     pace = propose_pace(group.root.survey, timed_by)
     # The time column is delivered at any bid, so it is named only where that has a use.
@@ -86,10 +114,21 @@ def _market(group: Group, ask: int, *, is_ask_given: bool, may_rent: bool) -> It
         pace.is_live or pace.column in timed_by or naming.is_update(pace.column)
     )
     clock = pace.column if pace and is_timed else None
-    values = len(set(tables.columns) - {*key.columns, clock})
+    on_sale = [name for name in tables.columns if name not in (*key.columns, clock)]
+    listing, values = (
+        Listing(group.root, on_sale, pace if clock in timed_by else None),
+        len(on_sale),
+    )
+    heading = f"providers.{toml_key(provider or listing.provider)}"
     yield from comment("Proposed by nyop-sql init. Read it through, then try: nyop-sql check")
     yield ""
-    yield f"[{_PROVIDER}]"
+    yield from listing.market_lines()
+    yield ""
+    yield from comment(
+        "The provider's name, which buyers see as the seller's. Orders and editions are tied to "
+        "it, so choose yours before the first sale: run init with --provider NAME."
+    )
+    yield f"[{heading}]"
     yield from comment(
         "Prices follow what is delivered, so cheap orders don't add up to a dear one."
     )
@@ -109,9 +148,12 @@ def _market(group: Group, ask: int, *, is_ask_given: bool, may_rent: bool) -> It
     if not values:
         yield from comment("Nothing but the key and the time is here, so they are what is sold.")
         yield "protect = []"
-    yield from tables.lines(clock)
+    yield from listing.provider_lines()
     yield ""
-    yield f"[{_PROVIDER}.criteria]"
+    yield from meaning_lines(tables.columns, heading)
+    yield from tables.lines(heading, clock)
+    yield ""
+    yield f"[{heading}.criteria]"
     # Without values nothing is protected, and depth needs its time to be.
     has_steps = pace and values and clock in key.columns and is_series(group.root.survey, pace)
     yield from criteria_lines(pace, values, is_series=bool(has_steps))

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from nyop_sql.advice.proposal.market import Proposal
 from nyop_sql.errors import InputError
 from nyop_sql.market_file.reading import read_market_file
 from nyop_sql.sources.names import unused
@@ -20,25 +19,25 @@ def check_target(file: Path, *, force: bool) -> None:
         raise InputError(f"{file} already exists. Add --force to replace it.")
 
 
-def places(proposals: Sequence[Proposal], first: Path) -> dict[Path, Proposal]:
+def places(tables: Sequence[str], first: Path) -> list[Path]:
     """The others go beside `first` under their tables' names, never onto another kind of file."""
     taken = {first.stem.casefold()}
     taken |= {file.stem.casefold() for file in first.parent.glob("*.toml") if not _is_market(file)}
-    files = {first: proposals[0]}
-    for proposal in proposals[1:]:
-        name = unused(proposal.tables[0][:_LONGEST_STEM], taken)
+    files = [first]
+    for table in tables[1:]:
+        name = unused(table[:_LONGEST_STEM], taken)
         taken.add(name)
-        files[first.with_name(f"{name}.toml")] = proposal
+        files.append(first.with_name(f"{name}.toml"))
     return files
 
 
-def save(files: Mapping[Path, Proposal], *, force: bool) -> None:
+def save(files: Mapping[Path, str], *, force: bool) -> None:
     for file in files:
         check_target(file, force=force)
     with ExitStack() as stack:  # None is moved into place before all are written.
-        for file, proposal in files.items():
+        for file, text in files.items():
             draft = stack.enter_context(replacing(file.absolute()))
-            draft.write_text(proposal.text, encoding="utf-8")
+            draft.write_text(text, encoding="utf-8")
 
 
 def _is_market(file: Path) -> bool:
