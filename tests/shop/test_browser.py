@@ -1,87 +1,13 @@
-"""The pages in Chromium. With NYOP_SCREENSHOTS set to a folder, each is saved there."""
-
-import os
-import shutil
-from pathlib import Path
+"""The pages from the catalogue up to paying, in Chromium."""
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
-from playwright.sync_api import expect, sync_playwright
-from shop_server import price_rows
+from browsing import MARKUP, click, download, inspect, pay, sign_in
+from playwright.sync_api import expect
 from ticker_feed import SERIES
 
 import nyop_sql
 
-MARKUP = '<img src=x onerror="document.title=1"><b>bold</b>'
-SIZES = {"wide": {"width": 1280, "height": 900}, "narrow": {"width": 360, "height": 740}}
-QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
-
 pytestmark = pytest.mark.xdist_group("browser")
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not program and not os.environ.get("CI"):
-        pytest.skip("needs Chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program or "chromium", args=QUIET)
-
-
-@pytest.fixture
-def visit(browser, request):
-    """Opens the catalogue. No page may fail in its script, or ask another host for anything."""
-    shop = request.getfixturevalue("feeding" if "feeding" in request.fixturenames else "shop")
-    contexts, errors, requested = [], [], []
-
-    def visit(**options):
-        contexts.append(browser.new_context(viewport=SIZES["wide"], **options))
-        page = contexts[-1].new_page()
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("console", lambda note: "Security Policy" in note.text and errors.append(note.text))
-        page.on("request", lambda request: requested.append(request.url))
-        page.goto(shop.url)
-        return page
-
-    yield visit
-    for context in contexts:
-        context.close()
-    assert errors == []
-    assert [url for url in requested if not url.startswith(shop.url)] == []
-
-
-def inspect(page, name):
-    for size, viewport in reversed(SIZES.items()):
-        page.set_viewport_size(viewport)
-        assert page.evaluate("document.documentElement.scrollWidth") <= viewport["width"], name
-        if folder := os.environ.get("NYOP_SCREENSHOTS"):
-            page.screenshot(path=Path(folder, f"{name}-{size}.png"), full_page=True)
-    found = Axe().run(page, options={"resultTypes": ["violations"], "preload": False})
-    assert not found.violations_count, found.generate_report()
-
-
-def click(page, text):
-    page.get_by_role("button", name=text).or_(page.get_by_role("link", name=text)).first.click()
-
-
-def sign_in(page, token):
-    page.get_by_label("Your token").fill(token)
-    page.get_by_label("Your token").press("Enter")
-
-
-def pay(page):
-    page.get_by_label("I accept").check()
-    click(page, "Pay ")
-    expect(page.get_by_text("Thank you")).to_be_visible()
-
-
-def download(page):
-    for button in ("Download its contract", "Download the data"):
-        with page.expect_download() as started:
-            click(page, button)
-        started.value.save_as(started.value.suggested_filename)
-    return Path(started.value.suggested_filename)
 
 
 @pytest.mark.slow
@@ -113,21 +39,6 @@ def test_from_the_catalogue_to_a_file_that_passes_verify(shop, buyer, visit):
     file = download(page)
     assert nyop_sql.verify(file)
     assert {line.split(",")[0] for line in file.read_text().split()} == {"ticker", "A", "O'D"}
-    page.get_by_label("New total").fill("100")
-    click(page, "See the upgrade")
-    pay(page)
-    shop.stock(price_rows(years=range(2000, 2026)))
-    click(page, "See what a refresh costs")
-    page.get_by_label("I accept").check()
-    shop.stock(price_rows(years=range(2000, 2027)))
-    click(page, "Pay ")
-    expect(page.get_by_role("heading", name="no longer holds")).to_be_visible()
-    inspect(page, "problem")
-    for link, heading in (("Orders", "Your orders"), ("Account", "Your account")):
-        click(page, link)
-        expect(page.get_by_role("heading", name=heading)).to_be_visible()
-        inspect(page, link.lower())
-    expect(page.locator("main .price")).to_have_text("929.28 USD")
     page.goto(f"{shop.url}/markets/private?bid=40")
     inspect(page, "hidden")
     click(page, "Ask for a quote")
@@ -189,24 +100,6 @@ def test_markup_in_any_name_or_cell_stays_text(shop, visit):
     for path in ("/orders/order-1", "/orders", "/account"):
         page.goto(shop.url + path)
         check()
-
-
-@pytest.mark.slow
-def test_a_buyer_sees_that_nothing_has_changed_and_chooses_the_terms(visit, shop):
-    buyer, page = shop.buyer(), visit()
-    buyer.buy(100)
-    shop.market(top='terms = "No <b>resale</b>."')
-    page.goto(f"{shop.url}/orders/order-1")
-    sign_in(page, buyer.token)
-    click(page, "See what a refresh costs")
-    expect(page.get_by_text("Nothing has changed since order-1")).to_be_visible()
-    expect(page.get_by_text("No <b>resale</b>.")).to_be_visible()
-    expect(page.get_by_role("button", name="Pay")).to_have_count(0)
-    inspect(page, "new-terms")
-    click(page, "Switch to today's terms")
-    expect(page.get_by_text("The terms have changed")).to_have_count(0)
-    pay(page)
-    assert buyer.get("/orders/order-2").json()["licence"] == "No <b>resale</b>."
 
 
 @pytest.mark.slow
@@ -273,14 +166,6 @@ def test_subscribing_and_resuming_at_a_new_rent_need_no_script(feeding, visit):
         sign_in(one, buyer.token)
         expect(one.get_by_role("link", name="order-1 is paused")).to_be_visible()
     inspect(looking, "feed-attention")
-    for name, link in [
-        *(("orders", "Orders"), ("versions", "3 updates"), ("account", "Account")),
-        *(("paused", "order-1"), ("renewal", "Review the renewal")),
-    ]:
-        click(looking, link)
-        looking.wait_for_load_state()
-        assert looking.locator("main img, main b").count() == 0
-        inspect(looking, f"feed-{name}")
     click(page, "order-1 is paused")
     expect(page.get_by_label("Your bid in USD for every 30 days")).to_have_value("450.00")
     click(page, "Review the renewal")

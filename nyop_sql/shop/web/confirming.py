@@ -76,7 +76,7 @@ def saved_quote(request: Request, key: str, shop: TheShop, buyer: SignedIn) -> R
         back=saved.back,
         again=saved.action,
         asked=saved.asked,
-        earlier=shop.purchases.get(buyer, parent).offer if parent else offer,
+        earlier=shop.purchases.shown([shop.purchases.get(buyer, parent)])[0] if parent else offer,
         ordered=state.order and state.order.id,
         stale=(saved.refusal or state.stale).removesuffix(" Ask for a new quote."),
         since=_ordered_since(shop, buyer, saved),
