@@ -13,8 +13,8 @@ from nyop_sql.client.transport import BROKEN, ShopError, Transport, retry_after,
 from nyop_sql.delivery.target import Output, checked_target
 from nyop_sql.delivery.writers import FORMATS
 from nyop_sql.display import words
-from nyop_sql.sales.contracts.claims import read_claims
-from nyop_sql.sales.contracts.contract import contract_path
+from nyop_sql.sales.contracts.claims import read_contract
+from nyop_sql.sales.contracts.contract import contract_path, point_at
 from nyop_sql.support.atomic import flush, replacing
 from nyop_sql.support.cache import sha256
 from nyop_sql.support.times import SECOND
@@ -32,7 +32,15 @@ def download(shop: Transport, order: str, target: Path, **switches: bool) -> Non
     path = f"/orders/{segment(order)}"
     with replacing(contract_path(target), durable=True) as contract:
         _fetch(shop, f"{path}/contract{query}", contract)
-        part = _part(shop, order, f"{path}/file{query}", target, read_claims(contract).sha256)
+        claims, signature = read_contract(contract)
+        if signature.problem:
+            raise ShopError(
+                f"The download of {order} was discarded, as {signature.problem}. "
+                "Download it again, which is free.",
+                code="damaged",
+            )
+        part = _part(shop, order, f"{path}/file{query}", target, claims.sha256)
+        point_at(contract, target.name)
     os.replace(part, target)
 
 

@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Callable
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
 import duckdb
 
@@ -21,7 +22,17 @@ MAX_ROWS = 1_048_575
 MAX_TEXT = 32_767
 _EXACT_DIGITS = 15
 _FIRST_DAY = (1900, 3, 1)  # Spreadsheets count the days before it wrongly, or not at all.
+_NO_TIME = (1980, 1, 1, 0, 0, 0)  # The earliest that a zip file can hold.
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+
+
+class _UndatedZip(ZipFile):
+    """So that the same rows are the same bytes, whenever they are written."""
+
+    def open(self, name: str | ZipInfo, *args: Any, **options: Any) -> IO[bytes]:
+        if isinstance(name, ZipInfo):
+            name.date_time = _NO_TIME
+        return super().open(name, *args, **options)
 
 
 def for_workbook(column: Node, type_name: str) -> Node | None:
@@ -39,10 +50,11 @@ def for_workbook(column: Node, type_name: str) -> Node | None:
 def write_workbook(con: duckdb.DuckDBPyConnection, sql: str, path: Path) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.writer.excel import ExcelWriter
 
     relation = con.sql(sql)
     if len(relation.limit(MAX_ROWS + 1)) > MAX_ROWS:
-        raise InputError(f"A sheet holds at most {MAX_ROWS:,} rows. Write .parquet or .csv.")
+        raise _too_large(f"A sheet holds at most {MAX_ROWS:,} rows.")
     workbook = Workbook(write_only=True)
     sheet = workbook.create_sheet("product")
     new_cell = partial(WriteOnlyCell, sheet)
@@ -55,7 +67,14 @@ def write_workbook(con: duckdb.DuckDBPyConnection, sql: str, path: Path) -> None
     except BaseException:
         sheet.close()
         raise
-    workbook.save(path)
+    workbook.properties.created = workbook.properties.modified = datetime(*_NO_TIME)
+    with _UndatedZip(path, "w", ZIP_DEFLATED) as archive:
+        ExcelWriter(workbook, archive).save()
+
+
+def _too_large(limit: str) -> InputError:
+    public = f"{limit} Download it in another format, such as parquet or csv."
+    return InputError(f"{limit} Write .parquet or .csv.", public=public)
 
 
 def _cell(new_cell: Callable[[str], Any], value: object) -> object:
@@ -67,7 +86,7 @@ def _cell(new_cell: Callable[[str], Any], value: object) -> object:
         return value
     text = _NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value))
     if len(text) > MAX_TEXT:
-        raise InputError(f"A cell holds at most {MAX_TEXT:,} characters. Write .parquet or .csv.")
+        raise _too_large(f"A cell holds at most {MAX_TEXT:,} characters.")
     cell = new_cell(text)
     cell.data_type = "s"  # openpyxl would take "=..." for a formula and "#N/A" for an error.
     return cell

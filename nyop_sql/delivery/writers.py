@@ -10,10 +10,12 @@ import duckdb
 from sqlglot import exp
 
 from nyop_sql.delivery import type_mapping
+from nyop_sql.delivery.database_identity import set_identifier
 from nyop_sql.delivery.workbook import for_workbook, write_workbook
 from nyop_sql.engines.duckdb import DuckDBEngine, to_sql
 from nyop_sql.support import nodes, types
-from nyop_sql.support.connections import column_types
+from nyop_sql.support.cache import sha256
+from nyop_sql.support.connections import column_types, limits
 from nyop_sql.support.json_values import for_json
 from nyop_sql.support.nodes import Node, parquet, select_all
 
@@ -216,6 +218,10 @@ def _write_database(con: duckdb.DuckDBPyConnection, sql: str, path: Path) -> Non
     # Through Parquet, because attaching a database would change the user's connection.
     staged = path.with_suffix(".parquet")
     columns = _store(con, sql, staged)
-    with duckdb.connect(path, config={"storage_compatibility_version": _OLDEST_READER}) as database:
+    threads, _ = limits(con)  # A shop has one, and so always writes the blocks in one order.
+    config: dict[str, Any] = {"storage_compatibility_version": _OLDEST_READER, "threads": threads}
+    with duckdb.connect(path, config=config) as database:
         load_product(database, staged, columns)
+    # Other rows need another identifier, by which DuckDB tells whose write-ahead log it has found.
+    set_identifier(path, bytes.fromhex(sha256(staged)))
     staged.unlink()

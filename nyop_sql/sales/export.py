@@ -1,5 +1,6 @@
 """A stored product into the buyer's file, with its contract beside it."""
 
+import dataclasses
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,11 +14,14 @@ from nyop_sql.delivery import type_mapping
 from nyop_sql.delivery.target import Output
 from nyop_sql.delivery.writers import FORMATS, store, stored_rows, write
 from nyop_sql.engines.base import Engine
-from nyop_sql.errors import InputError
+from nyop_sql.errors import InputError, PrunedError
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales import orders, products
 from nyop_sql.sales.changes import changes_between
 from nyop_sql.sales.contracts.contract import contract_path, contract_text
+from nyop_sql.sales.contracts.served_files import record_served
+from nyop_sql.sales.contracts.signature import SigningKey
+from nyop_sql.sales.contracts.signing_key import signing_key
 from nyop_sql.sales.null_counts import with_null_counts
 from nyop_sql.sales.records import RECORDS, OrderRecord, StoredProduct
 from nyop_sql.support.atomic import replacing
@@ -42,6 +46,10 @@ class Destination:
     """Where only changes are wanted: the ledger that has the order before."""
     is_unchanged: bool = False
     """The changes are those of a refresh that found none, and not the order's own."""
+    is_served: bool = False
+    """The buyer fetches the file and its contract apart, maybe days apart."""
+    ledger: Ledger | None = None
+    """Whose key signs the contract. `destination` and `redeliver` set it."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,7 @@ class Rendered:
     """What the file holds, if that is only the changes."""
     is_as_stored: bool = False
     """It is a copy of the stored file, and so has that one's checksum."""
+    key: SigningKey | None = None
 
 
 def destination(
@@ -63,15 +72,25 @@ def destination(
         return None
     file = market.output(output, FORMATS, sources)
     contract = market.output(contract_path(file), [".yaml"], sources)
-    ledger = Ledger(market.state) if delivery.changes_only else None
-    return Destination(file, contract, delivery.escape_formulas, ledger)
+    ledger = Ledger(market.state)
+    earlier = ledger if delivery.changes_only else None
+    return Destination(file, contract, delivery.escape_formulas, earlier, ledger=ledger)
 
 
 def render(
     engine: Engine, product: StoredProduct, folder: Path, to: Destination | None, scratch: Path
 ) -> Rendered | None:
+    """All that can fail before a charge, a lost key for the contract included."""
     if to is None:
         return None
+    assert to.ledger
+    rendered = _render(engine, product, folder, to, scratch)
+    return dataclasses.replace(rendered, key=signing_key(to.ledger))
+
+
+def _render(
+    engine: Engine, product: StoredProduct, folder: Path, to: Destination, scratch: Path
+) -> Rendered:
     file, sales = scratch / f"delivery{to.file.suffix}", products.sales_of(scratch)
     # A refresh that has just been stored as its changes still has its whole file at hand.
     whole = scratch if (scratch / RECORDS).exists() else folder
@@ -110,7 +129,14 @@ def _render_changes(
     else:
         with ledger.reading() as con:
             earlier = orders.get(con, product.earlier)
-        folder = products.kept_folder(earlier, ledger.folder)
+        try:
+            folder = products.kept_folder(earlier, ledger.folder)
+        except PrunedError:
+            raise PrunedError(
+                f"These changes are from {earlier.id}, which is no longer stored. "
+                "Download the whole table instead.",
+                public=True,
+            ) from None
         old = products.product_query(earlier.product, folder, ledger.folder)
         changes = changes_between(old, new, earlier.product, product)
     found = file.with_name("found.parquet")
@@ -123,8 +149,12 @@ def _render_changes(
 def place_files(order: OrderRecord, rendered: Rendered | None, to: Destination | None) -> None:
     if rendered is None or to is None:
         return
+    assert to.ledger and rendered.key
     checksum = order.product.checksums[RECORDS] if rendered.is_as_stored else sha256(rendered.file)
-    text = contract_text(order, to.file.name, checksum, to.escape_formulas, rendered.changes)
+    name, escaped, checksums = to.file.name, to.escape_formulas, [checksum]
+    if to.is_served:
+        checksums += record_served(to.ledger, order.number, name + " escaped" * escaped, checksum)
+    text = contract_text(order, rendered.key, name, checksums, escaped, rendered.changes)
     # The contract lands first, so that a new file is never without it.
     with replacing(to.file, durable=True) as file, replacing(to.contract, durable=True) as contract:
         shutil.move(rendered.file, file)
@@ -136,5 +166,6 @@ def redeliver(market: MarketContext, order: OrderRecord, to: Destination | None)
     market.engine.require("deliver orders. Open the market on DuckDB")
     sales = market.state.sales
     folder = products.kept_folder(order, sales)
+    to = to and dataclasses.replace(to, ledger=Ledger(market.state))
     with products.scratch_folder(sales) as scratch:
         place_files(order, render(market.engine, order.product, folder, to, scratch), to)

@@ -1,6 +1,7 @@
 """A copy of all that can't be made again, which is consistent even while a shop sells."""
 
 import json
+import logging
 import os
 import shutil
 import sqlite3
@@ -17,6 +18,7 @@ from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.market_file.finding import market_files
 from nyop_sql.providers.editions.store import STORES, Store
+from nyop_sql.sales.contracts.signing_key import KEY_FILE, save_key, signing_key
 from nyop_sql.sales.products import PRUNED
 from nyop_sql.support.atomic import flush, replacing
 from nyop_sql.support.cache import Cache, sha256
@@ -25,7 +27,7 @@ from nyop_sql.support.state import SECRET_VARIABLE
 _MARK = "RESTORING.txt"
 _FLUSHES_AT_ONCE = 8  # The disk then commits several together.
 _HOW_TO_RESTORE = """\
-This is a backup made by `nyop-sql backup`. Keep it private: it has the secret and sold data.
+This is a backup made by `nyop-sql backup`. Keep it private: it has keys and sold data.
 
 To restore it, stop the shop, move its .nyop folder away, and copy this folder to .nyop.
 The market files are in markets/. Your data files are not here.
@@ -38,7 +40,10 @@ _LAST = "SELECT number, created, kind FROM transactions"
 
 
 class Backup(Result, dict[str, Any]):
-    """Its `folder`, its `orders`, the `bytes` copied, and any orders whose product is `damaged`."""
+    """Its `folder`, its `orders`, the `bytes` copied, and any orders whose product is `damaged`.
+
+    `signer` is the fingerprint of the key for contracts, or None if that is missing or damaged.
+    """
 
     def _blocks(self) -> list[Block]:
         orders, size = words.counted(self["orders"], "order"), self["bytes"] / 2**20
@@ -47,6 +52,8 @@ class Backup(Result, dict[str, Any]):
         ]
         if not self["has_secret"]:
             blocks.append(f"It has no secret. If yours is in {SECRET_VARIABLE}, keep that too.")
+        if not self["signer"]:
+            blocks.append(f"Warning: the key for contracts, {KEY_FILE}, was left out.")
         if damaged := self["damaged"]:
             listed = ", ".join(damaged[:10]) + ", ..." * (len(damaged) > 10)
             blocks.append(
@@ -61,6 +68,12 @@ def backup(ledger: Ledger, folder: Path) -> Backup:
     state, target = ledger.state.path, folder.expanduser().resolve()
     _check_target(ledger, target)
     result = Backup(folder=str(folder), orders=0, bytes=0, has_secret=False, damaged=[])
+    try:
+        key = signing_key(ledger)  # Made now if need be, or a restored shop would make another.
+    except NyopError as error:  # The backup may have the only good copy, and keeps it.
+        key = None
+        logging.getLogger("nyop_sql").warning("%s", error)
+    result["signer"] = key and key.fingerprint
     try:
         target.mkdir(mode=0o700, parents=True, exist_ok=True)
         target.chmod(0o700)
@@ -80,6 +93,8 @@ def backup(ledger: Ledger, folder: Path) -> Backup:
                 with replacing(copy, durable=True) as unfinished:
                     shutil.copy(file, unfinished)
                 result["bytes"] += copy.stat().st_size
+            if key:
+                save_key(key, target / KEY_FILE)
     except OSError as error:
         raise NyopError(
             f"The backup to {target} failed: {error.strerror or error}. An earlier one there is "

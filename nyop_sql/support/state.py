@@ -32,8 +32,8 @@ class State:
         self._given_secret = secret
         self._fallback_secret = fallback
         # A folder of another name may be the user's own, and hold more than our state.
-        _make_private(self.path, may_change=self.path.name == ".nyop")
-        _make_private(self._file, may_change=True)
+        make_private(self.path, may_change=self.path.name == ".nyop")
+        make_private(self._file, may_change=True)
 
     @property
     def is_example(self) -> bool:
@@ -130,7 +130,7 @@ class State:
             Path(draft).unlink(missing_ok=True)
 
 
-def _make_private(path: Path, *, may_change: bool) -> None:
+def make_private(path: Path, *, may_change: bool) -> None:
     """Archives and copies forget permissions. Access for a group alone is taken as meant."""
 
     def is_public() -> bool:

@@ -1,5 +1,6 @@
 """Reading a contract back: what it says of the file."""
 
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,14 @@ import msgspec
 import yaml
 
 from nyop_sql.errors import InputError
+from nyop_sql.sales.contracts import yaml_text
 from nyop_sql.sales.contracts.contract import CONTRACT_FORMAT, PROPERTY, contract_path
+from nyop_sql.sales.contracts.signature import Signature, signature_of
 from nyop_sql.sales.records import Column, Shape
 from nyop_sql.support.cache import sha256
 
 _MAX_BYTES = 32 * 2**20
+_MALFORMED = (yaml.YAMLError, ValueError, LookupError, TypeError, AttributeError, RecursionError)
 
 
 class Term(msgspec.Struct, frozen=True):
@@ -49,6 +53,8 @@ class Claims(msgspec.Struct, frozen=True):
     key: list[str]
     """Empty unless all of the key is delivered as it is."""
     changes_only: bool = False
+    earlier_sha256: list[str] = []
+    """Of the same file, as the shop wrote it at other times."""
 
 
 def holds_changes_of(file: Path, order: str) -> bool:
@@ -61,27 +67,53 @@ def holds_changes_of(file: Path, order: str) -> bool:
 
 
 def read_claims(path: Path) -> Claims:
+    return read_contract(path)[0]
+
+
+def read_contract(path: Path) -> tuple[Claims, Signature]:
     try:
         with path.open("rb") as file:
-            content = file.read(_MAX_BYTES)
+            content = file.read(_MAX_BYTES + 1)
     except OSError as error:
         raise InputError(
             f"Can't read the contract {path}: {error.strerror}. "
             "Name the .contract.yaml that came with the file."
         ) from None
     try:
-        return _claims(yaml.safe_load(content), path)
+        if len(content) > _MAX_BYTES:  # Its end would be neither read nor signed.
+            raise ValueError
+        return _contract(content, path)
     except InputError:
         raise
-    except yaml.YAMLError, ValueError, LookupError, TypeError, AttributeError, RecursionError:
+    except _MALFORMED:
         raise InputError(
             f"{path} is not a whole contract of nyop-sql. "
             "Name the data file first, and then the .contract.yaml that came with it."
         ) from None
 
 
+def _contract(content: bytes, path: Path) -> tuple[Claims, Signature]:
+    """The claims are those of the reading that was signed, if either was."""
+    readings = yaml_text.readings(content)
+    document, signature = _with_signature(*next(readings))
+    if signature.problem:
+        with suppress(*_MALFORMED):
+            if (newer := _with_signature(*next(readings)))[1].signer:
+                document, signature = newer
+    return _claims(document, path), signature
+
+
+def _with_signature(document: Any, is_plain: bool) -> tuple[Any, Signature]:
+    names_signer = "signer" in _details(document)
+    return document, signature_of(document, names_signer=names_signer, is_plain=is_plain)
+
+
+def _details(document: Any) -> Any:
+    return {item["property"]: item["value"] for item in document["customProperties"]}[PROPERTY]
+
+
 def _claims(document: Any, path: Path) -> Claims:
-    details = {item["property"]: item["value"] for item in document["customProperties"]}[PROPERTY]
+    details = _details(document)
     if details["format"] not in range(1, CONTRACT_FORMAT + 1):
         raise InputError(
             f"{path} has format {details['format']!r}, and this release reads up to "

@@ -3,14 +3,16 @@
 What the standard has no field for is in the custom property `nyop`, which has a format of its own.
 """
 
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import msgspec
-import yaml
 
 from nyop_sql.criteria import registry
+from nyop_sql.sales.contracts import yaml_text
+from nyop_sql.sales.contracts.signature import SigningKey
 from nyop_sql.sales.contracts.standard_types import can_be_named, standard_type
 from nyop_sql.sales.records import (
     PACKED_COLUMNS,
@@ -47,10 +49,25 @@ def contract_path(file: Path) -> Path:
     return file.with_name(f"{file.name}.contract.yaml")
 
 
+def point_at(contract: Path, file_name: str) -> None:
+    """Make a contract name the file beside it. That place is no part of what is signed."""
+    document, _ = next(yaml_text.readings(contract.read_bytes()))
+    document["servers"][0]["path"] = _place(file_name)
+    contract.write_text(yaml_text.written(document), encoding="utf-8")
+
+
 def contract_text(
-    order: OrderRecord, file_name: str, checksum: str, escaped: bool, changes: StoredProduct | None
+    order: OrderRecord,
+    signing_key: SigningKey,
+    file_name: str,
+    checksums: Sequence[str],
+    escaped: bool,
+    changes: StoredProduct | None,
 ) -> str:
-    """A file of `changes` can't show what the whole product's terms promise."""
+    """A file of `changes` can't show what the whole product's terms promise.
+
+    The first of the `checksums` is the file's own. Any others are of its earlier copies.
+    """
     offer: Mapping[str, Any] = order.offer
     product = changes or order.product
     services = [name for name in offer["terms"] if _is_service(name)]
@@ -60,14 +77,18 @@ def contract_text(
         "order": order.id,
         "kind": order.kind,
         "parent": None if order.parent is None else order_id(order.parent),
+        "signer": signing_key.fingerprint,
         "buyer": order.buyer,
+        "market": order.sold_in,
         "provider": order.provider,
         **{name: offer[name] for name in ("currency", "bid", "charged", "now", "newest")},
+        **{name: offer[name] for name in ("rent", "paid_until") if name in offer},
         "true_values": offer.get("true_values"),
         "share": offer.get("share"),
         "scope": (scope := order.entitlement.wanted.where) and str(scope),
         "file": file_name,
-        "sha256": checksum,
+        "sha256": checksums[0],
+        **({"earlier_sha256": checksums[1:]} if checksums[1:] else {}),
         "formulas_escaped": escaped,
         "shape": product.shape,
         "history": product.has_history,
@@ -125,7 +146,7 @@ def contract_text(
         "status": "active",
         "contractCreatedTs": order.created.isoformat(),
         "description": {
-            "purpose": f"The terms on which {file_name} was sold.",
+            "purpose": f"The terms on which {order.id} was sold.",
             "usage": "Check the file against this contract with `nyop-sql verify`.",
             **({"limitations": offer["licence"]} if offer.get("licence") else {}),
         },
@@ -138,7 +159,7 @@ def contract_text(
             {
                 "server": "delivery",
                 "type": "local",
-                "path": f"./{file_name}",
+                "path": _place(file_name),
                 "format": _SERVER_FORMATS.get(suffix, suffix[1:]),
             }
         ],
@@ -146,17 +167,13 @@ def contract_text(
         "slaProperties": [_service(name, offer["terms"][name]) for name in services],
         "customProperties": [{"property": PROPERTY, "value": details}],
     }
-    return yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
+    # By way of JSON, as the ledger keeps the facts of a seller's own criterion.
+    plain = json.loads(json.dumps(document, default=msgspec.to_builtins))
+    return yaml_text.written(signing_key.signed(plain))
 
 
-class _Dumper(yaml.SafeDumper):
-    def represent_text(self, text: str) -> yaml.ScalarNode:
-        """Quotes what YAML 1.2 reads as a number, and what loses line breaks unless escaped."""
-        is_risky = not text.isprintable() or text[:1] in tuple("+-.0123456789")
-        return self.represent_scalar("tag:yaml.org,2002:str", text, '"' if is_risky else None)
-
-
-_Dumper.add_representer(str, _Dumper.represent_text)
+def _place(file_name: str) -> str:
+    return f"./{file_name}"
 
 
 def _is_service(name: str) -> bool:
