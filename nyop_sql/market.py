@@ -133,16 +133,19 @@ class Market(Result):
     def providers(self) -> list[str]:
         return list(self._context.providers)
 
-    def quote(self, bid: Amount, **wishes: Unpack[Wishes]) -> Quote:
-        """The best offer for a bid. Raises `NoOfferError` if the bid buys nothing."""
-        request = OPERATOR.request(self._context, wishes, bid=bid)
-        auction = Quoting(self._context).auction_for(OPERATOR, request)
-        return Quote(auction, auction.best(request.bid or 0))
+    def quote(self, bid: Amount | None = None, **wishes: Unpack[Wishes]) -> Quote:
+        """The best offer for a bid. Raises `NoOfferError` if the bid buys nothing.
 
-    def compare(self, bid: Amount, **wishes: Unpack[Wishes]) -> Comparison:
-        """Each provider's best offer, the best first."""
-        request = OPERATOR.request(self._context, wishes, bid=bid)
-        return Comparison(Quoting(self._context).auction_for(OPERATOR, request), request.bid or 0)
+        Without a bid it is the selection in full, or the cheapest offer that meets the minimums.
+        """
+        request = OPERATOR.request(self._context, wishes, bid=UNSET if bid is None else bid)
+        auction = Quoting(self._context).auction_for(OPERATOR, request)
+        return Quote(auction, auction.best(request.bid))
+
+    def compare(self, bid: Amount | None = None, **wishes: Unpack[Wishes]) -> Comparison:
+        """Each provider's best offer, the best first. Without a bid, each is at its own price."""
+        request = OPERATOR.request(self._context, wishes, bid=UNSET if bid is None else bid)
+        return Comparison(Quoting(self._context).auction_for(OPERATOR, request), request.bid)
 
     def explain(
         self, bid: Amount, *, seller: bool = False, **wishes: Unpack[Wishes]

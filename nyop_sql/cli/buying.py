@@ -61,7 +61,8 @@ def query(
 
 
 def quote(
-    bid: Bid,
+    *,
+    bid: options.AnyBid = None,
     buyer: BuyerOptions,
     place: MarketOptions,
     data: FileOptions,
@@ -73,9 +74,13 @@ def quote(
 ) -> None:
     """Show what a bid buys, without the data.
 
+    Without --bid it shows what the selection costs in full, or with --min the cheapest offer that
+    meets the minimums.
+
     \b
     Examples:
       nyop-sql quote --bid 1000 --json
+      nyop-sql quote --only Temperature,Humidity
       nyop-sql quote --bid 700 --rank timeliness,columns --min support=tier:1
       nyop-sql quote --shop https://shop.example.com --market prices --bid 50 --scope ticker=A,B
       nyop-sql quote --bid 150 --subscribe
@@ -90,7 +95,8 @@ def quote(
 
 
 def compare(
-    bid: Bid,
+    *,
+    bid: options.AnyBid = None,
     buyer: BuyerOptions,
     place: MarketOptions,
     remote: ShopOptions,

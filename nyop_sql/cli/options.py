@@ -19,6 +19,10 @@ FORMATS = ".csv, .tsv, .parquet, .json, .jsonl, .arrow, .duckdb or .xlsx"
 _ESCAPE = "In CSV, put an apostrophe before text that a spreadsheet would run as a formula."
 
 Bid = Annotated[str, option("What you are willing to pay.", "AMOUNT", "--bid")]
+AnyBid = Annotated[
+    str | None,
+    option("What you are willing to pay. Default: what the selection costs.", "AMOUNT", "--bid"),
+]
 OrderId = Annotated[str, Argument(metavar="ORDER", help="An order's id, such as order-1.")]
 Provider = Annotated[str | None, option("Only this provider.", "NAME", "--provider")]
 Now = Annotated[str | None, option("The time, such as 2024-05-07T17:00Z.", "TIME", "--now")]
@@ -118,6 +122,10 @@ class BuyerOptions(WeightOptions):
     ] = None
     columns: Annotated[
         list[str] | None, option("Columns, the most wanted first.", "NAME,...", "--columns")
+    ] = None
+    only: Annotated[
+        list[str] | None,
+        option("These columns and the protected ones, and no others.", "NAME,...", "--only"),
     ] = None
     solver: Annotated[
         str, option("dp is exact (default); greedy is the paper's.", "dp|greedy", "--solver")

@@ -46,6 +46,8 @@ class _Offer(Result):
         self.levels: dict[str, float] = data["levels"]
         self.terms: dict[str, dict[str, Any]] = data["terms"]
         self.columns: list[str] = data["columns"]
+        self.only: list[str] | None = data.get("only")
+        """The unprotected columns, where they were fixed with `only`."""
         self.rows: int | None = data["rows"]
         """Like `nulls`, `true_values` and `share`, it may be None in a quote with a scope."""
         self.nulls: int | None = data["nulls"]

@@ -22,6 +22,7 @@ from nyop_sql.display.blocks import Block
 from nyop_sql.display.result import Result
 from nyop_sql.offers.request import Amount, Wishes
 from nyop_sql.results import plot
+from nyop_sql.spec.values import parse_cents
 from nyop_sql.support import connections, nodes
 from nyop_sql.support.atomic import replacing
 
@@ -104,8 +105,13 @@ class ShopMarket(Result):
         """Its title, terms and providers, as they are now."""
         return dict(self._shop.json(self._path))
 
-    def quote(self, bid: Amount, *, counts: bool = True, **wishes: Unpack[Wishes]) -> ShopQuote:
-        """The best offer for a bid. Raises `NoOfferError` if the bid buys nothing."""
+    def quote(
+        self, bid: Amount | None = None, *, counts: bool = True, **wishes: Unpack[Wishes]
+    ) -> ShopQuote:
+        """The best offer for a bid. Raises `NoOfferError` if the bid buys nothing.
+
+        Without a bid it is the selection in full, or the cheapest offer that meets the minimums.
+        """
         body = {"bid": bid, "counts": counts, **as_body(wishes)}
         return ShopQuote(self._shop, self._shop.json(f"{self._path}/quotes", body), body)
 
@@ -123,17 +129,20 @@ class ShopMarket(Result):
         The first charge also has the product's price.
         """
         wishes["subscribe"] = True
+        parse_cents(bid, "The bid")  # A quote may go without one, but not what spends at once.
         quote = self.quote(bid, counts=False, **wishes)
         return quote.buy(output, idempotency_key=idempotency_key, escape_formulas=escape_formulas)
 
-    def compare(self, bid: Amount, **wishes: Unpack[Wishes]) -> Listing[ShopQuote]:
+    def compare(self, bid: Amount | None = None, **wishes: Unpack[Wishes]) -> Listing[ShopQuote]:
         """Each provider's best offer, the best first."""
         body = {"bid": bid, **as_body(wishes)}
         answer = self._shop.json(f"{self._path}/comparisons", body)
         return Listing(
             (ShopQuote(self._shop, offer, body) for offer in answer["offers"]),
             answer["offers"],
-            lambda offers: wording.comparison_blocks(offers, answer["refusals"]),
+            lambda offers: wording.comparison_blocks(
+                offers, answer["refusals"], has_bid=bid is not None
+            ),
         )
 
     def curve(self, **wishes: Unpack[Wishes]) -> ShopCurve:

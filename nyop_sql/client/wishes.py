@@ -22,8 +22,8 @@ def as_body(wishes: Mapping[str, Any]) -> dict[str, Any]:
     for switch in ("subscribe", "separate"):
         if not body.get(switch):  # A shop of an earlier release refuses them.
             body.pop(switch, None)
-    if "columns" in body:
-        body["columns"] = items(body["columns"])
+    for names in body.keys() & {"columns", "only"}:
+        body[names] = items(body[names])
     if isinstance(body.get("scope"), Mapping):
         body["scope"] = {column: plain_values(wanted) for column, wanted in body["scope"].items()}
     return body

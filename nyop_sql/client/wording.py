@@ -107,7 +107,9 @@ def orders_blocks(orders: Sequence[Json]) -> list[Block]:
     return [Table(headers, rows, numeric=headers[-2:]) if rows else "No orders yet."]
 
 
-def comparison_blocks(offers: Sequence[Json], refusals: Mapping[str, str]) -> list[Block]:
+def comparison_blocks(
+    offers: Sequence[Json], refusals: Mapping[str, str], *, has_bid: bool
+) -> list[Block]:
     best = offers[0]
     rows = [
         *([name, *(o["terms"][name]["meaning"] for o in offers)] for name in best["terms"]),
@@ -115,7 +117,7 @@ def comparison_blocks(offers: Sequence[Json], refusals: Mapping[str, str]) -> li
         ["You pay", *(money(offer["charged"]) for offer in offers)],
     ]
     return [
-        Heading(f"Offers for a bid of {money(best['bid'], best['currency'])}"),
+        Heading(words.offers_heading(Decimal(best["bid"]) if has_bid else None, best["currency"])),
         Table(["", *(offer["provider"] for offer in offers)], rows),
         *(f"No offer from {name}: {reason}" for name, reason in refusals.items()),
         Heading(best.get("verdict") or f"{best['provider']} wins."),

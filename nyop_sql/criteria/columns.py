@@ -10,9 +10,11 @@ from nyop_sql.display import words
 from nyop_sql.providers.data import ScopedData
 from nyop_sql.providers.draft import Draft
 
+COLUMNS = "columns"
+
 
 class Columns(Criterion):
-    name = "columns"
+    name = COLUMNS
     order = 30
     is_count = True
     offers_level_zero = False
@@ -34,9 +36,8 @@ class Columns(Criterion):
         return draft if len(kept) == len(draft.values) else draft.keep_columns("kept_columns", kept)
 
     def outcome(self, draft: Draft, target: Target) -> Outcome:
-        return Outcome(
-            self.describe(target), {"kept": len(kept_columns(target)), "of": len(draft.values)}
-        )
+        facts = {"kept": len(kept_columns(target)), "of": len(draft.values)}
+        return Outcome(self.describe(target), facts)
 
     def own_share(self, target: Target) -> Fraction:
         return _weighted_share(kept_columns(target), target.data)
@@ -77,6 +78,8 @@ def _weighted_share(names: list[str], data: ScopedData) -> Fraction:
 
 def kept_columns(target: Target) -> list[str]:
     values = target.data.universal.values
+    if target.data.only is not None:
+        return list(target.data.only)
     if target.is_whole:
         return values
     liked = [name for name in target.data.liked_columns if name in values]

@@ -58,7 +58,12 @@ class Completeness(Criterion):
     def minimum(self, text: str) -> Callable[[Target], bool]:
         """A buyer means the share of filled cells, not a share of the market's best."""
         least = self.minimum_share(text)
-        return lambda target: _kept_share(target) * self.score(target.data) >= least
+
+        def is_enough(target: Target) -> bool:
+            filled = _filled_share(target.data.selected(target.data.current))
+            return _kept_share(target) * filled >= least
+
+        return is_enough
 
     def misses_minimum(self, product: Draft, text: str) -> bool:
         return _filled_share(product) < self.minimum_share(text)

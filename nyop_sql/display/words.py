@@ -56,6 +56,12 @@ def money(amount: Decimal | None, currency: str = "") -> str:
     return "hidden" if amount is None else f"{amount:,} {currency}".strip()
 
 
+def offers_heading(bid: Decimal | None, currency: str) -> str:
+    if bid is None:
+        return f"What each provider asks ({currency})"
+    return f"Offers for a bid of {money(bid, currency)}"
+
+
 def figure(number: float) -> str:
     """A level, weight or benefit, with up to four decimals."""
     return f"{number:.4f}".rstrip("0").rstrip(".")

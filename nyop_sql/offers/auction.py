@@ -35,34 +35,61 @@ class Auction:
         """The providers whose prices a buyer may not see."""
 
     def offers(
-        self, bid: int, *, public_only: bool = False
+        self, bid: int | None, *, public_only: bool = False
     ) -> tuple[list[Offer], dict[str, Declined]]:
-        """The offers, best first, and who declined. Raises if nobody makes one."""
-        asked = (name for name in self.quoters if not (public_only and name in self.hidden))
+        """The offers, best first, and who declined. Raises if nobody makes one.
+
+        Without a bid each provider names its own, and nothing depends on a hidden ask.
+        """
+        skipped = self.hidden if public_only and bid is not None else []
+        asked = (name for name in self.quoters if name not in skipped)
         answers = {name: self._answer(name, bid) for name in asked}
         offers = [answer for answer in answers.values() if isinstance(answer, Offer)]
         declined = {n: answer for n, answer in answers.items() if isinstance(answer, Declined)}
         if not offers:
             raise self._no_offer(bid, self.refusals(bid, declined))
-        return sorted(offers, key=lambda o: standing(o.price_list, bid, o.choice)), declined
+        offers.sort(key=lambda offer: standing(offer.price_list, offer.bid, offer.choice))
+        if self.seeks_cheapest(bid):
+            offers.sort(key=lambda offer: offer.named_bid)
+        return offers, declined
 
-    def _answer(self, name: str, bid: int) -> Offer | Declined:
+    def seeks_cheapest(self, bid: int | None) -> bool:
+        return bid is None and bool(self.competition.request.minimums)
+
+    def full_bids(self) -> dict[str, int]:
+        """The bid that gets the selection untouched, from each provider that shows a price."""
+        lists = {name: quoter.price_list for name, quoter in self.quoters.items()}
+        return {
+            name: prices.bid_for(prices.advertised if name in self.hidden else prices.ask)
+            for name, prices in lists.items()
+            if prices.advertised is not None
+        }
+
+    def _own_bid(self, name: str) -> int | None:
         quoter = self.quoters[name]
+        if self.competition.request.minimums and name not in self.hidden:
+            least = _as_bid(quoter, quoter.least_meeting_bid())
+            return self.full_bids()[name] if least is None else least
+        return self.full_bids().get(name)
+
+    def _answer(self, name: str, bid: int | None) -> Offer | Declined:
+        quoter = self.quoters[name]
+        if bid is None and (bid := self._own_bid(name)) is None:
+            return Declined("it shows no price", fix="Make a bid")
         answer = quoter.answer(quoter.price_list.budget(bid))
         is_rent = isinstance(answer, Offer) and self.competition.request.subscribes
         return replace(answer, rent_bid=bid) if is_rent and isinstance(answer, Offer) else answer
 
-    def best(self, bid: int) -> Offer:
+    def best(self, bid: int | None) -> Offer:
         return self.offers(bid)[0][0]
 
-    def refusals(self, bid: int, declined: dict[str, Declined]) -> list[Refusal]:
-        absent, public = self.competition.absent, "It has no records for this request."
-        if self.competition.request.subscribes:
-            public = "It sells no subscription to these records."
+    def refusals(self, bid: int | None, declined: dict[str, Declined]) -> list[Refusal]:
+        absent, unsuited = self.competition.absent, self.competition.unsuited
+        public = "It has no records for this request."
         return [
             *(self._refusal(name, bid, answer) for name, answer in declined.items()),
             *(
-                Refusal(n, str(absent[n]), None, public)
+                Refusal(n, str(absent[n]), None, unsuited.get(n, public))
                 for n in self.competition.wanted
                 if n in absent
             ),
@@ -78,9 +105,10 @@ class Auction:
                 public=True,
             )
 
-    def _refusal(self, name: str, bid: int, declined: Declined) -> Refusal:
-        quoter = self.quoters[name]
-        price = quoter.least_served_bid(quoter.price_list.budget(bid), declined)
+    def _refusal(self, name: str, bid: int | None, declined: Declined) -> Refusal:
+        quoter, price = self.quoters[name], None
+        if bid is not None:
+            price = quoter.least_served_bid(quoter.price_list.budget(bid), declined)
         if price is None:
             return Refusal(name, f"{declined.reason}. {declined.fix}.")
         least = quoter.price_list.bid_for(price)
@@ -93,9 +121,11 @@ class Auction:
     def _money(self, cents: int) -> str:
         return f"{amount(cents)} {self.competition.settings.currency}".strip()
 
-    def _no_offer(self, bid: int, refusals: list[Refusal]) -> NoOfferError:
+    def _no_offer(self, bid: int | None, refusals: list[Refusal]) -> NoOfferError:
         refusals = sorted(refusals, key=lambda r: (r.least_bid is None, r.least_bid))
-        opening = f"A bid of {self._money(bid)} buys nothing"
+        opening = "There is no offer"
+        if bid is not None:
+            opening = f"A bid of {self._money(bid)} buys nothing"
 
         def text(reasons: list[str]) -> str:
             if len(reasons) == 1:
@@ -122,7 +152,7 @@ class Auction:
             for one in (self.quoters.values() if from_anyone else [own])
             if not one.price_list.spec.hides_ask
         ]
-        higher = [bid for bid in bids if bid is not None and bid > (offer.rent_bid or offer.bid)]
+        higher = [bid for bid in bids if bid is not None and bid > offer.named_bid]
         return min(higher) if higher else _as_bid(own, own.least_bid_for_extras(offer))
 
     def curve(self) -> Iterator[tuple[int, PriceList | None, Choice | None]]:

@@ -1,12 +1,14 @@
 """The providers that compete for one request: the data of each, on shared scales."""
 
 import time
+from collections.abc import Iterable
 from fractions import Fraction
 
 from nyop_sql.adaptation.holdings import Holdings
 from nyop_sql.adaptation.ranks import Ranks
 from nyop_sql.adaptation.scope import scope_columns
 from nyop_sql.criteria import registry
+from nyop_sql.criteria.columns import COLUMNS
 from nyop_sql.display import words
 from nyop_sql.errors import InputError, NyopError, public_errors, resolve
 from nyop_sql.offers.request import Request
@@ -49,10 +51,13 @@ class Competition:
         )
         equal = dict.fromkeys(priced, Fraction(1, len(priced)))
         self.weights = request.weights or self.settings.preferences or equal
-        self.criteria = list(dict.fromkeys([*priced, *self.weights, *request.minimums]))
+        asked = [*self.weights, *request.minimums, *[COLUMNS] * bool(request.only)]
+        self.criteria = list(dict.fromkeys([*priced, *asked]))
         self.data: dict[str, ScopedData] = {}
         self.absent: dict[str, NyopError] = dict(snapshots.broken)
         """Why a provider has no data for this request."""
+        self.unsuited: dict[str, str] = {}
+        """Those of the absent that have the records but don't sell what is asked, and why."""
         self._scores: dict[tuple[str, str], Fraction] = {}
         self._open_data(self._fixed_now() if as_of is None else as_of)
 
@@ -63,6 +68,8 @@ class Competition:
         with public_errors():
             for name in request.columns:
                 resolve("column", name, every_column, "the wanted columns")
+            for name in request.only:
+                resolve("column", name, every_column, "only")
         now = time.time_ns() // 1000 if fixed_now is None else fixed_now
         for snapshot in self.snapshots:
             try:
@@ -73,12 +80,27 @@ class Competition:
                 if scope is not None:  # The reason may be an engine's, and quote a value.
                     error.public = "No record is in that scope. Check its values, or widen it."
                 self.absent[snapshot.spec.name] = error
-        for name in self.wanted if request.subscribes else ():
-            if name in self.data and not self.data[name].spec.feed:
-                text = f"{name} has no feed, so it sells no subscription. Buy it, and refresh that."
-                self.absent[name] = InputError(text, public=True)
+        for name in self.wanted:
+            if name in self.data and (reason := self._why_unsuited(self.data[name])):
+                self.unsuited[name], self.absent[name] = reason, InputError(reason, public=True)
         if all(name in self.absent for name in self.wanted):
+            if self.unsuited:
+                raise InputError("\n".join(self.unsuited.values()), public=True)
             raise self.absent[self.wanted[0]]
+
+    def _why_unsuited(self, data: ScopedData) -> str | None:
+        request, name, universal = self.request, data.spec.name, data.universal
+        if request.subscribes and not data.spec.feed:
+            return f"{name} has no feed, so it sells no subscription. Buy it, and refresh that."
+        if lacking := [one for one in request.only if not _own_columns([one], data.snapshot)]:
+            return f"{name} doesn't have {', '.join(lacking)}. Leave that out, or ask another."
+        # An order whose columns are gone is still valued, for an upgrade that names others.
+        if data.only == () and universal.values and request.order is None:
+            return (
+                f"{name} always includes {', '.join(request.only)}. "
+                f"Name a further column in only, such as {universal.values[0]}."
+            )
+        return None
 
     def _fixed_now(self) -> int | None:
         moment = self.request.now or self.settings.now
@@ -98,8 +120,8 @@ class Competition:
         name = snapshot.spec.name
         if scope is not None:
             scope = checked_scope(scope, snapshot, scope_columns(snapshot.spec, snapshot.universal))
-        by_folded = {column.casefold(): column for column in snapshot.universal.columns}
-        liked = (by_folded.get(column.strip().casefold()) for column in self.request.columns)
+        fixed = _own_columns(self.request.only, snapshot)
+        only = tuple(column for column in snapshot.universal.values if column in fixed)
         held, start = (self._held, self._latest_start) if name in self.wanted else (None, None)
         data = ScopedData(
             snapshot,
@@ -107,10 +129,11 @@ class Competition:
             now,
             follows_clock,
             scope,
-            tuple(filter(None, liked)),
+            _own_columns(self.request.columns, snapshot),
             held,
             start,
             self.request.hides_scope,
+            only if self.request.only else None,
         )
         if data.rows:
             return data
@@ -153,3 +176,10 @@ class Competition:
         if len(self.data) == 1 or not self.best_score(criterion):
             return Fraction(1)
         return self.score(criterion, provider) / self.best_score(criterion)
+
+
+def _own_columns(names: Iterable[str], snapshot: Snapshot) -> tuple[str, ...]:
+    """Those that the provider has, as it spells them."""
+    own = {column.strip().casefold(): column for column in snapshot.universal.columns}
+    own |= {column: column for column in snapshot.universal.columns}
+    return tuple(filter(None, (own.get(n) or own.get(n.strip().casefold()) for n in names)))

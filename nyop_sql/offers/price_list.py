@@ -1,14 +1,13 @@
 """One provider's price list in a market, and the product that a choice of levels makes."""
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
 from nyop_sql.criteria import registry
 from nyop_sql.criteria.base import Outcome, Target
-from nyop_sql.criteria.columns import kept_columns
+from nyop_sql.criteria.columns import COLUMNS, kept_columns
 from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.product import Product, lowered
 from nyop_sql.pricing import functions, money, safe
@@ -44,7 +43,14 @@ class PriceList:
         self.offered = {name: self._offered(name) for name in self.criteria}
         for name in spec.criteria if spec.rules.prices_by_share else ():
             self._make_safe(name)
-        self.ask, self.advertised = self._full_prices(listed)
+        tops = {name: levels[-1].price for name, levels in self.ladders.items()}
+        if self.data.only is not None:
+            level = self.whole[COLUMNS] = self._level_of_only()
+            self.offered[COLUMNS] = [level]
+            tops[COLUMNS] = level.price if self.leaves_columns_out else tops[COLUMNS]
+        self._tops = sum(tops.values()), sum(levels[-1].price for levels in listed.values())
+        """What the top levels cost for the selection, and for all of the data."""
+        self.ask, self.advertised = self._full_prices(paid_share)
         self._why_empty: dict[tuple[str, int, bool], str | None] = {}
 
     def _make_safe(self, name: str) -> None:
@@ -66,16 +72,31 @@ class PriceList:
         # Untouched data is all of the provider's own, however far up a rival's scale that reaches.
         self.whole[name] = replace(whole, price=levels[-1].price) if shares else whole
 
-    def _full_prices(self, listed: Mapping[str, Sequence[Level]]) -> tuple[int, int | None]:
-        """The ask and the advertised price for the scope."""
-        spec = self.spec
-        if self.factor == 1:
+    def _level_of_only(self) -> Level:
+        """The level that holds as many columns. The safe rules have priced it by their share."""
+        best, wanted = self.competition.best_score(COLUMNS), len(self.data.only or ())
+        counts = {level: math.ceil(level.target * best) for level in self.ladders[COLUMNS][1:]}
+        least = min(count for count in counts.values() if count >= wanted)
+        equal = [level for level, count in counts.items() if count == least]
+        return equal[-1] if self.spec.rules.prices_by_share else equal[0]
+
+    @property
+    def leaves_columns_out(self) -> bool:
+        only = self.data.only
+        return only is not None and len(only) < len(self.universal.values)
+
+    def _full_prices(self, paid_share: Fraction | None) -> tuple[int, int | None]:
+        """The ask and the advertised price for the selection."""
+        spec, (selected, listed) = self.spec, self._tops
+        if self.factor == 1 and not (self.leaves_columns_out and selected < listed):
             return spec.ask, spec.advertised
-        tops, scaled = (sum(ls[-1].price for ls in one.values()) for one in (listed, self.ladders))
-        ask = min(spec.ask, max(spec.min_charge, scaled))
+        ask = min(spec.ask, max(spec.min_charge, selected))
         if spec.advertised is None:
             return ask, None
-        return ask, max(ask, math.ceil(Fraction(spec.advertised * scaled, tops or 1)))
+        if spec.hides_ask:  # The price that is shown must not depend on it, not even by rounding.
+            public = PriceList(self.competition, replace(spec, ask=spec.advertised), paid_share)
+            return ask, max(ask, public.advertised or 0)
+        return ask, max(ask, math.ceil(Fraction(spec.advertised * selected, listed or 1)))
 
     def _where(self, name: str) -> str:
         return f"providers.{self.spec.name}.criteria.{name}"
@@ -111,6 +132,7 @@ class PriceList:
         is_whole = not registry.get(name).is_service and (
             untouched or name not in self.spec.criteria
         )
+        is_whole = is_whole and not (name == COLUMNS and self.data.only is not None)
         return Target(
             share=reach if is_whole else level.target,
             tier=level.step,

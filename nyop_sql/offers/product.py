@@ -39,8 +39,8 @@ class Product:
 
     @property
     def share(self) -> Fraction:
-        """Of the untouched product's values, or of its rows if it has no values."""
-        full = self.data.for_sale
+        """Of the untouched selection's values, or of its rows if it has no values."""
+        full = self.data.selected(self.data.for_sale)
         if not full.counts.true_values:
             return Fraction(self.table.rows, full.rows or 1)
         return Fraction(self.true_values, full.counts.true_values)

@@ -34,6 +34,11 @@ class Offer:
         return self.price_list.product(self.choice)
 
     @property
+    def named_bid(self) -> int:
+        """As the buyer gives it."""
+        return self.rent_bid or self.bid
+
+    @property
     def charge(self) -> int:
         return self.price_list.charge(self.bid, self.choice)
 
@@ -146,7 +151,7 @@ class ProviderQuoter:
         needs_values = prices.spec.rules.needs_true_value
         if not needs_values or not prices.universal.values or product.true_values:
             return None
-        if not prices.data.for_sale.counts.true_values:
+        if not prices.data.selected(prices.data.for_sale).counts.true_values:
             fix = "Widen --where" if self._request.where else "Ask another provider"
             return Declined("every value of these records is NULL", fix=fix)
         return self._no_true_value()
@@ -156,6 +161,11 @@ class ProviderQuoter:
             if registry.get(name).misses_minimum(offer.product.table, text):
                 return name
         return None
+
+    def least_meeting_bid(self) -> int | None:
+        """The lowest bid that gets an offer, which meets the minimums."""
+        answer = self.answer(0)
+        return 0 if isinstance(answer, Offer) else self.least_served_bid(0, answer)
 
     def least_served_bid(self, declined_bid: int, declined: Declined) -> int | None:
         """The lowest bid above a declined one that gets an offer."""

@@ -33,6 +33,8 @@ class Preferences(TypedDict, total=False):
     """Hard minimums by criterion."""
     columns: Sequence[str] | str | None
     """Columns, the most wanted first."""
+    only: Sequence[str] | str | None
+    """These columns and the protected ones, and no others. An upgrade adds them."""
 
 
 class ShopWishes(Preferences, total=False):
@@ -84,6 +86,8 @@ class Request(msgspec.Struct, frozen=True, kw_only=True):
     """A refresh of a subscription that pays ahead, and that resumes it."""
     max_rent: int | None = None
     """With `renews`: the subscription's new bid."""
+    only: tuple[str, ...] = ()
+    """Empty if the bid decides the columns."""
 
     @property
     def kind(self) -> OrderKind:
@@ -149,6 +153,7 @@ def parse_request(
             weights=_weights(wishes.get("prefer"), wishes.get("rank"), prefix),
             minimums=_minimums(wishes.get("minimum") or wishes.get("min") or {}, f"{prefix}min"),
             columns=items(wishes.get("columns") or ()),
+            only=_only(wishes.get("only"), f"{prefix}only"),
             where=scope if where is None else Scope(where),
             now=None if now is None else parse_time(now, "--now"),
             provider=wishes.get("provider"),
@@ -179,6 +184,14 @@ def counted_minimums(request: Request) -> dict[str, str]:
         for name, text in request.minimums.items()
         if registry.get(name).counts_minimum and level_number(text) is None
     }
+
+
+def _only(given: Sequence[str] | str | None, option: str) -> tuple[str, ...]:
+    names = tuple(dict.fromkeys(items(given or ())))
+    # An empty variable in a script must not buy every column.
+    if given is not None and not names:
+        raise InputError(f"{option} names no column. Name one, or leave it out.")
+    return names
 
 
 def _minimums(given: Mapping[str, Number] | str, option: str) -> dict[str, str]:

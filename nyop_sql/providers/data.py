@@ -40,6 +40,8 @@ class ScopedData:
     """Where the history that the buyer holds starts. No depth level starts later."""
     is_hidden: bool = False
     """No offer may depend on the values or times in the scope."""
+    only: tuple[str, ...] | None = None
+    """The `values` columns to deliver, if the buyer has fixed them."""
     _cutoffs: dict[int, int] = field(default_factory=dict)
 
     @property
@@ -63,6 +65,10 @@ class ScopedData:
     def for_sale(self) -> Draft:
         """What every product starts from: `current`, or with history all the versions."""
         return self._draft(history=True) if self.spec.history else self.current
+
+    def selected(self, draft: Draft) -> Draft:
+        """The draft without the columns that `only` leaves out."""
+        return draft if self.only is None else draft.keep_columns("kept_columns", self.only)
 
     def _draft(self, *, history: bool) -> Draft:
         snapshot, universal, ranks = self.snapshot, self.universal, self.ranks

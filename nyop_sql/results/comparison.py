@@ -16,8 +16,8 @@ from nyop_sql.spec.offer import OfferData
 class Comparison(Result, list[Quote]):
     """The quotes, best first."""
 
-    def __init__(self, auction: Auction, bid: int, *, public_only: bool = False) -> None:
-        self._auction = auction
+    def __init__(self, auction: Auction, bid: int | None, *, public_only: bool = False) -> None:
+        self._auction, self._bid = auction, bid
         self.offers, declined = auction.offers(bid, public_only=public_only)
         """The engine's own, for the service."""
         self.extend(Quote(auction, o, is_winner=o is self.offers[0]) for o in self.offers)
@@ -34,6 +34,11 @@ class Comparison(Result, list[Quote]):
         if len(self) == 1:
             return f"{first.provider} wins as the only provider with an offer."
         second = self[1]
+        if self._auction.seeks_cheapest(self._bid) and first.bid < second.bid:
+            return (
+                f"{first.provider} wins: it meets the minimums for the least, "
+                f"{words.money(first.bid)} to {second.provider}'s {words.money(second.bid)}."
+            )
         if self.offers[0].choice.benefit > self.offers[1].choice.benefit:
             weights = self._auction.competition.weights
             leads = [
@@ -98,8 +103,9 @@ class Comparison(Result, list[Quote]):
         reach = [
             [name, *(_reach(price_list, name) for price_list in price_lists)] for name in criteria
         ]
+        bid = None if self._bid is None else self.winner.bid
         return [
-            Heading(f"Offers for a bid of {words.money(self.winner.bid, self.winner.currency)}"),
+            Heading(words.offers_heading(bid, self.winner.currency)),
             Table(["", *names], offers),
             *(f"No offer from {name}: {reason}" for name, reason in self.refusals.items()),
             Heading("Levels that each provider can reach"),

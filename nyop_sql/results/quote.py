@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, cast
 import duckdb
 
 from nyop_sql.criteria.base import Outcome
+from nyop_sql.criteria.columns import COLUMNS
 from nyop_sql.delivery import frames, writers
 from nyop_sql.delivery.sandbox import DEFAULT_TIMEOUT, Sandbox, Timeout
 from nyop_sql.delivery.stream import whole_stream
@@ -61,7 +62,7 @@ class Quote(Result):
         spec, choice = offer.price_list.spec, offer.choice
         self.provider: str = spec.name
         self.currency: str = auction.competition.settings.currency
-        self.bid: Decimal = amount(offer.rent_bid or offer.bid)
+        self.bid: Decimal = amount(offer.named_bid)
         self._lines, self._feed = first_order(offer)
         self.charged: Decimal = amount(total(self._lines))
         """For a feed, before any credit for what the buyer holds."""
@@ -153,6 +154,9 @@ class Quote(Result):
         held = {name.casefold() for name in columns}
         if missing := [name for name in request.columns if name.strip().casefold() not in held]:
             found.append(f"Asked for but not included: {', '.join(missing)}.")
+        prices = self._offer.price_list
+        if request.only and COLUMNS not in prices.spec.criteria and prices.leaves_columns_out:
+            found.append(f"{self.provider} doesn't price columns, so all of them cost the same.")
         if not self.optimal and request.solver == "greedy":
             found.append("The greedy solver missed the best offer. --solver dp finds it.")
         elif not self.optimal:
@@ -287,6 +291,8 @@ class Quote(Result):
             "next_bid": None if next_bid is None else str(next_bid),
             "warnings": self.warnings if counts else self._warnings_without_counts(columns),
         }
+        if prices.data.only is not None:
+            offer["only"] = list(prices.data.only)
         offer.update(self._feed)  # type: ignore[typeddict-item]  # It wants every key.
         if competition.settings.licence:
             offer["licence"] = competition.settings.licence
@@ -296,7 +302,8 @@ class Quote(Result):
 
     def _blocks(self) -> list[Block]:
         bid = words.money(self.bid, self.currency) + self._per_period
-        kind = "the full product" if self.untouched else "this"
+        full = "these columns in full" if self._offer.price_list.data.only else "the full product"
+        kind = full if self.untouched else "this"
         headers = ["Criterion", "Level", "What you get", "Price"][: 3 if self.hides_ask else 4]
         rows = [
             [t.criterion, _level_text(t), t.meaning, words.money(t.price)][: len(headers)]

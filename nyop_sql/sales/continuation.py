@@ -46,6 +46,7 @@ class Continuation:
         request = replace(
             request,
             columns=tuple(dict.fromkeys([*self.columns, *request.columns, *earlier])),
+            only=self._only(request),
             where=wanted.where,
             provider=order.provider,
             reads_scope=wanted.reads_scope,
@@ -67,6 +68,24 @@ class Continuation:
                 "data away. Use a later --now."
             )
         return competition
+
+    def _only(self, request: Request) -> tuple[str, ...]:
+        """An order with fixed columns keeps them, and gains none but those that are named."""
+        if not (request.only or self.order.entitlement.wanted.only):
+            return ()
+        protected = self.universal.protected
+        named = {name.strip().casefold() for name in request.only}
+        if self.lost_columns and {*self.columns} <= protected:
+            lost = ", ".join(self.lost_columns)
+            if named <= {name.casefold() for name in protected}:
+                raise InputError(
+                    f"{self.order.id} can't be continued as it is: the data no longer has {lost}. "
+                    "An upgrade that names other columns in only counts what is paid.",
+                    code="ended",
+                    public=True,
+                    lost_columns=lost,
+                )
+        return tuple(dict.fromkeys([*self.columns, *request.only]))
 
     def _in_place_of_the_clock(self, then: int) -> int | None:
         """Where the clock is behind the order: a time that takes nothing away.

@@ -15,10 +15,11 @@ from nyop_sql.pricing.ladder import Level
 _DELAY = "timeliness"
 
 
-def covering_lists(prices: PriceList) -> Iterator[PriceList]:
+def covering_lists(prices: PriceList, *, adds_data: bool) -> Iterator[PriceList]:
     """Price lists that together offer what may be sold, from one whose lowest levels are held.
 
     A knapsack can't tie one criterion's levels to another's, so there is a list for each case.
+    `adds_data` says that even the lowest levels have further columns or records.
     """
     name, start = criterion_with_start(prices.spec.criteria), prices.data.latest_start
     if name is None or start is None or not prices.spec.rules.prices_by_share:
@@ -39,7 +40,8 @@ def covering_lists(prices: PriceList) -> Iterator[PriceList]:
         )
 
     data = [n for n in prices.spec.criteria if registry.get(n).shows_in_values]
-    yield offering({n: prices.offered[n][:1] for n in data})  # Only a service gets better.
+    if not adds_data:  # Only a service gets better.
+        yield offering({n: prices.offered[n][:1] for n in data})
     if _DELAY not in prices.spec.criteria:
         yield offering({name: list(covering(None))})
         return

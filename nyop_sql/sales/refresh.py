@@ -73,10 +73,11 @@ def _offer(parent: ParentOrder, product: Product) -> OfferData:
                 TermData, {**terms[name], "meaning": outcome.meaning, **outcome.facts}
             )
     old.pop("refresh_charge", None)
+    is_all = "only" in old or len(parent.columns) == len(parent.universal.columns)
     return {
         **old,
         **product.contents(),
-        "untouched": old["untouched"] and len(parent.columns) == len(parent.universal.columns),
+        "untouched": old["untouched"] and is_all,
         "terms": terms,
         "next_bid": None,
         "warnings": [],

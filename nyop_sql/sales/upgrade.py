@@ -1,5 +1,6 @@
 """A better product for the difference in price, which takes nothing away."""
 
+import dataclasses
 import tempfile
 from pathlib import Path
 
@@ -67,7 +68,9 @@ def prepare_upgrade(
 def _missed(parent: ParentOrder, data: ScopedData, folder: Path) -> BillableChanges:
     """What a refresh on the old terms would bring."""
     try:
-        return billable_changes(on_same_terms(parent, data), parent, folder)
+        return billable_changes(
+            on_same_terms(parent, dataclasses.replace(data, only=None)), parent, folder
+        )
     except NoOfferError:
         return BillableChanges(0, 0)
 

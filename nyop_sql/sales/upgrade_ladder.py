@@ -9,6 +9,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from nyop_sql.criteria import registry
+from nyop_sql.criteria.columns import COLUMNS
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.quoter import Offer, ProviderQuoter
 from nyop_sql.pricing.choice import Choice
@@ -44,7 +45,11 @@ class UpgradeLadder:
 
     @lazy
     def _quoters(self) -> list[ProviderQuoter]:
-        return list(map(ProviderQuoter, covering_lists(self._prices)))
+        prices = self._prices
+        adds_columns = (
+            prices.data.only is not None and self._gain(COLUMNS, prices.whole[COLUMNS]) > 0
+        )
+        return list(map(ProviderQuoter, covering_lists(prices, adds_data=adds_columns)))
 
     def answer(self, bid: int) -> Offer | None:
         answers = (quoter.answer(bid) for quoter in self._quoters)

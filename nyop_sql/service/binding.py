@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, Protocol
 
 from msgspec import UNSET
+from msgspec.structs import replace
 
 from nyop_sql.delivery.type_mapping import caution
 from nyop_sql.errors import NoOfferError, NyopError
@@ -47,11 +48,13 @@ class BindingSales:
     def quote(
         self, actor: Actor, market: str, wishes: Mapping[str, Any], bid: object, counts: bool = True
     ) -> QuoteData:
+        """With a bid of None, for the selection in full, or the least that meets the minimums."""
         file, quote_id = self._markets.get(market), new_quote_id()
         with file.guarded():
-            request = actor.request(file.market, wishes, bid=bid)
+            request = actor.request(file.market, wishes, bid=UNSET if bid is None else bid)
             auction = file.quoting.auction_for(actor, request, counts, quote_id)
-            best = auction.best(request.bid or 0)
+            best = auction.best(request.bid)
+            request = replace(request, bid=best.named_bid)
             offer = _merged(actor, request, best) or Quote(auction, best).to_dict()
             return self._sign(quote_id, actor, file, request, offer, _snapshot(auction, offer))
 
@@ -61,18 +64,16 @@ class BindingSales:
         """Each provider's quote, the best first, and why the others make none."""
         file, quote_id = self._markets.get(market), new_quote_id()
         with file.guarded():
-            request = actor.request(file.market, wishes, bid=bid)
+            request = actor.request(file.market, wishes, bid=UNSET if bid is None else bid)
             auction = file.quoting.auction_for(actor, request, counts, quote_id)
-            found = Comparison(auction, request.bid or 0)
-            ids = [quote_id, *(new_quote_id() for _ in found[1:])]
-            offers = [
-                _with_merged(listed, _merged(actor, request, best))
-                for listed, best in zip(found.to_list(), found.offers, strict=True)
-            ]
-            signed = [
-                self._sign(own_id, actor, file, request, offer, _snapshot(auction, offer))
-                for own_id, offer in zip(ids, offers, strict=True)
-            ]
+            found, signed = Comparison(auction, request.bid), list[QuoteData]()
+            for listed, best in zip(found.to_list(), found.offers, strict=True):
+                own = replace(request, bid=best.named_bid)
+                own_id = new_quote_id() if signed else quote_id
+                offer = _with_merged(listed, _merged(actor, own, best))
+                signed.append(
+                    self._sign(own_id, actor, file, own, offer, _snapshot(auction, offer))
+                )
         return signed, found.public_refusals
 
     def quote_amendment(

@@ -69,6 +69,8 @@ class Checkout:
         asked = {**to_plain(request), "order": self._named and self._named.purchase}
         del asked["reads_scope"]  # It follows the front end, which a retry may change.
         del asked["max_charge"]  # It decides whether there is an order, but not which.
+        if only := asked.pop("only"):  # Earlier keys lack it, and only what they have is compared.
+            asked["columns"].append({"only": only})
         self._text = None if key is None else parse_name(key, "The idempotency key")
         self._keys = [Key("order", self._text, asked, actor.is_operator)] if self._text else []
         self._keys += [Key("quote", binding.quote_id, {})] if binding else []

@@ -39,7 +39,7 @@ class Quoting:
     ) -> Auction:
         """The auction that answers this actor's bid, if they may ask it."""
         auction = self.auction(self.market, request, counts)
-        if auction.hidden:
+        if auction.hidden and request.bid is not None:  # Without one it tells nothing of an ask.
             count_hidden_quote(actor, self.market, request, quote_id)
         return auction
 

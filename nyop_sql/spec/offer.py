@@ -91,6 +91,8 @@ class OfferData(Contents, FeedData):
     levels: dict[str, float]
     terms: dict[str, TermData]
     scope: NotRequired[str | None]
+    only: NotRequired[list[str]]
+    """The unprotected columns, if the buyer has fixed them. `share` and the prices are theirs."""
     next_bid: Money | None
     """Of a quote: what the next better offer costs. Of an order: the least bid for an upgrade."""
     warnings: list[str]

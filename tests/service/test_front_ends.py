@@ -16,12 +16,18 @@ from nyop_sql.spec.offer import OrderData, QuoteData
 
 CASES = tomllib.loads(Path(__file__).with_name("cases.toml").read_text())["cases"]
 LIMITS = ("max_charge", "accept_terms")
-WISHES = ("prefer", "min", "columns", "provider", "scope", "subscribe", "separate")
+WISHES = ("prefer", "min", "columns", "only", "provider", "scope", "subscribe", "separate")
 ACTIONS = ("quote", "buy", "upgrade", "refresh", "resume")
 EXIT_STATUSES = {"no_offer": 3, "invalid": 2, "not_found": 2}
 # They follow the clock, or tell how the answer was asked for.
 VARYING = ("now", "created", "ready", "expires", "quote", "file", "contract", "market")
 VARYING += ("edition_time", "paid_until", "newest")
+
+
+def bid_of(step):
+    """`quote = true` has none."""
+    bid = step.get("quote", step.get("buy"))
+    return None if bid is True else bid
 
 
 def wishes_of(step):
@@ -56,7 +62,7 @@ class Python(FrontEnd):
     def ask(self, step, name, key, wishes):
         market, sale = Market.load(self.shop.folder / f"{name}.toml"), {"idempotency_key": key}
         if "quote" in step:
-            return market.quote(step["quote"], **wishes).to_dict()
+            return market.quote(bid_of(step), **wishes).to_dict()
         if "buy" in step:
             return market.buy(step["buy"], self.buyer, "out.csv", **sale, **wishes).to_dict()
         sale |= limits_of(step)
@@ -72,7 +78,7 @@ class Client(FrontEnd):
         shop, sale = nyop_sql.connect(self.shop.url, self.token), {"idempotency_key": key}
         if "quote" in step:
             counts = step.get("counts", True)
-            return shop.market(name).quote(step["quote"], counts=counts, **wishes).to_dict()
+            return shop.market(name).quote(bid_of(step), counts=counts, **wishes).to_dict()
         if "buy" in step:
             return shop.market(name).quote(step["buy"], **wishes).buy("out.csv", **sale).to_dict()
         sale |= limits_of(step)
@@ -87,7 +93,7 @@ class Client(FrontEnd):
 class Api(FrontEnd):
     def ask(self, step, name, key, wishes):
         if "quote" in step or "buy" in step:
-            body = {"bid": step.get("quote", step.get("buy")), **wishes}
+            body = {**wishes} if bid_of(step) is None else {"bid": bid_of(step), **wishes}
             answer = self.post(
                 f"markets/{name}/quotes", body | {"counts": step.get("counts", True)}
             )
@@ -118,6 +124,7 @@ class Terminal(FrontEnd):
     def ask(self, step, name, key, wishes):
         action = next(word for word in ACTIONS if word in step)
         words = [action, *["order-1"] * (action == "upgrade"), "--bid", step[action]]
+        words = words[:1] if step.get("quote") is True else words
         words = ["deliver", "order-1", "--refresh"] if action == "refresh" else words
         words += [] if action == "quote" else ["-o", "out.csv"]
         if action == "resume":

@@ -15,7 +15,6 @@ from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.quoter import Offer
 from nyop_sql.offers.request import Request
-from nyop_sql.offers.scope import Scope
 from nyop_sql.pricing.choice import Choice
 from nyop_sql.pricing.rent import Charge, Formula, Paid, Rent
 from nyop_sql.providers.context import MarketContext, Snapshots
@@ -25,6 +24,7 @@ from nyop_sql.sales.feed.terms import (
     DroppedError,
     Levels,
     Terms,
+    are_columns_fixed,
     joint_columns,
     joint_scope,
     unrounded_price,
@@ -91,14 +91,21 @@ class Merger:
         }
         self._competitions: dict[object, Competition] = {}
 
-    def asking(self, scope: Scope | None, columns: Sequence[str]) -> Request:
-        liked = tuple(dict.fromkeys([*columns, *self.request.columns]))
-        return replace(self.request, where=scope, columns=liked, subscribes=False)
+    def asking(self, terms: Sequence[Terms]) -> Request:
+        """The request, for the records and columns of all these terms."""
+        columns, protected = joint_columns(terms), sorted(self.snapshot.universal.protected)
+        return replace(
+            self.request,
+            where=joint_scope(terms),
+            columns=tuple(dict.fromkeys([*columns, *self.request.columns])),
+            only=(columns or tuple(protected)) if are_columns_fixed(terms) else (),
+            subscribes=False,
+        )
 
     def competition(
         self, request: Request, start: int | None = None, held: Holdings | None = None
     ) -> Competition:
-        case = request.where, request.columns, start
+        case = request.where, request.columns, request.only, start
         if held or case not in self._competitions:
             self._competitions[case] = Competition(
                 self.market, request, self.snapshots, held=held, latest_start=start, as_of=self.now
@@ -108,7 +115,7 @@ class Merger:
     def valued(self, holding: FeedHolding, order: OrderRecord) -> Held:
         """Raises `DroppedError`, or `InputError` if its scope has no records."""
         terms = Terms.of_order(order, self.snapshot.universal)
-        competition = self.competition(self.asking(terms.scope, terms.columns))
+        competition = self.competition(self.asking([terms]))
         prices = PriceList(competition, self.snapshot.spec, holding.paid_share)
         levels, until = Levels(prices, [terms]), holding.paid_until
         if not holding.position.edition:  # It was sold before the first edition, perhaps after t.
@@ -140,7 +147,7 @@ class Merger:
 
     def deal(self, wanted: Terms | None, held: Sequence[Held]) -> Deal:
         every = [*(one.terms for one in held), *filter(None, [wanted])]
-        request = self.asking(joint_scope(every), joint_columns(every))
+        request = self.asking(every)
         prices = PriceList(self.competition(request), self.snapshot.spec)
         levels = Levels(prices, [one.terms for one in held], wanted)
         kept = [one for one in held if not one.has_lapsed]
@@ -163,8 +170,9 @@ class Merger:
     def _alone(self, offer: Offer | None) -> Deal:
         assert offer is not None
         prices = offer.price_list
-        request = replace(self.request, where=prices.competition.request.where, subscribes=False)
-        request = replace(request, columns=prices.competition.request.columns)
+        asked = prices.competition.request
+        request = replace(self.request, where=asked.where, subscribes=False)
+        request = replace(request, columns=asked.columns, only=asked.only)
         return self._charged(request, prices, offer.choice, [], 0, None, False)
 
     def _cover_rows(self, levels: Levels, kept: Sequence[Held]) -> None:

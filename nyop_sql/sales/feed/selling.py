@@ -31,7 +31,7 @@ from nyop_sql.sales.entitlements import entitlement_of
 from nyop_sql.sales.feed.merging import Deal, Held, Merger
 from nyop_sql.sales.feed.recording import Candidates, FeedChange
 from nyop_sql.sales.feed.reviews import review_name
-from nyop_sql.sales.feed.terms import DroppedError, joint_scope
+from nyop_sql.sales.feed.terms import DroppedError
 from nyop_sql.sales.held_cells import held_cells, held_together
 from nyop_sql.sales.product_changes import repeat_product, store_changes
 from nyop_sql.sales.product_writing import write_product
@@ -322,10 +322,11 @@ def _upgrade(merger: Merger, named: Held) -> Offer:
     """The bid's best levels that are no worse than those held, in a scope that may be wider."""
     request, terms, order = merger.request, named.terms, named.order
     asked = [dataclasses.replace(terms, scope=request.where)] if request.where else []
-    scope, start = joint_scope([terms, *asked]), None if named.has_lapsed else terms.start
-    competition = merger.competition(merger.asking(scope, terms.columns), start)
-    ladder = terms.ladder(PriceList(competition, merger.snapshot.spec))
-    is_wider, bid = scope != terms.scope, request.bid or 0
+    wanted, start = merger.asking([terms, *asked]), None if named.has_lapsed else terms.start
+    if request.only:
+        wanted = replace(wanted, only=(*terms.columns, *request.only))
+    ladder = terms.ladder(PriceList(merger.competition(wanted, start), merger.snapshot.spec))
+    is_wider, bid = wanted.where != terms.scope, request.bid or 0
     if (offer := ladder.answer(bid)) and (is_wider or ladder.better(offer.choice)):
         return offer
     least = ladder.least_bid(bid + 1, lambda _: True, needs_better=not is_wider)

@@ -35,6 +35,8 @@ class Terms:
     start: int | None
     promises: Mapping[str, Promise]
     meanings: Mapping[str, str]
+    is_only: bool
+    """The buyer has fixed the columns."""
 
     @classmethod
     def of_order(cls, order: OrderRecord, today: UniversalRelation) -> Terms:
@@ -53,7 +55,8 @@ class Terms:
         promises = dict(sold.promises)
         counted = promises.get(_COLUMNS, Promise("0", "1", 0, False, None))
         promises[_COLUMNS] = replace(counted, measure=str(len(columns)))
-        return cls(sold.wanted.where, tuple(columns), sold.start, promises, meanings)
+        is_only = bool(sold.wanted.only)
+        return cls(sold.wanted.where, tuple(columns), sold.start, promises, meanings, is_only)
 
     def ladder(self, prices: PriceList) -> UpgradeLadder:
         ladder = UpgradeLadder(prices, self.promises, self.meanings)
@@ -75,6 +78,13 @@ def joint_scope(terms: Sequence[Terms]) -> Scope | None:
 
 def joint_columns(terms: Sequence[Terms]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for one in terms for name in one.columns))
+
+
+def are_columns_fixed(terms: Sequence[Terms]) -> bool:
+    """Whether merged terms get exactly their columns, and not the next level that holds them."""
+    every = set(joint_columns(terms))
+    is_covered = any(not one.is_only and every == set(one.columns) for one in terms)
+    return any(one.is_only for one in terms) and not is_covered
 
 
 def unrounded_price(prices: PriceList, choice: Choice) -> int:

@@ -76,7 +76,8 @@ Version = Annotated[OrderRecord, Depends(_version)]
 
 
 def _wishes(body: Bid | Amendment) -> dict[str, Any]:
-    return {n: value for n, value in body.items() if value and n in ShopWishes.__annotations__}
+    given = {n: value for n, value in body.items() if n in ShopWishes.__annotations__}
+    return {n: value for n, value in given.items() if value or (n == "only" and value is not None)}
 
 
 def _problems(meanings: dict[int, str]) -> dict[int | str, dict[str, Any]]:
@@ -111,14 +112,15 @@ def get_market(name: str, shop: TheShop, _: Visitor) -> Response:
 @router.post("/markets/{name}/quotes", response_model=QuoteData)
 def quote(name: str, bid: Bid, shop: TheShop, buyer: Buyer) -> Response:
     """The best offer for a bid, binding for 15 minutes."""
-    return as_json(shop.sales.quote(buyer, name, _wishes(bid), bid["bid"], bid.get("counts", True)))
+    counts = bid.get("counts", True)
+    return as_json(shop.sales.quote(buyer, name, _wishes(bid), bid.get("bid"), counts))
 
 
 @router.post("/markets/{name}/comparisons", response_model=schemas.Comparison)
 def compare(name: str, bid: Bid, shop: TheShop, buyer: Buyer) -> Response:
     """Each provider's best offer, the best first, and each a binding quote."""
     counts = bid.get("counts", True)
-    offers, refusals = shop.sales.compare(buyer, name, _wishes(bid), bid["bid"], counts)
+    offers, refusals = shop.sales.compare(buyer, name, _wishes(bid), bid.get("bid"), counts)
     return as_json({"offers": offers, "refusals": refusals})
 
 

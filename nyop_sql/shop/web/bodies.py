@@ -1,7 +1,7 @@
 """All that a caller can send. No field takes SQL, a path or a time."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, NotRequired, Required, TypedDict
+from typing import Annotated, Any, NotRequired, TypedDict
 
 from pydantic import ConfigDict, Field, with_config
 
@@ -30,7 +30,8 @@ class CurveRequest(ShopWishes):
 
 @_checked
 class Bid(ShopWishes, total=False):
-    bid: Required[Money]
+    bid: Money | None
+    """Without it: the selection in full, or the cheapest offer that meets `min`."""
     counts: Switch
     """False leaves out what takes a pass over the data."""
 
