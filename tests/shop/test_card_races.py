@@ -72,7 +72,10 @@ def test_each_payment_is_credited_once_and_the_books_agree_with_the_stand_in(sel
     interrupted = 0
     for workers in WORKERS:
         with (
-            serve_command(seller.folder, "--port", 0, "--workers", workers, log=log) as (process, url),
+            serve_command(seller.folder, "--port", 0, "--workers", workers, log=log) as (
+                process,
+                url,
+            ),
             ThreadPoolExecutor(8) as pool,
         ):
             records, running = records_of(seller), []

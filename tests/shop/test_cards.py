@@ -84,6 +84,8 @@ def test_a_program_gets_a_link_and_the_payment_is_credited_and_marked_as_pretend
     assert anyone.post(link["url"], {"action": "pay"}).status_code == 422
     assert buyer.get("/payments/payment-1").json() == {**link, "state": "paid", "url": None}
     shop.buyer("other", 0).get("/payments/payment-1", 404)
+    described = buyer.get("/openapi.json").json()["components"]["schemas"]["Payment"]
+    assert set(described["properties"]) == set(link)
     buyer.buy(50)
     assert balances(shop) == {PRETEND: 70, "buyer:buyer-1": -20, "provider:acme": -50}
     assert "rehearsal, not real money" in str(shop.buyers.statement("buyer-1"))
@@ -108,6 +110,24 @@ def test_the_return_page_credits_without_an_event_or_a_session_and_leads_on(shop
         assert f'href="{onward}">Continue' in come_back(shop, session, browser).text
     assert entries(buyer) == [("payment", "10.00")] * 2
     assert browser.http.get(f"{shop.url}/payments/return?key=1").status_code == 404
+
+
+def test_only_a_token_that_can_buy_starts_a_payment(shop, buyer):
+    reader = Caller(shop.url, buyer.get("/account/profile").json()["bearerToken"])
+    seller = Caller(shop.url, shop.buyers.issue(None, "seller")["token"])
+    start(buyer, 5)
+    for caller, starting, reading in [
+        (Caller(shop.url), 401, 401),
+        (reader, 403, 200),
+        (seller, 403, 403),
+    ]:
+        caller.post("/payments", {"amount": 5}, starting)
+        caller.get("/payments/payment-1", reading)
+    visitor = Browser(shop.url)
+    assert "/sign-in" in visitor.http.get(f"{shop.url}/account/top-up").url
+    assert visitor.post("/payments", amount="5").headers["location"].startswith("/sign-in")
+    assert Browser(shop.url, buyer.token).post("/payments", amount="5", csrf="").status_code == 403
+    assert len(shop.records.all()) == 1
 
 
 def test_a_delayed_method_counts_only_once_its_money_arrives(shop, buyer):

@@ -131,7 +131,8 @@ class StripeCheckout:
         if found.livemode != (self.mode == "live"):
             raise ProcessorError(f"The session {found.id} is not one of the mode {self.mode}.")
         currency, intent = (found.currency or "").upper(), found.payment_intent
-        cents, withdrawals = to_cents(found.amount_total or 0, currency), []
+        cents = to_cents(found.amount_total or 0, currency)
+        withdrawals: list[Withdrawal] = []
         state: PaymentState = "expired" if found.status == "expired" else "open"
         if found.status == "complete" and isinstance(intent, stripe.PaymentIntent):
             has_failed = intent.status in ("requires_payment_method", "canceled")

@@ -58,7 +58,8 @@ class Records:
             "success_url": onward,
             "expires_at": int(time.time()) + _DAY,
         }
-        record = {"session": session, "title": title, "intent": None, "refunds": [], "disputes": []}
+        record: Json = {"session": session, "title": title, "intent": None}
+        record |= {"refunds": [], "disputes": []}
         with self._writing() as con:
             con.execute("INSERT INTO payments VALUES (?, ?)", (session["id"], json.dumps(record)))
         return record

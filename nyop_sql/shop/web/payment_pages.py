@@ -14,11 +14,12 @@ from nyop_sql.service.cards.payments import Payments, Standing
 from nyop_sql.service.statements import account_of
 from nyop_sql.shop.settings import log
 from nyop_sql.shop.shop import Shop
-from nyop_sql.shop.web import api, schemas
+from nyop_sql.shop.web import api
 from nyop_sql.shop.web.access import Buyer, Reader, TheShop, base_url, shop_of
-from nyop_sql.shop.web.bodies import Money
+from nyop_sql.shop.web.bodies import Money as GivenMoney
 from nyop_sql.shop.web.rendering import API, as_json, page
 from nyop_sql.shop.web.sessions import AnyVisit, Form, SignedIn, own_path
+from nyop_sql.spec.offer import Money, Time
 
 _RETURN = "/payments/return"
 _ACCOUNT = "/account"
@@ -28,14 +29,14 @@ router = APIRouter(responses=api.router.responses)
 
 @with_config(ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, str_max_length=1000))
 class TopUp(TypedDict):
-    amount: Money
+    amount: GivenMoney
     currency: NotRequired[Annotated[str | None, Field(description="By default the account's.")]]
 
 
 class Payment(BaseModel):
     payment: str = Field(examples=["payment-1"])
-    created: schemas.Time
-    amount: schemas.Money
+    created: Time
+    amount: Money
     currency: str
     state: Literal["open", "processing", "paid", "failed", "expired"]
     mode: Literal["live", "test", "rehearsal"] = Field(description="Only `live` is real money.")
