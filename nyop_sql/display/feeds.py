@@ -13,13 +13,13 @@ Data = Mapping[str, Any]
 
 
 def charge_blocks(offer: Data) -> list[Block]:
-    """Empty unless it is a feed's."""
-    if "rent" not in offer:
+    """Empty unless it is a feed's, or has a discount."""
+    if "rent" not in offer and all(line["kind"] != "discount" for line in offer["lines"]):
         return []
     rows = [[line["text"], words.money(Decimal(line["amount"]))] for line in offer["lines"]]
     rows.append(["Charge", words.money(Decimal(offer["charged"]))])
     lines = [Table(["", offer["currency"]], rows, numeric=[offer["currency"]])] * (len(rows) > 2)
-    return [*lines, *sentences(offer)]
+    return [*lines, *(sentences(offer) if "rent" in offer else ())]
 
 
 def sentences(offer: Data) -> list[str]:

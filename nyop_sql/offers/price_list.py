@@ -51,6 +51,12 @@ class PriceList:
         self._tops = sum(tops.values()), sum(levels[-1].price for levels in listed.values())
         """What the top levels cost for the selection, and for all of the data."""
         self.ask, self.advertised = self._full_prices(paid_share)
+        self.min_charge, self.discount = (
+            spec.min_charge,
+            spec.discount_for(competition.market.groups),
+        )
+        if self.discount:
+            self._apply_discount()
         self._why_empty: dict[tuple[str, int, bool], str | None] = {}
 
     def _make_safe(self, name: str) -> None:
@@ -71,6 +77,21 @@ class PriceList:
         self.offered[name] = [levels[level.step] for level in self.offered[name]]
         # Untouched data is all of the provider's own, however far up a rival's scale that reaches.
         self.whole[name] = replace(whole, price=levels[-1].price) if shares else whole
+
+    def _apply_discount(self) -> None:
+        """Rounded up, like a scope's prices, so that the guarantee scales with them."""
+
+        def less(cents: int) -> int:
+            return math.ceil(cents * (1 - self.discount))
+
+        def cheaper(level: Level) -> Level:
+            return replace(level, price=less(level.price))
+
+        self.ladders = {name: tuple(map(cheaper, one)) for name, one in self.ladders.items()}
+        self.offered = {name: list(map(cheaper, one)) for name, one in self.offered.items()}
+        self.whole = {name: cheaper(level) for name, level in self.whole.items()}
+        self.ask, self.min_charge = less(self.ask), less(self.min_charge)
+        self.advertised = self.advertised and less(self.advertised)
 
     def _level_of_only(self) -> Level:
         """The level that holds as many columns. The safe rules have priced it by their share."""
@@ -94,7 +115,8 @@ class PriceList:
         if spec.advertised is None:
             return ask, None
         if spec.hides_ask:  # The price that is shown must not depend on it, not even by rounding.
-            public = PriceList(self.competition, replace(spec, ask=spec.advertised), paid_share)
+            listed_spec = replace(spec, ask=spec.advertised, discounts={})
+            public = PriceList(self.competition, listed_spec, paid_share)
             return ask, max(ask, public.advertised or 0)
         return ask, max(ask, math.ceil(Fraction(spec.advertised * selected, listed or 1)))
 
@@ -207,5 +229,5 @@ class PriceList:
         return self.rent.least_bid(price) if self.rent and is_rent else price
 
     def charge(self, bid: int, choice: Choice) -> int:
-        charge = max(choice.value, self.spec.min_charge) if self.spec.charges_value else bid
+        charge = max(choice.value, self.min_charge) if self.spec.charges_value else bid
         return charge if self.advertised is None else min(charge, self.advertised)

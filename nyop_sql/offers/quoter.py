@@ -74,7 +74,7 @@ class ProviderQuoter:
     def _chooser(self, options: Mapping[str, list[Level]]) -> Chooser:
         prices = self.price_list
         weights = prices.competition.weights
-        return Chooser(options, prices.whole, weights, prices.ask, prices.spec.min_charge)
+        return Chooser(options, prices.whole, weights, prices.ask, prices.min_charge)
 
     def _minimum(self, name: str, text: str) -> Callable[[Level, bool], bool]:
         if (number := level_number(text)) is not None:

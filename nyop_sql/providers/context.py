@@ -70,6 +70,8 @@ class MarketContext:
     providers: dict[str, Provider] = field(default_factory=dict)
     is_watched: bool = False
     """Something else calls `catch_up`, so that no request has to wait for an edition."""
+    groups: frozenset[str] = frozenset()
+    """Those of the buyer that it is priced for."""
     _told: set[str] = field(default_factory=set)
 
     @property

@@ -4,7 +4,7 @@ from nyop_sql.criteria import registry
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.quoter import Offer
 from nyop_sql.pricing.choice import Choice
-from nyop_sql.pricing.lines import Line
+from nyop_sql.pricing.lines import Line, with_discount
 from nyop_sql.pricing.money import amount
 from nyop_sql.pricing.rent import Formula, Paid
 from nyop_sql.providers.context import MarketContext
@@ -26,11 +26,12 @@ def first_order(offer: Offer) -> tuple[list[Line], FeedData]:
     """The lines of its charge for a buyer who holds nothing, and what else it says of a feed."""
     prices = offer.price_list
     if prices.rent is None:
-        return [Line("price", offer.charge)], {}
+        return with_discount([Line("price", offer.charge)], prices.discount), {}
     newest = edition_on_sale(prices.competition.market, prices.data.snapshot).time
     until = newest + prices.rent.feed.period * (offer.rent_bid is not None)
     charge = Formula(prices.rent, newest, prices.data.now).charge(Paid(offer.charge, until), [])
-    return charge.lines, feed_data(prices, offer.choice, offer.charge, until, offer.rent_bid)
+    lines = with_discount(charge.lines, prices.discount)
+    return lines, feed_data(prices, offer.choice, offer.charge, until, offer.rent_bid)
 
 
 def feed_data(

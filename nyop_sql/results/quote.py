@@ -315,7 +315,7 @@ class Quote(Result):
             self._size_text(),
             *self._worth_text(),
             self._money_text(),
-            *(feeds.charge_blocks(self.to_dict()) if self._feed else ()),
+            *(feeds.charge_blocks(self.to_dict()) if self._feed or self._lines[1:] else ()),
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
 

@@ -15,7 +15,7 @@ from nyop_sql.errors import InputError, NoOfferError
 from nyop_sql.offers.auction import Auction
 from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.request import Request
-from nyop_sql.pricing.lines import total
+from nyop_sql.pricing.lines import total, with_discount
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales import feed_holdings, orders, products
@@ -86,6 +86,7 @@ def prepare_order(
         sale = replace(sale, is_same_product=False)
     if request.now or market.settings.now:
         _check_time(market, sale.offer)
+    spec = market.providers[sale.offer["provider"]].spec
     latency = sale.offer["terms"].get("latency")
     order = OrderRecord(
         number=0,
@@ -104,7 +105,7 @@ def prepare_order(
         charged_cents=total(sale.lines),
         refunded_cents=0,
         price_cents=sale.price_cents,
-        lines=sale.lines,
+        lines=with_discount(sale.lines, spec.discount_for(market.groups)),
         latency_seconds=(latency and fact(latency, "seconds")) or 0,
         secret_check=check,
         extends_parent=(folder / products.EXTENDS).exists(),

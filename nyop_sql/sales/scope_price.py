@@ -22,15 +22,15 @@ def scope_price(offer: Offer, price: int) -> ScopePrice | None:
     levels = offer.choice.levels
     services = min(price, sum(lv.price for n, lv in levels.items() if registry.get(n).is_service))
     # What `min_charge` adds to a small scope's price is no price of its data.
-    paid = price if price > spec.min_charge else offer.choice.value
+    paid = price if price > prices.min_charge else offer.choice.value
     return ScopePrice(
         share=str(prices.scope_share),
         discount=str(spec.scope_discount),
         cents=price,
         data_cents=str(max(0, paid - services) / prices.factor),
         service_cents=services,
-        least_cents=spec.min_charge,
-        most_cents=max(price, spec.advertised or MAX_CENTS),
+        least_cents=prices.min_charge,
+        most_cents=max(price, math.ceil((spec.advertised or MAX_CENTS) * (1 - prices.discount))),
     )
 
 

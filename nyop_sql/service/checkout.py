@@ -32,6 +32,7 @@ from nyop_sql.sales.records import OrderRecord, order_id
 from nyop_sql.sales.sale import OvertakenError, PreparedOrder, prepare_order, record_order
 from nyop_sql.sales.shrinking import warn_of_losses
 from nyop_sql.service.actors import Actor
+from nyop_sql.service.groups import selling_to
 from nyop_sql.service.order_results import Order
 from nyop_sql.service.purchases import Purchases, find_order
 from nyop_sql.spec.values import MAX_CENTS, parse_name
@@ -169,6 +170,7 @@ class Checkout:
         if not buyer.id:  # What they hold of a feed is found by it.
             with self._ledger.reading() as con:
                 buyer = Buyer(self._buyer(con).id, buyer.name)
+        market = selling_to(market, buyer)
         if binding:
             request = replace(request, provider=binding.provider)
         as_of = binding.as_of if binding else None

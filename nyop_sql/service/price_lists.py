@@ -26,5 +26,5 @@ class RecentAuctions:
         look = partial(market.snapshots, partly=True)
         snapshots = look() if counts else self._snapshots.get(market, look)
         wishes = msgspec.json.encode(replace(request, bid=None), enc_hook=str)
-        key = *snapshots, wishes, counts
+        key = *snapshots, wishes, counts, market.groups
         return self._auctions.get(key, partial(open_auction, market, request, counts, snapshots))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+from nyop_sql.books import accounts, contacts
 from nyop_sql.books.database import Ledger
 from nyop_sql.books.periods import Period
 from nyop_sql.errors import InputError, NyopError
@@ -70,6 +71,14 @@ def count_hidden_quote(
     now, most = datetime.now(UTC), actor.quotas.hidden_quotes if actor.quotas else 0
     today, buyer = Period.of(now.date(), now.date()), actor.account.id
     with Ledger(market.state).writing() as con:
+        # Or each new address would be five more guesses.
+        if contacts.of(con, buyer).is_self_made and not accounts.has_paid(con, actor.account):
+            raise InputError(
+                "Prices are hidden here, so quotes are for accounts that have paid something in. "
+                "Top up your balance, and ask again.",
+                code="forbidden",
+                public=True,
+            )
         ownership = Ownership.of(con, market)
         market_id = ownership.record(market.name, str(actor))
         if bids.count_quotes(con, buyer, ownership.owned_by(market.name), today) >= most:

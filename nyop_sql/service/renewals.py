@@ -32,6 +32,7 @@ from nyop_sql.sales.feed.updating import Due, Updated, Updater, as_update, recor
 from nyop_sql.sales.ownership import owned_markets
 from nyop_sql.sales.records import FeedHolding, OrderRecord, Pause, Review, order_id
 from nyop_sql.sales.sale import OvertakenError, prepare_order, record_order
+from nyop_sql.service.groups import priced_for, selling_to
 from nyop_sql.service.order_results import order_data
 from nyop_sql.service.subscriptions import shortfall, subscription_data
 from nyop_sql.spec.values import parse_cents
@@ -135,7 +136,8 @@ class _Run:
 
     def _reviewed(self, holding: FeedHolding, order: OrderRecord) -> FeedHolding:
         """Buyers hear of a higher rent or a new licence when it is set, and not when it is due."""
-        market, edition, own = self._market, self._updater.edition, holding.subscription
+        market = priced_for(self._market, _buyer(order))
+        edition, own = self._updater.edition, holding.subscription
         assert own is not None
         is_near = holding.paid_until - edition.time < self._period // _NEAR_SHARE_OF_PERIOD
         # Only a scope's rent moves with the data.
@@ -180,8 +182,8 @@ class _Run:
         try:
             with products.scratch_folder(self._ledger.folder) as scratch:
                 request = self._request(order, renews=True)
-                buyer = parties.Buyer(order.buyer_id, order.buyer)
-                prepared = prepare_order(market, request, buyer, order, scratch)
+                buyer = _buyer(order)
+                prepared = prepare_order(selling_to(market, buyer), request, buyer, order, scratch)
                 # Someone else has renewed or cancelled it since it was found to be due.
                 if not prepared.feed or prepared.feed.replaced != [holding]:
                     raise OvertakenError
@@ -235,7 +237,8 @@ class _Run:
         snapshots = self._updater.snapshots(due.to)
         with products.scratch_folder(self._ledger.folder) as scratch:
             folder = scratch / "product"
-            feed = FeedSale.amendment(self._market, request, due.order, due.to.now, snapshots)
+            market = priced_for(self._market, _buyer(due.order))
+            feed = FeedSale.amendment(market, request, due.order, due.to.now, snapshots)
             sale = feed.prepare(folder)
             product = products.with_checksums(sale.product, folder)
             order = None if sale.is_same_product else as_update(due, sale.offer, product, folder)
@@ -273,7 +276,11 @@ def _pause_for(error: NyopError) -> Pause | None:
             if "new_licence" in error.facts
             else "terms"
         )
-    return "terms" if error.code in ("ended", "pruned") else None
+    return "terms" if error.code in ("ended", "pruned", "not_found") else None
+
+
+def _buyer(order: OrderRecord) -> parties.Buyer:
+    return parties.Buyer(order.buyer_id, order.buyer)
 
 
 def _rent(order: OrderRecord) -> int:

@@ -1,6 +1,6 @@
 """What a market file says, once it is checked and its values are exact."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from fractions import Fraction
@@ -78,6 +78,12 @@ class ProviderSpec:
     def ingests_unasked(self) -> bool:
         """A history is dated by its ingests, so those are left to the seller, but for a feed."""
         return self.feed is not None or (self.has_editions and not self.ingest)
+
+    def discount_for(self, groups: Iterable[str]) -> Fraction:
+        """The best one."""
+        return max(
+            (self.discounts.get(group, Fraction(0)) for group in groups), default=Fraction(0)
+        )
 
     @property
     def hides_ask(self) -> bool:

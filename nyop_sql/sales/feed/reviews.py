@@ -11,4 +11,10 @@ def review_name(market: MarketContext, provider: str, edition: Edition, is_near:
     """Changes with the prices, the licence and the columns, and once as the renewal comes near."""
     settings = replace(market.settings, title="", description="", formerly=())
     spec = market.providers[provider].spec
-    return digest(repr(spec), repr(settings), sorted(edition.columns), is_near)
+    return digest(
+        repr(spec),
+        str(spec.discount_for(market.groups)),
+        repr(settings),
+        sorted(edition.columns),
+        is_near,
+    )

@@ -20,7 +20,7 @@ from nyop_sql.offers.product import Product, lowered
 from nyop_sql.offers.quoter import Offer
 from nyop_sql.offers.request import OrderKind, Request
 from nyop_sql.pricing.choice import Choice
-from nyop_sql.pricing.lines import lines_data, total
+from nyop_sql.pricing.lines import lines_data, total, with_discount
 from nyop_sql.pricing.money import amount, round_half_up
 from nyop_sql.providers.context import MarketContext, Snapshots
 from nyop_sql.results.feed_terms import feed_data
@@ -237,7 +237,7 @@ class FeedSale:
             ),
             "bid": parent.offer["bid"] if parent and bid is None else str(amount(bid or 0)),
             "charged": str(amount(total(deal.charge.lines))),
-            "lines": lines_data(deal.charge.lines),
+            "lines": lines_data(with_discount(deal.charge.lines, deal.prices.discount)),
             "value": str(amount(deal.choice.value)),
             "next_bid": None,
             "merges": [] if deal.is_same_terms else [one.order.id for one in deal.kept],

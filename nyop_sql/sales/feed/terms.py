@@ -95,7 +95,7 @@ def unrounded_price(prices: PriceList, choice: Choice) -> int:
         own, sold = criterion.own_share(target), criterion.entitlement(target)
         is_rounded = criterion.is_by_rank or criterion.has_start
         total += choice.levels[name].price * (sold / own if is_rounded and own and sold else 1)
-    return min(prices.ask, max(prices.spec.min_charge, math.floor(total)))
+    return min(prices.ask, max(prices.min_charge, math.floor(total)))
 
 
 class Levels:
