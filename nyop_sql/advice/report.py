@@ -11,6 +11,7 @@ from nyop_sql.advice.page import page
 from nyop_sql.advice.replay import Scenario, replay, scenarios
 from nyop_sql.advice.repricing import weights_of
 from nyop_sql.advice.tables import sections
+from nyop_sql.books import cards
 from nyop_sql.books.database import Ledger
 from nyop_sql.books.periods import Period
 from nyop_sql.display.blocks import Block, Heading
@@ -54,9 +55,10 @@ class Report(Result):
         all_bids = made_in(ledger, markets, period)
         with ledger.reading() as con:
             everything, self._sources = earnings(con, markets, period), source_paths(con)
+            card_notes = cards.revenue_notes(con)
         currency = market.settings.currency
         orders = [one for one in everything if one.currency == currency]
-        self._notes = _other_currencies(everything, currency)
+        self._notes = [*_other_currencies(everything, currency), *card_notes]
         bids = [bid for bid in all_bids if bid.kind == "buy" and bid.currency == currency]
         names = list(market.providers)
         if provider:

@@ -23,6 +23,10 @@ _WORDS = {
     "refund": ("Refund", "Refunded to the balance"),
     "credit": ("Receipt", "Added to the balance"),
     "debit": ("Debit", "Taken from the balance"),
+    "payment": ("Receipt", "Paid by card, and added to the balance"),
+    "repayment": ("Refund", "Taken from the balance, and refunded to the card"),
+    "chargeback": ("Chargeback", "Taken from the balance"),
+    "reversal": ("Reversal", "Returned to the balance"),
 }
 
 

@@ -28,6 +28,7 @@ from nyop_sql.shop.auth import TokenCache
 from nyop_sql.shop.downloads import Downloads
 from nyop_sql.shop.limits import Queue, Rate
 from nyop_sql.shop.listing import Json, listing_of, summary
+from nyop_sql.shop.payment_setup import open_payments, taking_payments
 from nyop_sql.shop.saved import Saved, SavedForm, SavedQuote
 from nyop_sql.shop.settings import SAVED_FORMS, SAVED_QUOTES, ShopSettings
 from nyop_sql.spec.model import Settings
@@ -54,6 +55,7 @@ class Shop:
         quote_signer = QuoteSigner(self.signer)
         self.sales = BindingSales(self.markets, self.purchases, quote_signer, Queue())
         self.quote_states = QuoteStates(self.markets, self.purchases, quote_signer)
+        self.payments, self.stand_in = open_payments(self.file.payments, self.ledger, self.folder)
         self.account_rate = Rate(settings.requests_per_minute)
         self.visitor_rate = Rate(max(1, settings.requests_per_minute // 10))
         self._saved = state.folder() / "pages"
@@ -74,6 +76,7 @@ class Shop:
             repeated.append(Repeated("mail", self.mailer.send, _MAIL_SECONDS))
             repeated.append(Repeated("alerts", self.mailer.look_for_news, _NEWS_SECONDS))
         with watching(self.markets, self.ledger), ExitStack() as stack:
+            stack.enter_context(taking_payments(self.payments, self.stand_in))
             for work in repeated:
                 stack.enter_context(work.running())
             yield

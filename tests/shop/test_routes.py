@@ -37,6 +37,8 @@ def walk(shop, caller, browser, quote):
     """Each route's answer. Signing out comes last, and signing in has a test of its own."""
     answers = {}
     for method, route in sorted(ROUTES, key=lambda found: found[1] == "/sign-out"):
+        if "/payments" in route or route == "/account/top-up":  # test_cards.py has their callers.
+            continue
         path = re.sub(r"{.*?}", lambda name: NAMES[name[0]], route)
         if route.startswith(("/api/", "/delta-sharing/")):
             body = {"quote": quote} if route == "/api/v1/orders" else {"bid": 100}

@@ -8,7 +8,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from nyop_sql.books.migrations import format_1, format_2, format_3, format_4, format_5
+from nyop_sql.books.migrations import (
+    format_1,
+    format_2,
+    format_3,
+    format_4,
+    format_5,
+    format_5_cards,
+)
 from nyop_sql.support.times import timestamp
 
 
@@ -33,6 +40,7 @@ MIGRATIONS = (
     Migration("holdings", 4, format_4.HOLDINGS),
     Migration("addresses_and_groups", 5, format_5.ADDRESSES),
     Migration("notices", 5, format_5.NOTICES),
+    Migration("card_payments", 5, format_5_cards.CARDS),
 )
 LEDGER_FORMAT = MIGRATIONS[-1].format
 

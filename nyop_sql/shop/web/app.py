@@ -20,6 +20,7 @@ from nyop_sql.shop.web import (
     files,
     market_pages,
     order_pages,
+    payment_pages,
     profile_pages,
     sessions,
     sharing,
@@ -34,6 +35,7 @@ from nyop_sql.support.version import __version__
 _PAGES = (
     sessions,
     sign_in_links,
+    payment_pages,
     profile_pages,
     market_pages,
     confirming,

@@ -66,6 +66,7 @@ def page(request: Request, template: str, status: int = 200, **values: object) -
         "own_address": address_of(request) if request.method == "GET" else "/",
         "shop_file": request.app.state.shop.file,
         "is_demo": request.app.state.shop.settings.is_demo,
+        "payments": request.app.state.shop.payments,
     }
     response = HTMLResponse(TEMPLATES.get_template(template).render(shared | values), status)
     if notice:
