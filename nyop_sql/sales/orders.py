@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime
 from sqlite3 import Row
 from typing import Any, NamedTuple
@@ -41,6 +41,15 @@ class Earning(NamedTuple):
     kind: OrderKind
     buyer: str
     provider: str
+
+
+class Subject(NamedTuple):
+    """Which data an order is of, and what made it."""
+
+    scope: str | None
+    columns: list[str]
+    cause: str | None
+    subscribed: bool | None
 
 
 def number_in(name: str) -> int | None:
@@ -105,6 +114,31 @@ def with_details(ledger: Ledger, found: list[OrderRow]) -> Iterator[OrderRecord]
         with ledger.reading() as con:
             batch = [(row, _details(con, row)) for row in found[start : start + _BATCH]]
         yield from (_with_details(*pair) for pair in batch)
+
+
+def subjects(ledger: Ledger, numbers: Sequence[int]) -> dict[int, Subject]:
+    """By order. It is many times quicker than reading their details whole."""
+    sql = """
+        SELECT number, json_extract(terms, '$.wanted.where'),
+            json_extract(offer, '$.columns', '$.cause', '$.subscribed')
+        FROM order_details WHERE number IN (SELECT value FROM json_each(?))
+    """
+    found = {}
+    for start in range(0, len(numbers), _BATCH):
+        with ledger.reading() as con:
+            batch = con.execute(sql, (json.dumps(numbers[start : start + _BATCH]),)).fetchall()
+        found |= {number: Subject(scope, *json.loads(rest)) for number, scope, rest in batch}
+    return found
+
+
+def markets_of(con: Connection, buyer: int) -> dict[int, OrderRow]:
+    """For each of the buyer's orders, their first one in the same market."""
+    sql = """
+        SELECT number, min(number) OVER (PARTITION BY market_id) FROM orders WHERE buyer_id = ?
+    """
+    firsts = dict(con.execute(sql, (buyer,)).fetchall())
+    found = {first: _select(con, "number = ?", first)[0] for first in set(firsts.values())}
+    return {number: found[first] for number, first in firsts.items()}
 
 
 def earnings(con: Connection, markets: Collection[int], period: Period) -> list[Earning]:

@@ -94,12 +94,12 @@ class Purchases:
             order = by_number.get(order.parent or 0)
         if not waiting:
             return held
-        if (
-            order
-            and not Path(self.ledger.folder, ORDERS_FOLDER, order.uuid, products.PRUNED).exists()
-        ):
+        if order and not self.is_pruned(order):
             return order.number
         return min(waiting, key=ready_at).number
+
+    def is_pruned(self, order: OrderRow) -> bool:
+        return (self.ledger.folder / ORDERS_FOLDER / order.uuid / products.PRUNED).exists()
 
     def update(self, actor: Actor, name: str | int, bookmark: str | None) -> Update:
         """What turns the version of a synced table's bookmark into the `latest`."""

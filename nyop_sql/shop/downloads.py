@@ -20,6 +20,8 @@ from nyop_sql.sales.contracts.contract import contract_path
 from nyop_sql.sales.export import Destination, redeliver
 from nyop_sql.sales.records import OrderRow
 from nyop_sql.sales.stored_changes import StoredChanges
+from nyop_sql.service.download_choices import check_download
+from nyop_sql.service.purchases import Purchases
 from nyop_sql.service.updates import write_changes
 from nyop_sql.shop.limits import Queue
 from nyop_sql.shop.settings import log
@@ -72,9 +74,6 @@ class Downloads:
         self._root = archive.state.sales / "downloads"
 
     def get(self, order: OrderRow, variant: Variant) -> Download:
-        if variant.changes and order.kind != "refresh":
-            text = f"{order.id} is no refresh, so it has no changes. Download all of it."
-            raise InputError(text, public=True)
         if variant.format not in ("csv", "tsv"):
             variant = replace(variant, escape_formulas=False)
         name, write = variant.file_name(order), partial(self._write, order, variant)
@@ -139,6 +138,7 @@ class Downloads:
         to = Destination(file, contract_path(file), variant.escape_formulas, earlier)
         with ledger.reading() as con:
             record = orders.get(con, order.number)
+        check_download(Purchases(self._archive), record, variant.format, changes=variant.changes)
         try:
             with frugal_engine() as engine:
                 redeliver(replace(self._archive, engine=engine), record, to)

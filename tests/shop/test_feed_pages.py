@@ -102,24 +102,28 @@ def test_no_page_of_a_feed_counts_changed_rows_even_for_an_order_from_before_it(
 
 
 def test_updates_fold_into_one_line_and_stay_within_reach(feeding, monkeypatch):
-    monkeypatch.setattr(order_pages, "_ORDERS_ON_A_PAGE", 3)
+    monkeypatch.setattr(order_pages, "_VERSIONS_ON_A_PAGE", 3)
     buyer = feeding.buyer()
     buyer.buy(300, "nyop", subscribe=True)
     for day in (1, 2, 3, 31, 32):
         feeding.advance(day)
     browser = Browser(feeding.url, buyer.token)
-    newest, oldest = browser.read("/orders"), browser.read("/orders?before=4")
-    assert re.findall(r"order-\d, [\w ]*?order-\d", newest) == [
-        "order-7, the last of 2 updates since order-5",
-        "order-5, renewal of order-4",
-        "order-4, the last of 3 updates since order-1",
+
+    def versions(path):
+        table = browser.read(path).partition("Rows Charged")[2]
+        return re.findall(r"order-\d (?:Latest )?(?:The last of \d updates|[A-Z]\w+)", table)
+
+    assert browser.read("/orders").count("order-1 from acme, 7 versions") == 1
+    assert versions("/purchases/order-1") == [
+        "order-7 Latest The last of 2 updates",
+        "order-5 Renewal",
+        "order-4 The last of 3 updates",
     ]
-    assert "Older" in newest and "Older" not in oldest and "order-1, subscription" in oldest
+    assert versions("/purchases/order-1?page=2") == ["order-1 Subscription"]
     first = browser.read("/orders/order-1")
     assert "The latest is order-7" in first and "All 7 versions" in first
-    assert "order-4 : the last of 3 free updates" in first
-    pages = (browser.read(f"/orders?of=order-1&before={number}") for number in (8, 5, 2))
-    assert "".join(re.findall(r"order-(\d),", " ".join(pages))) == "7654321"
+    pages = ["/orders?of=order-3", *(f"/orders/1?all=yes&page={number}" for number in (2, 3))]
+    assert "".join(one[6] for page in pages for one in versions(page)) == "7654321"
 
 
 def test_a_rival_without_a_feed_offers_no_subscription(feeding):
@@ -129,4 +133,5 @@ def test_a_rival_without_a_feed_offers_no_subscription(feeding):
     assert "subscribe with acme" in browser.read("/")
     assert "Offer from rival" in browser.read("/markets/nyop?bid=1000")
     page = browser.read("/markets/nyop?subscribe=yes&bid=300")
-    assert "Offer from acme" in page and "No offer from rival It sells no subscription" in page
+    assert "Offer from acme" in page
+    assert re.search("No offer from rival [^.]* sells no subscription", page)

@@ -1,4 +1,4 @@
-"""A buyer's orders as a list that stays short, however many updates a subscription has had."""
+"""A purchase's versions as a list that stays short, however many updates it has had."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,27 +8,22 @@ from nyop_sql.sales.records import OrderRow
 
 @dataclass
 class Entry:
-    """An order, or a run of one purchase's updates."""
+    """An order, or the last of a run of updates."""
 
-    first: OrderRow
     last: OrderRow
     count: int = 1
 
 
-def folded(orders: Iterable[OrderRow]) -> list[Entry]:
-    """From the oldest first to the newest first. Any other order of its purchase ends a run."""
+def folded(versions: Iterable[OrderRow]) -> list[Entry]:
+    """From the oldest first to the newest first."""
     entries: list[Entry] = []
-    runs: dict[int, Entry] = {}
-    for order in orders:
-        if order.is_update and (run := runs.get(order.purchase)):
-            run.last, run.count = order, run.count + 1
-            continue
-        entries.append(Entry(order, order))
-        runs.pop(order.purchase, None)
-        if order.is_update:
-            runs[order.purchase] = entries[-1]
-    return sorted(entries, key=lambda entry: -entry.last.number)
+    for order in versions:
+        if order.is_update and entries and entries[-1].last.is_update:
+            entries[-1] = Entry(order, entries[-1].count + 1)
+        else:
+            entries.append(Entry(order))
+    return entries[::-1]
 
 
-def unfolded(orders: Iterable[OrderRow]) -> list[Entry]:
-    return [Entry(order, order) for order in orders][::-1]
+def unfolded(versions: Iterable[OrderRow]) -> list[Entry]:
+    return [Entry(order) for order in versions][::-1]

@@ -1,0 +1,221 @@
+"""What can be done with a purchase today. Wherever that is quick, the sale itself is asked."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Literal
+
+from msgspec import UNSET
+
+from nyop_sql.errors import NoOfferError, NyopError
+from nyop_sql.offers.price_list import PriceList
+from nyop_sql.offers.request import Request
+from nyop_sql.pricing.money import amount
+from nyop_sql.providers.context import MarketContext, Snapshots
+from nyop_sql.results.estimates import without_counts
+from nyop_sql.results.feed_terms import edition_on_sale
+from nyop_sql.sales.continuation import Continuation, sold_as_of
+from nyop_sql.sales.records import OrderRecord
+from nyop_sql.sales.scope_price import price_today
+from nyop_sql.sales.upgrade_ladder import UpgradeLadder
+from nyop_sql.service.actors import Actor
+from nyop_sql.service.checkout import Checkout
+from nyop_sql.service.markets import Markets
+from nyop_sql.service.order_results import amendment_data
+from nyop_sql.service.purchases import Purchases
+from nyop_sql.service.quote_signer import stock_of
+from nyop_sql.service.standing import Standing
+from nyop_sql.spec.offer import OfferData, fact
+from nyop_sql.support.times import SECOND
+from nyop_sql.support.ttl import SharedTTLCache
+
+Action = Literal[
+    "refresh", "upgrade", "widen", "accept_terms", "subscribe", "renew", "cancel", "buy_again"
+]
+State = Literal["closed", "ended", "lapsed", "new_data", "current"]
+
+# Without a feed, only a pass over the data tells what a refresh brings. A page can wait for this.
+_MOST_COMPARED_CELLS = 2_000_000
+_REMEMBERED_SECONDS = 60
+_SHORTEST_WAIT = 900 * SECOND
+
+
+@dataclass
+class Prospects:
+    state: State | None = None
+    """None where the ledger says all, and where only a quote for a refresh would tell."""
+    actions: set[Action] = field(default_factory=set)
+    """Those that will work."""
+    obstacles: dict[Action, str] = field(default_factory=dict)
+    """Why others won't, in words for the buyer, unless there is merely nothing to gain."""
+    reason: str | None = None
+    """Why it has `ended`."""
+    is_feed: bool = False
+    refresh: OfferData | None = None
+    """What one would be now."""
+    further_records: int = 0
+    """Where that is unknown: how many more the provider has than it had then."""
+    least_bid: Decimal | None = None
+    """For a better product. Like `full_bid`, None if the ask is hidden."""
+    full_bid: Decimal | None = None
+    renewal_bid: Decimal | None = None
+    new_licence: str | None = None
+
+
+_KNOWN = SharedTTLCache[Prospects](_REMEMBERED_SECONDS, 1000)
+
+
+def prospects_of(
+    markets: Markets, purchases: Purchases, actor: Actor, standing: Standing
+) -> Prospects:
+    """It records nothing, and uses up no quote for a hidden ask."""
+    found = Prospects(is_feed="rent" in standing.current.offer)
+    try:
+        if not {"withdrawn", "merged"} & {*standing.states}:
+            file = markets.get(purchases.continuing_market(standing.current))
+            snapshots = file.snapshots()
+            if standing.has_ended or "pruned" in standing.states:
+                found.actions.add("buy_again")
+            else:
+                with file.guarded():
+                    found = _Trial(purchases, actor, standing, file.market, snapshots).prospects()
+    except NyopError as error:
+        if error.code == "ended":
+            found.state, found.reason, found.actions = "ended", error.public, {"buy_again"}
+        elif not standing.has_ended:
+            found.state = "closed"
+    if standing.subscription and standing.subscription["state"] != "cancelled":
+        found.actions.add("cancel")
+    return found
+
+
+class _Trial:
+    def __init__(
+        self,
+        purchases: Purchases,
+        actor: Actor,
+        standing: Standing,
+        market: MarketContext,
+        snapshots: Snapshots,
+    ) -> None:
+        self._ledger, self._actor, self._market = purchases.ledger, actor, market
+        own = Continuation(market, standing.current, snapshots)
+        self._own, self._order, self._spec = own, standing.current, own.snapshot.spec
+        self._subscription, self._edition = standing.subscription, standing.edition
+        self._found = Prospects(is_feed=self._spec.feed is not None)
+        self._is_renewing = self._found.is_feed and (
+            self._subscription is not None and self._subscription["state"] != "cancelled"
+        )
+        rows = max(own.snapshot.profile.records, self._order.product.rows)
+        is_small = rows * len(own.universal.columns) <= _MOST_COMPARED_CELLS
+        self._can_draft = self._found.is_feed or is_small
+
+    def prospects(self) -> Prospects:
+        if self._found.is_feed or self._subscription:  # They change without a new order.
+            return self._run()
+        stocks = (stock_of(one, self._market.settings) for one in self._own.snapshots)
+        return _KNOWN.get((self._order.uuid, *stocks), self._run)
+
+    def _run(self) -> Prospects:
+        if not self._is_renewing:
+            with self._trying("refresh"):
+                self._try_refresh()
+        with self._trying("upgrade"):
+            self._try_upgrade()
+        if self._subscription:
+            with self._trying("renew"):
+                self._try_renewal()
+        elif self._found.is_feed:
+            self._found.actions.add("subscribe")
+        return self._found
+
+    @contextmanager
+    def _trying(self, action: Action) -> Iterator[None]:
+        try:
+            yield
+        except NyopError as error:
+            if not error.public:
+                raise
+            self._found.obstacles[action] = error.public
+
+    def _draft(self, bid: object = UNSET, *, renews: bool = False) -> OrderRecord:
+        market, number = self._market, self._order.number
+        request = self._actor.request(
+            market, {}, bid=bid, order=number, renews=renews, accept_terms=renews
+        )
+        return Checkout(self._ledger, self._actor, market.name, request).draft(market)
+
+    def _try_refresh(self) -> None:
+        found, order = self._found, self._order
+        if self._can_draft:
+            offer = amendment_data(draft := self._draft())
+            is_scoped = order.entitlement.wanted.where is not None
+            found.refresh = without_counts(offer) if is_scoped else offer
+            found.state = self._state(draft)
+        elif self._own.lost_columns:
+            lost = ", ".join(self._own.lost_columns)
+            raise self._own.not_refreshable(f"the data no longer has {lost}")
+        elif (then := order.product.source_records) is not None:
+            found.further_records = self._own.snapshot.profile.records - then
+        if found.state != "current":
+            found.actions.add("refresh")
+        if (today := self._market.settings.licence) != order.offer.get("licence", ""):
+            found.new_licence = today
+            found.actions.add("accept_terms")
+
+    def _state(self, draft: OrderRecord) -> State:
+        refresh = draft.offer
+        if not self._found.is_feed:
+            return "current" if refresh.get("unchanged") else "new_data"
+        if refresh["has_lapsed"]:
+            return "lapsed"
+        edition = edition_on_sale(self._market, self._own.snapshot)
+        if edition.number != self._edition:
+            return "new_data"
+        # Until the delay has passed for all of the edition, time alone releases rows.
+        delay = max(fact(term, "delay_seconds") or 0 for term in refresh["terms"].values())
+        then = sold_as_of(self._order)
+        is_withheld = then - delay * SECOND < edition.time
+        has_waited = sold_as_of(draft) - then >= _SHORTEST_WAIT
+        return "new_data" if delay and is_withheld and has_waited else "current"
+
+    def _try_upgrade(self) -> None:
+        found, order, own = self._found, self._order, self._own
+        wanted = order.entitlement.wanted.with_known_criteria()
+        prices = PriceList(own.competition(Request(weights=wanted.weights), None), self._spec)
+        if self._can_draft and not self._spec.hides_ask:
+            least = self._least_bid()
+        elif dropped := (ladder := UpgradeLadder.of(prices, order)).dropped():
+            raise own.not_upgradable(f"the provider no longer offers its {dropped[0]}")
+        else:
+            cents = ladder.least_bid(price_today(order, prices.data), lambda _: True)
+            least = None if cents is None else amount(cents)
+        if least is not None:
+            if self._is_renewing:
+                self._draft(least)  # Its rent may be above the subscription's bid.
+            found.actions.add("upgrade")
+            if not self._spec.hides_ask:
+                found.least_bid, found.full_bid = least, max(least, amount(prices.ask))
+        if wanted.where is not None and found.is_feed:
+            found.actions.add("widen")
+
+    def _least_bid(self) -> Decimal | None:
+        try:
+            return amount(self._draft(0).price_cents)
+        except NoOfferError as refusal:
+            return refusal.least_bid
+
+    def _try_renewal(self) -> None:
+        assert self._subscription is not None
+        if not self._found.is_feed:
+            return
+        bid = Decimal(self._subscription["max_rent"])
+        try:
+            self._draft(bid, renews=True)
+        except NoOfferError as refusal:
+            if refusal.least_bid is None:
+                raise
+            bid = refusal.least_bid
+        self._found.renewal_bid = bid
+        self._found.actions.add("renew")
