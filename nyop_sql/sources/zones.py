@@ -26,6 +26,8 @@ _OTHER_NAMES = {
     "Asia/Singapore": ("SGT",),
     "Asia/Riyadh": ("AST",),
 }
+REPEATED = "DST"
+"""It names no zone. Some grids write it after the hour that comes twice."""
 LABEL = r" ?\(?[A-Z]{3,5}\)?$"
 """An abbreviation at the end of a time."""
 
@@ -58,7 +60,7 @@ def summer_offsets(zones: Collection[str] = _ZONES) -> dict[str, str]:
 
 
 def are_of(zone: str, labels: Collection[str]) -> bool:
-    return all(label in _offsets(zone) for label in labels)
+    return all(label in _offsets(zone) or label == REPEATED for label in labels)
 
 
 def offsets_of(column: str, labels: Collection[str], given: str | None) -> dict[str, str]:

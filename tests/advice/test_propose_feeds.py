@@ -81,6 +81,7 @@ def test_a_file_for_each_day_with_a_renamed_column(name):
         ("Monat", "{:%Y%m}".format, [date(2023, n, 1) for n in range(1, 13)]),
         ("TIME_PERIOD", "{:%Y-%m}".format, [date(2023, n, 1) for n in range(1, 13)]),
         ("Month", "{:%b %Y}".format, [date(2023, n, 1) for n in range(1, 13)]),
+        ("Period", "{:%b-%y}".format, [date(2023, n, 1) for n in range(1, 13)]),
         ("HE", lambda t: f"{t - timedelta(hours=1):%d.%m.%Y} {t.hour or 24:02}:00", HOURS),
         ("Zeit", lambda t: f"{local(t):%d.%m.%Y %H:%M %Z}", AUTUMN),
     ],
@@ -91,6 +92,32 @@ def test_the_time_however_it_is_written(name, spell, times):
     sold = Sold({"t.txt": [f"site|{name}|level", *lines]})
     assert (sold.key, sold.time) == (["site", name], name)
     assert sold[name] == sorted(times * 2)
+
+
+@pytest.mark.parametrize("order", ["%m/%d/%Y", "%d/%m/%Y"])
+@pytest.mark.parametrize(
+    "days",
+    [[date(2024, 7, n) for n in range(2, 9)], [date(2024, n, 1) for n in range(1, 13)]],
+    ids=["days", "months"],
+)
+def test_dates_that_fit_both_orders_get_the_likelier_one_and_a_doubt(order, days):
+    sold = Sold({"t.csv": ["day,level", *(f"{day:{order}},0.5" for day in days)]})
+    assert sold["day"] == days and "date_format is a guess" in sold.doubts
+
+
+def test_a_weather_services_gaps_and_counts_in_quotes():
+    rows = [
+        {"day": str(day), "wave": "MM" if day.day % 4 else 1.5, "total": "7", "zip": "10115"}
+        for day in DAYS
+    ]
+    sold = Sold({"t.json": [json.dumps(rows)]})
+    assert sorted(sold.rows)[:2] == [(DAYS[0], 1.5, 7, "10115"), (DAYS[1], None, 7, "10115")]
+
+
+def test_a_register_by_name_inside_a_wrapper():
+    firms = {f"{a}{b}": {"staff": ord(b) % 3} for a in "QRS" for b in "ABCDEFGHIJ"}
+    sold = Sold({"t.json": [json.dumps({"status": "ok", "firms": firms})]})
+    assert (sold.key, sold["key"]) == (["key"], sorted(firms))
 
 
 def test_a_count_since_1970_in_a_typed_file():

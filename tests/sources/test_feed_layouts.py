@@ -217,6 +217,8 @@ def test_several_marked_tables_need_a_choice(read, refusal, save):
     ("content", "names"),
     [
         ("HDR|20240601|RATES\nDTL|ab|1.5|7\nDTL|cd|2.5|8\nTRL|2\n", None),
+        ("sep=|\nHDR|20240601|RATES\nDTL|ab|1.5|7\nDTL|cd|2.5|8\nTRL|2\n", None),
+        ("Daily rates\n\nHDR,20240601,RATES\nDTL,ab,1.5,7\nDTL,cd,2.5,8\nTRL,2\n", None),
         ("00;20240601;RATES;1;EXAMPLE\n20;ab;1.5;7\n20;cd;2.5;8\n99;2\n", None),
         ("H,FEED,2024-06-01\nN,code,rate,lots\nR,ab,1.5,7\nR,cd,2.5,8\nT,2,,\n", "code rate lots"),
     ],
@@ -287,12 +289,58 @@ COLUMNS = {"day": DAYS, "rain": RAIN}
         {"units": {"day": "iso", "rain": "mm"}, "daily": COLUMNS},
         {"result": {"series": COLUMNS}},
         {**COLUMNS, "s": "ok"},
+        [{"page": 1, "pages": 1}, [{"day": day, "rain": rain} for day, rain in PAIRS]],
     ],
 )
 def test_a_table_inside_json(read, document):
     found = read(json.dumps(document), "t.json")
     assert found.names == ["day", "rain"]
     assert found.rows == [(date.fromisoformat(day), rain) for day, rain in PAIRS]
+
+
+@pytest.mark.parametrize(
+    ("document", "table"),
+    [
+        (dict(PAIRS), "$"),
+        ({"rain": dict(PAIRS), "unit": "mm"}, "rain"),
+        ({"rain": dict(PAIRS), "snow": dict(PAIRS[:1])}, "$"),
+        ({"site": 4, "found": {"rain": dict(PAIRS), "snow": {}}}, "found"),
+    ],
+)
+def test_json_values_by_date_are_an_option_that_a_warning_names(read, document, table):
+    default = read(json.dumps(document), "t.json")
+    assert len(default.rows) < 3 and f'set table = "{table}"' in default.notes
+    found = read(name="t.json", table=table)
+    assert [row[:2] for row in found.rows] == [(date.fromisoformat(d), rain) for d, rain in PAIRS]
+
+
+def test_json_objects_by_name_are_an_option_that_a_warning_names(read):
+    firms = {f"{a}{b}": {"staff": ord(b)} for a in "QR" for b in "ABCDEFGHIJ"}
+    default = read(json.dumps({"status": "ok", "firms": firms}), "t.json")
+    assert len(default.rows) == 1 and 'set table = "firms"' in default.notes
+    assert read(name="t.json", table="firms").rows == [(k, ord(k[1])) for k in firms]
+
+
+@pytest.mark.parametrize(
+    ("labels", "names"),
+    [(["1714521600000", "1714608000000"], ["time", "rain"]), (["7", "90000001"], ["rain"])],
+)
+def test_json_columns_keep_an_index_of_times(read, labels, names):
+    found = read(json.dumps({"rain": dict(zip(labels, [0.5, 1.5], strict=True))}), "t.json")
+    assert (found.names, found["rain"]) == (names, [0.5, 1.5])
+    assert "time" not in names or found["time"] == labels
+
+
+def test_json_columns_get_the_times_that_lie_further_out(read):
+    chart = {"dates": DAYS, "tags": [1, 2, 3], "series": {"sums": {"rain": RAIN, "n": [1, 2, 3]}}}
+    found = read(json.dumps({"chart": chart}), "t.json", table="chart.series.sums")
+    assert found.names == ["dates", "rain", "n"]
+    assert found.rows[2] == (date(2024, 5, 3), 12.25, 3)
+
+
+def test_most_numbers_may_have_a_sign_for_a_flag(read):
+    found = read("day,sun\n1,4.5\n2,11.5#\n3,0.5#\n4,7.0*\n")
+    assert found["sun"] == [4.5, 11.5, 0.5, 7.0] and "flags" in found.notes
 
 
 def test_json_rows_by_date_and_without_names(read):

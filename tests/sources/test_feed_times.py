@@ -38,6 +38,30 @@ def test_hour_24_is_the_next_midnight(read, before, end, options):
     assert found["at"] == [datetime(2023, 12, 31, 23), datetime(2024, 1, 1)]
 
 
+@pytest.mark.parametrize(
+    ("cell", "zone"),
+    [
+        ("6/14/2024, {}:30\u202fPM", None),
+        ("2024-06-14\xa01{}:30", None),
+        ("14\xa0Jun\xa02024 1{}:30\xa0CEST", ZoneInfo("Europe/Berlin")),
+    ],
+)
+def test_times_with_no_break_spaces(read, cell, zone):
+    first = 1 if "PM" in cell else 3
+    found = read(table([cell.format(first), cell.replace("\xa0", " ").format(first + 1)]))
+    assert found["at"] == [datetime(2024, 6, 14, hour, 30, tzinfo=zone) for hour in (13, 14)]
+
+
+def test_dst_after_the_hour_that_comes_twice(read):
+    cells = [f"2024-11-03 {clock}" for clock in ("01:00", "02:00", "02:00 DST", "03:00")]
+    default = read(table(cells))
+    assert default["at"] == cells and 'timezone = "America/New_York" or' in default.notes
+    assert read(table(cells), timezone="America/Chicago")["at"] == [
+        datetime(2024, 11, 3, hour, tzinfo=UTC) for hour in (6, 7, 8, 9)
+    ]
+    assert read(table(cells[2:3]))["at"] == cells[2:3]
+
+
 def test_no_time_lies_past_hour_24(read):
     found = read(table(["31.12.2023 24:00", "31.12.2023 24:30"]))
     assert found.types["at"] == "VARCHAR" and "24:30" in found.notes

@@ -1,7 +1,9 @@
 """A table as it is read with some options, and with more of them."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any
 
 from nyop_sql.advice.proposal.columns import Survey
@@ -12,6 +14,7 @@ from nyop_sql.errors import InputError
 from nyop_sql.sources.notes import AmbiguousError, Suggestion
 from nyop_sql.sources.table import SourceTable
 from nyop_sql.support.lazy import lazy
+from nyop_sql.support.types import is_time
 
 Read = Callable[[dict[str, Any], Sequence[str]], SourceTable]
 """From a table's options and its key to the table."""
@@ -84,12 +87,24 @@ def read_draft(
     fetch: Fetch,
     key: Sequence[str] = (),
 ) -> Draft:
-    """Where the file is ambiguous, the first choice is taken and doubted."""
-    while True:
-        try:
-            return Draft(read(settings, key), settings, doubts, fetch, read)
-        except AmbiguousError as error:
-            if error.option in settings:
-                raise
-            choice, doubts[error.option] = error.first_choice
-            settings = settings | choice
+    """Where the file is ambiguous, the likeliest choice is taken and doubted."""
+    try:
+        return Draft(read(settings, key), settings, doubts, fetch, read)
+    except AmbiguousError as error:
+        option, choices = error.option, error.choices
+        if option in settings:
+            raise
+        doubts = doubts | {option: error.first_choice.doubt}
+    drafts = (read_draft(read, settings | {option: each}, doubts, fetch, key) for each in choices)
+    return min(drafts, key=_days_spanned) if option == "date_format" else next(drafts)
+
+
+def _days_spanned(draft: Draft) -> int:
+    """With day and month swapped, days in a row lie months apart. Firsts of months are meant so."""
+    days = 0
+    for column in (c for c in draft.survey.columns.values() if is_time(c.type)):
+        with suppress(ValueError):  # Infinity, or a year past 9999.
+            first, last = (date.fromisoformat(end[:10]) for end in column.ends)
+            are_months = column.type == "DATE" and first.day == last.day == 1
+            days += 0 if are_months else (last - first).days
+    return days

@@ -47,7 +47,8 @@ def _are_flags(flagged: list[Shape], shapes: list[Shape]) -> bool:
     if all(shape.first.endswith("]") for shape in flagged):
         return True
     are_few = sum(shape.count for shape in flagged) < sum(shape.count for shape in shapes) / 2
-    return are_few and any(re.search("[.,]", shape.first) for shape in shapes)
+    are_signs = all(shape.first.endswith(("*", "#")) for shape in flagged)
+    return (are_few or are_signs) and any(re.search("[.,]", shape.first) for shape in shapes)
 
 
 def with_zeros(column: Column) -> Column:

@@ -10,7 +10,7 @@ from nyop_sql.sources.cells.profile import WITH_UNIT, Column
 from nyop_sql.sources.cells.signs import suggest_number
 from nyop_sql.sources.cells.time_formats import formats_of, zone_label
 from nyop_sql.sources.cells.time_hints import time_hint
-from nyop_sql.sources.notes import Notes, excerpt, toml_key, toml_settings, types_setting
+from nyop_sql.sources.notes import Notes, excerpt, listed, toml_key, toml_settings, types_setting
 from nyop_sql.sources.parts import Stored
 from nyop_sql.sources.workspace import Workspace
 from nyop_sql.support.nodes import Node, call, cast, select, when
@@ -20,6 +20,7 @@ _CODE_NAME = re.compile(
     r"(?i:(^|[\W_])(code|version|release|nace|icd|sic|isic|section|clause|chapter|wz)[\W_\d]*$)"
     r"|[a-z](Code|Version)$"
 )
+_AMOUNT_NAME = re.compile(r"(?i)(^|[\W_])(volume|count|amount|quantity|qty|total|value)$")
 
 
 def warn_of_sentinels(work: Workspace, source: Node, column: Column, mark: str, text: Node) -> None:
@@ -89,11 +90,13 @@ def hint_at_times(notes: Notes, column: Column, read_as: str) -> bool:
 
 
 def explain_quoted_numbers(notes: Notes, column: Column) -> None:
-    """Whole numbers in quotes are often ids, but fractions are amounts."""
+    """Whole numbers in quotes are often ids, unless named as amounts. Fractions are amounts."""
     notes.guess("kept numbers stored as text (types converts them)", column.name)
+    doubt = "Amounts in quotes are taken for numbers. Remove any that are codes."
     if any("." in text for text in column.examples) and not _CODE_NAME.search(column.name):
-        doubt = "Fractions in quotes are taken for numbers. Remove any that are codes."
         notes.suggest({"types": {column.name: "number"}}, doubt)
+    elif _AMOUNT_NAME.search(column.name):
+        notes.suggest({"types": {column.name: "integer"}}, doubt)
 
 
 def explain_text(notes: Notes, column: Column) -> None:
@@ -117,6 +120,13 @@ def explain_text(notes: Notes, column: Column) -> None:
     numbers = [
         [shape for shape in column.shapes if not form_of(shape.first, mark)] for mark in ".,"
     ]
+    words = {text for shape in numbers[0] for text in (shape.first, shape.last)}
+    if words in ({"M"}, {"MM"}) and len(column.shapes) > 1:  # As weather services write a gap.
+        settings = {"null_values": {column.name: [*words]}}
+        doubt = f"{column.name!r} holds nothing but numbers and {listed(words)}."
+        notes.warn(f"{doubt} If that means missing, set {toml_settings(settings)}.")
+        notes.suggest(settings, doubt)
+        return
     dates = [shape for shape in column.shapes if not formats_of(shape.first)]
     for kind, strays in (("numbers", numbers[0]), ("numbers", numbers[1]), ("dates", dates)):
         count = sum(shape.count for shape in strays)

@@ -16,7 +16,7 @@ from sqlglot import exp
 
 from nyop_sql.sources.cells import markers
 from nyop_sql.sources.cells.number_forms import LONGEST_VALUE
-from nyop_sql.sources.cells.time_formats import WORDS
+from nyop_sql.sources.cells.time_formats import ODD_SPACES, WORDS
 from nyop_sql.sources.parts import Stored
 from nyop_sql.sources.workspace import Workspace
 from nyop_sql.support.nodes import Node, call, column, node, null_if, select, when
@@ -87,13 +87,16 @@ class Column:
     has_blanks: bool = False
     is_decomposed: bool = False
     has_flags: bool = False
+    has_odd_spaces: bool = False
     zeros: list[str] = field(default_factory=list)
     """Dashes that stand for 0."""
     edit: tuple[str, str] | None = None
     """A pattern and its replacement, which every cell goes through first."""
 
     def cell(self) -> Node:
-        cell = column(self.name)
+        cell: Node = column(self.name)
+        if self.has_odd_spaces:
+            cell = call("regexp_replace", cell, ODD_SPACES, " ", "g")
         return call("regexp_replace", call("trim", cell), *self.edit) if self.edit else cell
 
     @property

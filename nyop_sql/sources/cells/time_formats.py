@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from nyop_sql.sources.zones import zones_with
+from nyop_sql.sources.zones import REPEATED, zones_with
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST, NAMED = "day", "month", "year", "named"
 
@@ -13,6 +13,8 @@ _MONTHS = (
 )
 _WEEKDAYS = "(?:mon|fri|sun)(?:day)?|tue(?:sday)?|wed(?:nesday)?|thu(?:rsday)?|sat(?:urday)?"
 WORDS = f"{_MONTHS}|{_WEEKDAYS}|am|pm|utc|gmt"
+ODD_SPACES = "[\xa0\u2009\u202f]"
+"""Web pages have them, and browsers, Java and macOS write one before AM and PM."""
 UTC_NAMES = r"(?i) ?\(?(z|utc|gmt)\)?$"
 PERIOD_END = (
     "(?: +(?:-|to|bis|/) +| *[\u2013\u2014] *).*$"
@@ -47,8 +49,9 @@ def formats_of(text: str) -> dict[str, str]:
     >>> formats_of("1/2/2024 10:30")
     {'day': '%d/%m/%Y %H:%M', 'month': '%m/%d/%Y %H:%M'}
     """
+    text = re.sub(ODD_SPACES, " ", text)
     clock = _CLOCK.search(text)
-    if clock and clock["label"] and not zones_with(clock["label"]):
+    if clock and clock["label"] not in (None, REPEATED) and not zones_with(clock["label"]):
         return {}
     dates = _date_formats(text[: clock.start()] if clock else text)
     return {order: date + (_clock_format(clock) if clock else "") for order, date in dates.items()}

@@ -23,6 +23,7 @@ _MONTHS = {
     rf"(?i:{_MONTH_NAMES})[a-z]+([- ]){_YEAR}|May( ){_YEAR}": r"%B\1\2%Y",
     rf"{_YEAR}([- ])(?i:{_MONTH_NAMES})": r"%Y\1%b",
 }
+_SHORT_MONTH = re.compile(rf"(?i:{_MONTH_NAMES})-\d\d")
 _COMPACT_TIME = re.compile(
     rf"{_YEAR}(-?)[01]\d\1{_DAY}([-T:_ .])[0-2]\d(?:([-:._]?)([0-5]\d)(\3[0-5]\d)?)?(Z?)"
 )
@@ -55,6 +56,9 @@ def time_hint(name: str, texts: Sequence[str], *, is_file_name: bool = False) ->
         }
         if len(months) == 1 and None not in months and (is_named or _MONTH_NAME.search(name)):
             return hint("months", "date", months.pop())
+    # As a spreadsheet saves a month. Under another name, Jan-25 may well be a day.
+    if _MONTH_NAME.search(name) and all(map(_SHORT_MONTH.fullmatch, texts)):
+        return hint("months", "date", "%b-%y")
     if not is_named:
         return None
     if all(map(_COMPACT_DATE.fullmatch, texts)):

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from sqlglot import exp
@@ -14,6 +15,7 @@ from nyop_sql.sources.cells.time_formats import (
     DAY_FIRST,
     MONTH_FIRST,
     NAMED,
+    ODD_SPACES,
     UTC_NAMES,
     YEAR_FIRST,
     formats_of,
@@ -123,6 +125,9 @@ def read_times(
 def _readings(work: Workspace, source: Node, column: Column) -> list[_Reading]:
     if not all(map(formats_of, column.examples)) or _are_periods(work, source, column):
         return []
+    if any(re.search(ODD_SPACES, text) for text in column.examples):
+        shapes = [replace(s, first=re.sub(ODD_SPACES, " ", s.first)) for s in column.shapes]
+        column = replace(column, shapes=shapes, has_odd_spaces=True)
     column, readings = _without_labels(work, column), []
     labels = {label for text in column.examples if (label := zone_label(text))}
     offsets = zones.offsets_of(column.name, labels, work.options.timezone)
@@ -156,10 +161,22 @@ def _without_labels(work: Workspace, column: Column) -> Column:
         if is_partial or (labels != {"GMT"} and zones.summer_offsets([zone])):
             shapes = [replace(s, first=re.sub(zones.LABEL, "", s.first)) for s in column.shapes]
             return replace(column, shapes=shapes, edit=(zones.LABEL, ""))
+    if zones.REPEATED in labels:
+        cause = f"In {column.name!r}, {zones.REPEATED} marks a clock change, but names no zone."
+        marked = column.examples[found.index(zones.REPEATED)]
+        raise AmbiguousError(cause, "timezone", _zones_changing(re.sub(zones.LABEL, "", marked)))
     if is_partial and labels - {"GMT"}:
         cause = f"In {column.name!r}, only some times name their zone."
         raise AmbiguousError(cause, "timezone", zones.zones_with(min(labels - {"GMT"})))
     return column
+
+
+def _zones_changing(text: str) -> list[str]:
+    found = []
+    for pattern in formats_of(text).values():
+        with suppress(ValueError):
+            found += zones.zones_repeating(datetime.datetime.strptime(text, pattern))
+    return found or zones.zones_with("EDT")
 
 
 def _doubt_winter_time(work: Workspace, source: Node, reading: _Reading) -> None:

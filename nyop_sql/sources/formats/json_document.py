@@ -35,6 +35,9 @@ def read_document(work: Workspace, file: Path, *, is_lines: bool) -> TextPart | 
         values = _unwrap(work, values[0])
     if not values:
         return None
+    if len(values) == 2 and isinstance(values[0], dict) and is_all(values[1], dict):
+        work.notes.guess("read the list of records, without the object before it")
+        values = values[1]
     if all(isinstance(value, list) for value in values):
         values = named(values[0], values[1:])
     if all(map(_is_feature, values)):

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from nyop_sql.errors import InputError
 from nyop_sql.sources.cells.time_formats import formats_of
-from nyop_sql.sources.cells.time_hints import TIME_NAME
+from nyop_sql.sources.cells.time_hints import TIME_NAME, time_hint
+from nyop_sql.sources.names import unused
 from nyop_sql.sources.notes import excerpt, listed, toml_text
 from nyop_sql.sources.workspace import Workspace, choose
 
@@ -28,6 +29,8 @@ class _Table(NamedTuple):
     names: list[str] | None = None
     described_by: object = None
     """The list that the names are from."""
+    is_optional: bool = False
+    """It is read only if `table` names it, as its document makes sense without that too."""
 
     @property
     def is_certain(self) -> bool:
@@ -47,7 +50,8 @@ def unwrap(work: Workspace, document: dict[str, Any]) -> list[Any]:
     columns, data, wanted = document.get("columns"), document.get("data"), work.options.table
     if is_all(columns, str) and is_all(data, list):
         return named(document["columns"], data)
-    tables = dict(_tables(document, "", _DEPTH, []))
+    whole = _by_time("value", document)
+    tables = {"$": whole} if whole else dict(_tables(document, "", _DEPTH, []))
     if not wanted:
         if _has_only_names(document):
             return []
@@ -58,6 +62,7 @@ def unwrap(work: Workspace, document: dict[str, Any]) -> list[Any]:
     likely = [path for path in likely if path.count(".") < 3 and "[0]" not in path]
     if not likely and not _is_table_itself(document, tables):
         likely = [path for path, table in tables.items() if table.is_certain]
+        likely = [path for path in likely if not tables[path].is_optional]
     if not likely and wanted not in tables:
         records, place = _as_a_whole(work, document), "at its top"
     else:
@@ -129,16 +134,42 @@ def _tables(
         elif is_all(value, list) and (table := _of_rows(value, [parent, *outer])):
             found = True
             yield place, table
+        elif isinstance(value, dict) and (table := _by_time(key, value)):
+            yield place, table
         elif isinstance(value, dict) and depth > 1:
             inner = _tables(value, place, depth - 1, [parent, *outer])
             is_numbered = len(value) > 1 and all(re.search(r"\d", name) for name in value)
-            if is_numbered and _are_alike([*value.values()]):
-                yield place, _Table("objects", value)
+            if (is_numbered or len(value) >= _LONG) and _are_alike([*value.values()]):
+                yield place, _Table("objects", value, is_optional=not is_numbered)
                 inner = (each for each in inner if each[1].how == "records")
             yield from inner
     columns = list(lists.values())
     if not found and len(lists) > max(1, len(parent) / 2) and _are_columns(columns) and columns[0]:
-        yield path, _Table("columns", list(zip(*columns, strict=True)), list(lists))
+        if not any(map(TIME_NAME.search, lists)):
+            lists = _times_around(outer, len(columns[0])) | lists
+        yield path, _Table("columns", list(zip(*lists.values(), strict=True)), list(lists))
+
+
+def _times_around(parents: Sequence[dict[str, Any]], rows: int) -> dict[str, list[Any]]:
+    """Charts keep their times apart from the lists of values."""
+    lists = ((k, v) for parent in parents for k, v in parent.items() if isinstance(v, list))
+    return {key: times for key, times in lists if TIME_NAME.search(key) and len(times) == rows}
+
+
+def _by_time(name: str, found: dict[str, Any]) -> _Table | None:
+    """A value for each time, or such an object for each column, as pandas saves a time series."""
+    columns = found if is_all(list(found.values()), dict) else {name: found}
+    times = list(dict.fromkeys(time for cells in columns.values() for time in cells))
+    if len(times) < 2 or any(
+        isinstance(v, dict | list) for c in columns.values() for v in c.values()
+    ):
+        return None
+    are_counts = all(time.isdigit() and len(time) >= 8 for time in times)
+    if not (time_hint("time", times) if are_counts else all(map(formats_of, times))):
+        return None
+    rows = [[time, *(cells.get(time) for cells in columns.values())] for time in times]
+    names = [unused("time", {name.casefold() for name in columns}), *columns]
+    return _Table("times", rows, names, is_optional=True)
 
 
 def _of_rows(rows: list[list[Any]], parents: Sequence[dict[str, Any]]) -> _Table | None:
@@ -185,6 +216,9 @@ def _are_alike(values: list[Any]) -> bool:
 def _keyed(work: Workspace, objects: dict[str, Any]) -> list[Any]:
     labels = list(dict.fromkeys(label for value in objects.values() for label in value))
     if all(label.isdigit() for label in labels):
+        if table := _by_time("value", objects):
+            work.notes.guess("read each object as a column, by time")
+            return named(table.names or [], table.records)
         work.notes.guess("read each object as a column, by row number")
         return [{name: cells.get(label) for name, cells in objects.items()} for label in labels]
     name = "key" if "key" not in labels else "_key"

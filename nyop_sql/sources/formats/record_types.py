@@ -81,7 +81,8 @@ def find_record_types(
     is_labelled = has_names and above.first in _NAMES_COLUMNS and bool(_shared(above, lines[start]))
     is_labelled &= not all(body.fits(Row(above.line, ["", *above.cells[1:]])))
     # A line without a type may be the header of a plain table.
-    has_title = any(row not in lines for row in filled[: filled.index(lines[start])])
+    titles = [row for row in filled[: filled.index(lines[start])] if row not in lines]
+    has_title = bool(titles)
     own_table = takewhile(lambda row: row.first != above.first, lines[start:])
     # Where lines of several types are laid out alike, the first cell is a value like any other.
     if any(row.first != data and _is_like_data(row, body) for row in own_table):
@@ -99,6 +100,8 @@ def find_record_types(
     else:
         is_marked = is_known and (is_resized or is_closed) and has_value
         is_marked &= not _is_like_data(opening, body)
+    if is_known and _CLOSES_FILE.fullmatch(lines[-1].first):
+        has_title = any(len(row.filled) > 1 for row in titles)
     if not is_marked or body.width < 2 or ((kinds[data] < 2 or has_title) and not is_labelled):
         return None
     if not has_names:
