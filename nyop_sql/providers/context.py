@@ -16,9 +16,10 @@ from nyop_sql.adaptation.scope import scope_columns
 from nyop_sql.delivery.target import Output, checked_target
 from nyop_sql.engines.base import Engine
 from nyop_sql.errors import InputError, NyopError
+from nyop_sql.providers.editions.finding import store_of
 from nyop_sql.providers.editions.holds import hold_text
 from nyop_sql.providers.editions.selling import TABLE, can_be_sold, for_sale
-from nyop_sql.providers.editions.store import STORES, Store
+from nyop_sql.providers.editions.store import Store
 from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.sources.dispatch import at_paths
 from nyop_sql.sources.paths import find_files
@@ -203,8 +204,8 @@ class MarketContext:
         return {name: sources[name] for name in spec.tables}
 
     def store(self, provider: str) -> Store:
-        stores = self.state.path / STORES[not self.providers[provider].spec.ingest]
-        return Store.of(stores, self.file, provider, self.settings.formerly, self.cache)
+        spec = self.providers[provider].spec
+        return store_of(self.state.path, self.file, spec, self.settings.formerly, self.cache)
 
     def output(self, path: Output, formats: Sequence[str], sources: Iterable[str] = ()) -> Path:
         """A path that is safe to write to. `sources` are paths that earlier orders came from.

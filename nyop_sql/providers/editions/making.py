@@ -15,7 +15,8 @@ from nyop_sql.engines.duckdb import DuckDBEngine
 from nyop_sql.errors import InputError, NyopError, is_disk_full
 from nyop_sql.providers.editions import checks, format_1, rhythm
 from nyop_sql.providers.editions.compaction import Writer
-from nyop_sql.providers.editions.proposal import Opener, Proposal, Proposer, reading_options
+from nyop_sql.providers.editions.finding import reading_options
+from nyop_sql.providers.editions.proposal import Opener, Proposal, Proposer
 from nyop_sql.providers.editions.records import Edition, Head, Held, Problem
 from nyop_sql.providers.editions.store import Store
 from nyop_sql.providers.editions.stored_rows import StoredRows

@@ -7,12 +7,12 @@ from dataclasses import replace as with_fields
 from pathlib import Path
 from typing import Any
 
-import msgspec
 from msgspec.structs import replace
 
 from nyop_sql.engines.duckdb import DuckDBEngine
 from nyop_sql.errors import InputError
 from nyop_sql.providers.editions.differences import Differences
+from nyop_sql.providers.editions.finding import reading_options
 from nyop_sql.providers.editions.records import Head, Problem
 from nyop_sql.providers.editions.state import ColumnTypes, State, column_types_of, state_of
 from nyop_sql.providers.editions.store import Store
@@ -21,15 +21,9 @@ from nyop_sql.providers.profile import RepeatError
 from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.sources.table import Progress, Source
 from nyop_sql.spec.model import ProviderSpec
-from nyop_sql.support.cache import digest
 
 Opener = Callable[[ProviderSpec, Mapping[str, Source], Collection[str]], Snapshot]
 """Takes the columns that are stored, too."""
-
-
-def reading_options(spec: ProviderSpec) -> str:
-    tables = msgspec.to_builtins(dict(spec.tables))
-    return digest(tables, spec.key, spec.last_updated, spec.removed, spec.timezone)
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,10 @@ import shutil
 import sqlite3
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import msgspec
 from msgspec.structs import replace
@@ -28,6 +27,7 @@ STORES = ("versions", "editions")
 PARTS = "part-*.parquet"
 # The format is in the name, so that earlier releases refuse the folder.
 _CATALOGUE = "format-2.sqlite"
+_LOCK = "lock"
 _TABLES = (
     "CREATE TABLE editions (number INTEGER PRIMARY KEY, time INTEGER, facts TEXT)",
     "CREATE TABLE state (name TEXT PRIMARY KEY, facts TEXT)",
@@ -44,21 +44,17 @@ class Store:
     def __init__(self, folder: Path, cache: Cache) -> None:
         self.folder, self._cache, self._catalogue = folder, cache, folder / _CATALOGUE
 
-    @classmethod
-    def of(
-        cls, stores: Path, market: Path | None, provider: str, formerly: Sequence[str], cache: Cache
-    ) -> Store:
-        """Each market file has its own stores, which follow it through a rename."""
+    @property
+    def is_begun(self) -> bool:
+        return any(self.folder.glob("format-*"))
 
-        def folder_of(file: Path | None) -> Path:
-            return stores / quote(f"{file.stem if file else 'python'}.{provider}", safe="")
-
-        folder = folder_of(market)
-        for former in (market.with_name(name) for name in formerly if name and market):
-            if not any(folder.glob("format-*")) and not former.exists():
-                with suppress(FileNotFoundError):  # It has none, or another process was quicker.
-                    folder_of(former).rename(folder)
-        return cls(folder, cache)
+    def take_over(self, other: Store) -> None:
+        """For a store that isn't begun. It is left so if another process is at work in either."""
+        with suppress(OSError):
+            # A first ingest that failed has left only its lock.
+            if self.folder.is_dir() and [*self.folder.iterdir()] == [self.folder / _LOCK]:
+                (self.folder / _LOCK).unlink()
+            other.folder.rename(self.folder)
 
     def head(self) -> Head | None:
         """None before the first edition."""
@@ -91,7 +87,7 @@ class Store:
         """Yields a scratch folder. No sale takes this lock, and it ends with its process."""
         self.folder.parent.mkdir(mode=0o700, exist_ok=True)
         self.folder.mkdir(mode=0o700, exist_ok=True)
-        with self._connected(self.folder / "lock", "rwc", _WAIT_SECONDS * waits) as lock:
+        with self._connected(self.folder / _LOCK, "rwc", _WAIT_SECONDS * waits) as lock:
             lock.execute("PRAGMA journal_mode = OFF")  # It needs no room on the disk.
             lock.execute("BEGIN EXCLUSIVE")
             self._remove_unused()
