@@ -64,8 +64,11 @@ def ingest(
     times = {spec.name: to_micros(moment, spec.timezone) if moment else None for spec in specs}
     check_past(at or 0 for at in times.values())
     result = Ingested()
+    # Releasing one provider's state must not let another's broken export pass unseen.
+    held = [name for name in times if accept and (head := market.store(name).head()) and head.held]
     for spec in specs:
-        outcome = market.publisher(spec.name).publish(times[spec.name], accept=accept)
+        is_accepted = accept and (spec.name in held or not held)
+        outcome = market.publisher(spec.name).publish(times[spec.name], accept=is_accepted)
         result.add(spec.name, outcome, has_checks=spec.checks is not None)
     return result
 

@@ -59,6 +59,23 @@ def test_the_command_holds_tells_and_accepts(stock):
     assert "All is well" in run("status").stdout
 
 
+def test_accepting_one_providers_state_releases_no_other(stock):
+    rival, file = stock.folder / "rival.csv", stock.folder / "nyop.toml"
+    own = file.read_text()
+    file.write_text(own + own.replace("acme", "rival").replace("prices.csv", rival.name))
+    rival.write_text(as_csv(items(range(100))))
+    stock.export(items(range(100)))
+    run("ingest")
+    stock.export(items(range(50)))
+    run("ingest", status=1)
+    rival.write_text(as_csv(items(range(3))))
+    found = run("ingest", "--accept", "--json", status=1)
+    assert [(one["edition"], bool(one["held"])) for one in found.values()] == [
+        (2, False),
+        (1, True),
+    ]
+
+
 def test_what_cannot_be_read_is_not_accepted_and_its_repair_ends_the_hold(stock):
     stock.ingest(items(range(30)))
     stock.file.unlink()
