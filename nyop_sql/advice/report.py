@@ -31,6 +31,11 @@ ASSUMPTION = (
     "today's data and against today's competitors. Real buyers react to prices, so the cautious "
     "figure leaves out each one who would get less benefit than today."
 )
+_FEED_NOTE = (
+    "A subscription's first charge counts as a purchase or an upgrade, and its renewals as "
+    "refreshes. Its bid counts as the highest price whose rent it covers. What other prices "
+    "would have earned includes no rent."
+)
 
 
 class Report(Result):
@@ -64,6 +69,8 @@ class Report(Result):
             names = [name for name in names if name == provider]
             orders = [order for order in orders if order.provider == provider]
         self._specs = [market.providers[name].spec for name in names]
+        if orders and any(spec.feed for spec in self._specs):
+            self._notes.append(_FEED_NOTE)
         priced = list(dict.fromkeys(name for spec in self._specs for name in spec.criteria))
         for name in (name for given in self._weights for name in given if self._specs):
             resolve("criterion", name, priced, "--try-weights")

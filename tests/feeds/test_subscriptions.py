@@ -57,6 +57,17 @@ def test_a_bid_that_just_meets_the_rent_outlasts_the_rounding_of_time_steps(tmp_
     assert [one["charged"] for one in feed.renew()["renewed"]] == [str(order.bid)]
 
 
+def test_the_report_says_how_it_counts_subscriptions(feed):
+    feed.subscribe(300)
+    feed.advance(30)
+    feed.renew()
+    report = feed.market.report().to_dict()
+    kinds = {one["kind"]: one["revenue"] for one in report["revenue"]["by_kind"]}
+    assert kinds == {"buy": "1300.00", "refresh": "300.00"}
+    assert report["bids"]["all"]["highest"] == "1000.01"
+    assert "renewals as refreshes" in report["notes"][0]
+
+
 def test_a_lower_rent_is_simply_charged(feed):
     feed.subscribe(300)
     feed.price(ask=500, feed='feed = { ask = 100, period = "30d" }')
