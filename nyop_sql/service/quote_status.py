@@ -1,10 +1,15 @@
 """Where a binding quote stands, found without ordering it. Only an order's own check is final."""
 
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 from nyop_sql.books import idempotency
 from nyop_sql.books.idempotency import Key
+from nyop_sql.books.periods import Period
 from nyop_sql.errors import NyopError
+from nyop_sql.providers.context import MarketContext
+from nyop_sql.sales import bids
+from nyop_sql.sales.ownership import Ownership
 from nyop_sql.sales.records import OrderRecord
 from nyop_sql.service.actors import Actor
 from nyop_sql.service.markets import Markets
@@ -37,6 +42,13 @@ class QuoteStates:
         quote = self._signer.open(actor, signed)
         reason = self._change(quote) or (parent and self._later_order(actor, parent))
         return QuoteState(stale=str(quote.stale(reason)) if reason else "")
+
+    def hidden_quotes_left(self, actor: Actor, market: MarketContext) -> int:
+        today, most = datetime.now(UTC).date(), actor.quotas.hidden_quotes if actor.quotas else 0
+        with self._purchases.ledger.reading() as con:
+            markets = Ownership.of(con, market).owned_by(market.name)
+            used = bids.count_quotes(con, actor.account.id, markets, Period.of(today, today))
+        return max(0, most - used)
 
     def _change(self, quote: BindingQuote) -> str:
         if quote.has_expired:

@@ -12,10 +12,12 @@ from nyop_sql.pricing.money import amount
 from nyop_sql.pricing.rent import Rent
 from nyop_sql.providers.context import MarketContext, Snapshots
 from nyop_sql.providers.data import ScopedData
+from nyop_sql.providers.lateness import usual_interval
 from nyop_sql.results.feed_terms import edition_on_sale
 from nyop_sql.results.tables import PriceLists, Scores
 from nyop_sql.service.markets import MarketFile
 from nyop_sql.shop.settings import log
+from nyop_sql.shop.values import MOST_SEARCHED, Values, distinct_values
 from nyop_sql.support import nodes, types
 from nyop_sql.support.times import SECOND, from_micros
 
@@ -52,6 +54,16 @@ def listing_of(file: MarketFile, snapshots: Snapshots) -> Json:
     }
 
 
+def values_of(file: MarketFile, snapshots: Snapshots, column: str) -> Values:
+    with file.guarded():
+        lists = [
+            distinct_values(data, column, MOST_SEARCHED)
+            for data in Competition(file.market, Request(), snapshots).data.values()
+            if column in scope_columns(data.spec, data.universal)
+        ]
+    return Values(None if None in lists else {value for one in lists for value in one or ()})
+
+
 def summary(market: Json) -> Json:
     """A market's entry in the catalogue."""
     providers = [
@@ -71,6 +83,8 @@ def _provider(market: MarketContext, data: ScopedData) -> Json:
         "hides_ask": spec.hides_ask,
         "rows": data.rows,
         "newest": None if newest is None else from_micros(newest).isoformat(),
+        "timezone": spec.timezone,
+        "update_seconds": usual_interval(data.snapshot) / SECOND or None,
         "feed": _feed(market, data),
         "dictionary": [
             {
@@ -116,16 +130,11 @@ def _meanings(data: ScopedData) -> dict[str, str]:
 
 def _scope(data: ScopedData, name: str) -> Json:
     """A text column's values, if they are few. Any other's first and last."""
-    column, plan = nodes.column(name), data.current.plan
+    column = nodes.column(name)
     if types.kind_of(data.universal.columns[name]) in (*types.NUMBERS, *types.MOMENTS):
         ends = [nodes.cast(end(this=column.copy()), "VARCHAR") for end in (exp.Min, exp.Max)]
         return dict(zip(["from", "to"], data.current.aggregate(*ends), strict=True))
-    query = plan.select([nodes.cast(column, "VARCHAR")], nodes.is_filled(column.copy()))
-    found = data.runner.fetch(
-        plan, query.distinct(copy=False).limit(_MOST_LISTED_VALUES + 1, copy=False)
-    )
-    is_few = len(found) <= _MOST_LISTED_VALUES
-    return {"values": sorted(value for (value,) in found) if is_few else None}
+    return {"values": distinct_values(data, name, _MOST_LISTED_VALUES)}
 
 
 def _sample(data: ScopedData) -> Json:

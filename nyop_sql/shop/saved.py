@@ -64,7 +64,7 @@ Fields = list[tuple[str, str]]
 
 class SavedForm(msgspec.Struct, frozen=True):
     action: str
-    """The path that takes it."""
+    """The path that takes it. Empty for fields that only fill in a page."""
     purpose: str
     fields: Fields
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from nyop_sql.engines import open_engine
 from nyop_sql.errors import NyopError
 from nyop_sql.providers.context import MarketContext
+from nyop_sql.sales.contracts.signing_key import fingerprint
 from nyop_sql.service.access import Access
 from nyop_sql.service.actors import Actor, Quotas
 from nyop_sql.service.binding import BindingSales
@@ -20,15 +21,17 @@ from nyop_sql.service.status import Status, status
 from nyop_sql.shop.auth import TokenCache
 from nyop_sql.shop.downloads import Downloads
 from nyop_sql.shop.limits import Queue, Rate
-from nyop_sql.shop.listing import Json, listing_of, summary
+from nyop_sql.shop.listing import Json, listing_of, summary, values_of
 from nyop_sql.shop.saved import Saved, SavedForm, SavedQuote
 from nyop_sql.shop.settings import SAVED_FORMS, SAVED_QUOTES, ShopSettings
+from nyop_sql.shop.values import Values
 from nyop_sql.spec.model import Settings
 from nyop_sql.spec.offer import OrderData
 from nyop_sql.support.cache import Cache
 from nyop_sql.support.ttl import SharedTTLCache
 
 _LISTING_SECONDS = 60
+_SEARCHED_COLUMNS = 16
 _STATUS_SECONDS = 1
 
 
@@ -42,6 +45,7 @@ class Shop:
         self.ledger, self.markets = self.purchases.ledger, Markets(self.folder)
         self.access = Access(self.ledger, Quotas(settings.hidden_quotes, settings.stored_gb))
         self.signer = Signer(self.access.signing_key())
+        self.fingerprint = fingerprint(self.ledger)
         self.tokens = TokenCache(self.ledger, self.access)
         quote_signer = QuoteSigner(self.signer)
         self.sales = BindingSales(self.markets, self.purchases, quote_signer, Queue())
@@ -51,11 +55,18 @@ class Shop:
         self._saved = state.folder() / "pages"
         self.forms = Saved(self._saved / "forms", SavedForm, *SAVED_FORMS)
         self._listings = SharedTTLCache[Json](_LISTING_SECONDS, 1000)
+        self._values = SharedTTLCache[Values](_LISTING_SECONDS, _SEARCHED_COLUMNS)
         self._statuses = SharedTTLCache[Status](_STATUS_SECONDS, 1)
 
     def quotes(self, buyer: Actor) -> Saved[SavedQuote]:
         """Those that the pages have made for this buyer."""
         return Saved(self._saved / "quotes" / str(buyer.account.id), SavedQuote, *SAVED_QUOTES)
+
+    def save_form(self, form: SavedForm) -> str:
+        """Its key, which nobody can guess from its content."""
+        key = self.signer.signature("form", repr(form))[:24]
+        self.forms.put(key, form)
+        return key
 
     def status(self) -> Status:
         files = self.markets.all()
@@ -66,6 +77,13 @@ class Shop:
         file = self.markets.get(market)
         snapshots = file.snapshots()
         return self._listings.get((file, *snapshots), partial(listing_of, file, snapshots))
+
+    def values(self, market: str, column: str) -> Values:
+        """Those of a scope's text column, from all providers."""
+        file = self.markets.get(market)
+        snapshots = file.snapshots()
+        find = partial(values_of, file, snapshots, column)
+        return self._values.get((file, *snapshots, column), find)
 
     def title(self, market: str) -> str:
         """An order outlives its market, which then has only its name."""
@@ -81,9 +99,12 @@ class Shop:
         return "rent" in order
 
     def catalogue(self) -> list[Json]:
-        """The markets that are open."""
+        return [summary(market) for market in self.listings()]
+
+    def listings(self) -> list[Json]:
+        """Of the markets that are open."""
         found = []
         for file in self.markets.all():
             with suppress(NyopError):
-                found.append(summary(self.listing(file.name)))
+                found.append(self.listing(file.name))
         return found

@@ -156,6 +156,7 @@ def test_each_act_is_an_event_with_its_actor(shop, buyer):
     with shop.buyers.ledger.reading() as con:
         found = [(event.kind, event.actor) for event in events.after(con, 0)]
     assert found == [
+        ("signer_set", "operator"),
         *((kind, "operator") for kind in ("account_opened", "credit", "token_issued")),
         *[("order", "token:1")] * 2,
         ("refund", "operator"),

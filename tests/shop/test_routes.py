@@ -21,6 +21,7 @@ PUBLIC = {
     "/",
     "/markets/{name}",
     "/markets/{name}/offers",
+    "/markets/{name}/picker",
 }
 NAMES = {
     "{name:path}": "owner",
@@ -46,7 +47,7 @@ def walk(shop, caller, browser, quote):
         elif route == "/sign-in":
             continue
         elif method == "POST":
-            answer = browser.post(path, bid="100", quote=quote, accept="yes")
+            answer = browser.post(path, bid="100", quote=quote, accept="yes", picker="ticker")
         else:
             answer = browser.http.request(method, shop.url + path, allow_redirects=False)
         answers[method, route] = answer
@@ -77,7 +78,7 @@ def test_without_a_token_or_with_a_revoked_one_only_the_window_is_open(seller, i
         ]:
             for (_, route), answer in walk(shop, caller, visitor, quote).items():
                 if route in PUBLIC and not is_private and not (caller.token and "api" in route):
-                    assert answer.status_code == 200, route
+                    assert answer.ok and not is_turned_away(answer), route
                 else:
                     assert is_turned_away(answer), route
         assert shop.buyers.statement("owner")["balance"] == "950.00"

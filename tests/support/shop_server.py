@@ -24,6 +24,7 @@ from nyop_sql.shop.web.app import build_app
 TICKERS = ["A", "B", "C", "O'D"]
 TERMS = "For your own use. Don't pass it on."
 CRITERIA = "columns = 1\ncompleteness = 1"
+_MARKUP = r"(?s)<(script|template)\b.*?</\1>|<[^>]*>"
 
 
 def price_rows(seed=0, years=range(2000, 2025)):
@@ -164,7 +165,7 @@ class Browser:
 def words_of(answer):
     """What a page says, without its markup."""
     assert answer.status_code == 200, answer.text
-    return " ".join(html.unescape(re.sub("<[^>]*>", " ", answer.text)).split())
+    return " ".join(html.unescape(re.sub(_MARKUP, " ", answer.text)).split())
 
 
 @contextmanager

@@ -17,6 +17,7 @@ from nyop_sql.shop.shop import Shop
 from nyop_sql.shop.web import (
     account_pages,
     api,
+    catalogue,
     confirming,
     files,
     market_pages,
@@ -30,7 +31,7 @@ from nyop_sql.shop.web.guard import Guard
 from nyop_sql.shop.web.rendering import API, as_json
 from nyop_sql.support.version import __version__
 
-_PAGES = (sessions, market_pages, confirming, order_pages, account_pages)
+_PAGES = (sessions, catalogue, market_pages, confirming, order_pages, account_pages)
 ROUTERS = [part.router for part in (api, files, sharing, *_PAGES)]
 _FREE_THREADS = 40
 

@@ -1,8 +1,5 @@
 """The fields of a market's page, read into the same request that the API takes."""
 
-from dataclasses import dataclass
-from decimal import Decimal
-from typing import Any
 from urllib.parse import urlencode
 
 from starlette.datastructures import QueryParams
@@ -10,20 +7,28 @@ from starlette.datastructures import QueryParams
 from nyop_sql.errors import InputError
 from nyop_sql.offers.request import ShopWishes
 from nyop_sql.shop.listing import Json
+from nyop_sql.shop.saved import Fields
+from nyop_sql.shop.shop import Shop
+from nyop_sql.shop.web.picking import Picks
+from nyop_sql.shop.web.rendering import segment
 
 
-@dataclass(frozen=True)
 class BidForm:
-    market: Json
-    fields: QueryParams
+    def __init__(self, shop: Shop, market: str, fields: QueryParams) -> None:
+        self.picks = Picks(shop, market, fields)
+        self.market, self.fields = self.picks.market, self.picks.fields
+        self.path = f"/markets/{segment(market)}"
+        way, was_subscribing = self.fields.get("way"), bool(self.fields.get("subscribe"))
+        self.subscribes = way == "subscribe" if way else was_subscribing
+        # For the other way of buying, the same figure would mean something else.
+        is_kept = self.subscribes == was_subscribing and "in_full" not in self.fields
+        self.bid: str = self.fields.get("bid", "").strip() if is_kept else ""
+        """Empty to ask what the selection costs."""
+        self.is_separate = bool(self.fields.get("separate"))
 
     @property
     def feeds(self) -> list[Json]:
         return [one["feed"] for one in self.market["providers"] if one["feed"]]
-
-    @property
-    def subscribes(self) -> bool:
-        return bool(self.fields.get("subscribe"))
 
     @property
     def period(self) -> float | None:
@@ -32,75 +37,47 @@ class BidForm:
         return periods.pop() if len(periods) == 1 else None
 
     @property
-    def top_price(self) -> Decimal | None:
-        """The highest that is public. For a subscription it is a rent."""
-        if self.subscribes:
-            return max((Decimal(feed["rent"]) for feed in self.feeds), default=None)
-        providers = self.market["providers"]
-        return max((Decimal(p["price"]) for p in providers if not p["hides_ask"]), default=None)
-
-    @property
-    def bid(self) -> str:
-        half = self.top_price and f"{self.top_price / 2:.2f}".removesuffix(".00")
-        return self.fields.get("bid", half or "").strip()
+    def _usual_weights(self) -> dict[str, str]:
+        return {name: str(round(100 * weight)) for name, weight in self.market["criteria"].items()}
 
     @property
     def weights(self) -> dict[str, str]:
-        return {
-            name: self.fields.get(f"weight.{name}", str(round(100 * weight)))
-            for name, weight in self.market["criteria"].items()
+        return {n: self.fields.get(f"weight.{n}", text) for n, text in self._usual_weights.items()}
+
+    @property
+    def has_own_weights(self) -> bool:
+        return self.weights != self._usual_weights
+
+    @property
+    def _own_fields(self) -> Fields:
+        weights = self.weights if self.has_own_weights else {}
+        fields = {
+            "bid": self.bid,
+            **{f"weight.{name}": text for name, text in weights.items()},
+            "subscribe": "yes" * self.subscribes,
+            "separate": "yes" * self.is_separate,
         }
+        return [(name, text) for name, text in fields.items() if text]
 
     @property
-    def columns(self) -> list[str]:
-        """Those that a lower bid can go without."""
-        entries = (column for one in self.market["providers"] for column in one["dictionary"])
-        names = dict.fromkeys(column["name"] for column in entries if not column["protected"])
-        return list(names) if "columns" in self.market["criteria"] else []
-
-    @property
-    def scopes(self) -> dict[str, Json]:
-        """Each column's choices, over all providers."""
-        found: dict[str, Json] = {}
-        for provider in self.market["providers"]:
-            for name, choices in provider["scopes"].items():
-                known = found.setdefault(name, choices)
-                if known.get("values") and "values" in choices:
-                    values = choices["values"] and sorted({*known["values"], *choices["values"]})
-                    found[name] = {"values": values}
-        return found
-
-    @property
-    def carried(self) -> list[tuple[str, str]]:
+    def carried(self) -> Fields:
         """The fields that ask for the same again."""
-        asked = ("weight.", "column", "in.", "lines.", "from.", "to.", "subscribe", "separate")
-        given = [(name, text) for name, text in self.fields.multi_items() if name.startswith(asked)]
-        return [("bid", self.bid), *((name, text) for name, text in given if text)]
+        return [*self._own_fields, *self.picks.carried]
 
-    def query(self, *, subscribes: bool) -> str:
-        """For the other way of buying. It leaves out the bid, which would mean something else."""
-        kept = [field for field in self.carried if field[0] not in ("bid", "subscribe")]
-        return urlencode([*kept, *[("subscribe", "yes")] * subscribes])
+    @property
+    def address(self) -> str:
+        """Of the market's page with this form."""
+        query = urlencode([*self._own_fields, *self.picks.linked, *self.picks.searches])
+        return f"{self.path}?{query}" if query else self.path
 
     def wishes(self) -> ShopWishes:
         if set(self.weights.values()) == {"0"}:
             text = "Nothing matters yet. Move one of the sliders above zero."
             raise InputError(text, public=True)
         return {
+            **self.picks.wishes(),
             "prefer": self.weights,
-            "columns": self.fields.getlist("column"),
-            "scope": self._scope(),
             "provider": self.fields.get("provider"),
             "subscribe": self.subscribes,
-            "separate": bool(self.fields.get("separate")),
+            "separate": self.is_separate,
         }
-
-    def _scope(self) -> Json:
-        scope: dict[str, Any] = {}
-        for name in self.scopes:
-            lines = map(str.strip, self.fields.get(f"lines.{name}", "").splitlines())
-            ends = {end: self.fields.get(f"{end}.{name}", "").strip() for end in ("from", "to")}
-            values = [*self.fields.getlist(f"in.{name}"), *filter(None, lines)]
-            if wanted := values or {end: text for end, text in ends.items() if text}:
-                scope[name] = wanted
-        return scope

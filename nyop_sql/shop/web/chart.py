@@ -28,14 +28,14 @@ class Chart:
     lines: list[Line]
     bids: list[tuple[float, str]]
     scores: list[tuple[float, int]]
-    bid_x: float
+    bid_x: float | None
     left: int = LEFT
     right: int = RIGHT
     top: int = TOP
     bottom: int = BOTTOM
 
 
-def chart(sellers: Mapping[str, ProviderQuoter], bid: int) -> Chart:
+def chart(sellers: Mapping[str, ProviderQuoter], bid: int | None) -> Chart:
     """Only for sellers whose prices are public."""
     widest = max(one.price_list.bid_for(one.price_list.ask) for one in sellers.values())
 
@@ -44,19 +44,25 @@ def chart(sellers: Mapping[str, ProviderQuoter], bid: int) -> Chart:
 
     lines = []
     for name, quoter in sellers.items():
-        budget = quoter.price_list.budget(bid)
+        prices = quoter.price_list
+        budget = prices.ask if bid is None else prices.budget(bid)
         steps, own = _steps(quoter, budget), quoter.choice(budget)
         moves = [
             f"H{x(cents)}V{_y(score)}" if place else f"M{x(cents)},{_y(score)}"
             for place, (cents, score) in enumerate(steps)
         ]
         listed = [*steps[: -1 : max(1, -(-len(steps) // _LISTED_STEPS))], *steps[-1:]]
-        mark = (x(bid), _y(_score(quoter, own))) if own else None
+        mark = (
+            (x(prices.bid_for(budget) if bid is None else bid), _y(_score(quoter, own)))
+            if own
+            else None
+        )
         rows = [(str(amount(cents)), round(score)) for cents, score in listed]
         lines.append(Line(name, "".join(moves) + f"H{RIGHT}" * bool(moves), mark, rows))
     ticks = range(0, widest + 1, _round_step(widest))
     bids = [(x(cents), f"{amount(cents):,}".removesuffix(".00")) for cents in ticks]
-    return Chart(lines, bids, [(_y(score), score) for score in (0, 50, 100)], x(bid))
+    scores = [(_y(score), score) for score in (0, 50, 100)]
+    return Chart(lines, bids, scores, None if bid is None else x(bid))
 
 
 def _round_step(widest: int) -> int:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import cast
 from urllib.parse import quote
@@ -16,16 +17,20 @@ from nyop_sql.errors import InputError, NyopError
 from nyop_sql.pricing.money import amount
 from nyop_sql.sales.records import OrderRecord, OrderRow
 from nyop_sql.service.actors import Actor
+from nyop_sql.service.quote_signer import QUOTE_LIFETIME
 from nyop_sql.service.statements import funds
 from nyop_sql.shop.saved import LIFETIME, SavedQuote
 from nyop_sql.shop.shop import Shop
 from nyop_sql.shop.web import notices
 from nyop_sql.shop.web.access import TheShop, shop_of
 from nyop_sql.shop.web.notices import Notice
+from nyop_sql.shop.web.preview import Preview, preview
 from nyop_sql.shop.web.rendering import page
 from nyop_sql.shop.web.sessions import Form, SignedIn
 from nyop_sql.spec.offer import QuoteData
 from nyop_sql.spec.values import parse_cents
+
+_FIRST = ("order", "subscription")
 
 router = APIRouter(include_in_schema=False)
 
@@ -53,6 +58,18 @@ def offer_of(saved: SavedQuote) -> QuoteData:
     return cast(QuoteData, saved.offer)
 
 
+def open_quotes(shop: Shop, buyer: Actor, market: str) -> dict[str, SavedQuote]:
+    """For first purchases there, by key, the newest first."""
+    found = {}
+    for key, saved in shop.quotes(buyer).newer_than(QUOTE_LIFETIME).items():
+        offer = offer_of(saved)
+        if offer["market"] == market and saved.what in _FIRST and not saved.refusal:
+            state = shop.quote_states.of(buyer, offer["quote"], offer.get("parent"))
+            if not (state.order or state.stale):
+                found[key] = saved
+    return found
+
+
 @router.get("/quotes/{key}")
 def saved_quote(request: Request, key: str, shop: TheShop, buyer: SignedIn) -> Response:
     if (saved := shop.quotes(buyer).get(key)) is None:
@@ -77,6 +94,7 @@ def saved_quote(request: Request, key: str, shop: TheShop, buyer: SignedIn) -> R
         again=saved.action,
         asked=saved.asked,
         earlier=shop.purchases.shown([shop.purchases.get(buyer, parent)])[0] if parent else offer,
+        preview=None if state.order or saved.what not in _FIRST else _preview(shop, offer),
         ordered=state.order and state.order.id,
         stale=(saved.refusal or state.stale).removesuffix(" Ask for a new quote."),
         since=_ordered_since(shop, buyer, saved),
@@ -106,6 +124,15 @@ def place_order(request: Request, shop: TheShop, buyer: SignedIn, form: Form) ->
             return RedirectResponse(here, 303)
         return _not_charged(request, here, error.public)
     return notices.redirect(request, f"/orders/{order.id}", _outcome(order, is_new=is_new))
+
+
+def _preview(shop: Shop, offer: QuoteData) -> Preview | None:
+    """None once its market or its provider is gone."""
+    with suppress(NyopError):
+        market = shop.listing(offer["market"])
+        if any(one["name"] == offer["provider"] for one in market["providers"]):
+            return preview(offer, market)
+    return None
 
 
 def _not_charged(request: Request, address: str, reason: str) -> Response:

@@ -16,7 +16,7 @@ from nyop_sql.display import feeds, words
 from nyop_sql.offers.scope import Scope
 from nyop_sql.sales.records import order_id
 from nyop_sql.shop.web import notices
-from nyop_sql.support.times import SECOND
+from nyop_sql.support.times import SECOND, zone_info
 from nyop_sql.support.types import Kind, kind_of
 
 API = "/api/v1"
@@ -52,6 +52,10 @@ def _wording(name: str) -> tuple[str, str]:
     return (name.replace("_", " ").capitalize(), "") if is_own else _CRITERIA[name]
 
 
+def label(criterion: str) -> str:
+    return _wording(criterion)[0]
+
+
 def as_json(data: object, status: int = 200, media_type: str = "application/json") -> Response:
     return Response(json.dumps(data), status, media_type=media_type)
 
@@ -64,6 +68,7 @@ def page(request: Request, template: str, status: int = 200, **values: object) -
         "notice": notice,
         "path": request.scope["path"],
         "own_address": address_of(request) if request.method == "GET" else "/",
+        "signer": request.app.state.shop.fingerprint,
         "is_demo": request.app.state.shop.settings.is_demo,
     }
     response = HTMLResponse(TEMPLATES.get_template(template).render(shared | values), status)
@@ -107,6 +112,17 @@ def _moment(text: str) -> str:
     return f"{time.day} {time:%b %Y, %H:%M} UTC"
 
 
+def local_time(text: str, zone: str) -> str:
+    """As its table has it.
+
+    >>> local_time("2024-05-06T22:00Z", "Europe/Berlin"), local_time("2024-05-06T22:00Z", "UTC")
+    ('7 May 2024', '6 May 2024, 22:00 UTC')
+    """
+    time = datetime.fromisoformat(text).astimezone(zone_info(zone))
+    clock = f", {time:%H:%M %Z}" if time.hour or time.minute else ""
+    return f"{time.day} {time:%b %Y}{clock}"
+
+
 TEMPLATES = Environment(
     loader=PackageLoader("nyop_sql.shop.web"),
     autoescape=True,
@@ -119,6 +135,7 @@ TEMPLATES.filters.update(
     money=_money,
     lowest=lambda prices: min(prices, key=Decimal),
     moment=_moment,
+    local_time=local_time,
     scope=lambda condition: Scope(condition).in_words(),
     kind=lambda type_name: _KINDS.get(kind_of(type_name), type_name.lower()),
     counted=words.counted,
@@ -130,6 +147,6 @@ TEMPLATES.filters.update(
     shell=shlex.quote,
     order_id=order_id,
     order_label=feeds.order_label,
-    label=lambda name: _wording(name)[0],
+    label=label,
     hint=lambda name: _wording(name)[1],
 )

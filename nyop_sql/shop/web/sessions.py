@@ -18,7 +18,6 @@ from nyop_sql.service.statements import account_of
 from nyop_sql.service.subscriptions import subscriptions_of
 from nyop_sql.shop.listing import Json
 from nyop_sql.shop.saved import SavedForm
-from nyop_sql.shop.shop import Shop
 from nyop_sql.shop.web.access import TheShop, base_url, identify, shop_of
 from nyop_sql.shop.web.notices import DetourError, Notice
 from nyop_sql.shop.web.rendering import address_of, page
@@ -107,21 +106,20 @@ def sign_in_address(after: str) -> str:
     return f"/sign-in?{urlencode({'next': after})}"
 
 
-def save_form(shop: Shop, form: SavedForm) -> str:
-    """Its key, which nobody can guess from its content."""
-    key = shop.signer.signature("form", repr(form))[:24]
-    shop.forms.put(key, form)
-    return key
-
-
 def _way_back(request: Request, fields: QueryParams) -> str:
-    """A page that has all that was typed: the form's `return_to`, or one that sends it again."""
+    """A page that has all that was typed.
+
+    A form may name one that needs no fields as `return_to`, or one that fills them in as
+    `reopen_at`. For any other there is a page that sends it again.
+    """
     if "return_to" in fields:
         return own_path(fields["return_to"])
     route, kept = request.scope["route"], [f for f in fields.multi_items() if f[0] != "csrf"]
     purpose = route.summary or route.name.replace("_", " ").capitalize()
-    form = SavedForm(quote(request.scope["path"]), purpose, kept)
-    return f"/resume/{save_form(shop_of(request), form)}"
+    key = shop_of(request).save_form(SavedForm(quote(request.scope["path"]), purpose, kept))
+    if "reopen_at" in fields:
+        return own_path(f"{fields['reopen_at']}?form={key}")
+    return f"/resume/{key}"
 
 
 def _is_foreign(request: Request) -> bool:
@@ -177,7 +175,7 @@ def sign_out(request: Request, shop: TheShop, visit: AnyVisit, fields: Fields) -
 @router.get("/resume/{key}")
 def resume(request: Request, key: str, shop: TheShop, _: SignedIn) -> Response:
     """Anyone can save a form and send a link to it, so this only shows it."""
-    if (form := shop.forms.get(key)) is None:
+    if (form := shop.forms.get(key)) is None or not form.action:
         raise not_found("such form any more. Nothing was charged. Fill it in again")
     return page(request, "resume.html", form=form)
 

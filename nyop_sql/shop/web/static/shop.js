@@ -1,74 +1,105 @@
 // Every page works without this. It makes the offers follow the form.
 "use strict";
 
-const PAUSE_MS = 120;
+const byId = (id) => document.getElementById(id);
+
+// Returns what moves the slider's end to a price.
+function tieSlider(slider, bid) {
+  let top = 0;
+  const show = () => (slider.value = bid.value.trim() ? Number(bid.value.replaceAll(",", "")) || 0 : slider.max);
+  // At its end it asks for the full price, whatever that becomes.
+  slider.addEventListener("input", () => {
+    bid.value = slider.valueAsNumber >= top ? "" : slider.valueAsNumber.toFixed(2).replace(".00", "");
+  });
+  bid.addEventListener("input", show);
+  return (price) => {
+    top = Number(price) || top;
+    slider.hidden = !top;
+    if (!top) return;
+    const step = Math.max(0.01, 10 ** Math.floor(Math.log10(top / 100)));
+    slider.step = step;
+    slider.max = (Math.ceil(top / step - 1e-9) * step).toFixed(2);
+    show();
+  };
+}
 
 function followForm(form) {
-  const [offers, status, update] = ["offers", "offer-status", "update"].map((id) => document.getElementById(id));
+  const [PAUSE_MS, PATIENCE_MS, DOUBLE_CLICK_MS] = [120, 30_000, 1000];
+  const offers = byId("offers");
+  const endSliderAt = byId("bid-slider") && tieSlider(byId("bid-slider"), byId("bid"));
   let timer, running;
+  let released = Promise.resolve();
+  let sent = -Infinity;
+
+  function showAnswer() {
+    const answer = byId("answer");
+    byId("offer-status").textContent = offers.querySelector("[data-status]")?.textContent ?? "";
+    byId("bid-hint").textContent = answer?.content.textContent ?? "";
+    endSliderAt?.(answer?.dataset.top);
+    return answer;
+  }
 
   async function load() {
-    const query = new URLSearchParams(new FormData(form));
     const request = (running = new AbortController());
-    try {
-      const answer = await fetch(`${form.dataset.offers}?${query}`, { signal: request.signal, redirect: "error" });
-      if (!answer.ok) throw new Error(answer.statusText);
-      offers.innerHTML = await answer.text(); // The server has escaped it.
-      status.textContent = offers.querySelector("[data-status]")?.textContent ?? "";
-      history.replaceState(null, "", `?${query}`);
-      offers.inert = false;
-      update.hidden = true;
-    } catch {
-      if (request.signal.aborted) return;
-      status.textContent = "The offer couldn't be updated.";
-      update.hidden = false; // A full page load will say why.
-    }
+    const signal = AbortSignal.any([request.signal, AbortSignal.timeout(PATIENCE_MS)]);
+    const body = new URLSearchParams(new FormData(form));
+    const html = await fetch(form.dataset.offers, { method: "POST", body, signal, redirect: "error" })
+      .then((answer) => (answer.ok ? answer.text() : null))
+      .catch(() => null);
+    await released; // A button that is replaced while it is pressed loses its click.
+    if (request.signal.aborted) return;
+    const focused = offers.querySelector(":focus");
+    const wasRetried = focused?.id === "retry";
+    offers.innerHTML = html ?? byId("no-update").innerHTML; // The server has escaped it.
+    offers.removeAttribute("aria-busy");
+    if (focused) (byId(focused.id) ?? offers.querySelector("button"))?.focus({ preventScroll: true });
+    const answer = showAnswer();
+    if (answer) history.replaceState(null, "", answer.dataset.address);
+    // The shop has answered, but not with an offer. A whole page will say why.
+    else if (wasRetried && (await fetch("/health").catch(() => null))?.ok) form.submit();
   }
 
-  // The other way of buying keeps the wishes, but not the bid, which would mean something else.
-  function carryWishes(link) {
-    const query = new URLSearchParams(new FormData(form));
-    query.delete("bid");
-    query.delete("subscribe");
-    if (new URLSearchParams(link.search).has("subscribe")) query.set("subscribe", "yes");
-    link.search = query;
-  }
-
+  // The buttons stay usable meanwhile: they send the form as it is, and the next page has its price.
   function changed() {
-    form.querySelectorAll(".ways a").forEach(carryWishes);
     running?.abort();
-    offers.inert = true; // So that nobody buys the offer for an earlier bid.
+    byId("notice")?.remove();
+    offers.setAttribute("aria-busy", "true");
     clearTimeout(timer);
     timer = setTimeout(load, PAUSE_MS);
   }
 
+  offers.addEventListener("pointerdown", () => {
+    released = new Promise((resolve) => {
+      for (const end of ["pointerup", "pointercancel"]) addEventListener(end, () => setTimeout(resolve), { once: true });
+    });
+  });
   form.addEventListener("input", changed);
   form.addEventListener("submit", (event) => {
-    if (!update.hidden) return;
-    event.preventDefault();
-    changed();
+    if (!event.submitter?.name) {
+      event.preventDefault();
+      changed();
+    } else if (event.timeStamp - sent < DOUBLE_CLICK_MS) {
+      event.preventDefault(); // It would use a second quote.
+    } else {
+      sent = event.timeStamp;
+    }
   });
-  update.hidden = true;
+  addEventListener("pageshow", (event) => {
+    sent = -Infinity;
+    if (event.persisted) changed();
+  });
+  new IntersectionObserver((entries) => byId("summary").classList.toggle("beside", entries.at(-1).isIntersecting), {
+    rootMargin: "0px 0px -140px",
+  }).observe(offers);
+  byId("update").hidden = true;
+  byId("summary").hidden = false;
+  showAnswer();
 }
 
-function tieSlider(slider, bid) {
-  const top = Number(slider.max);
-  const step = Math.max(0.01, 10 ** Math.floor(Math.log10(top / 100)));
-  const show = () => (slider.value = Number(bid.value.replaceAll(",", "")) || 0);
-  slider.step = step;
-  slider.max = Math.ceil(top / step) * step;
-  slider.addEventListener("input", () => (bid.value = Math.min(top, slider.value).toFixed(2).replace(".00", "")));
-  bid.addEventListener("input", show);
-  show();
-  slider.hidden = false;
-}
-
-const [form, slider, back] = ["bid-form", "bid-slider", "back"].map((id) => document.getElementById(id));
-if (slider) tieSlider(slider, document.getElementById("bid"));
-if (form) followForm(form);
-if (back && history.length > 1) {
-  back.hidden = false;
-  back.addEventListener("click", (event) => {
+if (byId("bid-form")) followForm(byId("bid-form"));
+if (byId("back") && history.length > 1) {
+  byId("back").hidden = false;
+  byId("back").addEventListener("click", (event) => {
     event.preventDefault();
     history.back();
   });
