@@ -26,7 +26,6 @@ from nyop_sql.shop.saved import Saved, SavedForm, SavedQuote
 from nyop_sql.shop.settings import SAVED_FORMS, SAVED_QUOTES, ShopSettings
 from nyop_sql.shop.values import Values
 from nyop_sql.spec.model import Settings
-from nyop_sql.spec.offer import OrderData
 from nyop_sql.support.cache import Cache
 from nyop_sql.support.ttl import SharedTTLCache
 
@@ -90,13 +89,6 @@ class Shop:
         with suppress(NyopError):
             return self.markets.get(market).market.settings.title or market
         return market
-
-    def sells_feed(self, order: OrderData) -> bool:
-        """Whether its provider does today. Without one, whether it did for that order."""
-        with suppress(NyopError, KeyError):
-            providers = self.markets.get(order["market"]).market.providers
-            return providers[order["provider"]].spec.feed is not None
-        return "rent" in order
 
     def catalogue(self) -> list[Json]:
         return [summary(market) for market in self.listings()]
