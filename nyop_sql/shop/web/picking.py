@@ -12,7 +12,7 @@ from nyop_sql.shop.saved import Fields, SavedForm
 from nyop_sql.shop.shop import Shop
 from nyop_sql.shop.values import Values
 
-_MOST_WITHOUT_SEARCH, _MOST_SHOWN = 24, 60
+_MOST_WITHOUT_SEARCH, _MOST_SHOWN = 24, 30
 # Proxies refuse long addresses, and mail programs break them.
 _LONGEST_QUERY = 1500
 
@@ -119,9 +119,7 @@ class Picks:
         for field, text in self.fields.multi_items():
             kind, _, name = field.partition(".")
             if text and kind in ("in", "lines", "from", "to") and name not in names:
-                problem = (
-                    f"This market can't be narrowed by {name[:100]!r}. Pick again."
-                )
+                problem = f"This market can't be narrowed by {name[:100]!r}. Pick again."
                 raise InputError(problem, public=True)
         scope: Json = {}
         for one in self.pickers:

@@ -48,36 +48,28 @@ class Preview:
 
 def preview(offer: OfferData, market: Json) -> Preview:
     provider = next(one for one in market["providers"] if one["name"] == offer["provider"])
-    shape: Any = offer.get("preview") or _NONE
+    shape: Any = offer.get("preview")
     left_out = [c["name"] for c in provider["dictionary"] if c["name"] not in offer["columns"]]
+    if not shape:
+        told = [Fact(label(n), _sentence(t["meaning"])) for n, t in offer["terms"].items()]
+        rows_told = [_rows(offer, {"most_rows": None, "is_random_sample": False})]
+        return Preview([*rows_told, _columns(offer, left_out), *told], [], [], [], False, 0)
     facts = [
         _rows(offer, shape),
         _columns(offer, left_out),
         *_period(shape, provider["timezone"]),
-        _gaps(offer, shape, provider),
         *(
             Fact(label(name), _sentence(term["meaning"]), share=term["target"])
             for name, term in offer["terms"].items()
             if name not in _TOLD_OTHERWISE
         ),
+        _gaps(offer, shape, provider),
     ]
     columns = offer["columns"][:_COLUMNS]
     drawn = [] if offer.get("only") else left_out[:_LEFT_OUT]
     rows = [[*row, *[Cell("absent")] * len(drawn)] for row in _cells(columns, shape, provider)]
     more = len(offer["columns"]) - len(columns)
     return Preview(facts, columns, drawn, rows, bool(_sample(provider)), more)
-
-
-_NONE = {
-    "most_rows": None,
-    "from": None,
-    "to": None,
-    "is_period_exact": False,
-    "gaps": None,
-    "withheld": 0,
-    "wrong": 0,
-    "is_random_sample": False,
-}
 
 
 def _sentence(text: str) -> str:
@@ -133,13 +125,14 @@ def _period(shape: Json, zone: str) -> list[Fact]:
 
 def _gaps(offer: OfferData, shape: Json, provider: Json) -> Fact:
     withheld, gaps, own = shape["withheld"], shape["gaps"], 1 - provider["scores"]["completeness"]
-    text = f"{_percent(withheld)} of the values left empty, at random" if withheld else "None added"
+    text = f"Gaps in place of {_percent(withheld)} of the values, at random"
+    text = text if withheld else "No gaps added"
     if gaps is not None:
         detail = f"In all, {_percent(gaps)} of the value cells are empty." if gaps else ""
-        text = text if gaps else "None"
+        text = text if gaps else "No gaps"
     else:
         detail = f"The whole table has {_percent(own)} empty cells of its own." if own else ""
-    return Fact("Gaps", text, detail, _share(offer, "completeness"))
+    return Fact(label("completeness"), text, detail, _share(offer, "completeness"))
 
 
 def _sample(provider: Json) -> list[dict[str, str | None]]:

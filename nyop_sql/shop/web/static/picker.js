@@ -3,6 +3,7 @@
 
 function enhancePicker(picker) {
   const PAUSE_MS = 120;
+  const LISTS = [".found", ".picked"];
   const part = (selector) => picker.querySelector(selector);
   const boxes = (selector) => [...picker.querySelectorAll(`${selector} input`)];
   const [search, lines, picked, status] = ["[type=search]", "textarea", ".picked", "[role=status]"].map(part);
@@ -19,9 +20,29 @@ function enhancePicker(picker) {
     return template.content;
   }
 
+  // Tab stops once in each list, as the price would otherwise be a thousand presses away.
+  function setTabStop(list) {
+    const all = boxes(list);
+    const stop = all.find((box) => box === document.activeElement) ?? all[0];
+    for (const box of all) box.tabIndex = box === stop ? 0 : -1;
+    stop?.setAttribute("aria-describedby", part(".keys").id);
+  }
+
+  function move(event) {
+    const step = { ArrowDown: 1, ArrowRight: 1, ArrowUp: -1, ArrowLeft: -1 }[event.key];
+    const list = LISTS.find((one) => event.target.closest(one));
+    const isLeavingSearch = event.target === search && event.key === "ArrowDown";
+    if (event.altKey || event.metaKey || !(isLeavingSearch || (list && step))) return;
+    event.preventDefault();
+    const all = boxes(list ?? ".found");
+    all[all.indexOf(event.target) + step]?.focus();
+    setTabStop(list ?? ".found");
+  }
+
   function showPicks() {
     const values = new Set(boxes(".picked").map((box) => box.value));
     for (const box of boxes(".found")) box.checked = values.has(box.value);
+    for (const list of LISTS) setTabStop(list);
     part(".tally").hidden = !values.size;
     part(".tally span").textContent = values.size.toLocaleString("en");
   }
@@ -121,6 +142,9 @@ function enhancePicker(picker) {
     (search ?? part("summary")).focus();
     changed();
   });
+  picker.addEventListener("keydown", move);
+  part(".keys").hidden = false;
+  showPicks();
   if (!search) return;
   part(".search button").hidden = true;
   search.addEventListener("keydown", (event) => {

@@ -33,7 +33,9 @@ function followForm(form) {
 
   function showAnswer() {
     const answer = byId("answer");
-    byId("offer-status").textContent = offers.querySelector("[data-status]")?.textContent ?? "";
+    const status = offers.querySelector("[data-status]");
+    byId("offer-status").textContent = status?.textContent ?? "";
+    byId("summary").firstElementChild.textContent = status?.dataset.status ?? "";
     byId("bid-hint").textContent = answer?.content.textContent ?? "";
     endSliderAt?.(answer?.dataset.top);
     return answer;
