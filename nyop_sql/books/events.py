@@ -25,6 +25,8 @@ EventKind = Literal[
     "market_renamed",
     "products_pruned",
     "secret_replaced",
+    "signer_set",
+    "file_served",
 ]
 
 

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from nyop_sql.books.database import Ledger
 from nyop_sql.display import words
 from nyop_sql.display.blocks import Block, Table
 from nyop_sql.display.result import Result
@@ -16,6 +17,7 @@ from nyop_sql.providers.context import MarketContext
 from nyop_sql.providers.editions.holds import hold_text
 from nyop_sql.providers.editions.selling import edition_of
 from nyop_sql.providers.lateness import lateness
+from nyop_sql.sales.contracts.signing_key import existing_key
 from nyop_sql.service.loading import load_context
 from nyop_sql.spec.values import parse_time
 from nyop_sql.support.times import SECOND, from_micros, to_micros
@@ -70,6 +72,7 @@ def status(
         try:
             market = opened()
             market.state.secret()  # Nothing is sold with a wrong one.
+            existing_key(Ledger(market.state))
         except (NyopError, OSError) as error:
             found.append(_entry(name, None, "closed", [str(error)]))
             continue
