@@ -33,6 +33,8 @@ EventKind = Literal[
     "market_renamed",
     "products_pruned",
     "secret_replaced",
+    "signer_set",
+    "file_served",
 ]
 
 

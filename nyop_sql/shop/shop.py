@@ -10,6 +10,7 @@ from nyop_sql.errors import NyopError
 from nyop_sql.market_file.finding import usual_currency
 from nyop_sql.market_file.shop_file import read_shop_file
 from nyop_sql.providers.context import MarketContext
+from nyop_sql.sales.contracts.signing_key import fingerprint
 from nyop_sql.service.access import Access
 from nyop_sql.service.actors import Actor, Quotas
 from nyop_sql.service.background import Repeated
@@ -27,16 +28,17 @@ from nyop_sql.service.watcher import watching
 from nyop_sql.shop.auth import TokenCache
 from nyop_sql.shop.downloads import Downloads
 from nyop_sql.shop.limits import Queue, Rate
-from nyop_sql.shop.listing import Json, listing_of, summary
+from nyop_sql.shop.listing import Json, listing_of, summary, values_of
 from nyop_sql.shop.payment_setup import open_payments, taking_payments
 from nyop_sql.shop.saved import Saved, SavedForm, SavedQuote
 from nyop_sql.shop.settings import SAVED_FORMS, SAVED_QUOTES, ShopSettings
+from nyop_sql.shop.values import Values
 from nyop_sql.spec.model import Settings
-from nyop_sql.spec.offer import OrderData
 from nyop_sql.support.cache import Cache
 from nyop_sql.support.ttl import SharedTTLCache
 
 _LISTING_SECONDS = 60
+_SEARCHED_COLUMNS = 16
 _STATUS_SECONDS = 1
 _MAIL_SECONDS, _NEWS_SECONDS = 2, 60
 
@@ -51,6 +53,7 @@ class Shop:
         self.ledger, self.markets = self.purchases.ledger, Markets(self.folder)
         self.access = Access(self.ledger, Quotas(settings.hidden_quotes, settings.stored_gb))
         self.signer = Signer(self.access.signing_key())
+        self.fingerprint = fingerprint(self.ledger)
         self.tokens = TokenCache(self.ledger, self.access)
         quote_signer = QuoteSigner(self.signer)
         self.sales = BindingSales(self.markets, self.purchases, quote_signer, Queue())
@@ -61,6 +64,7 @@ class Shop:
         self._saved = state.folder() / "pages"
         self.forms = Saved(self._saved / "forms", SavedForm, *SAVED_FORMS)
         self._listings = SharedTTLCache[Json](_LISTING_SECONDS, 1000)
+        self._values = SharedTTLCache[Values](_LISTING_SECONDS, _SEARCHED_COLUMNS)
         self._statuses = SharedTTLCache[Status](_STATUS_SECONDS, 1)
         url, currency = settings.own_url, partial(usual_currency, self.folder)
         self.sign_in = SignIn(self.ledger, self.file, url, lambda: self.file.currency or currency())
@@ -85,6 +89,12 @@ class Shop:
         """Those that the pages have made for this buyer."""
         return Saved(self._saved / "quotes" / str(buyer.account.id), SavedQuote, *SAVED_QUOTES)
 
+    def save_form(self, form: SavedForm) -> str:
+        """Its key, which nobody can guess from its content."""
+        key = self.signer.signature("form", repr(form))[:24]
+        self.forms.put(key, form)
+        return key
+
     def status(self) -> Status:
         files = self.markets.all()
         markets = {file.name: file.unguarded for file in files}
@@ -95,23 +105,26 @@ class Shop:
         snapshots = file.snapshots()
         return self._listings.get((file, *snapshots), partial(listing_of, file, snapshots))
 
+    def values(self, market: str, column: str) -> Values:
+        """Those of a scope's text column, from all providers."""
+        file = self.markets.get(market)
+        snapshots = file.snapshots()
+        find = partial(values_of, file, snapshots, column)
+        return self._values.get((file, *snapshots, column), find)
+
     def title(self, market: str) -> str:
         """An order outlives its market, which then has only its name."""
         with suppress(NyopError):
             return self.markets.get(market).market.settings.title or market
         return market
 
-    def sells_feed(self, order: OrderData) -> bool:
-        """Whether its provider does today. Without one, whether it did for that order."""
-        with suppress(NyopError, KeyError):
-            providers = self.markets.get(order["market"]).market.providers
-            return providers[order["provider"]].spec.feed is not None
-        return "rent" in order
-
     def catalogue(self) -> list[Json]:
-        """The markets that are open."""
+        return [summary(market) for market in self.listings()]
+
+    def listings(self) -> list[Json]:
+        """Of the markets that are open."""
         found = []
         for file in self.markets.all():
             with suppress(NyopError):
-                found.append(summary(self.listing(file.name)))
+                found.append(self.listing(file.name))
         return found

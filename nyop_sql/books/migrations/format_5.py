@@ -38,6 +38,8 @@ CREATE INDEX tokens_by_parent ON tokens (parent)
 """
 
 NOTICES = """
+CREATE INDEX events_by_kind ON events (kind);
+
 CREATE TABLE event_readers (name TEXT PRIMARY KEY, last_event INTEGER NOT NULL);
 
 CREATE TABLE troubles (name TEXT PRIMARY KEY, since TEXT NOT NULL)

@@ -21,6 +21,8 @@ def tell_of_entries(ledger: Ledger, shop: ShopFile, url: str) -> None:
             for event in found:
                 if number := _transaction(con, event):
                     _mail_receipt(con, shop, url, number)
+                if event.kind == "card_payment_failed":
+                    _mail_failure(con, url, event)
                 if event.kind in ("dispute_opened", "dispute_closed") and shop.contact:
                     outbox.add(con, f"event {event.number}", _dispute(con, shop, event))
         if not found:
@@ -57,12 +59,28 @@ def _mail_receipt(con: Connection, shop: ShopFile, url: str, number: int) -> Non
     outbox.add(con, f"receipt {number}", Mail(address, subject, list(filter(None, paragraphs))))
 
 
+def _mail_failure(con: Connection, url: str, event: Event) -> None:
+    """A bank debit fails days after its buyer has left the page."""
+    if address := contacts.of(con, event.facts["buyer"]).address:
+        paragraphs = [
+            "Nothing was added to your balance.",
+            *[f"To try again:\n{url}/account/top-up"] * bool(url),
+        ]
+        mail = Mail(address, f"Your payment of {_money(event)} has failed", paragraphs)
+        outbox.add(con, f"event {event.number}", mail)
+
+
+def _money(event: Event) -> str:
+    return words.money(amount(abs(event.facts["cents"])), event.facts["currency"])
+
+
 def _dispute(con: Connection, shop: ShopFile, event: Event) -> Mail:
     facts = event.facts
     name = parties.buyer_by_id(con, facts["buyer"]).name
-    money = words.money(amount(abs(facts["cents"])), facts["currency"])
+    money = _money(event)
     if event.kind == "dispute_closed":
-        text = f"Stripe's dashboard has the outcome, and the statement of {name} what was booked."
+        outcome = facts["outcome"].replace("_", " ")
+        text = f"The outcome for {money}: {outcome}. That account's statement has what was booked."
         return Mail(shop.contact, f"The dispute of {name} is closed", [text])
     paragraphs = [
         f"{name} has disputed {money} of a card payment. Whatever the bank withdraws is taken "

@@ -15,6 +15,7 @@ from nyop_sql.sales.contracts.contract import contract_path
 from nyop_sql.sales.records import OrderRecord
 from nyop_sql.service import subscriptions
 from nyop_sql.service.buyers import Buyers
+from nyop_sql.service.receipts import receipt_of
 from nyop_sql.service.statements import statement_of
 from nyop_sql.shop.downloads import Variant, frugal_engine
 from nyop_sql.shop.shop import Shop
@@ -311,6 +312,12 @@ def get_link(
 def get_account(shop: TheShop, reader: Reader, period: Dates) -> Response:
     """Your balances and statement."""
     return as_json(statement_of(shop.ledger, reader.account, period))
+
+
+@router.get("/receipts/{number}", response_model=schemas.Receipt)
+def get_receipt(number: str, shop: TheShop, reader: Reader) -> Response:
+    """The receipt of an `entry` of your statement. It shows no tax."""
+    return as_json(receipt_of(shop.ledger, shop.file, reader, number))
 
 
 @router.get("/account/profile", response_model=schemas.Profile)

@@ -16,6 +16,7 @@ from nyop_sql.shop.shop import Shop
 from nyop_sql.shop.web import (
     account_pages,
     api,
+    catalogue,
     confirming,
     files,
     market_pages,
@@ -37,6 +38,7 @@ _PAGES = (
     sign_in_links,
     payment_pages,
     profile_pages,
+    catalogue,
     market_pages,
     confirming,
     order_pages,

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from nyop_sql.spec.offer import Money, QuoteData, Time
+from nyop_sql.spec.offer import LineData, Money, QuoteData, Time
 
 
 class Problem(BaseModel):
@@ -127,6 +127,28 @@ class Account(BaseModel):
     statement: list[Entry]
     opening: dict[str, Money] | None = Field(None, description="With dates: the balances before.")
     closing: dict[str, Money] | None = Field(None, description="With dates: the balances after.")
+
+
+class Party(BaseModel):
+    name: str
+    details: str
+    contact: str
+
+
+class Receipt(BaseModel):
+    receipt: int
+    title: str
+    kind: str
+    created: Time
+    seller: Party
+    buyer: Party
+    order: str | None
+    subject: str
+    currency: str
+    lines: list[LineData] = Field(description="Of a charge, to which they sum.")
+    total: Money
+    total_text: str
+    balance: Money
 
 
 class Profile(BaseModel):
