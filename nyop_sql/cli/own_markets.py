@@ -10,6 +10,7 @@ from nyop_sql.display.blocks import Block
 from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.sales.contracts.signing_key import fingerprint
+from nyop_sql.service.actors import OPERATOR
 from nyop_sql.service.loading import folder_state
 from nyop_sql.service.markets import MarketFile, Markets
 from nyop_sql.shop.listing import Json, listing_of, summary
@@ -30,7 +31,7 @@ def own_markets(name: str | None) -> Result:
         )
     signer = {"signer": fingerprint(Ledger(folder_state(folder)))}
     if name is not None:
-        return _Described(_listing(markets.get(name.removesuffix(".toml"))) | signer)
+        return _Described(_listing(markets.get(name.removesuffix(".toml"), OPERATOR)) | signer)
     listed = []
     for file in markets.all():
         with suppress(NyopError):  # A closed market has logged why.

@@ -79,10 +79,7 @@ class PriceList:
         self.whole[name] = replace(whole, price=levels[-1].price) if shares else whole
 
     def _apply_discount(self) -> None:
-        """Rounded up, like a scope's prices, so that the guarantee scales with them."""
-
-        def less(cents: int) -> int:
-            return math.ceil(cents * (1 - self.discount))
+        less = partial(money.discounted, discount=self.discount)
 
         def cheaper(level: Level) -> Level:
             return replace(level, price=less(level.price))

@@ -29,3 +29,8 @@ def amount(cents: int) -> Decimal:
     Decimal('984.00')
     """
     return Decimal(f"{cents}e-2")
+
+
+def discounted(cents: int, discount: Fraction) -> int:
+    """Rounded up, like a scope's prices, so that the guarantee scales with it."""
+    return math.ceil(cents * (1 - discount))

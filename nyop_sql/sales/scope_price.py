@@ -9,6 +9,7 @@ from fractions import Fraction
 from nyop_sql.criteria import registry
 from nyop_sql.offers.quoter import Offer
 from nyop_sql.pricing.functions import power
+from nyop_sql.pricing.money import discounted
 from nyop_sql.providers.data import ScopedData
 from nyop_sql.providers.scope_share import scope_share
 from nyop_sql.sales.records import OrderRecord, ScopePrice
@@ -30,7 +31,7 @@ def scope_price(offer: Offer, price: int) -> ScopePrice | None:
         data_cents=str(max(0, paid - services) / prices.factor),
         service_cents=services,
         least_cents=prices.min_charge,
-        most_cents=max(price, math.ceil((spec.advertised or MAX_CENTS) * (1 - prices.discount))),
+        most_cents=max(price, discounted(spec.advertised or MAX_CENTS, prices.discount)),
     )
 
 

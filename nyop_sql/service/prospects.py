@@ -73,7 +73,7 @@ def prospects_of(
     found = Prospects(is_feed="rent" in standing.current.offer)
     try:
         if not {"withdrawn", "merged"} & {*standing.states}:
-            file = markets.get(purchases.continuing_market(standing.current))
+            file = markets.get(purchases.continuing_market(standing.current), actor)
             snapshots = file.snapshots()
             if standing.has_ended or "pruned" in standing.states:
                 found.actions.add("buy_again")
@@ -83,6 +83,8 @@ def prospects_of(
     except NyopError as error:
         if error.code == "ended":
             found.state, found.reason, found.actions = "ended", error.public, {"buy_again"}
+        elif error.code == "not_found" and not standing.has_ended:
+            found.state, found.reason = "ended", "Its market is no longer open to you."
         elif not standing.has_ended:
             found.state = "closed"
     if standing.subscription and standing.subscription["state"] != "cancelled":
@@ -115,7 +117,7 @@ class _Trial:
         if self._found.is_feed or self._subscription:  # They change without a new order.
             return self._run()
         stocks = (stock_of(one, self._market.settings) for one in self._own.snapshots)
-        return _KNOWN.get((self._order.uuid, *stocks), self._run)
+        return _KNOWN.get((self._order.uuid, self._market.groups, *stocks), self._run)
 
     def _run(self) -> Prospects:
         if not self._is_renewing:

@@ -40,7 +40,7 @@ class QuoteStates:
         if order := self.order_of(actor, signed):
             return QuoteState(order)
         quote = self._signer.open(actor, signed)
-        reason = self._change(quote) or (parent and self._later_order(actor, parent))
+        reason = self._change(actor, quote) or (parent and self._later_order(actor, parent))
         return QuoteState(stale=str(quote.stale(reason)) if reason else "")
 
     def hidden_quotes_left(self, actor: Actor, market: MarketContext) -> int:
@@ -50,11 +50,11 @@ class QuoteStates:
             used = bids.count_quotes(con, actor.account.id, markets, Period.of(today, today))
         return max(0, most - used)
 
-    def _change(self, quote: BindingQuote) -> str:
+    def _change(self, actor: Actor, quote: BindingQuote) -> str:
         if quote.has_expired:
             return "The quote has expired"
         try:
-            file = self._markets.get(quote.market)
+            file = self._markets.get(quote.market, actor)
             own = [one for one in file.snapshots() if one.spec.name == quote.provider]
         except NyopError:
             return "The market has closed since the quote"

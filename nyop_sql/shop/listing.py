@@ -8,7 +8,7 @@ from nyop_sql.adaptation.scope import scope_columns
 from nyop_sql.errors import InputError, resolve
 from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.request import Request
-from nyop_sql.pricing.money import amount
+from nyop_sql.pricing.money import amount, discounted
 from nyop_sql.pricing.rent import Rent
 from nyop_sql.providers.context import MarketContext, Snapshots
 from nyop_sql.providers.data import ScopedData
@@ -25,7 +25,7 @@ Json = dict[str, Any]
 
 _MOST_LISTED_VALUES = 1000
 _SAMPLE_CELL_LENGTH = 200
-_SUMMARY = ("name", "price", "hides_ask", "rows", "newest", "late", "feed")
+_SUMMARY = ("name", "price", "discount", "hides_ask", "rows", "newest", "late", "feed")
 
 
 def listing_of(file: MarketFile, snapshots: Snapshots) -> Json:
@@ -76,16 +76,18 @@ def summary(market: Json) -> Json:
 
 def _provider(market: MarketContext, data: ScopedData) -> Json:
     spec, universal, newest = data.spec, data.universal, data.current.counts.newest
-    meanings = _meanings(data)
+    meanings, discount = _meanings(data), spec.discount_for(market.groups)
+    price = spec.advertised and discounted(spec.advertised, discount)
     return {
         "name": spec.name,
-        "price": None if spec.advertised is None else str(amount(spec.advertised)),
+        "price": None if price is None else str(amount(price)),
+        "discount": float(discount),
         "hides_ask": spec.hides_ask,
         "rows": data.rows,
         "newest": None if newest is None else from_micros(newest).isoformat(),
         "timezone": spec.timezone,
         "update_seconds": usual_interval(data.snapshot) / SECOND or None,
-        "feed": _feed(market, data),
+        "feed": _feed(market, data, price or 0),
         "dictionary": [
             {
                 "name": name,
@@ -101,12 +103,12 @@ def _provider(market: MarketContext, data: ScopedData) -> Json:
     }
 
 
-def _feed(market: MarketContext, data: ScopedData) -> Json | None:
+def _feed(market: MarketContext, data: ScopedData, price: int) -> Json | None:
     if (feed := data.spec.feed) is None:
         return None
     edition, spec = edition_on_sale(market, data.snapshot), data.spec
     return {
-        "rent": str(amount(Rent(feed, spec.ask).per_period(spec.advertised or spec.ask))),
+        "rent": str(amount(Rent(feed, spec.ask).per_period(price))),
         "period_seconds": feed.period / SECOND,
         "edition": edition.number,
         "edition_time": from_micros(edition.time).isoformat(),

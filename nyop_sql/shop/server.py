@@ -20,6 +20,7 @@ from uvicorn.supervisors import Multiprocess
 
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.providers.prepare import prepare
+from nyop_sql.service.actors import OPERATOR
 from nyop_sql.service.markets import Markets
 from nyop_sql.shop.settings import ShopSettings, log
 from nyop_sql.shop.shop import Shop
@@ -103,7 +104,7 @@ def _prepare(shop: Shop) -> None:
             market = file.market
             with file.guarded():
                 prepare(market, partly=True)
-            shop.listing(file.name)
+            shop.listing(file.name, OPERATOR)
             log.info("The market %s is open.", file.name)
             if paper := [
                 name for name, one in market.providers.items() if not one.spec.rules.prices_by_share

@@ -12,12 +12,12 @@ from nyop_sql.market_file.shop_file import read_shop_file
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales.contracts.signing_key import fingerprint
 from nyop_sql.service.access import Access
-from nyop_sql.service.actors import Actor, Quotas
+from nyop_sql.service.actors import OPERATOR, Actor, Quotas
 from nyop_sql.service.background import Repeated
 from nyop_sql.service.binding import BindingSales
 from nyop_sql.service.loading import folder_state
 from nyop_sql.service.mail.mailer import Mailer
-from nyop_sql.service.markets import Markets
+from nyop_sql.service.markets import MarketFile, Markets
 from nyop_sql.service.purchases import Purchases
 from nyop_sql.service.quote_signer import QuoteSigner
 from nyop_sql.service.quote_status import QuoteStates
@@ -100,14 +100,16 @@ class Shop:
         markets = {file.name: file.unguarded for file in files}
         return self._statuses.get(tuple(files), partial(status, markets))
 
-    def listing(self, market: str) -> Json:
-        file = self.markets.get(market)
+    def listing(self, market: str, actor: Actor) -> Json:
+        return self._listing(self.markets.get(market, actor))
+
+    def _listing(self, file: MarketFile) -> Json:
         snapshots = file.snapshots()
         return self._listings.get((file, *snapshots), partial(listing_of, file, snapshots))
 
-    def values(self, market: str, column: str) -> Values:
+    def values(self, market: str, column: str, actor: Actor) -> Values:
         """Those of a scope's text column, from all providers."""
-        file = self.markets.get(market)
+        file = self.markets.get(market, actor)
         snapshots = file.snapshots()
         find = partial(values_of, file, snapshots, column)
         return self._values.get((file, *snapshots, column), find)
@@ -115,16 +117,16 @@ class Shop:
     def title(self, market: str) -> str:
         """An order outlives its market, which then has only its name."""
         with suppress(NyopError):
-            return self.markets.get(market).market.settings.title or market
+            return self.markets.get(market, OPERATOR).market.settings.title or market
         return market
 
-    def catalogue(self) -> list[Json]:
-        return [summary(market) for market in self.listings()]
+    def catalogue(self, actor: Actor) -> list[Json]:
+        return [summary(market) for market in self.listings(actor)]
 
-    def listings(self) -> list[Json]:
+    def listings(self, actor: Actor) -> list[Json]:
         """Of the markets that are open."""
         found = []
-        for file in self.markets.all():
+        for file in self.markets.visible(actor):
             with suppress(NyopError):
-                found.append(self.listing(file.name))
+                found.append(self._listing(file))
         return found

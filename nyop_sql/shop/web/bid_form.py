@@ -6,6 +6,7 @@ from starlette.datastructures import QueryParams
 
 from nyop_sql.errors import InputError
 from nyop_sql.offers.request import ShopWishes
+from nyop_sql.service.actors import Actor
 from nyop_sql.shop.listing import Json
 from nyop_sql.shop.saved import Fields
 from nyop_sql.shop.shop import Shop
@@ -14,8 +15,8 @@ from nyop_sql.shop.web.rendering import segment
 
 
 class BidForm:
-    def __init__(self, shop: Shop, market: str, fields: QueryParams) -> None:
-        self.picks = Picks(shop, market, fields)
+    def __init__(self, shop: Shop, actor: Actor, market: str, fields: QueryParams) -> None:
+        self.picks = Picks(shop, actor, market, fields)
         self.market, self.fields = self.picks.market, self.picks.fields
         self.path = f"/markets/{segment(market)}"
         way, was_subscribing = self.fields.get("way"), bool(self.fields.get("subscribe"))

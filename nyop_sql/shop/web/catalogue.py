@@ -30,8 +30,8 @@ class Freshness:
 
 
 @router.get("/")
-def catalogue(request: Request, shop: TheShop, _: Browsing, q: str = "") -> Response:
-    listed, wanted = shop.listings(), q[:200].casefold().split()
+def catalogue(request: Request, shop: TheShop, visit: Browsing, q: str = "") -> Response:
+    listed, wanted = shop.listings(visit.actor), q[:200].casefold().split()
     found = [market for market in listed if _matches(market, wanted)]
     found.sort(key=lambda m: (-sum(w in m["title"].casefold() for w in wanted), _title(m)))
     address = base_url(request)

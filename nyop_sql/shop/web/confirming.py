@@ -94,7 +94,7 @@ def saved_quote(request: Request, key: str, shop: TheShop, buyer: SignedIn) -> R
         again=saved.action,
         asked=saved.asked,
         earlier=shop.purchases.shown([shop.purchases.get(buyer, parent)])[0] if parent else offer,
-        preview=None if state.order or saved.what not in _FIRST else _preview(shop, offer),
+        preview=None if state.order or saved.what not in _FIRST else _preview(shop, buyer, offer),
         ordered=state.order and state.order.id,
         stale=(saved.refusal or state.stale).removesuffix(" Ask for a new quote."),
         since=_ordered_since(shop, buyer, saved),
@@ -126,10 +126,10 @@ def place_order(request: Request, shop: TheShop, buyer: SignedIn, form: Form) ->
     return notices.redirect(request, f"/orders/{order.id}", _outcome(order, is_new=is_new))
 
 
-def _preview(shop: Shop, offer: QuoteData) -> Preview | None:
+def _preview(shop: Shop, buyer: Actor, offer: QuoteData) -> Preview | None:
     """None once its market or its provider is gone."""
     with suppress(NyopError):
-        market = shop.listing(offer["market"])
+        market = shop.listing(offer["market"], buyer)
         if any(one["name"] == offer["provider"] for one in market["providers"]):
             return preview(offer, market)
     return None

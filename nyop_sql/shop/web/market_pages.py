@@ -30,7 +30,7 @@ router = APIRouter(include_in_schema=False)
 
 @router.get("/markets/{name}")
 def market(request: Request, name: str, shop: TheShop, visit: Browsing) -> Response:
-    form = BidForm(shop, name, request.query_params)
+    form = BidForm(shop, visit.actor, name, request.query_params)
     return page(
         request,
         "market.html",
@@ -41,9 +41,9 @@ def market(request: Request, name: str, shop: TheShop, visit: Browsing) -> Respo
 
 
 @router.post("/markets/{name}")
-def show_form(name: str, shop: TheShop, _: Browsing, fields: Fields) -> Response:
+def show_form(name: str, shop: TheShop, visit: Browsing, fields: Fields) -> Response:
     """A form is posted, as its picks may not fit into an address, and then gets one that does."""
-    form = BidForm(shop, name, fields)
+    form = BidForm(shop, visit.actor, name, fields)
     if "sign_in" in fields:
         return RedirectResponse(sign_in_address(f"{form.address}#price"), 303)
     return RedirectResponse(form.address + (form.picks.anchor or "#price"), 303)
@@ -53,14 +53,14 @@ def show_form(name: str, shop: TheShop, _: Browsing, fields: Fields) -> Response
 @router.post("/markets/{name}/offers")
 def offers(request: Request, name: str, shop: TheShop, visit: Browsing, fields: Fields) -> Response:
     """The part of the page that follows the form."""
-    form = BidForm(shop, name, fields or request.query_params)
+    form = BidForm(shop, visit.actor, name, fields or request.query_params)
     return page(request, "offers.html", **_offers(shop, form, visit.customer))
 
 
 @router.post("/markets/{name}/picker")
-def picker(request: Request, name: str, shop: TheShop, _: Browsing, fields: Fields) -> Response:
+def picker(request: Request, name: str, shop: TheShop, visit: Browsing, fields: Fields) -> Response:
     """The parts of one picker that follow a search or a pasted list."""
-    for one in Picks(shop, name, fields).pickers:
+    for one in Picks(shop, visit.actor, name, fields).pickers:
         if one.name == fields.get("picker"):
             return page(request, "picker_parts.html", one=one)
     raise not_found("such column to pick from")
@@ -68,7 +68,7 @@ def picker(request: Request, name: str, shop: TheShop, _: Browsing, fields: Fiel
 
 @router.post("/markets/{name}/quote", summary="Get an offer")
 def quote(request: Request, name: str, shop: TheShop, buyer: SignedIn, fields: Form) -> Response:
-    form = BidForm(shop, name, fields)
+    form = BidForm(shop, buyer, name, fields)
     if form.bid and fields.get("provider") in _hidden(form):
         # Asking again would use another of the day's quotes for the same answer.
         same = [*form.carried, ("provider", fields["provider"])]
@@ -78,7 +78,10 @@ def quote(request: Request, name: str, shop: TheShop, buyer: SignedIn, fields: F
     try:
         offer = shop.sales.quote(buyer, name, form.wishes(), form.bid or None)
     except NyopError as error:
-        if error.code not in ("invalid", "no_offer", "too_many_quotes") or not error.public:
+        if (
+            error.code not in ("invalid", "no_offer", "too_many_quotes", "forbidden")
+            or not error.public
+        ):
             raise
         return notices.redirect(request, f"{form.address}#price", Notice(error.public, "warn"))
     what = "subscription" if form.subscribes else "order"
@@ -112,7 +115,7 @@ def _offers(shop: Shop, form: BidForm, buyer: Actor | None) -> dict[str, Any]:
     shown: dict[str, Any] = {"offers": [], "refusals": {}, "hidden": {}, "full": {}}
     shown |= dict.fromkeys(["chart", "bid", "top", "problem", "quotes_left"])
     name = form.market["name"]
-    file = shop.markets.get(name)
+    file = shop.markets.get(name, buyer or VISITOR)
     try:
         with file.guarded():
             asked = VISITOR.request(file.market, form.wishes(), bid=form.bid or UNSET)

@@ -7,6 +7,7 @@ from starlette.datastructures import QueryParams
 
 from nyop_sql.errors import InputError
 from nyop_sql.offers.request import ShopWishes
+from nyop_sql.service.actors import Actor
 from nyop_sql.shop.listing import Json
 from nyop_sql.shop.saved import Fields, SavedForm
 from nyop_sql.shop.shop import Shop
@@ -50,8 +51,8 @@ class Picker:
 
 
 class Picks:
-    def __init__(self, shop: Shop, market: str, fields: QueryParams) -> None:
-        self._shop, self.market = shop, shop.listing(market)
+    def __init__(self, shop: Shop, actor: Actor, market: str, fields: QueryParams) -> None:
+        self._shop, self._actor, self.market = shop, actor, shop.listing(market, actor)
         saved = shop.forms.get(fields.get("form", ""))
         self.is_lost = "form" in fields and saved is None
         """Its address named saved fields, which have expired."""
@@ -68,7 +69,7 @@ class Picks:
 
     def _picker(self, name: str, span: Json | None, place: int) -> Picker:
         fields = self.fields
-        values = Values(None) if span else self._shop.values(self.market["name"], name)
+        values = Values(None) if span else self._shop.values(self.market["name"], name, self._actor)
         picked = [*fields.getlist(f"in.{name}"), *values.read(fields.get(f"lines.{name}", ""))]
         picked = [] if fields.get("clear") == name else list(dict.fromkeys(picked))
         ends = {end: fields.get(f"{end}.{name}", "").strip() for end in ("from", "to")}

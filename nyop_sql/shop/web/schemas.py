@@ -27,6 +27,7 @@ class Feed(BaseModel):
 class ListedProvider(BaseModel):
     name: str
     price: Money | None = Field(description="The advertised price of the full product.")
+    discount: float = Field(description="The share that your group saves. All prices are after it.")
     hides_ask: bool
     rows: int
     newest: Time | None

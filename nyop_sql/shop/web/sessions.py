@@ -13,7 +13,7 @@ from starlette.responses import RedirectResponse
 
 from nyop_sql.errors import NyopError, not_found
 from nyop_sql.service.access import SESSION_LIFETIME
-from nyop_sql.service.actors import Actor
+from nyop_sql.service.actors import VISITOR, Actor
 from nyop_sql.service.statements import account_of
 from nyop_sql.service.subscriptions import subscriptions_of
 from nyop_sql.shop.listing import Json
@@ -44,6 +44,10 @@ class Visit:
     account: Json | None = None
     session: int = 0
     subscriptions: Sequence[SubscriptionData] = ()
+
+    @property
+    def actor(self) -> Actor:
+        return self.customer or VISITOR
 
     @property
     def needing_attention(self) -> list[SubscriptionData]:
