@@ -17,6 +17,7 @@ from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales import orders
 from nyop_sql.sales.contracts.claims import read_claims
 from nyop_sql.sales.contracts.contract import contract_path
+from nyop_sql.sales.contracts.signing_key import fingerprint
 from nyop_sql.sales.export import Destination, redeliver
 from nyop_sql.sales.records import OrderRow
 from nyop_sql.sales.stored_changes import StoredChanges
@@ -77,7 +78,9 @@ class Downloads:
         if variant.format not in ("csv", "tsv"):
             variant = replace(variant, escape_formulas=False)
         name, write = variant.file_name(order), partial(self._write, order, variant)
-        folder = self.folder(f"{order.uuid}-{name}{'-escaped' * variant.escape_formulas}", write)
+        # So that no contract is served from before the key, or under an earlier one.
+        ending = fingerprint(Ledger(self._archive.state))[:8] + "-escaped" * variant.escape_formulas
+        folder = self.folder(f"{order.uuid}-{name}-{ending}", write)
         file = folder / name
         return Download(file, contract_path(file), (folder / _CHECKSUM).read_text())
 
@@ -135,7 +138,9 @@ class Downloads:
         name = variant.file_name(order)
         ledger, file = Ledger(self._archive.state), folder / name
         earlier = ledger if variant.changes else None
-        to = Destination(file, contract_path(file), variant.escape_formulas, earlier)
+        to = Destination(
+            file, contract_path(file), variant.escape_formulas, earlier, is_served=True
+        )
         with ledger.reading() as con:
             record = orders.get(con, order.number)
         check_download(Purchases(self._archive), record, variant.format, changes=variant.changes)
