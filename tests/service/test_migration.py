@@ -52,7 +52,7 @@ def check_answers(old):
     assert {name: old.buyers.statement(name) for name in ANSWERS["statements"]} == ANSWERS[
         "statements"
     ]
-    assert old.buyers.all() == ANSWERS["buyers"]
+    assert old.buyers.all() == [{**one, "email": None, "groups": []} for one in ANSWERS["buyers"]]
     return market
 
 
@@ -172,5 +172,5 @@ def test_format_1_gains_accounts_on_the_way(tmp_path):
     assert old.buyers.statement("buyer-1")["balance"] == "100.00"
     with closing(sqlite3.connect(old.folder / ".nyop" / "ledger.sqlite")) as con:
         names = [name for (name,) in con.execute("SELECT name FROM migrations ORDER BY rowid")]
-    assert (names[:2], len(names)) == (["orders", "accounts"], 9)
+    assert (names[:2], len(names)) == (["orders", "accounts"], 12)
     assert dump(old.folder / ".nyop" / "ledger.format-1.sqlite")[0] == (1,)

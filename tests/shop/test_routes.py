@@ -28,6 +28,7 @@ NAMES = {
     "{name}": "prices",
     "{id}": "order-1",
     "{key}": "0" * 24,
+    "{number}": "1",
     "{share}": "purchases",
     "{schema}": "prices",
     "{table}": "order-1",
