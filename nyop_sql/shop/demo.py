@@ -2,13 +2,15 @@
 
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from nyop_sql.providers.ingest import ingest
 from nyop_sql.service.buyers import Buyers
-from nyop_sql.service.loading import MOVING_EXAMPLE, example_file
-from nyop_sql.shop.demo_prices import STEP_SECONDS, growing
+from nyop_sql.service.loading import MOVING_EXAMPLE, example_file, load_context
+from nyop_sql.shop.demo_prices import STEP_SECONDS, MadeUpPrices, growing
 
 _CREDIT = 5000
 
@@ -22,7 +24,10 @@ def demo_folder(example: str) -> Iterator[tuple[Path, str]]:
         for file in (market, *market.parent.glob("*.csv")):
             shutil.copy(file, folder)
         if market.stem == MOVING_EXAMPLE:
-            stack.enter_context(growing(folder / f"{MOVING_EXAMPLE}.csv"))
+            prices = MadeUpPrices(folder / f"{MOVING_EXAMPLE}.csv", time.time())
+            # On a slow machine, the file would change again before its first edition is made.
+            ingest(load_context(folder / market.name), None, None, accept=False)
+            stack.enter_context(growing(prices))
         yield folder, Buyers(folder).add("demo", _CREDIT)["token"]
 
 

@@ -36,8 +36,8 @@ class MadeUpPrices:
 
 
 @contextmanager
-def growing(file: Path) -> Iterator[None]:
-    prices, stop = MadeUpPrices(file, time.time()), threading.Event()
+def growing(prices: MadeUpPrices) -> Iterator[None]:
+    stop = threading.Event()
 
     def grow() -> None:
         while not stop.wait(STEP_SECONDS - time.time() % STEP_SECONDS):

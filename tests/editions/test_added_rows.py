@@ -7,8 +7,10 @@ import duckdb
 import pytest
 from daily_feed import CHECKED, SERIES, as_csv, as_set, prices
 
+from nyop_sql import InputError
 from nyop_sql.providers.editions.differences import Differences
 from nyop_sql.sources import file_marks
+from nyop_sql.sources.added_rows import FileProgress
 
 
 @pytest.fixture
@@ -38,6 +40,29 @@ def check(feed, provider, table):
     assert [type(value) for value in sold[0].values()] == [
         type(value) for value in next(row for row in plain if row == sold[0]).values()
     ]
+
+
+@pytest.mark.parametrize("step", ["comparing", "copying", "comparing all"])
+def test_rows_that_come_during_an_ingest_wait_for_the_next(feed, monkeypatch, step):
+    feed.ingest(prices(range(20)))
+    append(feed.file, as_csv(prices([20]), header=False))
+    if step == "comparing all":
+        feed.export(prices(range(1, 21)))
+    place = (FileProgress, "added") if step == "copying" else (Differences, "between")
+    work = getattr(*place)
+
+    def disturbed(*arguments, **options):
+        append(feed.file, as_csv(prices([21]), header=False))
+        return work(*arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(*place, disturbed)
+        if step == "comparing":
+            assert feed.ingest()["new"] == 12
+        else:
+            with pytest.raises(InputError, match="changed while it was read"):
+                feed.ingest()
+    assert as_set(feed.sold()) == as_set(prices(range(step == "comparing all", 22)))
 
 
 @pytest.mark.parametrize("mode", ["", "ingest = true"])

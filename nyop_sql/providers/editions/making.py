@@ -112,15 +112,22 @@ class _Attempt:
 
     def run(self) -> Outcome:
         sources, head = self._publisher.found_sources(), self._head
-        look = self._publisher.look(sources)
+        look, proposal = self._publisher.look(sources), None
+
+        def is_steady() -> bool:
+            return self._publisher.look(sources) == look
+
         try:
             try:
                 if isinstance(sources, InputError):
                     raise sources
-                proposal = self._proposer.propose(sources)
+                proposal = self._proposer.propose(sources, is_steady)
                 outcome = self._judge(proposal) if proposal else None
             finally:
-                if self._publisher.look(sources) != look:
+                # Or a file that grows more often than an edition takes would never get one. Only
+                # the checks would notice that the copy ends inside a row.
+                is_settled = proposal and proposal.is_from_copy and self._spec.checks
+                if not (is_settled or is_steady()):
                     problem = f"The data of {self._spec.name} changed while it was read."
                     raise TimingError(f"{problem} Try again when the export has finished.")
         except InputError as error:

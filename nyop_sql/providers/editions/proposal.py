@@ -34,6 +34,8 @@ class Proposal:
     counts: dict[str, int]
     earlier: Head | None
     """The edition that it follows. None if it begins the store."""
+    is_from_copy: bool = False
+    """Its rows were copied while the source stood still, so later writes can't affect it."""
 
 
 class Proposer:
@@ -53,8 +55,10 @@ class Proposer:
         self.doubts: list[Problem] = []
         """What its files show before they are read."""
 
-    def propose(self, sources: Mapping[str, Source]) -> Proposal | None:
-        """None if the source is as it was."""
+    def propose(
+        self, sources: Mapping[str, Source], is_steady: Callable[[], bool]
+    ) -> Proposal | None:
+        """None if the source is as it was. `is_steady` is false once it has changed again."""
         spec, before = self._spec, self._store.mark() or {}
         self.mark["sources"] = [type(source).__name__ for source in sources.values()]
         is_known = self._head and all(before.get(n) == self.mark[n] for n in self.mark)
@@ -68,7 +72,7 @@ class Proposer:
             is_unchanged = all(one.is_unchanged for one in found.values())
             # Rows of a join, or marks of removal, can change records that came before.
             if not is_unchanged and len(found) == 1 and not spec.removed:
-                proposal = self._propose_added(*next(iter(found.items())))
+                proposal = self._propose_added(*next(iter(found.items())), is_steady)
         tables = {}
         if not (proposal or is_unchanged):
             snapshot = self._open(sources)
@@ -76,15 +80,18 @@ class Proposer:
         self.mark["tables"] = {name: one.mark(tables.get(name)) for name, one in found.items()}
         return proposal
 
-    def _propose_added(self, table: str, progress: Progress) -> Proposal | None:
+    def _propose_added(
+        self, table: str, progress: Progress, is_steady: Callable[[], bool]
+    ) -> Proposal | None:
         with suppress(InputError):  # The whole table will tell what is wrong, if anything.
             if rows := progress.added(self._scratch / "added"):
+                is_from_copy = is_steady()
                 snapshot = self._open({table: rows})
                 proposal = self._compare(snapshot, is_whole=False)
                 counts = proposal.counts
                 repeats = snapshot.profile.records > counts["new"] + counts["changed"]
                 if not counts["unordered"] and (self._spec.checks or not repeats):
-                    return proposal
+                    return with_fields(proposal, is_from_copy=is_from_copy)
         return None
 
     def _open(self, sources: Mapping[str, Source]) -> Snapshot:
