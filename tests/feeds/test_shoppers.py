@@ -112,13 +112,15 @@ def test_no_orders_on_one_edition_beat_the_guarantee(tmp_path, name, seed):
 @pytest.mark.parametrize(("name", "seed"), CASES)
 def test_no_orders_over_sixty_days_beat_the_guarantee_and_the_rent(tmp_path, name, seed):
     feed, draw = open_feed(tmp_path, name), random.Random(100 + seed)
-    shown, rent, replaced = {}, 0, set()
+    shown, rent, replaced, known = {}, 0, set(), set()
     while feed.day < 60:
         for _ in range(draw.randrange(1, 3)):
             act(draw, feed)
         feed.advance(min(60, feed.day + draw.choice([1, 3, 8, 14])))
         feed.renew()
+    truth = feed.true_cells()
     for order in feed.market.orders():
+        known |= true_cells(order, truth)
         shown[order.id] = own = order.to_dict()
         before = [shown[one] for one in own["merges"] or filter(None, [own["parent"]])]
         replaced |= {one["order"] for one in before}
@@ -132,6 +134,9 @@ def test_no_orders_over_sixty_days_beat_the_guarantee_and_the_rent(tmp_path, nam
     # A level's price moves a little with the table, as it is for whole records or time steps.
     assert float(feed.paid()) >= 0.97 * (listed + rent)
     assert rent > 0
+    # The same by the delivered cells, whatever the orders say of themselves. The table ends with
+    # 100 days, so a day's rent is the price of a day's cells.
+    assert float(feed.paid()) >= MARKETS[name][1] * len(known) / (6 * 100 * 4)
 
 
 @pytest.mark.mostly_slow
