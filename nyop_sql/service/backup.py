@@ -17,6 +17,7 @@ from nyop_sql.display.blocks import Block
 from nyop_sql.display.result import Result
 from nyop_sql.errors import InputError, NyopError
 from nyop_sql.market_file.finding import market_files
+from nyop_sql.market_file.shop_file import SHOP_FILE
 from nyop_sql.providers.editions.store import STORES, Store
 from nyop_sql.sales.contracts.signing_key import KEY_FILE, save_key, signing_key
 from nyop_sql.sales.products import PRUNED
@@ -87,7 +88,8 @@ def backup(ledger: Ledger, folder: Path) -> Backup:
             for store in (one for name in STORES for one in state.glob(f"{name}/*/")):
                 result["bytes"] += Store(store, Cache()).copy_to(target / store.relative_to(state))
             copies = {file: target / file.name for file in state.glob("secret")}
-            copies |= {file: target / "markets" / file.name for file in market_files(state.parent)}
+            settings = [*market_files(state.parent), *state.parent.glob(SHOP_FILE)]
+            copies |= {file: target / "markets" / file.name for file in settings}
             for file, copy in copies.items():
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 with replacing(copy, durable=True) as unfinished:
