@@ -32,6 +32,7 @@ from nyop_sql.results.tables import PriceLists, Scores
 from nyop_sql.service.actors import OPERATOR, Actor
 from nyop_sql.service.loading import example_context, load_context, new_context
 from nyop_sql.service.quoting import Quoting
+from nyop_sql.spec.offer import BeforeCharge
 from nyop_sql.spec.values import parse_cents, parse_name, parse_time
 
 # What a quote doesn't need is imported when it is called, for a quick start.
@@ -185,16 +186,20 @@ class Market(Result):
         dry_run: bool = False,
         idempotency_key: str | None = None,
         escape_formulas: bool = False,
+        before_charge: BeforeCharge | None = None,
         **wishes: Unpack[Wishes],
     ) -> Order:
         """Record an order for what `quote` offers, and write it to `output` with a contract.
 
         A call with the `idempotency_key` of an earlier one delivers that order and charges nothing.
         Of a feed, what the buyer holds is credited and merged, unless the order is `separate`.
+        `before_charge` is given the offer with its warnings, and stops the order by raising.
         """
         request, actor = OPERATOR.request(self._context, wishes, bid=bid), _acting_for(buyer)
         how = output, escape_formulas
-        return self._order(actor, request, idempotency_key, *how, dry_run=dry_run)
+        return self._order(
+            actor, request, idempotency_key, *how, dry_run=dry_run, before_charge=before_charge
+        )
 
     def subscribe(
         self,
@@ -345,9 +350,13 @@ class Market(Result):
         accept_terms: bool = False,
         idempotency_key: str | None = None,
         escape_formulas: bool = False,
+        before_charge: BeforeCharge | None = None,
         **wishes: Unpack[Wishes],
     ) -> Order:
-        """A better product for the new total `bid`, charging only what isn't paid yet."""
+        """A better product for the new total `bid`, charging only what isn't paid yet.
+
+        A scope or `all_records` adds records to those that are held, and `only` adds columns.
+        """
         request = OPERATOR.request(
             self._context,
             wishes,
@@ -357,7 +366,9 @@ class Market(Result):
             accept_terms=accept_terms,
         )
         how = output, escape_formulas
-        return self._order(OPERATOR, request, idempotency_key, *how, dry_run=dry_run)
+        return self._order(
+            OPERATOR, request, idempotency_key, *how, dry_run=dry_run, before_charge=before_charge
+        )
 
     @staticmethod
     def verify(file: Output, contract: Output | None = None) -> Verification:
@@ -451,6 +462,7 @@ class Market(Result):
         changes: bool = False,
         *,
         dry_run: bool = False,
+        before_charge: BeforeCharge | None = None,
     ) -> Order:
         from nyop_sql.sales.export import Delivery
         from nyop_sql.service.checkout import Checkout
@@ -458,7 +470,9 @@ class Market(Result):
         from nyop_sql.service.purchases import Purchases
 
         context = self._context
-        checkout = Checkout(Ledger(context.state), actor, context.name, request, key)
+        checkout = Checkout(
+            Ledger(context.state), actor, context.name, request, key, before_charge=before_charge
+        )
         if dry_run:
             return Order(checkout.earlier() or checkout.draft(context), context, Purchases(context))
         return checkout.accept(context, Delivery(output, escape_formulas, changes))

@@ -47,6 +47,9 @@ class Clock:
         """An aggregate, in microseconds. An infinite time has none, and mustn't hide the others."""
         return exp.Max(this=self.micros(self.updated()))
 
+    def oldest(self) -> Node:
+        return exp.Min(this=self.micros(self.updated()))
+
     def is_missing(self) -> Node:
         """An infinite time counts as none."""
         return nodes.is_null(self.micros(self.updated()))

@@ -1,5 +1,6 @@
 """What the commands that make an order share."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,9 +10,10 @@ from typer import Option
 from nyop_sql.cli import options
 from nyop_sql.cli.market_choice import working
 from nyop_sql.cli.options import BuyerOptions, FileOptions, MarketOptions, option
-from nyop_sql.cli.output import show, tell
+from nyop_sql.cli.output import confirm, show, tell
 from nyop_sql.cli.remote import ShopOptions
-from nyop_sql.errors import InputError
+from nyop_sql.errors import InputError, NyopError
+from nyop_sql.spec.offer import likely_mistakes
 
 if TYPE_CHECKING:
     from nyop_sql.client.orders import ShopOrder
@@ -46,6 +48,14 @@ class SaleOptions:
     def need_output(self) -> None:
         if self.output is None and not self.dry_run:
             raise InputError("Missing option '--output'. Add -o FILE, or --dry-run for the charge.")
+
+    def warn(self, offer: Mapping[str, Any]) -> None:
+        """Before the charge. A person is asked, and a script, which can't answer, goes on."""
+        mistakes = likely_mistakes(offer)
+        for text in mistakes:
+            tell(f"Warning: {text}")
+        if mistakes and not confirm(f"Pay {offer['charged']} {offer['currency']} all the same?"):
+            raise NyopError("Nothing was ordered.")
 
     def for_shop(self) -> dict[str, Any]:
         """There a dry run is a quote."""
@@ -85,12 +95,13 @@ def purchase(
         if to.dry_run:
             show(quote, as_json)
             return None
+        to.warn(quote.to_dict())
         order = quote.buy(**to.for_shop())
     elif name is None:
         raise InputError("Missing option '--buyer'. Add the name of who is charged.")
     else:
         with working("Selling", place, data) as market:
-            order = market.buy(bid, name, **vars(to), **wishes)
+            order = market.buy(bid, name, before_charge=to.warn, **vars(to), **wishes)
     show_delivery(order, to.output, as_json)
     return None if to.dry_run else order
 

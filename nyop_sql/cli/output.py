@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,10 +12,21 @@ from nyop_sql.display.result import Result
 from nyop_sql.display.terminal import printable
 
 CLEAR_LINE = "\r\x1b[K"
+ASKING = threading.Lock()
+"""Held while a question waits for its answer, which a line of progress must not overwrite."""
 
 
 def tell(message: str) -> None:
     print(CLEAR_LINE * sys.stderr.isatty() + printable(message), file=sys.stderr)
+
+
+def confirm(question: str) -> bool:
+    """True where nobody is there to ask."""
+    if not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
+        return True
+    with ASKING:
+        print(f"{CLEAR_LINE}{printable(question)} [y/N] ", end="", file=sys.stderr, flush=True)
+        return sys.stdin.readline().strip().casefold() in ("y", "yes")
 
 
 def show(result: Result, as_json: bool = False, stream: IO[str] | None = None) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from nyop_sql.cli.output import CLEAR_LINE
+from nyop_sql.cli.output import ASKING, CLEAR_LINE
 
 _QUIET_SECONDS = 0.7
 _REFRESH_SECONDS = 0.2
@@ -35,7 +35,8 @@ def _report(con: Any, activity: str, done: threading.Event) -> None:
         return
     while True:
         line = f"{activity}, {time.monotonic() - start:.0f} s {_bar(con)}"
-        print(CLEAR_LINE + line, end="", file=sys.stderr, flush=True)
+        with ASKING:
+            print(CLEAR_LINE + line, end="", file=sys.stderr, flush=True)
         if done.wait(_REFRESH_SECONDS):
             print(CLEAR_LINE, end="", file=sys.stderr, flush=True)
             return

@@ -139,6 +139,9 @@ def upgrade(
     place: MarketOptions,
     data: FileOptions,
     remote: ShopOptions,
+    all_records: Annotated[
+        bool, Option("--all-records", help="Widen the scope to the whole table.")
+    ] = False,
     separate: ordering.Separate = False,
     as_json: AsJson = False,
 ) -> None:
@@ -147,8 +150,8 @@ def upgrade(
     No criterion is lowered, and the buyer keeps every true cell. The provider stays the order's,
     and so do the weights unless you give new ones. What was paid is credited against the bid.
 
-    Only a feed's scope can change: --where, or --scope, adds records to those that are held. A
-    feed's upgrade also charges the rent that is due, and a subscription goes on at the new terms.
+    --where, or with --shop --scope, adds records to those that are held, and --only adds columns.
+    A feed's upgrade also charges the rent that is due, and a subscription goes on at the new terms.
 
     \b
     Examples:
@@ -156,16 +159,17 @@ def upgrade(
       nyop-sql upgrade order-1 --bid 400 --where "ticker IN ('A', 'B')" --dry-run
       nyop-sql upgrade order-1 --shop https://shop.example.com --bid 400 --scope ticker=B -o b.csv
     """
-    wishes = {**remote.wishes(buyer), "separate": separate}
+    wishes = {**remote.wishes(buyer), "separate": separate, "all_records": all_records}
     if remote.shop is not None:
         bought = remote.open(place, data, provider=wishes.pop("provider")).order(order)
         if to.dry_run:
             show(bought.quote_upgrade(bid, **to.for_quote(), **wishes), as_json)
         else:
-            show_delivery(bought.upgrade(bid, **to.for_shop(), **wishes), to.output, as_json)
+            better = bought.upgrade(bid, before_charge=to.warn, **to.for_shop(), **wishes)
+            show_delivery(better, to.output, as_json)
         return
     with working("Selling", place, data, needs="orders") as market:
-        upgraded = market.upgrade(order, bid, **vars(to), **wishes)
+        upgraded = market.upgrade(order, bid, before_charge=to.warn, **vars(to), **wishes)
     show_delivery(upgraded, to.output, as_json)
 
 

@@ -30,7 +30,7 @@ from nyop_sql.offers.request import Amount, Wishes
 from nyop_sql.pricing.money import amount
 from nyop_sql.sales.contracts.claims import holds_changes_of
 from nyop_sql.sales.contracts.contract import contract_path
-from nyop_sql.spec.offer import licence_notice, unchanged_notice
+from nyop_sql.spec.offer import BeforeCharge, licence_notice, unchanged_notice
 from nyop_sql.spec.values import parse_cents
 from nyop_sql.support import nodes
 from nyop_sql.support.connections import connect
@@ -54,6 +54,10 @@ class _Offer(Result):
         self.true_values: int | None = data.get("true_values")
         self.share: float | None = data.get("share")
         self.warnings: list[str] = data["warnings"]
+        self.already_held: list[str] = data.get("already_held", [])
+        """Your orders that have these records and columns, at these levels or better."""
+        self.unknown_values: dict[str, list[str]] = data.get("unknown_values", {})
+        """By column, the values of the scope that no record has."""
         self.licence: str | None = data.get("licence")
         self.new_licence: str | None = data.get("new_licence")
         """The market's terms today, if they differ from the `licence` that is kept."""
@@ -86,7 +90,8 @@ class ShopQuote(_Offer):
         """`bidden` is the request for a bid in a market. An order's own quotes have none."""
         super().__init__(shop, data)
         self._bidden = bidden
-        self.expires = datetime.fromisoformat(data["expires"])
+        self.expires = datetime.fromisoformat(data["expires"]) if "expires" in data else None
+        """None for an offer to someone without a token, which binds nobody."""
         self.records: int | None = data.get("records")
         """The records in scope."""
         self.next_bid = Decimal(data["next_bid"]) if data["next_bid"] else None
@@ -105,7 +110,7 @@ class ShopQuote(_Offer):
         if changes and self.kind != "refresh":
             raise InputError("Only a refresh has changes. Drop changes=True.")
         try:
-            body = {"quote": self._json["quote"]}
+            body = {"quote": self._json.get("quote", "")}
             data = self._shop.json("/orders", body, _key_header(idempotency_key))
         except ShopError as error:
             if error.code == "unreachable":
@@ -239,7 +244,7 @@ class ShopOrder(_Offer):
         accept_terms: bool = False,
         **wishes: Unpack[Wishes],
     ) -> ShopQuote:
-        """A better product for the new total `bid`. Of a feed, `scope` adds records."""
+        """A better product for the new total `bid`. `scope` and `only` add to what is held."""
         return self._quote({"bid": bid, **as_body(wishes)}, max_charge, accept_terms)
 
     def quote_refresh(
@@ -261,6 +266,7 @@ class ShopOrder(_Offer):
         accept_terms: bool = False,
         idempotency_key: str | None = None,
         escape_formulas: bool = False,
+        before_charge: BeforeCharge | None = None,
         **wishes: Unpack[Wishes],
     ) -> ShopOrder:
         """`quote_upgrade` and `buy` in one."""
@@ -274,6 +280,8 @@ class ShopOrder(_Offer):
             if first and first.bid == _amount(bid):
                 return _delivered(first, output, escape_formulas)
             raise
+        if before_charge:
+            before_charge(quote.to_dict())
         return quote.buy(output, idempotency_key=idempotency_key, escape_formulas=escape_formulas)
 
     def refresh(

@@ -111,7 +111,10 @@ class ShopMarket(Result):
         """The best offer for a bid. Raises `NoOfferError` if the bid buys nothing.
 
         Without a bid it is the selection in full, or the cheapest offer that meets the minimums.
+        Without a token it has no counts, and can't be bought.
         """
+        if not self._shop.has_token:
+            return self.compare(bid, **wishes)[0]
         body = {"bid": bid, "counts": counts, **as_body(wishes)}
         return ShopQuote(self._shop, self._shop.json(f"{self._path}/quotes", body), body)
 
@@ -136,9 +139,13 @@ class ShopMarket(Result):
     def compare(self, bid: Amount | None = None, **wishes: Unpack[Wishes]) -> Listing[ShopQuote]:
         """Each provider's best offer, the best first."""
         body = {"bid": bid, **as_body(wishes)}
-        answer = self._shop.json(f"{self._path}/comparisons", body)
+        route = "comparisons" if self._shop.has_token else "offers"
+        answer = self._shop.json(f"{self._path}/{route}", body)
         return Listing(
-            (ShopQuote(self._shop, offer, body) for offer in answer["offers"]),
+            (
+                ShopQuote(self._shop, {"market": self.name, **offer}, body)
+                for offer in answer["offers"]
+            ),
             answer["offers"],
             lambda offers: wording.comparison_blocks(
                 offers, answer["refusals"], has_bid=bid is not None

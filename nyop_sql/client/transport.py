@@ -62,6 +62,10 @@ class Transport:
         proxies = urllib.request.ProxyHandler({} if is_local else None)
         self._opener = urllib.request.build_opener(proxies, _NoRedirects)
 
+    @property
+    def has_token(self) -> bool:
+        return bool(self._token)
+
     def json(
         self,
         path: str,

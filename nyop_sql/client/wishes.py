@@ -19,7 +19,7 @@ def as_body(wishes: Mapping[str, Any]) -> dict[str, Any]:
     for name in wishes.keys() - _KNOWN:
         raise unknown("argument", name, _KNOWN)
     body = {"min" if n == "minimum" else n: v for n, v in wishes.items() if v is not None}
-    for switch in ("subscribe", "separate"):
+    for switch in ("subscribe", "separate", "all_records"):
         if not body.get(switch):  # A shop of an earlier release refuses them.
             body.pop(switch, None)
     for names in body.keys() & {"columns", "only"}:

@@ -7,6 +7,7 @@ from typing import Any
 
 from nyop_sql.display import feeds, words
 from nyop_sql.display.blocks import Block, Heading, Table
+from nyop_sql.spec.offer import sample_notice
 
 Json = Mapping[str, Any]
 
@@ -43,6 +44,7 @@ def offer_blocks(offer: Json) -> list[Block]:
     return [
         Table(["Criterion", "Level", "What you get"], rows, numeric=["Level"]),
         size,
+        *sample_notice(offer),
         *([] if offer.get("unchanged") else _charge_blocks(offer)),
         *(f"Warning: {warning}" for warning in offer["warnings"]),
     ]

@@ -31,7 +31,10 @@ class Product:
     def outcome(self, name: str) -> Outcome:
         if name not in self.outcomes:
             return Outcome("not offered")
-        return registry.get(name).restated(self.outcomes[name], self.table)
+        outcome = registry.get(name).restated(self.outcomes[name], self.table)
+        if self._is_thinned(name, outcome):
+            return Outcome(f"up to {outcome.meaning}", outcome.facts)
+        return outcome
 
     @property
     def true_values(self) -> int:
@@ -58,17 +61,46 @@ class Product:
 
     def contents(self) -> Contents:
         """What it holds, as an offer's JSON says it."""
-        table, newest = self.table, self.table.counts.newest
+        table, (oldest, newest) = self.table, self.table.counts.period
+        cells = table.rows * len(table.values)
+        sampled = self.outcomes["rows"].facts if "rows" in self.outcomes else None
         return {
             "rows": table.rows,
             "columns": list(table.columns),
             "nulls": table.counts.nulls(table.columns),
             "true_values": self.true_values,
             "share": float(self.share),
-            "newest": None if newest is None else from_micros(newest).isoformat(),
+            "newest": iso_time(newest),
             "records": self.data.rows,
             "now": from_micros(table.plan.versions.now).isoformat(),
+            "preview": {
+                "most_rows": table.rows,
+                "from": iso_time(oldest),
+                "to": iso_time(newest),
+                "is_period_exact": newest is not None,
+                "gaps": table.counts.nulls(table.values) / cells if cells else 0.0,
+                "withheld": lost_share(self.targets, "completeness"),
+                "wrong": lost_share(self.targets, "accuracy"),
+                "is_random_sample": sampled is not None and sampled["kept"] < sampled["of"],
+                "bounds": [n for n, o in self.outcomes.items() if self._is_thinned(n, o)],
+                "estimates": [],
+            },
         }
+
+    def _is_thinned(self, name: str, outcome: Outcome) -> bool:
+        """Whether a later step takes records out of the history that this one describes."""
+        facts = outcome.facts
+        return registry.get(name).has_start and self.table.rows < facts.get("kept", 0)
+
+
+def lost_share(targets: Mapping[str, Target], name: str) -> float:
+    """The share of the values that a criterion's level takes away."""
+    kept = registry.get(name).own_share(targets[name]) if name in targets else None
+    return 0.0 if kept is None else float(1 - kept)
+
+
+def iso_time(micros: int | None) -> str | None:
+    return None if micros is None else from_micros(micros).isoformat()
 
 
 def lowered(data: ScopedData, targets: Mapping[str, Target], start: Draft | None = None) -> Product:

@@ -46,6 +46,8 @@ class ShopWishes(Preferences, total=False):
     """Only these records. By column: a value, a list of them, or `{"from": 2020, "to": 2022}`."""
     subscribe: bool
     """Of a feed: the bid is for each period, and the order renews until it is cancelled."""
+    all_records: bool
+    """For an upgrade: widen the scope to the whole table."""
     separate: bool
     """Of a feed: don't merge the order with what you hold."""
 
@@ -88,10 +90,15 @@ class Request(msgspec.Struct, frozen=True, kw_only=True):
     """With `renews`: the subscription's new bid."""
     only: tuple[str, ...] = ()
     """Empty if the bid decides the columns."""
+    all_records: bool = False
 
     @property
     def kind(self) -> OrderKind:
         return "buy" if self.order is None else "refresh" if self.bid is None else "upgrade"
+
+    @property
+    def names_records(self) -> bool:
+        return self.where is not None or self.all_records
 
     @property
     def hides_scope(self) -> bool:
@@ -139,6 +146,8 @@ def parse_request(
             raise unknown("argument", key, Wishes.__annotations__)
         if values and where is not None:
             raise InputError("--scope and --where both choose the records. Use one of them.")
+        if wishes.get("all_records") and (values or where is not None):
+            raise InputError("All records and a scope both choose the records. Use one of them.")
         if wishes.get("subscribe") and order is not None:
             raise InputError("An upgrade doesn't subscribe. Subscribe anew: what is held counts.")
         scope = Scope.of_values(values, allowed) if values else None
@@ -164,6 +173,7 @@ def parse_request(
             else parse_cents(max_charge, "The most to charge"),
             accepts_terms=bool(accept_terms),
             subscribes=bool(wishes.get("subscribe")),
+            all_records=bool(wishes.get("all_records")),
             is_separate=bool(wishes.get("separate")),
         )
 

@@ -101,6 +101,21 @@ class Scope(str):
         return "; ".join(parts)
 
 
+def widened(scope: Scope | None, other: Scope | None) -> Scope | None:
+    """The records of either, where None is all. The text stays unless it gains a test."""
+    if scope is None or other is None:
+        return None
+    wider = scope.union(other)
+    if wider == scope.union(scope):
+        return scope
+    try:
+        wider.tree()
+    except InputError:
+        text = "With these records the scope would be too long. Take all records, or buy anew."
+        raise InputError(text, public=True) from None
+    return wider
+
+
 def _alternatives(condition: Node) -> list[Node]:
     """The tests of which one must hold. One for a single value becomes a list of it."""
     test = condition.unnest()

@@ -27,14 +27,15 @@ class Counts:
         return self._family.setdefault(plan, Counts(self._runner, plan, self._family))
 
     @lazy
-    def _scan(self) -> tuple[int, int | None, dict[str, int]]:
-        """The rows, the newest time and each column's non-null cells."""
+    def _scan(self) -> tuple[int, tuple[int | None, int | None], dict[str, int]]:
+        """The rows, the oldest and the newest time, and each column's non-null cells."""
         columns, clock = self._plan.columns, self._snapshot.universal.clock
         has_time = clock.columns and columns.keys() >= clock.columns.keys()
-        newest = clock.newest() if has_time else exp.Null()
+        ends = [clock.oldest(), clock.newest()] if has_time else [exp.Null(), exp.Null()]
         filled = [exp.Count(this=nodes.column(name)) for name in columns]
-        rows, last, *cells = self._remembered([nodes.count_rows(), newest, *filled], self._plan)
-        return rows, last, dict(zip(columns, cells, strict=True))
+        aggregates = [nodes.count_rows(), *ends, *filled]
+        rows, first, last, *cells = self._remembered(aggregates, self._plan)
+        return rows, (first, last), dict(zip(columns, cells, strict=True))
 
     @lazy
     def rows(self) -> int:
@@ -85,11 +86,15 @@ class Counts:
 
     @property
     def newest(self) -> int | None:
-        """The latest time in the product, if its time columns go out as they are."""
+        return self.period[1]
+
+    @property
+    def period(self) -> tuple[int | None, int | None]:
+        """The first and last time in the product, if its time columns go out as they are."""
         plan, times = self._plan, self._snapshot.universal.clock.columns
         if not times or not times.keys() <= plan.columns.keys() - plan.changed:
-            return None
-        return self.of(plan.earlier).newest if plan.earlier else self._scan[1]
+            return None, None
+        return self.of(plan.earlier).period if plan.earlier else self._scan[1]
 
     def records(self, where: Node | None = None) -> int:
         """The rows, except that with history all the versions of a key count as one."""

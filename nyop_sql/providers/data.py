@@ -101,7 +101,7 @@ class ScopedData:
     @lazy
     def oldest(self) -> int | None:
         """The time of the first version in scope."""
-        first = exp.Min(this=self.universal.clock.micros(self.universal.clock.updated()))
+        first = self.universal.clock.oldest()
         scope = self.scope and self.scope.copy()
         oldest: int | None = self.snapshot.aggregate(first, where=scope)[0]
         return oldest

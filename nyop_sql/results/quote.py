@@ -25,16 +25,20 @@ from nyop_sql.pricing.ladder import plain
 from nyop_sql.pricing.lines import lines_data, total
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.draft import Draft
-from nyop_sql.results.estimates import estimated_contents
+from nyop_sql.providers.scope_values import unknown_values
+from nyop_sql.results.estimates import Estimate
 from nyop_sql.results.feed_terms import first_order
 from nyop_sql.results.script import standalone_script
-from nyop_sql.spec.offer import OfferData, TermData
+from nyop_sql.spec.offer import OfferData, TermData, sample_notice, unknown_notices
 from nyop_sql.support.atomic import replacing
 from nyop_sql.support.lazy import lazy
 from nyop_sql.support.times import from_micros
 
 if TYPE_CHECKING:
     import pyarrow
+
+_ALL_NULL = "At this bid every value is NULL. Bid more to get some."
+_QUICK_TO_COUNT = 1000
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,10 @@ class Term:
 class Quote(Result):
     """The best offer for a bid. Printed or as JSON it is fit for the buyer; the object is not."""
 
-    def __init__(self, auction: Auction, offer: Offer, *, is_winner: bool = True) -> None:
+    def __init__(
+        self, auction: Auction, offer: Offer, *, is_winner: bool = True, keeps_held: bool = False
+    ) -> None:
+        self._keeps_held = keeps_held
         self._auction, self._offer, self._is_winner = auction, offer, is_winner
         self._snapshot = offer.price_list.data.snapshot
         self._engine = self._snapshot.engine
@@ -140,15 +147,32 @@ class Quote(Result):
     @property
     def warnings(self) -> list[str]:
         """What the buyer should know before paying."""
-        table, found = self._table, []
+        return self._counted_warnings() + self._warnings_without_counts(self.columns)
+
+    @lazy
+    def unknown_values(self) -> dict[str, list[str]]:
+        """By column, the values of the scope that no record has."""
+        return unknown_values(self._offer.price_list.data)
+
+    def _counted_warnings(self) -> list[str]:
+        table = self._table
         if table.values and table.counts.nulls(table.values) == table.rows * len(table.values):
-            found.append("At this bid every value is NULL. Bid more to get some.")
-        elif table.values and not self.true_values and "accuracy" in self.terms:
-            found.append("At this bid no value is true. Bid more, or set a minimum for accuracy.")
-        return found + self._warnings_without_counts(self.columns)
+            return [_ALL_NULL]
+        if table.values and not self.true_values and "accuracy" in self.levels:
+            return ["At this bid no value is true. Bid more, or set a minimum for accuracy."]
+        return []
+
+    def _estimated_warnings(self, estimate: Estimate) -> list[str]:
+        """A small table is counted all the same, as that is where rounding leaves nothing."""
+        prices = self._offer.price_list
+        if prices.spec.rules.needs_true_value or self._keeps_held:
+            return []
+        if not prices.data.is_hidden and self._snapshot.profile.rows <= _QUICK_TO_COUNT:
+            return self._counted_warnings()
+        return [_ALL_NULL] * estimate.has_no_value()
 
     def _warnings_without_counts(self, columns: Sequence[str]) -> list[str]:
-        request, found = self._auction.competition.request, []
+        request, found = self._auction.competition.request, unknown_notices(self.unknown_values)
         if late := self._auction.competition.late(self.provider):
             found.append(str(late))
         held = {name.casefold() for name in columns}
@@ -266,13 +290,15 @@ class Quote(Result):
         prices, choice = self._offer.price_list, self._offer.choice
         competition, counts = self._auction.competition, counts and self._auction.counts
         if counts:
-            terms, contents = self.terms, self._offer.product.contents()
+            terms, contents, warnings = self.terms, self._offer.product.contents(), self.warnings
         else:
-            terms = {name: self._term(name, prices.promise(name, choice)) for name in self.levels}
-            contents = estimated_contents(prices, choice)
+            estimate = Estimate(prices, choice, keeps_held=self._keeps_held)
+            terms = {name: self._term(name, estimate.promise(name)) for name in self.levels}
+            contents, warnings = estimate.contents(), self._estimated_warnings(estimate)
+            warnings += self._warnings_without_counts(contents["columns"])
         # An auction with counts would build the product to find the next bid.
         next_bid = self.next_bid if counts == self._auction.counts else None
-        scope, columns = competition.request.where, contents["columns"]
+        scope = competition.request.where
         offer: OfferData = {
             "provider": self.provider,
             "currency": self.currency,
@@ -289,7 +315,9 @@ class Quote(Result):
             "scope": scope and str(scope),
             **contents,  # type: ignore[typeddict-item]  # mypy fears that it has any other key.
             "next_bid": None if next_bid is None else str(next_bid),
-            "warnings": self.warnings if counts else self._warnings_without_counts(columns),
+            "warnings": warnings,
+            "already_held": [],
+            "unknown_values": self.unknown_values,
         }
         if prices.data.only is not None:
             offer["only"] = list(prices.data.only)
@@ -313,6 +341,7 @@ class Quote(Result):
             Heading(f"For a bid of {bid}, {self.provider} offers {kind}:"),
             Table(headers, rows, numeric=["Level", "Price"]),
             self._size_text(),
+            *sample_notice(self._offer.product.contents()),
             *self._worth_text(),
             self._money_text(),
             *(feeds.charge_blocks(self.to_dict()) if self._feed else ()),

@@ -10,6 +10,7 @@ from nyop_sql.display import words
 from nyop_sql.errors import InputError
 from nyop_sql.offers.competition import Competition
 from nyop_sql.offers.request import Request
+from nyop_sql.offers.scope import widened
 from nyop_sql.providers.context import MarketContext, Snapshots
 from nyop_sql.sales.records import OrderRecord
 from nyop_sql.spec.offer import fact
@@ -39,17 +40,22 @@ class Continuation:
         self.lost_columns = [name for name in sold if name not in self.columns]
 
     def competition(self, request: Request, as_of: int | None) -> Competition:
-        """The order's provider and scope, ranked as then, with its columns before any others."""
+        """The order's provider, ranked as then, with its columns before any others.
+
+        The request's records are added to the order's.
+        """
         order, offered = self.order, {name.casefold() for name in self.universal.columns}
         wanted = order.entitlement.wanted
         earlier = [name for name in wanted.columns if name.strip().casefold() in offered]
+        scope = widened(wanted.where, request.where) if request.names_records else wanted.where
         request = replace(
             request,
             columns=tuple(dict.fromkeys([*self.columns, *request.columns, *earlier])),
             only=self._only(request),
-            where=wanted.where,
+            where=scope,
+            all_records=False,
             provider=order.provider,
-            reads_scope=wanted.reads_scope,
+            reads_scope=wanted.reads_scope and (request.reads_scope or scope == wanted.where),
         )
         then, is_fixed = sold_as_of(order), request.now or self._market.settings.now
         if as_of is None and not is_fixed:

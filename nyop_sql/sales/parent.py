@@ -6,6 +6,7 @@ from pathlib import Path
 from nyop_sql.adaptation.holdings import Holdings
 from nyop_sql.books.database import ORDERS_FOLDER, Ledger
 from nyop_sql.providers.context import MarketContext
+from nyop_sql.providers.draft import Draft
 from nyop_sql.sales import orders, products
 from nyop_sql.sales.continuation import Continuation
 from nyop_sql.sales.held_cells import holdings_of
@@ -32,6 +33,10 @@ class ParentOrder(Continuation):
         self.held = holdings_of(
             latest, self.withdrawn.values, self.withdrawn.protected, self.universal, scratch
         )
+
+    def removed_rows(self, table: Draft) -> int:
+        """Those of the order's product that a new one lacks."""
+        return max(0, self.order.product.rows - table.counts.held_rows())
 
     def _earlier_products(self) -> Iterator[tuple[StoredProduct, Path]]:
         """Those that the order follows and that are still as they were sold, the newest first."""

@@ -14,6 +14,7 @@ from nyop_sql.offers.product import Product, lowered
 from nyop_sql.offers.request import Request
 from nyop_sql.pricing.lines import Line
 from nyop_sql.providers.data import ScopedData
+from nyop_sql.providers.scope_values import unknown_values
 from nyop_sql.sales.billable_changes import billable_changes
 from nyop_sql.sales.entitlements import is_registered, target_today
 from nyop_sql.sales.parent import ParentOrder
@@ -22,7 +23,7 @@ from nyop_sql.sales.product_writing import write_product
 from nyop_sql.sales.records import Sale
 from nyop_sql.sales.scope_price import price_today
 from nyop_sql.sales.shrinking import rename_hint
-from nyop_sql.spec.offer import OfferData, TermData
+from nyop_sql.spec.offer import OfferData, TermData, unknown_notices
 
 
 def prepare_refresh(parent: ParentOrder, request: Request, folder: Path, as_of: int | None) -> Sale:
@@ -39,6 +40,7 @@ def prepare_refresh(parent: ParentOrder, request: Request, folder: Path, as_of: 
     if late := competition.late(old.provider):
         offer["warnings"].append(str(late))
     offer["changed_rows"], offer["valued_rows"] = changes.changed_rows, changes.valued_rows
+    offer["removed_rows"] = parent.removed_rows(today.table)
     lines = [Line("refresh", changes.charge(price))]
     product = replace(product, earlier=old.number)
     return Sale(offer, old.entitlement, product, lines, price, is_same_product=stored is None)
@@ -73,6 +75,7 @@ def _offer(parent: ParentOrder, product: Product) -> OfferData:
                 TermData, {**terms[name], "meaning": outcome.meaning, **outcome.facts}
             )
     old.pop("refresh_charge", None)
+    unknown = unknown_values(product.data)
     is_all = "only" in old or len(parent.columns) == len(parent.universal.columns)
     return {
         **old,
@@ -80,7 +83,9 @@ def _offer(parent: ParentOrder, product: Product) -> OfferData:
         "untouched": old["untouched"] and is_all,
         "terms": terms,
         "next_bid": None,
-        "warnings": [],
+        "warnings": unknown_notices(unknown),
+        "already_held": [],
+        "unknown_values": unknown,
     }
 
 

@@ -19,6 +19,7 @@ from nyop_sql.pricing.lines import total
 from nyop_sql.pricing.money import amount
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales import feed_holdings, orders, products
+from nyop_sql.sales.coverage import with_already_held
 from nyop_sql.sales.feed.recording import FeedChange
 from nyop_sql.sales.feed.selling import FeedSale
 from nyop_sql.sales.holdings import Holding, held_now
@@ -62,7 +63,7 @@ def prepare_order(
     A draft of a feed's order has no product, as its charge needs none.
     """
     folder, check = scratch / "product", secret_check(market.state.secret())
-    holding = latest = feed = None
+    holding = latest = feed = offer = None
     if named is None:
         auction = Auction(Competition(market, request, as_of=as_of))
         offer = auction.best(request.bid or 0)
@@ -77,10 +78,12 @@ def prepare_order(
             feed = FeedSale.amendment(market, request, latest, as_of)
         else:
             parent = ParentOrder(market, latest, scratch)
-            sale = _amendment(parent, holding, request, folder, as_of)
+            sale = _amendment(parent, holding, request, folder, as_of, is_draft)
     if feed:
         holding, latest = None, feed.parent
         sale = feed.draft() if is_draft else feed.prepare(folder)
+    if offer:
+        sale = replace(sale, offer=with_already_held(sale.offer, offer, buyer.id))
     change = feed.change() if feed else None
     if change and not change.changes_nothing_paid:
         sale = replace(sale, is_same_product=False)
@@ -116,14 +119,21 @@ def prepare_order(
 
 
 def _amendment(
-    parent: ParentOrder, holding: Holding, request: Request, folder: Path, as_of: int | None
+    parent: ParentOrder,
+    holding: Holding,
+    request: Request,
+    folder: Path,
+    as_of: int | None,
+    is_draft: bool,
 ) -> Sale:
     if request.renews:
         text = f"{parent.order.id} can't be renewed, as {parent.order.provider} has no feed."
         raise InputError(f"{text} Refresh it.", code="ended", public=True)
     if request.bid is None:
         return prepare_refresh(parent, request, folder, as_of)
-    return prepare_upgrade(parent, holding.refunded_cents, request, folder, as_of)
+    return prepare_upgrade(
+        parent, holding.refunded_cents, request, folder, as_of, is_draft=is_draft
+    )
 
 
 def record_order(

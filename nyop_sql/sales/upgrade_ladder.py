@@ -29,9 +29,18 @@ _MOST_COUNTED_ROWS = 10_000
 
 class UpgradeLadder:
     def __init__(
-        self, today: PriceList, promises: Mapping[str, Promise], meanings: Mapping[str, str]
+        self,
+        today: PriceList,
+        promises: Mapping[str, Promise],
+        meanings: Mapping[str, str],
+        *,
+        is_wider: bool = False,
     ) -> None:
-        """`meanings` are the texts of what was sold, by which a tier is found again."""
+        """`meanings` are the texts of what was sold, by which a tier is found again.
+
+        `is_wider` says that the price list's scope has further records.
+        """
+        self._is_wider = is_wider
         self._prices = prices = copy.copy(today)
         self._promises, self._meanings = promises, meanings
         self.held = {name: self._held_amount(name) for name in prices.criteria}
@@ -39,17 +48,22 @@ class UpgradeLadder:
         prices.offered = {name: self._no_worse(name) for name in prices.criteria}
 
     @classmethod
-    def of(cls, today: PriceList, sold: OrderRecord | Sale) -> UpgradeLadder:
+    def of(
+        cls, today: PriceList, sold: OrderRecord | Sale, *, is_wider: bool = False
+    ) -> UpgradeLadder:
         meanings = {name: term["meaning"] for name, term in sold.offer["terms"].items()}
-        return cls(today, sold.entitlement.promises, meanings)
+        return cls(today, sold.entitlement.promises, meanings, is_wider=is_wider)
+
+    @property
+    def adds_data(self) -> bool:
+        """Whether even its lowest levels have further records or columns."""
+        prices = self._prices
+        is_fixed = prices.data.only is not None
+        return self._is_wider or (is_fixed and self._gain(COLUMNS, prices.whole[COLUMNS]) > 0)
 
     @lazy
     def _quoters(self) -> list[ProviderQuoter]:
-        prices = self._prices
-        adds_columns = (
-            prices.data.only is not None and self._gain(COLUMNS, prices.whole[COLUMNS]) > 0
-        )
-        return list(map(ProviderQuoter, covering_lists(prices, adds_data=adds_columns)))
+        return list(map(ProviderQuoter, covering_lists(self._prices, adds_data=self.adds_data)))
 
     def answer(self, bid: int) -> Offer | None:
         answers = (quoter.answer(bid) for quoter in self._quoters)
@@ -130,6 +144,13 @@ class UpgradeLadder:
             if promise and str(level.number) == promise.level and not self._gain(name, level):
                 return levels[place:]
         return levels
+
+
+def how_to_add(prices: PriceList) -> str:
+    """For a buyer whom no bid gives more, as they have all of their selection."""
+    ways = ["name further columns in only"] * prices.leaves_columns_out
+    ways += ["widen the scope"] * (prices.data.scope is not None)
+    return f"For more, {' or '.join(ways)}. " if ways else ""
 
 
 def with_next_bid(sale: Sale, offer: Offer, folder: Path) -> Sale:

@@ -8,7 +8,7 @@ from msgspec import UNSET
 from msgspec.structs import replace
 
 from nyop_sql.delivery.type_mapping import caution
-from nyop_sql.errors import NoOfferError, NyopError
+from nyop_sql.errors import InputError, NoOfferError, NyopError
 from nyop_sql.offers.auction import Auction
 from nyop_sql.offers.quoter import Offer
 from nyop_sql.offers.request import Request
@@ -17,9 +17,10 @@ from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.results.comparison import Comparison
 from nyop_sql.results.estimates import without_counts
 from nyop_sql.results.quote import Quote
+from nyop_sql.sales.coverage import with_already_held
 from nyop_sql.sales.feed.selling import FeedSale
 from nyop_sql.sales.records import OrderRecord
-from nyop_sql.service.actors import Actor
+from nyop_sql.service.actors import VISITOR, Actor
 from nyop_sql.service.checkout import Binding, Checkout
 from nyop_sql.service.markets import MarketFile, Markets
 from nyop_sql.service.order_results import amendment_data
@@ -31,6 +32,7 @@ from nyop_sql.spec.values import parse_cents
 from nyop_sql.support.times import to_micros
 
 _CHANGED = "The data or the prices have changed since the quote"
+_NEEDS_ACCOUNT = "The prices are hidden, so a bid needs a token. Get one, or ask without a bid."
 
 
 class Queue(Protocol):
@@ -56,6 +58,7 @@ class BindingSales:
             best = auction.best(request.bid)
             request = replace(request, bid=best.named_bid)
             offer = _merged(actor, request, best) or Quote(auction, best).to_dict()
+            offer = with_already_held(offer, best, actor.account.id)
             return self._sign(quote_id, actor, file, request, offer, _snapshot(auction, offer))
 
     def compare(
@@ -71,10 +74,26 @@ class BindingSales:
                 own = replace(request, bid=best.named_bid)
                 own_id = new_quote_id() if signed else quote_id
                 offer = _with_merged(listed, _merged(actor, own, best))
+                offer = with_already_held(offer, best, actor.account.id)
                 signed.append(
                     self._sign(own_id, actor, file, own, offer, _snapshot(auction, offer))
                 )
         return signed, found.public_refusals
+
+    def public_offers(
+        self, market: str, wishes: Mapping[str, Any], bid: object
+    ) -> tuple[list[OfferData], dict[str, str]]:
+        """Like `compare`, for anyone. They have no counts, and can't be ordered."""
+        file = self._markets.get(market)
+        with file.guarded():
+            request = VISITOR.request(file.market, wishes, bid=UNSET if bid is None else bid)
+            auction = file.quoting.public_prices(request)
+            hidden = {} if request.bid is None else dict.fromkeys(auction.hidden, _NEEDS_ACCOUNT)
+            if len(hidden) == len(auction.quoters):
+                raise InputError(_NEEDS_ACCOUNT, public=True)
+            found = Comparison(auction, request.bid, public_only=True)
+            offers = [with_cautions(one, _snapshot(auction, one)) for one in found.to_list()]
+        return offers, found.public_refusals | hidden
 
     def quote_amendment(
         self,
@@ -145,10 +164,15 @@ class BindingSales:
             if error.code in ("balance_too_low", "storage_full", "stale_quote"):
                 raise
             self._checked_stock(quote)
-            if quote.request.order and error.code in ("no_offer", "ended", "pruned"):
+            # Only the values of a scope, and those that an upgrade adds to one, are left unread.
+            request = quote.request
+            if error.code == "no_offer" and (
+                request.hides_scope or (request.order and request.only)
+            ):
+                raise
+            if request.order and error.code in ("no_offer", "ended", "pruned"):
                 raise quote.stale("The order or its market has changed since the quote") from None
-            # Only a scope's values are left unread by its quote.
-            if isinstance(error, NoOfferError) and not quote.request.hides_scope:
+            if isinstance(error, NoOfferError):
                 raise quote.stale(_CHANGED) from None
             raise
 

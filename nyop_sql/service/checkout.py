@@ -32,8 +32,9 @@ from nyop_sql.sales.records import OrderRecord, order_id
 from nyop_sql.sales.sale import OvertakenError, PreparedOrder, prepare_order, record_order
 from nyop_sql.sales.shrinking import warn_of_losses
 from nyop_sql.service.actors import Actor
-from nyop_sql.service.order_results import Order
+from nyop_sql.service.order_results import Order, amendment_data
 from nyop_sql.service.purchases import Purchases, find_order
+from nyop_sql.spec.offer import BeforeCharge
 from nyop_sql.spec.values import MAX_CENTS, parse_name
 from nyop_sql.support.cache import digest
 from nyop_sql.support.threads import in_background
@@ -62,7 +63,10 @@ class Checkout:
         request: Request,
         key: str | None = None,
         binding: Binding | None = None,
+        *,
+        before_charge: BeforeCharge | None = None,
     ) -> None:
+        self._before_charge = before_charge
         self._ledger, self._actor, self._market_name = ledger, actor, market
         self._request, self._binding = request, binding
         self._named = None if request.order is None else find_order(ledger, actor, request.order)
@@ -71,6 +75,8 @@ class Checkout:
         del asked["max_charge"]  # It decides whether there is an order, but not which.
         if only := asked.pop("only"):  # Earlier keys lack it, and only what they have is compared.
             asked["columns"].append({"only": only})
+        if asked.pop("all_records"):
+            asked["where"] = "all records"
         self._text = None if key is None else parse_name(key, "The idempotency key")
         self._keys = [Key("order", self._text, asked, actor.is_operator)] if self._text else []
         self._keys += [Key("quote", binding.quote_id, {})] if binding else []
@@ -132,6 +138,8 @@ class Checkout:
                 self._binding.approve(prepared.order)
             if prepared.order.offer.get("unchanged"):
                 return self._deliver_unchanged(market, prepared.order, to), False
+            if self._before_charge:
+                self._before_charge(amendment_data(prepared.order))
             # Before the charge, so that a format that can't hold the product costs nothing.
             with in_background(partial(products.with_checksums, product, folder)) as checked:
                 file = render(market.engine, product, folder, to, scratch)

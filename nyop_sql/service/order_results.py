@@ -28,7 +28,13 @@ from nyop_sql.sales.export import Destination
 from nyop_sql.sales.records import OrderRecord, order_id
 from nyop_sql.service.actors import OPERATOR, Actor
 from nyop_sql.service.updates import MarketSource, Update
-from nyop_sql.spec.offer import OfferData, OrderData, licence_notice, unchanged_notice
+from nyop_sql.spec.offer import (
+    OfferData,
+    OrderData,
+    licence_notice,
+    sample_notice,
+    unchanged_notice,
+)
 from nyop_sql.support.atomic import replacing
 from nyop_sql.support.connections import connect, explained
 
@@ -38,14 +44,18 @@ if TYPE_CHECKING:
 
 def amendment_data(order: OrderRecord) -> OfferData:
     """An order's offer, with what it builds on and the lines of its charge."""
-    scope = order.entitlement.wanted.where
+    scope, offer = order.entitlement.wanted.where, order.offer.copy()
+    if offer.get("cause") in ("update", "renewal"):  # These were copied from an earlier order.
+        offer.pop("preview", None)
+        offer.pop("already_held", None)
+        offer.pop("unknown_values", None)
     return {
         "kind": order.kind,
         "parent": None if order.parent is None else order_id(order.parent),
         "created": order.created.isoformat(),
         "buyer": order.buyer,
         "price": str(amount(order.price_cents)),
-        **order.offer,
+        **offer,
         "lines": lines_data(order.lines),
         "scope": scope and str(scope),
     }
@@ -109,6 +119,7 @@ class Order(Result):
         self.true_values: int | None = record.offer.get("true_values")
         """Like `share`, as in a quote. None for orders from before they were counted."""
         self.share: float | None = record.offer.get("share")
+        self.warnings: list[str] = list(offer["warnings"])
         self.is_new: bool = is_new
         """Whether this call made the charge. A retry or a second delivery doesn't."""
         self.unchanged: bool = record.offer.get("unchanged", False)
@@ -173,6 +184,7 @@ class Order(Result):
             Heading(f"{self.id or 'Dry run'}: {self.provider} to {self.buyer}"),
             Table(["Criterion", "Level", "What you get"], rows, numeric=["Level"]),
             *self._size_text(),
+            *sample_notice(offer),
             *self._worth_text(),
             self._money_text(),
             *(() if self.unchanged else feeds.charge_blocks(order_data(self._record))),

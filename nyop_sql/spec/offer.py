@@ -3,7 +3,7 @@
 Orders store it, so add a key only as `NotRequired`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, NotRequired, TypedDict
 
 
@@ -38,6 +38,23 @@ class TermData(TypedDict):
     price: Money | None
 
 
+Preview = TypedDict(
+    "Preview",
+    {
+        "most_rows": Annotated[int | None, _Described(description="It has no more than these.")],
+        "from": Time | None,
+        "to": Time | None,
+        "is_period_exact": Annotated[bool, _Described(description="Else its rows lie within it.")],
+        "gaps": Annotated[float | None, _Described(description="The share of NULL value cells.")],
+        "withheld": Annotated[float, _Described(description="The share of values made NULL.")],
+        "wrong": Annotated[float, _Described(description="The share of values not kept true.")],
+        "is_random_sample": bool,
+        "bounds": Annotated[list[str], _Described(description="Terms that are upper bounds.")],
+        "estimates": Annotated[list[str], _Described(description="Terms that hold roughly.")],
+    },
+)
+
+
 class Contents(TypedDict):
     """What a product holds. Counts are null in a shop's quote for a scope, and on request."""
 
@@ -50,6 +67,8 @@ class Contents(TypedDict):
     records: NotRequired[int]
     """How many there are in the scope."""
     now: Time
+    preview: NotRequired[Preview]
+    """Its shape, which tells no value. Updates, renewals and older orders have none."""
 
 
 class FeedData(TypedDict, total=False):
@@ -96,6 +115,10 @@ class OfferData(Contents, FeedData):
     next_bid: Money | None
     """Of a quote: what the next better offer costs. Of an order: the least bid for an upgrade."""
     warnings: list[str]
+    already_held: NotRequired[list[str]]
+    """The buyer's orders that have these records and columns, at these levels or better."""
+    unknown_values: NotRequired[dict[str, list[str]]]
+    """By column, the values of the scope that no record has."""
     licence: NotRequired[str]
     new_licence: NotRequired[str]
     """Of an upgrade or a refresh that keeps an earlier licence: today's, which may be empty."""
@@ -108,6 +131,8 @@ class OfferData(Contents, FeedData):
     changed_rows: NotRequired[int]
     """Of an upgrade or a refresh: the rows with a true value that the buyer didn't have."""
     valued_rows: NotRequired[int]
+    removed_rows: NotRequired[int]
+    """Likewise: the rows of the order before that this one lacks."""
     refresh_charge: NotRequired[Money]
     kind: NotRequired[str]
     """Like `parent`, `buyer`, `created` and `price`, not in a quote for a first purchase."""
@@ -173,9 +198,46 @@ for _shape in (
     _shape.__pydantic_config__ = {"use_attribute_docstrings": True}  # type: ignore[union-attr]
 
 
+BeforeCharge = Callable[[Mapping[str, Any]], None]
+"""Is given the offer that is about to be charged. If it raises, nothing is."""
+
+
 def fact(term: TermData, name: str) -> Any:
     """One of a criterion's own facts, or None."""
     return dict(term).get(name)
+
+
+def held_notice(orders: Sequence[str]) -> list[str]:
+    if not orders:
+        return []
+    return [
+        f"You already hold this, or more, in {_some(orders)}. Downloading that again is free, "
+        "and a refresh brings it up to date."
+    ]
+
+
+def unknown_notices(unknown: Mapping[str, Sequence[str]]) -> list[str]:
+    return [
+        f"No record has the {column} {_some([repr(value[:60]) for value in values])}, so you get "
+        f"nothing for {'it' if len(values) == 1 else 'them'}. Check the spelling."
+        for column, values in unknown.items()
+    ]
+
+
+def likely_mistakes(offer: Mapping[str, Any]) -> list[str]:
+    """Those of its warnings that a buyer would want to stop for."""
+    held, unknown = offer.get("already_held", []), offer.get("unknown_values", {})
+    return [*held_notice(held), *unknown_notices(unknown)]
+
+
+def sample_notice(offer: Mapping[str, Any]) -> list[str]:
+    is_sample = offer.get("preview", {}).get("is_random_sample")
+    return ["Its rows are a random sample of the records."] if is_sample else []
+
+
+def _some(names: Sequence[str], most: int = 10) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return f"{', '.join(names[:most])}{more}"
 
 
 def licence_notice(offer: Mapping[str, Any]) -> list[str]:

@@ -16,7 +16,17 @@ from nyop_sql.spec.offer import OrderData, QuoteData
 
 CASES = tomllib.loads(Path(__file__).with_name("cases.toml").read_text())["cases"]
 LIMITS = ("max_charge", "accept_terms")
-WISHES = ("prefer", "min", "columns", "only", "provider", "scope", "subscribe", "separate")
+WISHES = (
+    "prefer",
+    "min",
+    "columns",
+    "only",
+    "provider",
+    "scope",
+    "subscribe",
+    "separate",
+    "all_records",
+)
 ACTIONS = ("quote", "buy", "upgrade", "refresh", "resume")
 EXIT_STATUSES = {"no_offer": 3, "invalid": 2, "not_found": 2}
 # They follow the clock, or tell how the answer was asked for.
@@ -132,6 +142,7 @@ class Terminal(FrontEnd):
         if wishes.pop("subscribe", False):
             words = ["subscribe", *words[1:]] if action == "buy" else [*words, "--subscribe"]
         words += ["--separate"] * wishes.pop("separate", False)
+        words += ["--all-records"] * wishes.pop("all_records", False)
         words += ["--idempotency-key", key] if key else []
         words += ["--max-charge", step["max_charge"]] if "max_charge" in step else []
         words += ["--accept-terms"] * ("accept_terms" in step)

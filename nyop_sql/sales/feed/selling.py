@@ -45,7 +45,7 @@ from nyop_sql.sales.records import (
     StoredProduct,
 )
 from nyop_sql.sales.shrinking import rename_hint
-from nyop_sql.sales.upgrade_ladder import with_next_bid
+from nyop_sql.sales.upgrade_ladder import how_to_add, with_next_bid
 from nyop_sql.spec.model import ProviderSpec
 from nyop_sql.spec.offer import OfferData
 
@@ -222,7 +222,7 @@ class FeedSale:
         return auction, Offer(prices, deal.price, deal.choice)
 
     def _shown(self, auction: Auction, offer: Offer) -> OfferData:
-        shown = Quote(auction, offer).to_dict()
+        shown = Quote(auction, offer, keeps_held=bool(self.deal.kept)).to_dict()
         if lost := self._lost_columns:
             shown["warnings"].append(f"No longer sold: {', '.join(lost)}.")
         return cast(OfferData, {**shown, **self._money()})
@@ -321,20 +321,21 @@ def _valued(merger: Merger, others: _Found, named: Held | None = None) -> list[H
 def _upgrade(merger: Merger, named: Held) -> Offer:
     """The bid's best levels that are no worse than those held, in a scope that may be wider."""
     request, terms, order = merger.request, named.terms, named.order
-    asked = [dataclasses.replace(terms, scope=request.where)] if request.where else []
+    asked = [dataclasses.replace(terms, scope=request.where)] * request.names_records
     wanted, start = merger.asking([terms, *asked]), None if named.has_lapsed else terms.start
     if request.only:
         wanted = replace(wanted, only=(*terms.columns, *request.only))
-    ladder = terms.ladder(PriceList(merger.competition(wanted, start), merger.snapshot.spec))
+    prices = PriceList(merger.competition(wanted, start), merger.snapshot.spec)
     is_wider, bid = wanted.where != terms.scope, request.bid or 0
+    ladder = terms.ladder(prices, is_wider=prices.data.rows > named.records)
     if (offer := ladder.answer(bid)) and (is_wider or ladder.better(offer.choice)):
         return offer
     least = ladder.least_bid(bid + 1, lambda _: True, needs_better=not is_wider)
     opening = f"A bid of {words.money(amount(bid), order.currency)} buys no upgrade"
     if least is None:
-        wanted = " that meets the minimum" * bool(request.minimums)
-        text = f"{opening}: {order.provider} has nothing better than {order.id}{wanted}."
-        raise NoOfferError(f"{text} For newer data, refresh it.", public=True)
+        minimum = " that meets the minimum" * bool(request.minimums)
+        text = f"{opening}: {order.provider} has nothing better than {order.id}{minimum}."
+        raise NoOfferError(f"{text} {how_to_add(prices)}For newer data, refresh it.", public=True)
     error = NoOfferError(
         f"{opening} of {order.id}. The bid is the new price, against which what you hold is "
         f"credited. The lowest that buys one is {words.money(amount(least), order.currency)}.",

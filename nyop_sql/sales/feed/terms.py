@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import reduce
 
 from msgspec.structs import replace
 
@@ -13,7 +14,7 @@ from nyop_sql.criteria import registry
 from nyop_sql.criteria.starts import covers, criterion_with_start
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.quoter import Offer
-from nyop_sql.offers.scope import Scope
+from nyop_sql.offers.scope import Scope, widened
 from nyop_sql.pricing.choice import Choice, choice_of
 from nyop_sql.pricing.ladder import Level
 from nyop_sql.sales.entitlements import entitlement_of, target_today
@@ -58,22 +59,15 @@ class Terms:
         is_only = bool(sold.wanted.only)
         return cls(sold.wanted.where, tuple(columns), sold.start, promises, meanings, is_only)
 
-    def ladder(self, prices: PriceList) -> UpgradeLadder:
-        ladder = UpgradeLadder(prices, self.promises, self.meanings)
+    def ladder(self, prices: PriceList, *, is_wider: bool = False) -> UpgradeLadder:
+        ladder = UpgradeLadder(prices, self.promises, self.meanings, is_wider=is_wider)
         if dropped := ladder.dropped():
             raise DroppedError(dropped[0])
         return ladder
 
 
 def joint_scope(terms: Sequence[Terms]) -> Scope | None:
-    scope = terms[0].scope
-    for other in (one.scope for one in terms[1:]):
-        if scope is None or other is None:
-            return None
-        # Its text stays as it is unless it gains a test.
-        if (wider := scope.union(other)) != scope.union(scope):
-            scope = wider
-    return scope
+    return reduce(widened, (one.scope for one in terms))
 
 
 def joint_columns(terms: Sequence[Terms]) -> tuple[str, ...]:

@@ -14,6 +14,7 @@ from nyop_sql.results.curve import Curve
 from nyop_sql.sales.contracts.contract import contract_path
 from nyop_sql.sales.records import OrderRecord
 from nyop_sql.service import subscriptions
+from nyop_sql.service.actors import VISITOR
 from nyop_sql.service.buyers import Buyers
 from nyop_sql.service.statements import statement_of
 from nyop_sql.shop.downloads import Variant, frugal_engine
@@ -124,12 +125,19 @@ def compare(name: str, bid: Bid, shop: TheShop, buyer: Buyer) -> Response:
     return as_json({"offers": offers, "refusals": refusals})
 
 
+@router.post("/markets/{name}/offers", response_model=schemas.PublicOffers)
+def public_offers(name: str, bid: Bid, shop: TheShop, _: Visitor) -> Response:
+    """The offers that the market's page shows to anyone. They can't be ordered."""
+    offers, refusals = shop.sales.public_offers(name, _wishes(bid), bid.get("bid"))
+    return as_json({"offers": offers, "refusals": refusals})
+
+
 @router.post("/markets/{name}/curve", response_model=list[schemas.CurvePoint])
-def curve(name: str, wishes: CurveRequest, shop: TheShop, reader: Reader) -> Response:
+def curve(name: str, wishes: CurveRequest, shop: TheShop, _: Visitor) -> Response:
     """Every bid at which the offer changes. A provider that hides its ask has none."""
     file = shop.markets.get(name)
     with file.guarded():
-        auction = file.quoting.every_price(reader, reader.request(file.market, wishes))
+        auction = file.quoting.every_price(VISITOR, VISITOR.request(file.market, wishes))
         return Response(Curve(auction).to_json(), media_type="application/json")
 
 

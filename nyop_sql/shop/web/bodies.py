@@ -45,7 +45,9 @@ class Amendment(Preferences, total=False):
     renew: Switch
     """Let a subscription go on, and pay its arrears. `bid` is then its new bid for each period."""
     scope: Mapping[str, Any] | None
-    """For an upgrade of a feed: further records."""
+    """For an upgrade: further records."""
+    all_records: Switch
+    """For an upgrade: widen the scope to the whole table."""
     separate: Switch
     """Of a feed: don't merge the order with others that you hold."""
     max_charge: Money | None

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from nyop_sql.spec.offer import Money, QuoteData, Time
+from nyop_sql.spec.offer import Money, OfferData, QuoteData, Time
 
 
 class Problem(BaseModel):
@@ -77,6 +77,11 @@ class Market(_Titled):
 
 class Comparison(BaseModel):
     offers: list[QuoteData]
+    refusals: dict[str, str]
+
+
+class PublicOffers(BaseModel):
+    offers: list[OfferData]
     refusals: dict[str, str]
 
 
