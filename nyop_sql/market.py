@@ -371,11 +371,20 @@ class Market(Result):
         )
 
     @staticmethod
-    def verify(file: Output, contract: Output | None = None) -> Verification:
+    def verify(
+        file: Output, contract: Output | None = None, *, signer: str | None = None
+    ) -> Verification:
         """Check a delivered file against its contract. The same as `nyop_sql.verify`."""
         from nyop_sql.sales.verification import verify
 
-        return verify(file, contract)
+        return verify(file, contract, signer=signer)
+
+    def signer(self) -> str:
+        """The fingerprint of the key that signs this folder's contracts."""
+        from nyop_sql.books.database import Ledger
+        from nyop_sql.sales.contracts.signing_key import fingerprint
+
+        return fingerprint(Ledger(self._context.state))
 
     def ingest(
         self, provider: str | None = None, *, now: _Time | None = None, accept: bool = False
@@ -443,14 +452,15 @@ class Market(Result):
 
         return write_starter(self._context, path)
 
-    def rekey(self) -> bool:
+    def rekey(self, *, signing_key: bool = False) -> bool:
         """Give up the secret of earlier orders, for the one in force or else a new one.
 
         Purchases from before and after can then be combined. Returns whether anything changed.
+        With `signing_key`, it gives up the key that signs contracts instead.
         """
         from nyop_sql.service.rekeying import rekey
 
-        return rekey(OPERATOR, self._context.state)
+        return rekey(OPERATOR, self._context.state, signing_key=signing_key)
 
     def _order(
         self,

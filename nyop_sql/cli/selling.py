@@ -195,17 +195,21 @@ def verify(
         Path | None,
         Argument(metavar="CONTRACT", help="Its contract. Default: FILE.contract.yaml."),
     ] = None,
+    signer: Annotated[
+        str | None, option("Fail unless this shop signed the contract.", "FINGERPRINT", "--signer")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Check a delivered file against its contract.
+    """Check a delivered file against its contract, and show who signed that.
 
-    It needs nothing of the seller's, and exits with status 1 if a check fails.
+    It works offline, and exits with status 1 if a check fails. The shop's pages and `markets` show
+    its fingerprint.
 
     \b
     Example:
       nyop-sql verify product.parquet product.parquet.contract.yaml
     """
-    verification = nyop_sql.verify(file, contract)
+    verification = nyop_sql.verify(file, contract, signer=signer)
     show(verification, as_json)
     if not verification.ok:
         raise SystemExit(1)

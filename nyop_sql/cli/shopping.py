@@ -13,19 +13,24 @@ Address = Annotated[str, option("The shop. Your token is in NYOP_TOKEN.", "URL",
 
 
 def markets(
-    shop: Address,
     name: Annotated[
         str | None, Argument(metavar="NAME", help="Show this one's columns, sample and terms.")
     ] = None,
+    shop: Annotated[str | None, option("The shop. Default: this folder.", "URL", "--shop")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """List a shop's markets, or describe one.
+    """List a shop's markets, or describe one, with who signs its contracts.
 
     \b
     Examples:
       nyop-sql markets --shop https://shop.example.com
       nyop-sql markets prices --shop https://shop.example.com
     """
+    if shop is None:
+        from nyop_sql.cli.own_markets import own_markets
+
+        show(own_markets(name), as_json)
+        return
     connected = nyop_sql.connect(shop)
     show(connected.markets() if name is None else connected.market(name), as_json)
 

@@ -43,10 +43,10 @@ def backup(
     shop: ShopFolder,
     as_json: AsJson = False,
 ) -> None:
-    """Copy the ledger, the secret and what was sold, even while a shop sells.
+    """Copy the ledger, the keys and what was sold, even while a shop sells.
 
     To restore it, stop the shop and copy FOLDER to .nyop. It exits with status 1 if a stored
-    product is damaged.
+    product or the key for contracts is damaged.
 
     \b
     Example:
@@ -56,7 +56,7 @@ def backup(
 
     made = copy(shop.open().ledger, folder)
     show(made, as_json)
-    if made["damaged"]:
+    if made["damaged"] or not made["signer"]:
         raise SystemExit(1)
 
 
@@ -141,8 +141,11 @@ def prune(
 def rekey(
     place: MarketOptions,
     yes: Annotated[bool, Option("--yes", help="Accept what it costs, and do it.")] = False,
+    signing_key: Annotated[
+        bool, Option("--signing-key", help="Replace the key that signs contracts instead.")
+    ] = False,
 ) -> None:
-    """Go on selling after the secret is lost.
+    """Go on selling after the secret, or the key for contracts, is lost.
 
     The ledger accepts NYOP_SECRET, or the secret in .nyop/, or else a new one.
 
@@ -150,6 +153,9 @@ def rekey(
     Example:
       nyop-sql rekey --yes
     """
+    if signing_key:
+        _replace_signing_key(place, yes)
+        return
     if not yes:
         raise InputError(
             "With a new secret, an earlier buyer who buys again gets other cells, and so more than "
@@ -160,3 +166,16 @@ def rekey(
         tell("The ledger now expects the new secret. Back it up.")
     else:
         tell("Nothing to do: no order was made with another secret than the one in force.")
+
+
+def _replace_signing_key(place: MarketOptions, yes: bool) -> None:
+    if not yes:
+        raise InputError(
+            "With a new key, `verify --signer` fails on new contracts until buyers have the new "
+            "fingerprint. Earlier contracts stay valid. If the old key is lost, add --yes."
+        )
+    market = open_market(place, needs="ledger")
+    if market.rekey(signing_key=True):
+        tell(f"Contracts are now signed by {market.signer()}. Back up, and restart the shop.")
+    else:
+        tell("Nothing to do: the key is whole. To replace it all the same, move it away first.")

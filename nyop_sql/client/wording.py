@@ -78,7 +78,13 @@ def market_blocks(market: Json) -> list[Block]:
         if sample := one["sample"]:
             cells = [[words.cell(cell, 32) for cell in row] for row in sample["rows"]]
             blocks += [Heading("Sample"), Table(sample["columns"], cells)]
-    return [*blocks, *([f"Terms: {market['terms']}"] if market["terms"] else [])]
+    blocks += [f"Terms: {market['terms']}"] if market["terms"] else []
+    return [*blocks, *_signer(market)]
+
+
+def _signer(market: Json) -> list[Block]:
+    """A shop of an earlier release has none."""
+    return [f"Contracts are signed by {market['signer']}."] if "signer" in market else []
 
 
 def catalogue_blocks(markets: Sequence[Json]) -> list[Block]:
@@ -88,7 +94,9 @@ def catalogue_blocks(markets: Sequence[Json]) -> list[Block]:
         for p in m["providers"]
     ]
     headers = ["Market", "Title", "Provider", "Rows", "Price"]
-    return [Table(headers, rows, numeric=headers[-2:]) if rows else "No market is open."]
+    if not rows:
+        return ["No market is open."]
+    return [Table(headers, rows, numeric=headers[-2:]), *_signer(markets[0])]
 
 
 def orders_blocks(orders: Sequence[Json]) -> list[Block]:

@@ -26,6 +26,7 @@ from nyop_sql.pricing.rent import Rent
 from nyop_sql.providers.context import MarketContext
 from nyop_sql.sales import bids, orders, products
 from nyop_sql.sales.contracts.claims import holds_changes_of
+from nyop_sql.sales.contracts.signing_key import existing_key
 from nyop_sql.sales.export import Delivery, Destination, destination, place_files, redeliver, render
 from nyop_sql.sales.ownership import Ownership
 from nyop_sql.sales.records import OrderRecord, order_id
@@ -130,6 +131,7 @@ class Checkout:
 
     def _sell(self, market: MarketContext, to: Destination | None) -> tuple[OrderRecord, bool]:
         self._check_room()
+        existing_key(self._ledger)  # Without it, a shop would charge for what it can't deliver.
         self._ledger.make_folder()
         with products.scratch_folder(self._ledger.folder) as scratch:
             prepared = self._prepare(market, scratch)

@@ -12,6 +12,7 @@ from nyop_sql.errors import InputError
 from nyop_sql.offers.request import ShopWishes
 from nyop_sql.results.curve import Curve
 from nyop_sql.sales.contracts.contract import contract_path
+from nyop_sql.sales.contracts.signing_key import fingerprint
 from nyop_sql.sales.records import OrderRecord
 from nyop_sql.service import subscriptions
 from nyop_sql.service.actors import VISITOR
@@ -101,13 +102,14 @@ router = APIRouter(prefix=API, responses=_problems(_PROBLEMS))
 @router.get("/markets", response_model=list[schemas.ListedMarket])
 def list_markets(shop: TheShop, _: Visitor) -> Response:
     """The catalogue. It needs a token only in a private shop."""
-    return as_json(shop.catalogue())
+    signer = fingerprint(shop.ledger)
+    return as_json([{**market, "signer": signer} for market in shop.catalogue()])
 
 
 @router.get("/markets/{name}", response_model=schemas.Market)
 def get_market(name: str, shop: TheShop, _: Visitor) -> Response:
     """A market's dictionary, scores, freshness, criteria, sample and terms."""
-    return as_json(shop.listing(name))
+    return as_json({**shop.listing(name), "signer": fingerprint(shop.ledger)})
 
 
 @router.post("/markets/{name}/quotes", response_model=QuoteData)

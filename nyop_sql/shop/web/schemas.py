@@ -63,6 +63,7 @@ class _Titled(BaseModel):
     title: str
     description: str
     currency: str
+    signer: str = Field(description="The fingerprint of the key that signs the shop's contracts.")
 
 
 class ListedMarket(_Titled):
