@@ -306,7 +306,9 @@ def _no_changes(shop: Shop, order: OrderRecord, variant: Variant) -> Path:
         with frugal_engine() as engine:
             shop.purchases.write_no_changes(order, engine, folder / name)
 
-    return shop.downloads.folder(f"{order.uuid}-{name}", write) / name
+    return (
+        shop.downloads.folder(f"{order.uuid}-{name}-{fingerprint(shop.ledger)[:8]}", write) / name
+    )
 
 
 @router.get("/orders/{id}/link", response_model=schemas.Link)
