@@ -18,6 +18,8 @@ ROUTES = [(m, r.path) for router in ROUTERS for r in router.routes for m in sort
 PUBLIC = {
     "/api/v1/markets",
     "/api/v1/markets/{name}",
+    "/api/v1/markets/{name}/offers",
+    "/api/v1/markets/{name}/curve",
     "/",
     "/markets/{name}",
     "/markets/{name}/offers",
