@@ -178,12 +178,12 @@ def test_rows_without_a_key_and_packed_products_keep_their_cells(shop):
     assert set(cells_of(new.file)) >= {cell for cell in held if cell[1] != "id"} != set()
 
 
-def test_the_scope_stays(shop):
+def test_the_scope_stays_unless_records_are_added(shop):
     shop.market.buy(300, "buyer-1", where="id < 50")
-    with pytest.raises(InputError, match="keeps the order's provider and scope"):
-        shop.market.upgrade(1, 1000, where="id < 500")
     order = shop.market.upgrade(1, 1000, shop.out())
     assert sorted(row["id"] for row in rows_of(order.file)) == list(range(50))
+    order = shop.market.upgrade(1, 1000, shop.out(), where="id BETWEEN 40 AND 59")
+    assert sorted(row["id"] for row in rows_of(order.file)) == list(range(60))
 
 
 @pytest.mark.parametrize(
