@@ -12,7 +12,7 @@ from nyop_sql.sources.notes import excerpt
 from nyop_sql.sources.option_values import COUNTED_TIMES
 from nyop_sql.sources.zones import summer_offsets, with_offsets
 from nyop_sql.support.nodes import Node, call, cast, node, when
-from nyop_sql.support.types import TEXT, ZONED, is_number, is_time
+from nyop_sql.support.types import FLOATS, TEXT, ZONED, is_number, is_time
 
 _COMPACT_TIMES = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _ENDS_IN_ZONE = r":\d\d(\.\d+)? ?([A-Za-z]|[+-]\d)"
@@ -157,6 +157,8 @@ def _parse_time(value: Typed, date_format: str | None, or_null: bool) -> Typed:
         time = call("make_timestamp", cast(microseconds, "BIGINT", or_null=or_null))
         return Typed(time, "TIMESTAMP")
     text = cast(value.cell, TEXT)
+    if value.type in FLOATS:  # As 20250131.0, which pandas writes once a column has had a gap.
+        text = call("regexp_replace", text, r"\.0$", "")
     if date_format:
         zoned = "%z" in date_format.lower()
         return Typed(parse(text, [date_format], or_null=or_null), ZONED if zoned else "TIMESTAMP")

@@ -79,6 +79,8 @@ def test_a_file_for_each_day_with_a_renamed_column(name):
         ("MESS_DATUM", "{:%Y%m%d%H}".format, HOURS),
         ("time(UTC)", "{:%Y%m%d:%H%M}".format, HOURS),
         ("Monat", "{:%Y%m}".format, [date(2023, n, 1) for n in range(1, 13)]),
+        ("Date", "{:%Y%m%d}.0".format, DAYS),
+        ("month_yyyymm", "{:%Y%m}.0".format, [date(2023, n, 1) for n in range(1, 13)]),
         ("TIME_PERIOD", "{:%Y-%m}".format, [date(2023, n, 1) for n in range(1, 13)]),
         ("Month", "{:%b %Y}".format, [date(2023, n, 1) for n in range(1, 13)]),
         ("Period", "{:%b-%y}".format, [date(2023, n, 1) for n in range(1, 13)]),
@@ -133,6 +135,12 @@ def test_a_time_in_parts(names):
     sold = Sold({"t.csv": [f"{names} site wind".replace(" ", ";"), *lines]})
     assert (sold.key, sold.time) == ([*names.split(), "site"], "time")
     assert sold["time"] == sorted(HOURS * 2)
+
+
+def test_parts_of_a_time_that_were_saved_as_fractions():
+    lines = [f"{t.year}.0,{t.month}.0,{t.day}.0,{t.hour}.0,0.5" for t in HOURS]
+    sold = Sold({"t.csv": ["YEAR,MONTH,DAY,HOUR,wind", *lines]})
+    assert (sold.key, sold["time"]) == (["YEAR", "MONTH", "DAY", "HOUR"], HOURS)
 
 
 def test_minutes_that_are_named_like_the_month():

@@ -23,6 +23,7 @@ TIME_PARTS = (
     r"seconds?|sec|ss|sekunde",
 )
 """The names of a time's parts, from the year down."""
+_PART_WORDS = "year|month|day|hour|minute|jahr|monat|tag|stunde"
 _REMARK = re.compile(r"\b(comments?|descr?|description|notes?|remarks?|text|body|message|summary)$")
 _CONTACT = re.compile(
     r"phone|mail|address|\b(fax|mobile|iban|ssn|password|token|(first|last|sur) ?name)\b"
@@ -73,6 +74,15 @@ def is_update(name: str) -> bool:
 
 def is_period(name: str) -> bool:
     return bool(_PERIOD.search(spoken(name)))
+
+
+def names_time_only(name: str) -> bool:
+    """
+    >>> names_time_only("Year"), names_time_only("month_yyyymm"), names_time_only("day_high")
+    (True, True, False)
+    """
+    words = spoken(name)
+    return "yyyymm" in words or bool(re.fullmatch(f"date|datum|period|{_PART_WORDS}", words))
 
 
 def is_content(name: str) -> bool:

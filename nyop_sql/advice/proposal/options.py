@@ -22,7 +22,8 @@ _MOST_REPEATED_TIMES = 1_000
 
 
 def improved(draft: Draft) -> Draft:
-    for step in (_suggested, _with_typed_times, _with_built_time, _without_repeats, _with_files):
+    steps = _suggested, _with_whole_periods, _with_typed_times, _with_built_time
+    for step in (*steps, _without_repeats, _with_files):
         draft = step(draft)
     return draft
 
@@ -50,6 +51,17 @@ def _suggested(draft: Draft) -> Draft:
 
 def _names_files(suggestion: Suggestion) -> bool:
     return "filename" in suggestion.settings
+
+
+def _with_whole_periods(draft: Draft) -> Draft:
+    """With 2025 in place of 2025.0, since no fraction is taken for a key or a part of a time."""
+    names = [
+        name
+        for name, kind in draft.table.columns.items()
+        if kind in types.FLOATS and naming.names_time_only(name)
+    ]
+    wanted = Suggestion({"types": dict.fromkeys(names, "integer")})
+    return (draft.with_options(wanted) if names else None) or draft
 
 
 def _with_typed_times(draft: Draft) -> Draft:
