@@ -94,13 +94,16 @@ def read_contract(path: Path) -> tuple[Claims, Signature]:
 
 def _contract(content: bytes, path: Path) -> tuple[Claims, Signature]:
     """The claims are those of the reading that was signed, if either was."""
-    readings = yaml_text.readings(content)
-    document, signature = _with_signature(*next(readings))
-    if signature.problem:
+    found = None
+    with suppress(*_MALFORMED):
+        found = _with_signature(*yaml_text.read(content, "1.1"))
+    if found is None or found[1].problem:
         with suppress(*_MALFORMED):
-            if (newer := _with_signature(*next(readings)))[1].signer:
-                document, signature = newer
-    return _claims(document, path), signature
+            if (newer := _with_signature(*yaml_text.read(content, "1.2")))[1].signer:
+                found = newer
+    if found is None:
+        raise ValueError
+    return _claims(found[0], path), found[1]
 
 
 def _with_signature(document: Any, is_plain: bool) -> tuple[Any, Signature]:

@@ -4,6 +4,8 @@ What the standard has no field for is in the custom property `nyop`, which has a
 """
 
 import json
+import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -40,6 +42,7 @@ _SHAPES = {
     "documents": "Each row is packed as JSON into the column `document`.",
     "text": "All rows are packed as CSV into one cell of the column `text`.",
 }
+_PATH_LINE = re.compile(r"^(servers:\n- server: delivery\n  type: local\n)  path: .*\n", re.M)
 _SERVER_FORMATS = {".jsonl": "json", ".tsv": "csv"}
 _BLURS_EMPTY_TEXT = (".csv", ".tsv", ".xlsx")  # For most readers.
 _CHANGES = "One row for each row of the product that is new, changed or removed since its parent."
@@ -50,10 +53,11 @@ def contract_path(file: Path) -> Path:
 
 
 def point_at(contract: Path, file_name: str) -> None:
-    """Make a contract name the file beside it. That place is no part of what is signed."""
-    document, _ = next(yaml_text.readings(contract.read_bytes()))
-    document["servers"][0]["path"] = _place(file_name)
-    contract.write_text(yaml_text.written(document), encoding="utf-8")
+    """Make a shop's contract name the file beside it. That place is no part of what is signed."""
+    # In the text, as parsing the contract of a wide table takes seconds.
+    line = textwrap.indent(yaml_text.written({"path": _place(file_name)}), "  ")
+    text = contract.read_text(encoding="utf-8")
+    contract.write_text(_PATH_LINE.sub(lambda found: found[1] + line, text, 1), encoding="utf-8")
 
 
 def contract_text(
@@ -79,7 +83,7 @@ def contract_text(
         "parent": None if order.parent is None else order_id(order.parent),
         "signer": signing_key.fingerprint,
         "buyer": order.buyer,
-        "market": order.sold_in,
+        "market": order.sold_in.removesuffix(".toml") or None,
         "provider": order.provider,
         **{name: offer[name] for name in ("currency", "bid", "charged", "now", "newest")},
         **{name: offer[name] for name in ("rent", "paid_until") if name in offer},

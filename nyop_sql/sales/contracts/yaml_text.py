@@ -1,8 +1,7 @@
 """A contract as YAML, and back, whichever version of YAML the program that last saved it speaks."""
 
 import re
-from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import yaml
 
@@ -20,8 +19,9 @@ class _Dumper(yaml.SafeDumper):
         return True
 
     def represent_text(self, text: str) -> yaml.ScalarNode:
-        """Quotes what YAML 1.2 reads as a number, and what loses line breaks unless escaped."""
+        """Quotes what other readers take for a number or a truth, and what needs escapes."""
         is_risky = not text.isprintable() or text[:1] in tuple("+-.0123456789")
+        is_risky |= text in tuple("yYnN")
         return self.represent_scalar(f"{_TAG}str", text, '"' if is_risky else None)
 
 
@@ -40,14 +40,13 @@ def written(document: object) -> str:
     return yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
 
 
-def readings(content: bytes) -> Iterator[tuple[Any, bool]]:
-    """The document by YAML 1.1 and by 1.2, each with whether it shows a reader all that it says."""
-    for kind in (yaml.SafeLoader, _NewerLoader):
-        loader = kind(content)
-        if (root := loader.get_single_node()) is None:
-            raise ValueError("It is empty.")
-        is_plain = _is_plain(root, set())
-        yield loader.construct_document(root), is_plain
+def read(content: bytes, version: Literal["1.1", "1.2"]) -> tuple[Any, bool]:
+    """The document, and whether it shows a reader all that it says."""
+    loader = (yaml.SafeLoader if version == "1.1" else _NewerLoader)(content)
+    if (root := loader.get_single_node()) is None:
+        raise ValueError("It is empty.")
+    is_plain = _is_plain(root, set())
+    return loader.construct_document(root), is_plain
 
 
 def _is_plain(node: yaml.Node, seen: set[int]) -> bool:
