@@ -11,9 +11,7 @@ def canonical(value: object) -> bytes:
     >>> canonical({"b": [30.0, 1e-7, None], "a": "é"}).decode()
     '{"a":"é","b":[30,1e-7,null]}'
     """
-    # PyYAML reads the two halves of an escaped emoji as two characters, and this joins them.
-    text = _text(value).encode("utf-16", "surrogatepass").decode("utf-16", "surrogatepass")
-    return text.encode(errors="surrogatepass")
+    return _text(value).encode(errors="surrogatepass")
 
 
 def _text(value: object) -> str:

@@ -25,7 +25,14 @@ class _Dumper(yaml.SafeDumper):
         return self.represent_scalar(f"{_TAG}str", text, '"' if is_risky else None)
 
 
-class _NewerLoader(yaml.SafeLoader):
+class _Loader(yaml.SafeLoader):
+    def construct_text(self, node: yaml.ScalarNode) -> str:
+        """JSON escapes an emoji as two halves, which PyYAML leaves apart."""
+        halves = self.construct_scalar(node).encode("utf-16", "surrogatepass")
+        return halves.decode("utf-16", "surrogatepass")
+
+
+class _NewerLoader(_Loader):
     """YAML 1.2, in which `no` and a date are text and `1e-7` is a number. PyYAML speaks 1.1."""
 
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {  # type: ignore[misc]
@@ -34,6 +41,7 @@ class _NewerLoader(yaml.SafeLoader):
 
 
 _Dumper.add_representer(str, _Dumper.represent_text)
+_Loader.add_constructor(f"{_TAG}str", _Loader.construct_text)
 
 
 def written(document: object) -> str:
@@ -42,7 +50,7 @@ def written(document: object) -> str:
 
 def read(content: bytes, version: Literal["1.1", "1.2"]) -> tuple[Any, bool]:
     """The document, and whether it shows a reader all that it says."""
-    loader = (yaml.SafeLoader if version == "1.1" else _NewerLoader)(content)
+    loader = (_Loader if version == "1.1" else _NewerLoader)(content)
     if (root := loader.get_single_node()) is None:
         raise ValueError("It is empty.")
     is_plain = _is_plain(root, set())
