@@ -12,8 +12,10 @@ from nyop_sql.errors import InputError
 from nyop_sql.offers.request import ShopWishes
 from nyop_sql.results.curve import Curve
 from nyop_sql.sales.contracts.contract import contract_path
+from nyop_sql.sales.contracts.signing_key import fingerprint
 from nyop_sql.sales.records import OrderRecord
 from nyop_sql.service import subscriptions
+from nyop_sql.service.actors import VISITOR
 from nyop_sql.service.buyers import Buyers
 from nyop_sql.service.receipts import receipt_of
 from nyop_sql.service.statements import statement_of
@@ -101,13 +103,14 @@ router = APIRouter(prefix=API, responses=_problems(_PROBLEMS))
 @router.get("/markets", response_model=list[schemas.ListedMarket])
 def list_markets(shop: TheShop, _: Visitor) -> Response:
     """The catalogue. It needs a token only in a private shop."""
-    return as_json(shop.catalogue())
+    signer = fingerprint(shop.ledger)
+    return as_json([{**market, "signer": signer} for market in shop.catalogue()])
 
 
 @router.get("/markets/{name}", response_model=schemas.Market)
 def get_market(name: str, shop: TheShop, _: Visitor) -> Response:
     """A market's dictionary, scores, freshness, criteria, sample and terms."""
-    return as_json(shop.listing(name))
+    return as_json({**shop.listing(name), "signer": fingerprint(shop.ledger)})
 
 
 @router.post("/markets/{name}/quotes", response_model=QuoteData)
@@ -125,12 +128,19 @@ def compare(name: str, bid: Bid, shop: TheShop, buyer: Buyer) -> Response:
     return as_json({"offers": offers, "refusals": refusals})
 
 
+@router.post("/markets/{name}/offers", response_model=schemas.PublicOffers)
+def public_offers(name: str, bid: Bid, shop: TheShop, _: Visitor) -> Response:
+    """The offers that the market's page shows to anyone. They can't be ordered."""
+    offers, refusals = shop.sales.public_offers(name, _wishes(bid), bid.get("bid"))
+    return as_json({"offers": offers, "refusals": refusals})
+
+
 @router.post("/markets/{name}/curve", response_model=list[schemas.CurvePoint])
-def curve(name: str, wishes: CurveRequest, shop: TheShop, reader: Reader) -> Response:
+def curve(name: str, wishes: CurveRequest, shop: TheShop, _: Visitor) -> Response:
     """Every bid at which the offer changes. A provider that hides its ask has none."""
     file = shop.markets.get(name)
     with file.guarded():
-        auction = file.quoting.every_price(reader, reader.request(file.market, wishes))
+        auction = file.quoting.every_price(VISITOR, VISITOR.request(file.market, wishes))
         return Response(Curve(auction).to_json(), media_type="application/json")
 
 
@@ -297,7 +307,9 @@ def _no_changes(shop: Shop, order: OrderRecord, variant: Variant) -> Path:
         with frugal_engine() as engine:
             shop.purchases.write_no_changes(order, engine, folder / name)
 
-    return shop.downloads.folder(f"{order.uuid}-{name}", write) / name
+    return (
+        shop.downloads.folder(f"{order.uuid}-{name}-{fingerprint(shop.ledger)[:8]}", write) / name
+    )
 
 
 @router.get("/orders/{id}/link", response_model=schemas.Link)

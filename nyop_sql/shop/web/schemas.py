@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from nyop_sql.spec.offer import LineData, Money, QuoteData, Time
+from nyop_sql.spec.offer import LineData, Money, OfferData, QuoteData, Time
 
 
 class Problem(BaseModel):
@@ -64,6 +64,7 @@ class _Titled(BaseModel):
     title: str
     description: str
     currency: str
+    signer: str = Field(description="The fingerprint of the key that signs the shop's contracts.")
 
 
 class ListedMarket(_Titled):
@@ -78,6 +79,11 @@ class Market(_Titled):
 
 class Comparison(BaseModel):
     offers: list[QuoteData]
+    refusals: dict[str, str]
+
+
+class PublicOffers(BaseModel):
+    offers: list[OfferData]
     refusals: dict[str, str]
 
 
