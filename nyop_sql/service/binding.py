@@ -51,7 +51,7 @@ class BindingSales:
         self, actor: Actor, market: str, wishes: Mapping[str, Any], bid: object, counts: bool = True
     ) -> QuoteData:
         """With a bid of None, for the selection in full, or the least that meets the minimums."""
-        file, quote_id = self._markets.get(market), new_quote_id()
+        file, quote_id = self._markets.get(market, actor), new_quote_id()
         with file.guarded():
             request = actor.request(file.market, wishes, bid=UNSET if bid is None else bid)
             auction = file.quoting.auction_for(actor, request, counts, quote_id)
@@ -65,7 +65,7 @@ class BindingSales:
         self, actor: Actor, market: str, wishes: Mapping[str, Any], bid: object, counts: bool = True
     ) -> tuple[list[QuoteData], dict[str, str]]:
         """Each provider's quote, the best first, and why the others make none."""
-        file, quote_id = self._markets.get(market), new_quote_id()
+        file, quote_id = self._markets.get(market, actor), new_quote_id()
         with file.guarded():
             request = actor.request(file.market, wishes, bid=UNSET if bid is None else bid)
             auction = file.quoting.auction_for(actor, request, counts, quote_id)
@@ -81,10 +81,10 @@ class BindingSales:
         return signed, found.public_refusals
 
     def public_offers(
-        self, market: str, wishes: Mapping[str, Any], bid: object
+        self, actor: Actor, market: str, wishes: Mapping[str, Any], bid: object
     ) -> tuple[list[OfferData], dict[str, str]]:
         """Like `compare`, for anyone. They have no counts, and can't be ordered."""
-        file = self._markets.get(market)
+        file = self._markets.get(market, actor)
         with file.guarded():
             request = VISITOR.request(file.market, wishes, bid=UNSET if bid is None else bid)
             auction = file.quoting.public_prices(request)
@@ -108,7 +108,7 @@ class BindingSales:
     ) -> QuoteData:
         """For an upgrade or, without a bid, a refresh. With `renews`, for a renewal."""
         order, quote_id = self._purchases.get(actor, name), new_quote_id()
-        file = self._markets.get(self._purchases.continuing_market(order))
+        file = self._markets.get(self._purchases.continuing_market(order), actor)
         is_scoped = order.entitlement.wanted.where is not None
         with file.guarded():
             market = file.market
@@ -138,7 +138,7 @@ class BindingSales:
     def accept(self, actor: Actor, signed: str, key: str | None) -> tuple[OrderRecord, bool]:
         """The order, and whether this call made it."""
         quote = self._signer.open(actor, signed)
-        as_of, approve = to_micros(quote.now, "UTC"), partial(self._approve, quote)
+        as_of, approve = to_micros(quote.now, "UTC"), partial(self._approve, actor, quote)
         binding = Binding(quote.id, quote.provider, as_of, approve)
         checkout = Checkout(
             self._ledger, actor, f"{quote.market}.toml", quote.request, key, binding
@@ -149,21 +149,23 @@ class BindingSales:
             if quote.has_expired:
                 raise quote.stale("The quote has expired")
             checkout.check_can_pay(parse_cents(quote.charged, "The charge"), quote.currency)
-            return self._queue.run(partial(self._sell, quote, checkout))
+            return self._queue.run(partial(self._sell, actor, quote, checkout))
         except NyopError:
             # A twin of this request may just have taken the money, or the order's parent.
             if earlier := checkout.earlier():
                 return earlier, False
             raise
 
-    def _sell(self, quote: BindingQuote, checkout: Checkout) -> tuple[OrderRecord, bool]:
+    def _sell(
+        self, actor: Actor, quote: BindingQuote, checkout: Checkout
+    ) -> tuple[OrderRecord, bool]:
         checkout.check_can_pay(parse_cents(quote.charged, "The charge"), quote.currency)
         try:
-            return checkout.place(self._checked_stock(quote).market, None)
+            return checkout.place(self._checked_stock(actor, quote).market, None)
         except NyopError as error:
             if error.code in ("balance_too_low", "storage_full", "stale_quote"):
                 raise
-            self._checked_stock(quote)
+            self._checked_stock(actor, quote)
             # Only the values of a scope, and those that an upgrade adds to one, are left unread.
             request = quote.request
             if error.code == "no_offer" and (
@@ -188,14 +190,14 @@ class BindingSales:
         offer, stock = with_cautions(offer, snapshot), stock_of(snapshot, file.market.settings)
         return self._signer.sign(quote_id, actor, file.name, request, offer, stock)
 
-    def _approve(self, quote: BindingQuote, order: OrderRecord) -> None:
-        self._checked_stock(quote)
+    def _approve(self, actor: Actor, quote: BindingQuote, order: OrderRecord) -> None:
+        self._checked_stock(actor, quote)
         if not quote.is_for(amendment_data(order)):
             raise quote.stale(_CHANGED)
 
-    def _checked_stock(self, quote: BindingQuote) -> MarketFile:
+    def _checked_stock(self, actor: Actor, quote: BindingQuote) -> MarketFile:
         try:
-            file = self._markets.get(quote.market)
+            file = self._markets.get(quote.market, actor)
             own = [one for one in file.snapshots() if one.spec.name == quote.provider]
         except NyopError:
             raise quote.stale("The market has closed since the quote") from None

@@ -35,7 +35,12 @@ def test_every_front_end_gives_the_best_discount_to_its_group_alone(shop):
     assert join(shop, "buyer-1")["groups"] == ["partners", "students"]
     halved = [("price", "100.00"), ("discount", "-50.00")]
     assert lines(student.quote(100)) == lines(order := student.buy(100)) == halved
-    assert lines(run("buy", "--market", file, "--buyer", "BUYER-1", "--bid", 70, "--json", "--dry-run")) == halved
+    assert (
+        lines(
+            run("buy", "--market", file, "--buyer", "BUYER-1", "--bid", 70, "--json", "--dry-run")
+        )
+        == halved
+    )
     assert lines(Market.load(file).buy(50, "buyer-1").to_dict()) == halved
     assert lines(student.get("/receipts/3").json()) == halved
     assert student.rows(order) == other.rows(other.buy(100))
@@ -123,7 +128,11 @@ def test_no_route_tells_a_market_from_none_to_anyone_outside_its_audience(shop):
             found = browser.post(path, bid="100", picker="ticker", return_to="/")
         else:
             found = browser.http.get(shop.url + path, params={"q": "x"}, allow_redirects=False)
-        text = found.text if "json" in found.headers.get("content-type", "") else re.sub("<[^>]*>", "", found.text)
+        text = (
+            found.text
+            if "json" in found.headers.get("content-type", "")
+            else re.sub("<[^>]*>", "", found.text)
+        )
         return found.status_code, text
 
     routes = [(m, r.path) for one in ROUTERS for r in one.routes for m in r.methods]

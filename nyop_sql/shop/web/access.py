@@ -7,7 +7,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from nyop_sql.books.tokens import Role, Token
-from nyop_sql.service.actors import Actor
+from nyop_sql.service.actors import VISITOR, Actor
 from nyop_sql.shop.shop import Shop
 
 _Credentials = Annotated[
@@ -45,11 +45,11 @@ async def _bearer(request: Request, given: _Credentials, *roles: Role) -> Actor:
     return shop.access.bearer(_counted(request, token), *roles, is_given=given is not None)
 
 
-async def _visitor(request: Request, given: _Credentials) -> None:
+async def _visitor(request: Request, given: _Credentials) -> Actor:
     if given or shop_of(request).settings.is_private:
-        await _bearer(request, given, "buy", "read", "seller")
-    else:
-        identify(request, None)
+        return await _bearer(request, given, "buy", "read", "seller")
+    identify(request, None)
+    return VISITOR
 
 
 async def _reader(request: Request, given: _Credentials) -> Actor:
@@ -75,7 +75,7 @@ async def _shop(request: Request) -> Shop:
 
 
 TheShop = Annotated[Shop, Depends(_shop)]
-Visitor = Annotated[None, Depends(_visitor)]
+Visitor = Annotated[Actor, Depends(_visitor)]
 Reader = Annotated[Actor, Depends(_reader)]
 Buyer = Annotated[Actor, Depends(_buyer)]
 Seller = Annotated[Actor, Depends(_seller)]

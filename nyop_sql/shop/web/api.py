@@ -101,16 +101,16 @@ router = APIRouter(prefix=API, responses=_problems(_PROBLEMS))
 
 
 @router.get("/markets", response_model=list[schemas.ListedMarket])
-def list_markets(shop: TheShop, _: Visitor) -> Response:
+def list_markets(shop: TheShop, visitor: Visitor) -> Response:
     """The catalogue. It needs a token only in a private shop."""
     signer = fingerprint(shop.ledger)
-    return as_json([{**market, "signer": signer} for market in shop.catalogue()])
+    return as_json([{**market, "signer": signer} for market in shop.catalogue(visitor)])
 
 
 @router.get("/markets/{name}", response_model=schemas.Market)
-def get_market(name: str, shop: TheShop, _: Visitor) -> Response:
+def get_market(name: str, shop: TheShop, visitor: Visitor) -> Response:
     """A market's dictionary, scores, freshness, criteria, sample and terms."""
-    return as_json({**shop.listing(name), "signer": fingerprint(shop.ledger)})
+    return as_json({**shop.listing(name, visitor), "signer": fingerprint(shop.ledger)})
 
 
 @router.post("/markets/{name}/quotes", response_model=QuoteData)
@@ -129,16 +129,16 @@ def compare(name: str, bid: Bid, shop: TheShop, buyer: Buyer) -> Response:
 
 
 @router.post("/markets/{name}/offers", response_model=schemas.PublicOffers)
-def public_offers(name: str, bid: Bid, shop: TheShop, _: Visitor) -> Response:
+def public_offers(name: str, bid: Bid, shop: TheShop, visitor: Visitor) -> Response:
     """The offers that the market's page shows to anyone. They can't be ordered."""
-    offers, refusals = shop.sales.public_offers(name, _wishes(bid), bid.get("bid"))
+    offers, refusals = shop.sales.public_offers(visitor, name, _wishes(bid), bid.get("bid"))
     return as_json({"offers": offers, "refusals": refusals})
 
 
 @router.post("/markets/{name}/curve", response_model=list[schemas.CurvePoint])
-def curve(name: str, wishes: CurveRequest, shop: TheShop, _: Visitor) -> Response:
+def curve(name: str, wishes: CurveRequest, shop: TheShop, visitor: Visitor) -> Response:
     """Every bid at which the offer changes. A provider that hides its ask has none."""
-    file = shop.markets.get(name)
+    file = shop.markets.get(name, visitor)
     with file.guarded():
         auction = file.quoting.every_price(VISITOR, VISITOR.request(file.market, wishes))
         return Response(Curve(auction).to_json(), media_type="application/json")
