@@ -36,6 +36,7 @@ class DownloadChoices:
 def download_choices(purchases: Purchases, order: OrderRecord) -> DownloadChoices:
     lost, reason = _lost_base(purchases, order), _why_no_workbook(purchases, order)
     is_refresh = order.kind == "refresh" and order.offer.get("cause") != "renewal"
+    is_refresh = is_refresh and order.product.earlier is not None
     return DownloadChoices({"xlsx": reason} if reason else {}, is_refresh and not lost, lost)
 
 

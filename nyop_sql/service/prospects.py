@@ -1,13 +1,15 @@
 """What can be done with a purchase today. Wherever that is quick, the sale itself is asked."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Literal
+from functools import partial
+from typing import Any, Literal
 
 from msgspec import UNSET
 
+from nyop_sql.display import words
 from nyop_sql.errors import NoOfferError, NyopError
 from nyop_sql.offers.price_list import PriceList
 from nyop_sql.offers.request import Request
@@ -20,23 +22,34 @@ from nyop_sql.sales.records import OrderRecord
 from nyop_sql.sales.scope_price import price_today
 from nyop_sql.sales.upgrade_ladder import UpgradeLadder
 from nyop_sql.service.actors import Actor
+from nyop_sql.service.binding import BindingSales
 from nyop_sql.service.checkout import Checkout
 from nyop_sql.service.markets import Markets
 from nyop_sql.service.order_results import amendment_data
 from nyop_sql.service.purchases import Purchases
 from nyop_sql.service.quote_signer import stock_of
 from nyop_sql.service.standing import Standing
-from nyop_sql.spec.offer import OfferData, fact
+from nyop_sql.spec.offer import OfferData, QuoteData, fact
 from nyop_sql.support.times import SECOND
 from nyop_sql.support.ttl import SharedTTLCache
 
 Action = Literal[
-    "refresh", "upgrade", "widen", "accept_terms", "subscribe", "renew", "cancel", "buy_again"
+    "refresh",
+    "upgrade",
+    "add_records",
+    "add_columns",
+    "accept_terms",
+    "subscribe",
+    "renew",
+    "cancel",
+    "buy_again",
 ]
 State = Literal["closed", "ended", "lapsed", "new_data", "current"]
 
 # Without a feed, only a pass over the data tells what a refresh brings. A page can wait for this.
-_MOST_COMPARED_CELLS = 2_000_000
+_MOST_COMPARED_CELLS = 1_000_000
+# With more, a better level all but surely adds a true value, so the price list alone tells.
+_MOST_TRIED_ROWS = 2000
 _REMEMBERED_SECONDS = 60
 _SHORTEST_WAIT = 900 * SECOND
 
@@ -59,6 +72,8 @@ class Prospects:
     least_bid: Decimal | None = None
     """For a better product. Like `full_bid`, None if the ask is hidden."""
     full_bid: Decimal | None = None
+    further_columns: list[str] = field(default_factory=list)
+    hides_ask: bool = False
     renewal_bid: Decimal | None = None
     new_licence: str | None = None
 
@@ -90,6 +105,19 @@ def prospects_of(
     return found
 
 
+def quote_least_upgrade(
+    sales: BindingSales, actor: Actor, name: str, wishes: Mapping[str, Any], *, accept_terms: bool
+) -> QuoteData:
+    """At the lowest bid that buys what the wishes add or, if they add nothing, a better level."""
+    quote = partial(sales.quote_amendment, actor, name, wishes, accept_terms=accept_terms)
+    try:
+        return quote(0)
+    except NoOfferError as refusal:
+        if refusal.least_bid is None:
+            raise
+        return quote(refusal.least_bid)
+
+
 class _Trial:
     def __init__(
         self,
@@ -103,7 +131,7 @@ class _Trial:
         own = Continuation(market, standing.current, snapshots)
         self._own, self._order, self._spec = own, standing.current, own.snapshot.spec
         self._subscription, self._edition = standing.subscription, standing.edition
-        self._found = Prospects(is_feed=self._spec.feed is not None)
+        self._found = Prospects(is_feed=self._spec.feed is not None, hides_ask=self._spec.hides_ask)
         self._is_renewing = self._found.is_feed and (
             self._subscription is not None and self._subscription["state"] != "cancelled"
         )
@@ -184,21 +212,45 @@ class _Trial:
         found, order, own = self._found, self._order, self._own
         wanted = order.entitlement.wanted.with_known_criteria()
         prices = PriceList(own.competition(Request(weights=wanted.weights), None), self._spec)
-        if self._can_draft and not self._spec.hides_ask:
+        is_tiny = self._can_draft and prices.data.rows <= _MOST_TRIED_ROWS
+        if (found.is_feed or is_tiny) and not self._spec.hides_ask:
             least = self._least_bid()
         elif dropped := (ladder := UpgradeLadder.of(prices, order)).dropped():
             raise own.not_upgradable(f"the provider no longer offers its {dropped[0]}")
         else:
             cents = ladder.least_bid(price_today(order, prices.data), lambda _: True)
             least = None if cents is None else amount(cents)
+        if self._is_renewing and least is not None:
+            self._check_rent(least)
         if least is not None:
-            if self._is_renewing:
-                self._draft(least)  # Its rent may be above the subscription's bid.
             found.actions.add("upgrade")
             if not self._spec.hides_ask:
                 found.least_bid, found.full_bid = least, max(least, amount(prices.ask))
-        if wanted.where is not None and found.is_feed:
-            found.actions.add("widen")
+        found.further_columns = [name for name in own.universal.values if name not in own.columns]
+        further: dict[Action, object] = {
+            "add_records": prices.data.rows < own.snapshot.profile.records,
+            "add_columns": found.further_columns,
+        }
+        additions = {action for action, exists in further.items() if exists}
+        if additions and least is None and self._is_at_its_bid:
+            text = "More data raises the rent, which is at your bid already. Raise the bid first."
+            raise NoOfferError(text, public=True)
+        found.actions |= additions
+
+    def _check_rent(self, bid: Decimal) -> None:
+        try:
+            self._draft(bid)
+        except NoOfferError as refusal:
+            if "rent" not in refusal.facts:
+                raise
+            rent = words.money(Decimal(refusal.facts["rent"]), self._order.currency)
+            text = f"The next better version has a rent of {rent}, which is above your bid."
+            raise NoOfferError(f"{text} To upgrade, raise the bid first.", public=True) from None
+
+    @property
+    def _is_at_its_bid(self) -> bool:
+        own = self._subscription
+        return bool(own and self._is_renewing and Decimal(own["rent"]) >= Decimal(own["max_rent"]))
 
     def _least_bid(self) -> Decimal | None:
         try:

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 from nyop_sql.errors import InputError
-from nyop_sql.sales import feed_holdings
+from nyop_sql.sales import feed_holdings, orders
+from nyop_sql.sales.holdings import held_now
+from nyop_sql.sales.ownership import Ownership
 from nyop_sql.sales.records import OrderRecord, OrderRow, order_id
 from nyop_sql.service.actors import Actor
 from nyop_sql.service.purchases import Purchases, seconds_to_wait
-from nyop_sql.service.subscriptions import subscription_of
+from nyop_sql.service.subscriptions import subscription_data
 from nyop_sql.spec.offer import SubscriptionData
 
 State = Literal[
@@ -49,30 +51,35 @@ class Standing:
 
 
 def standing_of(purchases: Purchases, actor: Actor, order: OrderRow) -> Standing:
-    """`order` is any version."""
-    versions, holding = purchases.chain(order)
-    held = next((one for one in versions if one.number == holding.order), None)
-    current = purchases.get(actor, (held or versions[-1]).number)
-    subscription = held and subscription_of(purchases.ledger, actor, held.number)
-    merged_into = None if held else holding.order
-    is_refunded = holding.order is None
+    """`order` is any version that is the actor's. It is all as of one moment."""
+    ledger = purchases.ledger
+    with ledger.reading() as con:
+        chain = orders.versions(con, order.purchase)
+        versions = [one for one in chain if one.buyer_id == order.buyer_id]
+        latest = held_now(con, order.purchase).order
+        followed = feed_holdings.find(con, order.purchase)
+        held = next((one for one in versions if one.number == latest), None)
+        current = orders.get(con, (held or versions[-1]).number)
+        subscription = None
+        if held and followed and followed.subscription:
+            subscription = subscription_data(con, ledger, followed)
+        is_withdrawn = held and _is_withdrawn(Ownership(con, ledger.state.path.parent), chain[-1])
+    merged_into = None if held else latest
     facts: dict[State, object] = {
-        "refunded": is_refunded,
+        "refunded": latest is None,
         "merged": merged_into,
         "pruned": purchases.is_pruned(current),
-        "withdrawn": held and _is_withdrawn(purchases, held),
+        "withdrawn": is_withdrawn,
         "waiting": held and seconds_to_wait(actor, held),
-        "refunded_in_part": not is_refunded and any(one.refunded_cents for one in versions),
+        "refunded_in_part": latest and any(one.refunded_cents for one in versions),
     }
     states = [state for state, holds in facts.items() if holds]
-    states += [subscription_state(subscription)] if subscription else []
-    with purchases.ledger.reading() as con:
-        followed = feed_holdings.find(con, order.purchase)
+    states += [_state_of(subscription)] if subscription else []
     edition = followed.position.edition if followed else None
     return Standing(versions, current, states, merged_into, subscription, edition)
 
 
-def subscription_state(subscription: SubscriptionData) -> State:
+def _state_of(subscription: SubscriptionData) -> State:
     match subscription["state"]:
         case "paused":
             return "paused"
@@ -81,8 +88,8 @@ def subscription_state(subscription: SubscriptionData) -> State:
     return "warned" if subscription["notices"] else "active"
 
 
-def _is_withdrawn(purchases: Purchases, order: OrderRow) -> bool:
+def _is_withdrawn(ownership: Ownership, order: OrderRow) -> bool:
     try:
-        return not purchases.continuing_market(order)
-    except InputError as error:
-        return error.code == "ended"
+        return not ownership.owner(order.market_id)
+    except InputError:  # Two files claim it, which only closes it until the seller sees to that.
+        return False

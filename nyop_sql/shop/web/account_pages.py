@@ -1,5 +1,6 @@
 """A buyer's account: the balance, subscriptions, the statement and a Delta Sharing profile."""
 
+from collections import Counter
 from datetime import datetime
 
 from fastapi import APIRouter, Request, Response
@@ -20,8 +21,8 @@ from nyop_sql.shop.web.sharing import new_profile
 router = APIRouter(include_in_schema=False)
 
 
-def _entries(shop: Shop, buyer: Actor, wanted: Filter) -> Entries:
-    asked = wanted.search, wanted.period, shop.title, wanted.currency or None
+def _entries(shop: Shop, buyer: Actor, wanted: Filter, currency: str | None = None) -> Entries:
+    asked = wanted.search, wanted.period, shop.title, currency
     return find_entries(shop.purchases, buyer.account, *asked)
 
 
@@ -33,14 +34,20 @@ def account(
         entries, problem = _entries(shop, buyer, wanted), None
     except InputError as error:
         entries, problem = Entries([], {}, buyer.account, {}), error.public
+    # A column of amounts has one currency.
+    counts = Counter(entry.currency for entry in entries.found)
+    currency = next((one for one in (wanted.currency, *entries.totals) if counts[one]), None)
+    shown = [entry for entry in entries.found if entry.currency == currency]
     return page(
         request,
         "account.html",
         422 if problem else 200,
         account=visit.account,
         subscriptions=[(one, shop.title(one["market"])) for one in reversed(visit.subscriptions)],
-        entries=Page.of(entries.found, wanted.page).map(entries.data),
+        entries=Page.of(shown, wanted.page).map(entries.data),
         totals=entries.totals,
+        counts=counts,
+        currency=currency,
         label=label,
         wanted=wanted,
         problem=problem,
@@ -49,7 +56,7 @@ def account(
 
 @router.get("/account/statement.csv")
 def statement_file(shop: TheShop, buyer: SignedIn, wanted: Filtered) -> Response:
-    entries = _entries(shop, buyer, wanted)
+    entries = _entries(shop, buyer, wanted, wanted.currency or None)
     headers = ["entry", "time_utc", "kind", "order", "market", "note", "currency", "amount"]
     rows = (
         [

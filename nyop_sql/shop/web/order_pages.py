@@ -1,6 +1,7 @@
 """The list of a buyer's purchases, and each one's page with what its forms do."""
 
 from typing import Any, Literal
+from urllib.parse import urlencode
 
 from fastapi import APIRouter, Request, Response
 from msgspec import UNSET
@@ -15,7 +16,7 @@ from nyop_sql.sales.records import OrderRecord, OrderRow, order_id
 from nyop_sql.service import subscriptions
 from nyop_sql.service.actors import Actor
 from nyop_sql.service.download_choices import download_choices
-from nyop_sql.service.prospects import prospects_of
+from nyop_sql.service.prospects import prospects_of, quote_least_upgrade
 from nyop_sql.service.purchase_lists import Listed, find_purchases, spending
 from nyop_sql.service.purchases import ready_at, seconds_to_wait
 from nyop_sql.service.searching import Page
@@ -27,11 +28,15 @@ from nyop_sql.shop.web.access import TheShop, base_url, shop_of
 from nyop_sql.shop.web.confirming import confirmation
 from nyop_sql.shop.web.lists import Filter, Filtered, csv_file
 from nyop_sql.shop.web.notices import Notice
+from nyop_sql.shop.web.picking import Picks
 from nyop_sql.shop.web.rendering import page
 from nyop_sql.shop.web.sessions import Form, SignedIn
 from nyop_sql.shop.web.sharing import SHARE, schema_of
+from nyop_sql.spec.offer import QuoteData
 
 _VERSIONS_ON_A_PAGE = 10
+_WISHES = ("separate", "all_records")
+_QUOTE_FIELDS = ("bid", "refresh", "renew", "accept_terms", *_WISHES)
 _REFUSALS = ("invalid", "no_offer", "ended", "pruned", "closed", "too_many_quotes", "busy")
 _FORMATS: dict[Format, str] = {
     "csv": "CSV, for any tool",
@@ -123,6 +128,7 @@ def _purchase_page(
     (shown,), is_pruned = shop.purchases.shown([order]), shop.purchases.is_pruned(order)
     wait = seconds_to_wait(buyer, order)
     prospects = prospects_of(shop.markets, shop.purchases, buyer, standing)
+    can_add = prospects.actions & {"add_records", "add_columns"}
     return page(
         request,
         "order.html",
@@ -136,13 +142,14 @@ def _purchase_page(
         price=amount(standing.current.price_cents),
         spending=spending(standing.versions),
         versions=_versions(shop, buyer, standing.versions, typed),
-        wait=wait,
+        waits=seconds_to_wait(buyer, standing.current),
         is_pruned=is_pruned,
         choices=None if wait or is_pruned else download_choices(shop.purchases, order),
         shared_version=[one.number for one in standing.versions].index(order.number),
         shared_table=f"{SHARE}.{schema_of(first)}.{first.id}",
         address=base_url(request),
         formats=_FORMATS,
+        picks=Picks(shop, shown["market"], typed) if can_add else None,
         typed=typed,
     )
 
@@ -162,24 +169,49 @@ def _versions(
 
 @router.post("/orders/{id}/quote", summary="See the offer for your order")
 def quote(request: Request, id: str, shop: TheShop, buyer: SignedIn, form: Form) -> Response:
+    order = shop.purchases.get(buyer, id)
     what = "renewal" if "renew" in form else "refresh" if "refresh" in form else "upgrade"
-    asked = [(name, text) for name, text in form.multi_items() if name != "csrf" and text]
-    back = f"/purchases/{order_id(shop.purchases.get(buyer, id).purchase)}?{QueryParams(asked)}"
+    home = f"/purchases/{order_id(order.purchase)}"
+    asked = [(name, form[name]) for name in _QUOTE_FIELDS if form.get(name)]
+    back, wishes = _with_query(home, asked), {name: name in form for name in _WISHES}
     try:
-        offer = shop.sales.quote_amendment(
-            buyer,
-            id,
-            {"separate": "separate" in form},
-            UNSET if what == "refresh" else form.get("bid", ""),
-            # Nothing renews on earlier terms of use. Its confirmation shows today's.
-            accept_terms="accept_terms" in form or what == "renewal",
-            renews=what == "renewal",
-        )
+        if what == "upgrade":
+            picks = Picks(shop, shop.purchases.continuing_market(order), form)
+            back = _with_query(home, [*asked, *picks.linked, *picks.searches])
+            if picks.anchor:  # One of a picker's own buttons sent it.
+                return RedirectResponse(back + picks.anchor, 303)
+            asked += picks.carried
+            offer = _quote_upgrade(shop, buyer, id, form, {**picks.wishes(), **wishes})
+        else:
+            offer = shop.sales.quote_amendment(
+                buyer,
+                id,
+                wishes,
+                form.get("bid", "") if what == "renewal" else UNSET,
+                # Nothing renews on earlier terms of use. Its confirmation shows today's.
+                accept_terms="accept_terms" in form or what == "renewal",
+                renews=what == "renewal",
+            )
     except NyopError as error:
         if error.code not in _REFUSALS or not error.public:
             raise
         return notices.redirect(request, back, Notice(error.public, "warn"))
     return confirmation(request, buyer, offer, what, back, asked)
+
+
+def _quote_upgrade(
+    shop: Shop, buyer: Actor, id: str, form: QueryParams, wishes: dict[str, Any]
+) -> QuoteData:
+    if wishes["all_records"]:
+        wishes.pop("scope", None)
+    accepts = "accept_terms" in form
+    if bid := form.get("bid", "").strip():
+        return shop.sales.quote_amendment(buyer, id, wishes, bid, accept_terms=accepts)
+    return quote_least_upgrade(shop.sales, buyer, id, wishes, accept_terms=accepts)
+
+
+def _with_query(path: str, fields: list[tuple[str, str]]) -> str:
+    return f"{path}?{urlencode(fields)}".rstrip("?")
 
 
 @router.post("/orders/{id}/cancel", summary="Cancel the subscription")

@@ -1,4 +1,4 @@
-// A purchase's page works without this. It tells how each download goes, and ends a wait.
+// A purchase's page works without this. It tells how each download goes, keeps picks, and ends a wait.
 "use strict";
 
 async function download(form, button, status) {
@@ -24,7 +24,28 @@ async function download(form, button, status) {
   }
 }
 
+// Back restores only the fields that the page came with, so its address has to name the picks.
+async function keepPicks(form) {
+  const fields = new URLSearchParams(new FormData(form));
+  const picker = form.querySelector("button[name=picker]");
+  if (picker && `${fields}`.length > 1500) {
+    fields.set("picker", picker.value); // The shop saves a long list, and answers with its address.
+    const { url } = await fetch(form.action, { method: "POST", body: fields });
+    if (new URL(url).pathname.startsWith("/purchases/")) history.replaceState(null, "", url);
+  } else {
+    ["csrf", "reopen_at"].forEach((name) => fields.delete(name));
+    history.replaceState(null, "", `?${fields}`);
+  }
+}
+
 {
+  const upgrade = document.querySelector("form#upgrade");
+  upgrade?.addEventListener("submit", (event) => {
+    if (event.defaultPrevented || event.submitter?.name) return;
+    event.preventDefault();
+    keepPicks(upgrade).catch(() => {}).then(() => upgrade.submit());
+  });
+
   const form = document.querySelector("form#download");
   form?.addEventListener("submit", (event) => {
     event.preventDefault();
