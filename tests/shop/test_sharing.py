@@ -36,6 +36,10 @@ try:
     sharing.load_as_pandas("other.share#purchases.prices.order-1")
 except Exception as error:
     refusal = str(error)
+try:
+    sharing.load_as_pandas("mine.share#purchases.prices.order-1", use_delta_format=True)
+except Exception as error:
+    as_delta = str(error)
 changes = sharing.load_table_changes_as_pandas("mine.share#purchases.prices.order-1", 2, 2)
 typed = sharing.load_as_pandas("mine.share#purchases.odd_types_v2.order-4")
 print(json.dumps({
@@ -46,6 +50,7 @@ print(json.dumps({
     "typed": {name: str(value) for name, value in typed.sort_values("id").iloc[1].items()},
     "documented": len(first),
     "refusal": refusal,
+    "as_delta": as_delta,
 }))
 """
 DOCS = Path(__file__).parents[2] / "docs" / "shop-buyer.md"
@@ -81,6 +86,7 @@ def test_the_stock_client_loads_each_version_and_nothing_of_another_buyers(shop,
     assert done.returncode == 0, done.stderr
     seen = json.loads(done.stdout)
     assert "RESOURCE_DOES_NOT_EXIST" in seen.pop("refusal")
+    assert "only the parquet response format" in seen.pop("as_delta")
     assert seen == {
         "rows": [100, 100, 120],
         "tables": [["prices.order-1", "odd_types_v2.order-4"], ["prices.order-5"]],
@@ -102,6 +108,25 @@ def test_the_stock_client_loads_each_version_and_nothing_of_another_buyers(shop,
             "flag": "False",
         },
     }
+
+
+def test_a_client_that_reads_only_the_delta_format_is_told_so(shop, buyer):
+    buyer.buy(30)
+    table = f"{shop.url}/delta-sharing/shares/purchases/schemas/prices/tables/order-1"
+    for capabilities, status in [
+        ("responseformat=delta;readerfeatures=deletionvectors", 400),
+        ("readerfeatures=columnmapping; ResponseFormat=DELTA", 400),
+        ("responseformat=delta,parquet;readerfeatures=deletionvectors", 200),
+        ("includeendstreamaction=true", 200),
+    ]:
+        headers = {"delta-sharing-capabilities": capabilities}
+        for answer in (
+            buyer.http.get(f"{table}/metadata", headers=headers),
+            buyer.http.get(f"{table}/changes", headers=headers),
+            buyer.http.post(f"{table}/query", json={}, headers=headers),
+        ):
+            assert answer.status_code == status
+            assert status == 200 or "only the parquet" in answer.json()["message"]
 
 
 def test_lists_page_and_a_version_waits_for_its_latency(shop, buyer):

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from itertools import takewhile
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi import APIRouter, Depends, Header, Query, Request, Response
 from pydantic import BaseModel
 
 from nyop_sql.errors import InputError, not_found
@@ -25,6 +25,7 @@ from nyop_sql.shop.web.rendering import SHARING, as_json
 
 SHARE = "purchases"
 _TABLE = "/shares/{share}/schemas/{schema}/tables/{table}"
+_CAPABILITIES = "delta-sharing-capabilities"
 _PROTOCOL: Json = {"protocol": {"minReaderVersion": 1}}
 
 Versions = list[OrderRow]
@@ -93,6 +94,19 @@ def _as_order(table: str) -> str:
 Table = Annotated[Versions, Depends(_table)]
 
 
+def _check_format(capabilities: Annotated[str, Header(alias=_CAPABILITIES)] = "") -> None:
+    """A client that reads only the delta format would crash on our answer."""
+    formats = re.search(r"(?i)responseformat\s*=([^;]*)", capabilities)
+    if formats and "parquet" not in formats[1].lower():
+        raise _invalid(
+            "This shop serves only the parquet response format. Leave out use_delta_format=True, "
+            'or in Spark set responseFormat to "parquet".'
+        )
+
+
+_AS_PARQUET = [Depends(_check_format)]
+
+
 class _Page:
     def __init__(
         self,
@@ -156,12 +170,12 @@ def get_version(table: Table, startingTimestamp: datetime | None = None) -> Resp
     return _lines(version, [])
 
 
-@router.get(f"{_TABLE}/metadata")
+@router.get(f"{_TABLE}/metadata", dependencies=_AS_PARQUET)
 def get_metadata(request: Request, table: Table) -> Response:
     return _lines(len(table) - 1, _head(request, table, len(table) - 1))
 
 
-@router.post(f"{_TABLE}/query")
+@router.post(f"{_TABLE}/query", dependencies=_AS_PARQUET)
 def query(request: Request, table: Table, reader: Reader, asked: _Query | None = None) -> Response:
     asked = asked or _Query()
     if asked.startingVersion is not None:
@@ -173,7 +187,7 @@ def query(request: Request, table: Table, reader: Reader, asked: _Query | None =
     return _lines(version, [*_head(request, table, version), file])
 
 
-@router.get(f"{_TABLE}/changes")
+@router.get(f"{_TABLE}/changes", dependencies=_AS_PARQUET)
 def get_changes(
     request: Request,
     table: Table,
