@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
+from fractions import Fraction
 from itertools import islice
 from typing import Any
 
@@ -40,6 +41,9 @@ from nyop_sql.support.times import to_micros
 _COMMITTED_AT_ONCE = 200
 _NEAR_SHARE_OF_PERIOD = 4
 _ACTOR = "subscription"
+# Or a scope such as `id >= 5000` would get every new row for the rent of one, and then cancel.
+_FREE_GROWTH = Fraction(5, 4)
+_OUTGROWN = "Its scope has grown far beyond what is paid for. To pay for the growth, renew it."
 
 _log = logging.getLogger("nyop_sql")
 
@@ -123,7 +127,8 @@ class _Run:
     def _attend(self, holding: FeedHolding, order: OrderRecord) -> Due | None:
         newest = self._updater.edition.time
         if holding.is_renewing or holding.paid_until >= newest:
-            holding = self._warned(self._reviewed(holding, order), order)
+            holding, order = self._reviewed(holding, order)
+            holding = self._warned(holding, order)
         assert holding.subscription is not None
         if holding.is_renewing and not holding.subscription.pause and newest >= holding.paid_until:
             holding, order = self._renewed(holding, order)
@@ -133,7 +138,9 @@ class _Run:
     def _request(self, order: OrderRecord, *, renews: bool) -> Request:
         return Request(order=order.number, now=self._moment, renews=renews, is_separate=True)
 
-    def _reviewed(self, holding: FeedHolding, order: OrderRecord) -> FeedHolding:
+    def _reviewed(
+        self, holding: FeedHolding, order: OrderRecord
+    ) -> tuple[FeedHolding, OrderRecord]:
         """Buyers hear of a higher rent or a new licence when it is set, and not when it is due."""
         market, edition, own = self._market, self._updater.edition, holding.subscription
         assert own is not None
@@ -141,22 +148,32 @@ class _Run:
         # Only a scope's rent moves with the data.
         is_near &= order.entitlement.wanted.where is not None
         name = review_name(market, self._provider, edition, is_near)
-        # A problem may be the data's, which the next edition can end.
-        if own.review and own.review.of == (
-            f"{name}-{edition.number}" if own.review.problem else name
-        ):
-            return holding
+        # A problem or a scope's size may be the data's, which the next edition can change.
+        dated = f"{name}-{edition.number}"
+        if self._updater.may_have_grown(holding, order, _FREE_GROWTH):
+            name = dated
+        if own.review and own.review.of == (dated if own.review.problem else name):
+            return holding, order
         licence = market.settings.licence
         new_licence = None if licence == order.offer.get("licence", "") else licence
         try:
             deal = FeedSale.amendment(market, self._request(order, renews=False), order, None).deal
-            review = Review(name, self._updater.rent.per_period(deal.price), new_licence)
         except InputError as error:
             if not error.public:
                 raise
             _log.warning("%s", error)
-            review = Review(f"{name}-{edition.number}", _rent(order), new_licence, _problem(error))
-        return self._save_review(holding, review)
+            review = Review(dated, _rent(order), new_licence, _problem(error))
+            return self._save_review(holding, review), order
+        review = Review(name, self._updater.rent.per_period(deal.price), new_licence)
+        if deal.price > _FREE_GROWTH * deal.replaced[0].paid.price:
+            if holding.is_renewing and not own.pause:
+                try:
+                    return self._renewal(holding, order)
+                except NyopError as error:
+                    if _pause_for(error) is None:
+                        raise
+            review = replace(review, of=dated, problem=_OUTGROWN)
+        return self._save_review(holding, review), order
 
     def _save_review(self, holding: FeedHolding, review: Review) -> FeedHolding:
         own = holding.subscription
@@ -173,31 +190,34 @@ class _Run:
         return self._save(holding, "subscription_warned" if is_short else None, is_short=is_short)
 
     def _renewed(self, holding: FeedHolding, order: OrderRecord) -> tuple[FeedHolding, OrderRecord]:
-        market, own = self._market, holding.subscription
+        own = holding.subscription
         assert own is not None
-        if own.review and own.review.problem:
+        if own.review and own.review.problem not in (None, _OUTGROWN):
             return self._paused(holding, "terms"), order
         try:
-            with products.scratch_folder(self._ledger.folder) as scratch:
-                request = self._request(order, renews=True)
-                buyer = parties.Buyer(order.buyer_id, order.buyer)
-                prepared = prepare_order(market, request, buyer, order, scratch)
-                # Someone else has renewed or cancelled it since it was found to be due.
-                if not prepared.feed or prepared.feed.replaced != [holding]:
-                    raise OvertakenError
-                product = products.with_checksums(prepared.order.product, prepared.folder)
-                prepared = dataclasses.replace(
-                    prepared, order=replace(prepared.order, product=product)
-                )
-                with self._ledger.writing() as con:
-                    buyer = parties.buyer_by_id(con, order.buyer_id)
-                    order = record_order(con, market, prepared, buyer, order.market_id, None)
-                    events.record(con, "order", _ACTOR, order=order.number)
-                    holding = feed_holdings.find(con, order.purchase) or holding
+            return self._renewal(holding, order)
         except NyopError as error:
             if (pause := _pause_for(error)) is None:
                 raise
             return self._paused(holding, pause), order
+
+    def _renewal(self, holding: FeedHolding, order: OrderRecord) -> tuple[FeedHolding, OrderRecord]:
+        """Before the paid time is over, it charges only what the scope has gained."""
+        market = self._market
+        with products.scratch_folder(self._ledger.folder) as scratch:
+            request = self._request(order, renews=True)
+            buyer = parties.Buyer(order.buyer_id, order.buyer)
+            prepared = prepare_order(market, request, buyer, order, scratch)
+            # Someone else has renewed or cancelled it since it was found to be due.
+            if not prepared.feed or prepared.feed.replaced != [holding]:
+                raise OvertakenError
+            product = products.with_checksums(prepared.order.product, prepared.folder)
+            prepared = dataclasses.replace(prepared, order=replace(prepared.order, product=product))
+            with self._ledger.writing() as con:
+                buyer = parties.buyer_by_id(con, order.buyer_id)
+                order = record_order(con, market, prepared, buyer, order.market_id, None)
+                events.record(con, "order", _ACTOR, order=order.number)
+                holding = feed_holdings.find(con, order.purchase) or holding
         self._result["renewed"].append(order_data(order))
         return holding, order
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from sqlglot import exp
@@ -11,7 +12,7 @@ from nyop_sql.adaptation.comparison import Comparison
 from nyop_sql.adaptation.universal import UniversalRelation
 from nyop_sql.engines.base import Engine
 from nyop_sql.providers.editions.differences import key_bounds
-from nyop_sql.providers.editions.records import EDITION
+from nyop_sql.providers.editions.records import EDITION, REMOVED, StoredFile
 from nyop_sql.providers.editions.selling import StoredEdition
 from nyop_sql.support import nodes
 from nyop_sql.support.nodes import Node
@@ -38,6 +39,21 @@ class ChangedVersions:
             return found
 
         return edition.cache.result(("release", edition.head.id, repr(clock), cutoff), find)
+
+    def most_in_scope(self, scope: Node) -> int:
+        """No fewer than its records. Files never change, so each is counted only once."""
+        edition = self.edition
+
+        def count(file: StoredFile) -> int:
+            step = nodes.when(nodes.column(REMOVED), nodes.number(-1), nodes.number(1))
+            rows = edition.rows.of([file], scope).subquery("scoped")
+            return int(self.engine.run(nodes.select([exp.Sum(this=step)], rows))[0][0] or 0)
+
+        asked = "in scope", str(edition.folder), scope.sql("duckdb")
+        return sum(
+            edition.cache.result((*asked, file.name), partial(count, file))
+            for file in edition.head.files_of("base", "changes")
+        )
 
     def extract(self, after: int, windows: Collection[tuple[int, int]], file: Path) -> None:
         """All versions of the records that have one from after that edition, or in a window."""

@@ -23,7 +23,7 @@ from nyop_sql.books import events, parties
 from nyop_sql.books.database import Connection
 from nyop_sql.criteria import registry
 from nyop_sql.display import words
-from nyop_sql.errors import NyopError
+from nyop_sql.errors import InputError, NyopError
 from nyop_sql.offers.scope import Scope
 from nyop_sql.pricing.rent import Rent
 from nyop_sql.providers.context import MarketContext, Snapshots
@@ -102,6 +102,7 @@ class Updater:
         assert spec.feed is not None
         self.rent = Rent(spec.feed, spec.ask)
         self._secret = Ranks(market.state.secret)
+        self._in_scope: dict[Scope, int] = {}
 
     def due(self, holding: FeedHolding, order: OrderRecord) -> Due | None:
         """What is paid for and not yet in the product, if anything."""
@@ -127,6 +128,19 @@ class Updater:
                 return None
         is_known = self._edition_times.get(own.edition) == own.edition_time
         return Due(holding, order, to, self._terms(order) if is_known else None)
+
+    def may_have_grown(self, holding: FeedHolding, order: OrderRecord, factor: Fraction) -> bool:
+        """False only if its scope's share of the records is within `factor` of what is paid for."""
+        scope, limit = order.entitlement.wanted.where, factor * holding.paid_share
+        if scope is None or limit >= 1:
+            return False
+        if scope not in self._in_scope:
+            try:
+                bound = bind_scope(scope.tree(), self._universal, self._universal.key)
+                self._in_scope[scope] = self._versions.most_in_scope(bound)
+            except InputError:  # Its key has changed, which pricing it will tell.
+                return True
+        return self._in_scope[scope] > limit * self.edition.records
 
     def snapshots(self, position: Position) -> Snapshots:
         """The market's, with this provider's as of an edition."""
