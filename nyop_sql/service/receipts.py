@@ -80,7 +80,7 @@ def receipt_data(con: Connection, shop: ShopFile, buyer: int, number: int) -> Pr
             "contact": contact.address or "",
         },
         order=order and order.id,
-        subject=" ".join(filter(None, [order and _subject(order), entry.note])),
+        subject=" ".join(filter(None, [_subject(order) if order else "", entry.note])),
         currency=entry.currency,
         lines=lines_data(order.lines) if order and is_sale else [],
         total=total,

@@ -78,10 +78,10 @@ def test_a_bid_buys_what_the_scaled_bid_buys_and_the_least_charge_scales(seller,
     join(seller, "buyer-1")
     market = Market.load(seller.folder / "prices.toml")
     paid = Fraction(1, 2) if share == "50%" else Fraction(2, 3)
-    for point in market.curve().to_list()[::3]:
-        listed = market.quote(point["bid"])
+    for point in market.curve()[::3]:
+        listed = market.quote(point.bid)
         # Each of the two levels is rounded up.
-        bid = Decimal(math.ceil(Fraction(point["bid"]) * 100 * paid) + 1) / 100
+        bid = Decimal(math.ceil(Fraction(point.bid) * 100 * paid) + 1) / 100
         assert market.buy(bid, "buyer-1", dry_run=True).levels == listed.levels
     with pytest.raises(NoOfferError) as refusal:
         market.buy(1, "buyer-1")

@@ -40,7 +40,7 @@ def test_from_a_bid_by_the_month_to_a_file_a_receipt_and_a_token(tmp_path, brows
         page.get_by_role("button", name="Subscribe", exact=True).click()
         expect(page.get_by_text("The first charge is")).to_be_visible()
         page.locator("#bid").fill("150")
-        click(page, "Review and subscribe")
+        click(page, "Sign in to subscribe")
         expect(page.get_by_role("heading", name="Sign in or sign up")).to_be_visible()
         inspect(page, "sign-up")
         page.get_by_label("Your e-mail address").fill(ADDRESS)

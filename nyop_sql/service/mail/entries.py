@@ -71,7 +71,8 @@ def _mail_failure(con: Connection, url: str, event: Event) -> None:
 
 
 def _money(event: Event) -> str:
-    return words.money(amount(abs(event.facts["cents"])), event.facts["currency"])
+    money = words.money(amount(abs(event.facts["cents"])), event.facts["currency"])
+    return money if event.facts["mode"] == "live" else f"{money} in pretend money"
 
 
 def _dispute(con: Connection, shop: ShopFile, event: Event) -> Mail:
