@@ -40,7 +40,7 @@ NAMES = {
 def walk(shop, caller, browser, quote):
     """Each route's answer. Signing out comes last, and signing in has a test of its own."""
     answers = {}
-    for method, route in sorted(ROUTES, key=lambda found: found[1] == "/sign-out"):
+    for method, route in sorted(ROUTES, key=lambda found: found[1].endswith(("/sign-out", "/revoke"))):
         if "/payments" in route or route == "/account/top-up":  # test_cards.py has their callers.
             continue
         path = re.sub(r"{.*?}", lambda name: NAMES[name[0]], route)
@@ -49,7 +49,7 @@ def walk(shop, caller, browser, quote):
             body = {"curve": {}, "credits": {"amount": 5}}.get(route.split("/")[-1], body)
             sent = {"json": body, "headers": {"Idempotency-Key": "k"}} if method == "POST" else {}
             answer = caller.http.request(method, shop.url + path, **sent)
-        elif route == "/sign-in":
+        elif route.startswith("/sign-in"):
             continue
         elif method == "POST":
             answer = browser.post(path, bid="100", quote=quote, accept="yes", picker="ticker")
@@ -89,7 +89,13 @@ def test_without_a_token_or_with_a_revoked_one_only_the_window_is_open(seller, i
         assert shop.buyers.statement("owner")["balance"] == "950.00"
 
 
-def test_another_buyer_finds_nothing_of_an_order_that_its_owner_reaches(shop):
+def test_another_buyer_finds_nothing_of_an_order_that_its_owner_reaches(seller):
+    (seller.folder / "shop.toml").write_text("[shop]")
+    with seller.serving() as shop:
+        check_other_buyer(shop)
+
+
+def check_other_buyer(shop):
     owner, other = shop.buyer("owner"), shop.buyer("other")
     owner.buy(50)
     quote = owner.quote(50)["quote"]
@@ -101,7 +107,7 @@ def test_another_buyer_finds_nothing_of_an_order_that_its_owner_reaches(shop):
         if route.endswith(("/subscription", "/cancel")):
             assert (answer.status_code, "is no subscription" in answer.text) == (404, False), route
             assert "order-1 is no subscription" in own[method, route].text
-        elif is_order or "{id}" in route or "{schema}" in route:
+        elif is_order or "{id}" in route or "{number}" in route or "{schema}" in route:
             assert (answer.status_code, own[method, route].ok) == (404, True), route
         else:
             assert "order-1" not in answer.text, route
