@@ -17,6 +17,10 @@ ADDRESS = "buyer-1@school.example"
 pytestmark = pytest.mark.xdist_group("browser")
 
 
+def receipts(smtp):
+    return [mail["Subject"] for mail in smtp.to(ADDRESS) if "Receipt" in mail["Subject"]]
+
+
 @pytest.mark.slow
 def test_from_a_bid_by_the_month_to_a_file_a_receipt_and_a_token(tmp_path, browser, monkeypatch):
     monkeypatch.setenv("NYOP_SMTP_PASSWORD", PASSWORD)
@@ -89,7 +93,6 @@ def test_from_a_bid_by_the_month_to_a_file_a_receipt_and_a_token(tmp_path, brows
         inspect(page, "tokens")
         monkeypatch.setenv("NYOP_TOKEN", page.locator("#token").inner_text())
         assert run("account", "--shop", shop.url, "--json")["balance"] == "0.00"
-        until(lambda: len(smtp.to(ADDRESS)) == 3)
+        until(lambda: len(receipts(smtp)) == 2)
         assert balances(shop) == {PRETEND: 650, "provider:acme": -650}
-    subjects = [mail["Subject"] for mail in smtp.to(ADDRESS)[1:]]
-    assert subjects == [f"Receipt {number} from Acme Data: 650.00 USD" for number in (1, 2)]
+    assert receipts(smtp) == [f"Receipt {number} from Acme Data: 650.00 USD" for number in (1, 2)]
