@@ -264,14 +264,28 @@ class Market(Result):
             renew_due(self._context, request.now, only=self._number(renewal))
         return renewal
 
-    def orders(self, buyer: str | None = None, *, since: When = None, until: When = None) -> Orders:
-        """The ledger's orders as a list, which also has a `relation()`. Both dates count."""
+    def orders(
+        self,
+        buyer: str | None = None,
+        *,
+        since: When = None,
+        until: When = None,
+        search: str | None = None,
+        limit: int | None = None,
+        after: str | int | None = None,
+    ) -> Orders:
+        """The ledger's orders as a list, which also has a `relation()`. Both dates count.
+
+        With `limit`, a page of those `after` an order's id.
+        """
+        from nyop_sql.service.order_lists import find_orders
         from nyop_sql.service.order_results import Orders
         from nyop_sql.service.purchases import Purchases
 
         actor, period = OPERATOR if buyer is None else _acting_for(buyer), Period.of(since, until)
         purchases = Purchases(self._context)
-        return Orders(purchases.find(actor, period), self._context, purchases, period)
+        found = find_orders(purchases, actor, period, search=search, after=after, limit=limit)
+        return Orders(found, self._context, purchases, period, is_filtered=bool(search or after))
 
     def order(self, order: Order | str | int) -> Order:
         """One of the ledger's orders, by its id."""

@@ -1,10 +1,13 @@
 """Options that several commands share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+
+from nyop_sql.cli.output import tell
 
 
 def option(help_text: str, metavar: str, *names: str) -> Any:
@@ -130,6 +133,21 @@ class BuyerOptions(WeightOptions):
     solver: Annotated[
         str, option("dp is exact (default); greedy is the paper's.", "dp|greedy", "--solver")
     ] = "dp"
+
+
+@dataclass(frozen=True)
+class Paging:
+    """Which part of a long list."""
+
+    search: Annotated[str | None, option("Only those with these words.", "WORDS", "--search")] = (
+        None
+    )
+    limit: Annotated[int | None, option("At most this many.", "N", "--limit")] = None
+    after: Annotated[str | None, option("Start after this one.", "ID", "--after")] = None
+
+    def tell_next(self, ids: Sequence[object]) -> None:
+        if len(ids) == self.limit:
+            tell(f"For the next page, use --after {ids[-1]}.")
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,8 @@ from nyop_sql.errors import InputError
 
 if TYPE_CHECKING:
     from nyop_sql.client.orders import ShopOrder
+    from nyop_sql.client.shop import ShopOrders
+    from nyop_sql.service.order_results import Orders
 
 
 def buy(
@@ -60,6 +62,7 @@ def orders(
     place: MarketOptions,
     remote: ShopOption,
     dates: options.Dates,
+    paging: options.Paging,
     buyer: Annotated[str | None, option("Only this buyer's orders.", "NAME", "--buyer")] = None,
     output: Annotated[
         Path | None, options.output("Write to .csv, .parquet, .xlsx and so on.")
@@ -71,15 +74,17 @@ def orders(
     \b
     Examples:
       nyop-sql orders
+      nyop-sql orders --search AAPL --limit 20
       nyop-sql orders --buyer buyer-1 --from 2026-01-01 -o orders.csv
     """
+    found: Orders | ShopOrders
     if remote.shop is not None:
         name = str(place.market) if place.market else None
-        yours = remote.open(place, buyer=buyer).orders(name, **vars(dates))
-        show_or_save(yours, as_json, output, yours.write)
-        return
-    found = open_market(place, needs="ledger").orders(buyer, **vars(dates))
+        found = remote.open(place, buyer=buyer).orders(name, **vars(dates), **vars(paging))
+    else:
+        found = open_market(place, needs="ledger").orders(buyer, **vars(dates), **vars(paging))
     show_or_save(found, as_json, output, found.write)
+    paging.tell_next([order.id for order in found])
 
 
 def deliver(

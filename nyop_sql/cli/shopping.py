@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument
 
 import nyop_sql
-from nyop_sql.cli.options import AsJson, Dates, option
+from nyop_sql.cli.options import AsJson, Dates, Paging, option
 from nyop_sql.cli.output import show, tell
 
 Address = Annotated[str, option("The shop. Your token is in NYOP_TOKEN.", "URL", "--shop")]
@@ -38,6 +38,7 @@ def markets(
 def account(
     shop: Address,
     dates: Dates,
+    paging: Paging,
     profile: Annotated[
         Path | None, option("Write a Delta Sharing profile instead.", "FILE", "--profile")
     ] = None,
@@ -52,7 +53,9 @@ def account(
     """
     connected = nyop_sql.connect(shop)
     if profile is None:
-        show(connected.account(**vars(dates)), as_json)
+        found = connected.account(**vars(dates), **vars(paging))
+        show(found, as_json)
+        paging.tell_next([entry["entry"] for entry in found["statement"]])
     else:
         connected.save_profile(profile)
         tell(f"Wrote {profile}. Its token can read your purchases, so keep it private.")

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -13,7 +14,7 @@ from nyop_sql.client.download import checked_output
 from nyop_sql.client.orders import ShopOrder, ShopQuote
 from nyop_sql.client.subscriptions import Account, ShopSubscription, if_found
 from nyop_sql.client.transport import TOKEN_VARIABLE, Transport, segment
-from nyop_sql.client.wishes import as_body, with_dates
+from nyop_sql.client.wishes import as_body, with_query
 from nyop_sql.delivery.frames import to_pandas
 from nyop_sql.delivery.target import Output
 from nyop_sql.delivery.writers import write_query
@@ -176,15 +177,23 @@ class Shop:
         return ShopMarket(self._shop, name.removesuffix(".toml"))
 
     def orders(
-        self, market: str | None = None, *, since: When = None, until: When = None
+        self,
+        market: str | None = None,
+        *,
+        since: When = None,
+        until: When = None,
+        search: str | None = None,
+        limit: int | None = None,
+        after: str | int | None = None,
     ) -> ShopOrders:
-        """Yours, the oldest first."""
+        """Yours, the oldest first. With `limit`, a page of those `after` an order's id."""
         wanted = market and market.removesuffix(".toml")
-        found = self._shop.json(with_dates("/orders", since, until))
+        asked = {"market": wanted or None, "search": search, "limit": limit, "after": after}
+        found = self._shop.json(with_query("/orders", since, until, **asked))
+        # A shop of an earlier release doesn't filter by market.
         listed = [one for one in found if wanted in (None, one["market"])]
-        return ShopOrders(
-            (ShopOrder(self._shop, one) for one in listed), listed, wording.orders_blocks
-        )
+        describe = partial(wording.orders_blocks, is_filtered=bool(search or after))
+        return ShopOrders((ShopOrder(self._shop, one) for one in listed), listed, describe)
 
     def order(self, order: str | int) -> ShopOrder:
         return ShopOrder(self._shop, self._shop.json(f"/orders/{segment(order)}"))
@@ -194,8 +203,19 @@ class Shop:
         found = if_found(self._shop, "/subscriptions") or []
         return Listing(map(ShopSubscription, found), found, feeds.subscription_blocks)
 
-    def account(self, *, since: When = None, until: When = None) -> Account:
-        account = Account(self._shop.json(with_dates("/account", since, until)))
+    def account(
+        self,
+        *,
+        since: When = None,
+        until: When = None,
+        search: str | None = None,
+        currency: str | None = None,
+        limit: int | None = None,
+        after: str | int | None = None,
+    ) -> Account:
+        """With `limit`, its statement is a page of the entries `after` an `entry`."""
+        asked = {"search": search, "currency": currency, "limit": limit, "after": after}
+        account = Account(self._shop.json(with_query("/account", since, until, **asked)))
         if found := self.subscriptions():
             account["subscriptions"] = list(found)
         return account

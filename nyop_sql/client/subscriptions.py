@@ -6,7 +6,7 @@ from nyop_sql.client.transport import ShopError, Transport
 from nyop_sql.display import feeds
 from nyop_sql.display.blocks import Block, Heading
 from nyop_sql.display.result import Result
-from nyop_sql.service.statements import Statement
+from nyop_sql.service.statements import Statement, amounts
 
 
 class ShopSubscription(Result, dict[str, Any]):
@@ -20,10 +20,13 @@ class Account(Statement):
     """It also has the buyer's `subscriptions`, if there are any."""
 
     def _blocks(self) -> list[Block]:
-        if "subscriptions" not in self:
-            return super()._blocks()
-        listed = feeds.subscription_blocks(self["subscriptions"])
-        return [*super()._blocks(), Heading("Subscriptions"), *listed]
+        blocks = super()._blocks()
+        if "totals" in self:
+            changes = {currency: one["change"] for currency, one in self["totals"].items()}
+            blocks.append(f"The entries that match come to {amounts(changes) or 'nothing'}.")
+        if "subscriptions" in self:
+            blocks += [Heading("Subscriptions"), *feeds.subscription_blocks(self["subscriptions"])]
+        return blocks
 
 
 def if_found(shop: Transport, path: str) -> Any:

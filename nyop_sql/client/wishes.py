@@ -29,6 +29,7 @@ def as_body(wishes: Mapping[str, Any]) -> dict[str, Any]:
     return body
 
 
-def with_dates(path: str, since: When, until: When) -> str:
-    given = {name: str(day) for name, day in (("from", since), ("to", until)) if day is not None}
+def with_query(path: str, since: When, until: When, **further: object) -> str:
+    asked = {"from": since, "to": until, **further}
+    given = {name: str(value) for name, value in asked.items() if value is not None}
     return f"{path}?{urlencode(given)}" if given else path

@@ -99,7 +99,7 @@ def catalogue_blocks(markets: Sequence[Json]) -> list[Block]:
     return [Table(headers, rows, numeric=headers[-2:]), *_signer(markets[0])]
 
 
-def orders_blocks(orders: Sequence[Json]) -> list[Block]:
+def orders_blocks(orders: Sequence[Json], *, is_filtered: bool = False) -> list[Block]:
     rows = [
         [
             order["order"],
@@ -114,7 +114,8 @@ def orders_blocks(orders: Sequence[Json]) -> list[Block]:
         for order in orders
     ]
     headers = ["Order", "Time (UTC)", "Market", "Provider", "Kind", "Rows", "Charged"]
-    return [Table(headers, rows, numeric=headers[-2:]) if rows else "No orders yet."]
+    none = "No orders match." if is_filtered else "No orders yet."
+    return [Table(headers, rows, numeric=headers[-2:]) if rows else none]
 
 
 def comparison_blocks(

@@ -246,7 +246,10 @@ class Orders(Result, list[Order]):
         market: MarketContext,
         versions: Versions,
         period: Period,
+        *,
+        is_filtered: bool = False,
     ) -> None:
+        self._is_filtered = is_filtered
         list.__init__(self, (Order(record, market, versions) for record in records))
         self._market, self._period = market, period
         self._sources = {source for record in records for source in record.entitlement.sources}
@@ -290,6 +293,8 @@ class Orders(Result, list[Order]):
 
     def _blocks(self) -> list[Block]:
         when = f" {self._period.in_words()}" * self._period.is_bounded
+        if not self and self._is_filtered:
+            return [f"No orders{when} match."]
         if not self:
             return [f"No orders{when}." if when else "No orders yet. `nyop-sql buy` makes one."]
         headers = ["Order", "Time (UTC)", "Buyer", "Provider", "Kind", "Rows", "Bid", "Charged"]

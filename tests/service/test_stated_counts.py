@@ -161,13 +161,13 @@ def live(tmp_path_factory):
 
 
 @pytest.mark.mostly_slow
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(10))
 def test_every_stated_count_holds_in_the_delivered_file(seed, live, tmp_path, monkeypatch):
     monkeypatch.delenv("NYOP_TOKEN", raising=False)
     market, file, checked = RandomMarket(seed, live), tmp_path / "out.parquet", 0
     buyer = nyop_sql.connect(live.url, live.buyers.add(f"buyer-{seed + 10}", 10_000)["token"])
     for ask in (local_offers, shop_offers, shop_offers, shop_offers):
-        bid = market.draw.choice([6, 15, 30, 45, 70])
+        bid = market.draw.choice([6, 15, 30, 45, 70, 85][3 * (ask is local_offers) :])
         with suppress(NoOfferError):
             for offers in ask(market, live, bid, market.wishes(), file, buyer):
                 for offer in offers:

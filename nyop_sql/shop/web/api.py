@@ -17,7 +17,7 @@ from nyop_sql.sales.records import OrderRecord
 from nyop_sql.service import subscriptions
 from nyop_sql.service.actors import VISITOR
 from nyop_sql.service.buyers import Buyers
-from nyop_sql.service.statements import statement_of
+from nyop_sql.service.order_lists import find_orders, find_statement
 from nyop_sql.shop.downloads import Variant, frugal_engine
 from nyop_sql.shop.shop import Shop
 from nyop_sql.shop.web import files, schemas
@@ -53,6 +53,8 @@ def _period(
 
 
 Dates = Annotated[Period, Depends(_period)]
+Search = Annotated[str | None, Query(description="Words that must all occur, in any case.")]
+Limit = Annotated[int | None, Query(ge=1, le=10_000, description="The size of a page.")]
 Unchanged = Annotated[
     bool, Query(description="The changes of a refresh that was `unchanged`: a file without rows.")
 ]
@@ -80,6 +82,10 @@ Version = Annotated[OrderRecord, Depends(_version)]
 def _wishes(body: Bid | Amendment) -> dict[str, Any]:
     given = {n: value for n, value in body.items() if n in ShopWishes.__annotations__}
     return {n: value for n, value in given.items() if value or (n == "only" and value is not None)}
+
+
+def _next_page(request: Request, route: str, last: object) -> str:
+    return f'<{API}/{route}?{request.url.include_query_params(after=last).query}>; rel="next"'
 
 
 def _problems(meanings: dict[int, str]) -> dict[int | str, dict[str, Any]]:
@@ -173,7 +179,9 @@ def list_orders(
     reader: Reader,
     period: Dates,
     idempotency_key: str | None = None,
-    limit: Annotated[int | None, Query(ge=1, le=10_000, description="The size of a page.")] = None,
+    search: Search = None,
+    market: Annotated[str | None, Query(description="Only this market's.")] = None,
+    limit: Limit = None,
     after: Annotated[str, Query(pattern=r"^(order-)?[0-9]{1,18}$")] = "0",
 ) -> Response:
     """Your orders, the oldest first, or only the one that has an idempotency key.
@@ -183,13 +191,12 @@ def list_orders(
     if idempotency_key is not None:
         keyed = shop.purchases.keyed(reader, idempotency_key)
         return as_json(shop.purchases.shown([keyed] if keyed else []))
-    found = shop.purchases.find(
-        reader, period, int(after.removeprefix("order-")), limit and limit + 1
-    )
+    asked: dict[str, Any] = {"search": search, "market": market, "after": after}
+    most = limit and limit + 1
+    found = find_orders(shop.purchases, reader, period, shop.title, limit=most, **asked)
     response = as_json(shop.purchases.shown(found[:limit]))
     if limit and len(found) > limit:
-        query = request.url.include_query_params(after=found[limit - 1].id).query
-        response.headers["Link"] = f'<{API}/orders?{query}>; rel="next"'
+        response.headers["Link"] = _next_page(request, "orders", found[limit - 1].id)
     return response
 
 
@@ -320,9 +327,28 @@ def get_link(
 
 
 @router.get("/account", response_model=schemas.Account)
-def get_account(shop: TheShop, reader: Reader, period: Dates) -> Response:
-    """Your balances and statement."""
-    return as_json(statement_of(shop.ledger, reader.account, period))
+def get_account(
+    request: Request,
+    shop: TheShop,
+    reader: Reader,
+    period: Dates,
+    search: Search = None,
+    currency: str | None = None,
+    limit: Limit = None,
+    after: Annotated[int, Query(ge=0)] = 0,
+) -> Response:
+    """Your balances and statement, the oldest entry first.
+
+    With `limit`, a page of those `after` an entry. The header Link names the next page.
+    """
+    asked: dict[str, Any] = {"search": search, "currency": currency, "after": after}
+    most = limit and limit + 1
+    found = find_statement(shop.purchases, reader.account, period, shop.title, limit=most, **asked)
+    entries = found["statement"]
+    response = as_json({**found, "statement": entries[:limit]})
+    if limit and len(entries) > limit:
+        response.headers["Link"] = _next_page(request, "account", entries[limit - 1]["entry"])
+    return response
 
 
 @router.get("/account/profile", response_model=schemas.Profile)

@@ -124,6 +124,11 @@ class Entry(BaseModel):
     note: str
 
 
+class Totals(BaseModel):
+    change: Money
+    by_kind: dict[str, Money]
+
+
 class Account(BaseModel):
     buyer: str
     currency: str
@@ -133,6 +138,9 @@ class Account(BaseModel):
     statement: list[Entry]
     opening: dict[str, Money] | None = Field(None, description="With dates: the balances before.")
     closing: dict[str, Money] | None = Field(None, description="With dates: the balances after.")
+    totals: dict[str, Totals] | None = Field(
+        None, description="With a search, a currency or a page: of all that match, by currency."
+    )
 
 
 class Profile(BaseModel):
