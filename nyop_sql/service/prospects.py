@@ -96,9 +96,11 @@ def prospects_of(
                 with file.guarded():
                     found = _Trial(purchases, actor, standing, file.market, snapshots).prospects()
     except NyopError as error:
+        if standing.has_ended:
+            return found
         if error.code == "ended":
             found.state, found.reason, found.actions = "ended", error.public, {"buy_again"}
-        elif not standing.has_ended:
+        else:
             found.state = "closed"
     if standing.subscription and standing.subscription["state"] != "cancelled":
         found.actions.add("cancel")

@@ -135,3 +135,14 @@ def test_a_rival_without_a_feed_offers_no_subscription(feeding):
     page = browser.read("/markets/nyop?subscribe=yes&bid=300")
     assert "Offer from acme" in page
     assert re.search("No offer from rival [^.]* sells no subscription", page)
+
+
+def test_a_subscription_offers_an_upgrade_only_within_its_bid(feeding):
+    buyer = feeding.buyer()
+    buyer.buy(150, "nyop", subscribe=True)
+    browser = Browser(feeding.url, buyer.token)
+    page = browser.read("/purchases/order-1")
+    assert "raise the bid first" in page and "See the upgrade" not in page
+    accept(browser, browser.post("/orders/order-1/quote", renew="yes", bid="300"))
+    assert "See the upgrade" in browser.read("/purchases/order-1")
+    assert "Thank you" in accept(browser, browser.post("/orders/order-1/quote", bid=""))

@@ -82,7 +82,9 @@ def test_lists_are_searched_paged_totalled_and_downloaded(shop, monkeypatch):
     ]
     dollars = table(browser, "/account/statement.csv?currency=USD")
     assert str(sum(Decimal(row["amount"]) for row in dollars)) == buyer.balance
-    for path in ("/orders", "/account"):
+    for path, file in (("/orders", ".csv"), ("/account", "/statement.csv")):
+        signed_out = Browser(shop.url).http.get(f"{shop.url}{path}{file}?search=a")
+        assert f'name="next" value="{path}?search=a"' in signed_out.text
         refused = browser.http.get(f"{shop.url}{path}?search=kept&from=soon")
         assert refused.status_code == 422 and "The first date must be" in refused.text
         assert 'value="kept"' in refused.text and 'value="soon"' in refused.text
@@ -102,6 +104,20 @@ def test_an_upgrade_with_new_data_and_a_refund_adds_up(shop, buyer):
     assert f"you pay the {refresh} USD that a refresh would cost" in page
     assert f"True values {order['true_values']} 300" in page
     assert "20 rows of order-1 are not in the new version" in page
+
+
+def test_a_refund_undoes_an_upgrade_and_a_withdrawn_market_is_not_offered(shop, buyer):
+    buyer.order(buyer.follow(buyer.buy(50), bid=100))
+    shop.buyers.refund("order-2", None, None, "")
+    browser = Browser(shop.url, buyer.token)
+    page = browser.read("/orders/order-2")
+    assert "which a refund has undone. The latest is order-1" in page and "See the upgrade" in page
+    assert "Download order-1" in browser.read("/purchases/order-2")
+    shop.buyers.refund("order-1", None, None, "")
+    assert "Make a new purchase" in browser.read("/purchases/order-1")
+    (shop.folder / "prices.toml").unlink()
+    page = browser.read("/purchases/order-1")
+    assert "This purchase was refunded" in page and "Make a new purchase" not in page
 
 
 def test_a_scopes_page_tells_no_count_that_its_quote_would_not(shop, buyer):

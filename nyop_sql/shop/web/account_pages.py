@@ -13,7 +13,7 @@ from nyop_sql.service.searching import Page
 from nyop_sql.service.statement_lists import Entries, find_entries, label
 from nyop_sql.shop.shop import Shop
 from nyop_sql.shop.web.access import TheShop
-from nyop_sql.shop.web.lists import Filter, Filtered, csv_file
+from nyop_sql.shop.web.lists import Filter, Filtered, csv_file, downloader
 from nyop_sql.shop.web.rendering import page
 from nyop_sql.shop.web.sessions import AnyVisit, Form, SignedIn
 from nyop_sql.shop.web.sharing import new_profile
@@ -55,7 +55,8 @@ def account(
 
 
 @router.get("/account/statement.csv")
-def statement_file(shop: TheShop, buyer: SignedIn, wanted: Filtered) -> Response:
+def statement_file(shop: TheShop, visit: AnyVisit, wanted: Filtered) -> Response:
+    buyer = downloader(visit, "/account", wanted)
     entries = _entries(shop, buyer, wanted, wanted.currency or None)
     headers = ["entry", "time_utc", "kind", "order", "market", "note", "currency", "amount"]
     rows = (

@@ -12,6 +12,9 @@ from urllib.parse import urlencode
 from fastapi import Depends, Query, Response
 
 from nyop_sql.books.periods import Period
+from nyop_sql.service.actors import Actor
+from nyop_sql.shop.web.notices import DetourError
+from nyop_sql.shop.web.sessions import Visit, sign_in_address
 
 _WOULD_RUN = re.compile(r"\s*[=+\-@]|[\t\r]")
 
@@ -67,6 +70,13 @@ def _filter(
 
 
 Filtered = Annotated[Filter, Depends(_filter)]
+
+
+def downloader(visit: Visit, path: str, wanted: Filter) -> Actor:
+    """Signing in leads to the list at `path`. Its file would leave the browser on the form."""
+    if visit.customer is None:
+        raise DetourError(sign_in_address(path + wanted.query()))
+    return visit.customer
 
 
 def csv_file(name: str, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Response:

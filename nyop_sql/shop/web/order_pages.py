@@ -26,11 +26,11 @@ from nyop_sql.shop.shop import Shop
 from nyop_sql.shop.web import files, history, notices
 from nyop_sql.shop.web.access import TheShop, base_url, shop_of
 from nyop_sql.shop.web.confirming import confirmation
-from nyop_sql.shop.web.lists import Filter, Filtered, csv_file
+from nyop_sql.shop.web.lists import Filter, Filtered, csv_file, downloader
 from nyop_sql.shop.web.notices import Notice
 from nyop_sql.shop.web.picking import Picks
 from nyop_sql.shop.web.rendering import page
-from nyop_sql.shop.web.sessions import Form, SignedIn
+from nyop_sql.shop.web.sessions import AnyVisit, Form, SignedIn
 from nyop_sql.shop.web.sharing import SHARE, schema_of
 from nyop_sql.spec.offer import QuoteData
 
@@ -83,7 +83,8 @@ def purchases(
 
 
 @router.get("/orders.csv")
-def orders_file(shop: TheShop, buyer: SignedIn, wanted: Filtered) -> Response:
+def orders_file(shop: TheShop, visit: AnyVisit, wanted: Filtered) -> Response:
+    buyer = downloader(visit, "/orders", wanted)
     found = [(order, one) for one in _found(shop, buyer, wanted) for order in one.orders]
     found.sort(key=lambda pair: pair[0].number)
     subjects = orders.subjects(shop.ledger, [order.number for order, _ in found])
@@ -144,6 +145,7 @@ def _purchase_page(
         versions=_versions(shop, buyer, standing.versions, typed),
         waits=seconds_to_wait(buyer, standing.current),
         is_pruned=is_pruned,
+        is_undone=order.number > standing.current.number,
         choices=None if wait or is_pruned else download_choices(shop.purchases, order),
         shared_version=[one.number for one in standing.versions].index(order.number),
         shared_table=f"{SHARE}.{schema_of(first)}.{first.id}",
