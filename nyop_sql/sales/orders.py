@@ -123,7 +123,7 @@ def subjects(ledger: Ledger, numbers: Sequence[int]) -> dict[int, Subject]:
             json_extract(offer, '$.columns', '$.cause', '$.subscribed')
         FROM order_details WHERE number IN (SELECT value FROM json_each(?))
     """
-    found = {}
+    found: dict[int, Subject] = {}
     for start in range(0, len(numbers), _BATCH):
         with ledger.reading() as con:
             batch = con.execute(sql, (json.dumps(numbers[start : start + _BATCH]),)).fetchall()

@@ -7,6 +7,7 @@ from nyop_sql.delivery.writers import store
 from nyop_sql.errors import NyopError
 from nyop_sql.offers.product import Product
 from nyop_sql.providers.draft import Draft
+from nyop_sql.providers.snapshot import Snapshot
 from nyop_sql.sales.null_counts import with_null_counts
 from nyop_sql.sales.records import (
     PACKED,
@@ -47,8 +48,13 @@ def write_product(product: Product, folder: Path) -> StoredProduct:
         drawn=truth.drawn_columns(table.plan),
         is_named_by_key=by_key,
         source_records=snapshot.profile.records,
+        source_state=source_state(snapshot),
         keeps_types=not all(types.survives_parquet(column.type) for column in columns),
     )
+
+
+def source_state(snapshot: Snapshot) -> str:
+    return snapshot.identity(repr(snapshot.spec))
 
 
 def is_named_by_key(product: Product) -> bool:

@@ -162,6 +162,8 @@ class StoredProduct(msgspec.Struct, frozen=True):
     """How many the provider had, whatever the scope and the delay."""
     only_adds: bool = False
     """Its rows are its parent's and further ones. False where that isn't known."""
+    source_state: str | None = None
+    """Names the provider's data and settings as they were."""
 
     @property
     def whole_key(self) -> list[str]:

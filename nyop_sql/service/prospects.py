@@ -1,5 +1,6 @@
 """What can be done with a purchase today. Wherever that is quick, the sale itself is asked."""
 
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ from nyop_sql.providers.context import MarketContext, Snapshots
 from nyop_sql.results.estimates import without_counts
 from nyop_sql.results.feed_terms import edition_on_sale
 from nyop_sql.sales.continuation import Continuation, sold_as_of
+from nyop_sql.sales.product_writing import source_state
 from nyop_sql.sales.records import OrderRecord
 from nyop_sql.sales.scope_price import price_today
 from nyop_sql.sales.upgrade_ladder import UpgradeLadder
@@ -50,7 +52,8 @@ State = Literal["closed", "ended", "lapsed", "new_data", "current"]
 _MOST_COMPARED_CELLS = 1_000_000
 # With more, a better level all but surely adds a true value, so the price list alone tells.
 _MOST_TRIED_ROWS = 2000
-_REMEMBERED_SECONDS = 60
+_FRESH_SECONDS = 60
+"""How old an answer may be, as time alone releases delayed rows."""
 _SHORTEST_WAIT = 900 * SECOND
 
 
@@ -78,7 +81,7 @@ class Prospects:
     new_licence: str | None = None
 
 
-_KNOWN = SharedTTLCache[Prospects](_REMEMBERED_SECONDS, 1000)
+_KNOWN = SharedTTLCache[Prospects](_FRESH_SECONDS, 1000)
 
 
 def prospects_of(
@@ -120,6 +123,12 @@ def quote_least_upgrade(
         return quote(refusal.least_bid)
 
 
+def _delay(offer: OfferData) -> int:
+    """In microseconds."""
+    delays = (fact(term, "delay_seconds") or 0 for term in offer["terms"].values())
+    return round(max(delays, default=0) * SECOND)
+
+
 class _Trial:
     def __init__(
         self,
@@ -145,7 +154,8 @@ class _Trial:
         if self._found.is_feed or self._subscription:  # They change without a new order.
             return self._run()
         stocks = (stock_of(one, self._market.settings) for one in self._own.snapshots)
-        return _KNOWN.get((self._order.uuid, *stocks), self._run)
+        minute = time.time() // _FRESH_SECONDS
+        return _KNOWN.get((self._order.uuid, minute, *stocks), self._run)
 
     def _run(self) -> Prospects:
         if not self._is_renewing:
@@ -178,7 +188,9 @@ class _Trial:
 
     def _try_refresh(self) -> None:
         found, order = self._found, self._order
-        if self._can_draft:
+        if not found.is_feed and self._is_as_sold():
+            found.state = "current"
+        elif self._can_draft:
             offer = amendment_data(draft := self._draft())
             is_scoped = order.entitlement.wanted.where is not None
             found.refresh = without_counts(offer) if is_scoped else offer
@@ -194,6 +206,14 @@ class _Trial:
             found.new_licence = today
             found.actions.add("accept_terms")
 
+    def _is_as_sold(self) -> bool:
+        """The data is the same, and the time that has passed has released no further row."""
+        snapshot, then = self._own.snapshot, sold_as_of(self._order)
+        if self._order.product.source_state != source_state(snapshot):
+            return False
+        newest, is_recent = snapshot.profile.newest, time.time() - then / SECOND < _FRESH_SECONDS
+        return is_recent or newest is None or newest <= then - _delay(self._order.offer)
+
     def _state(self, draft: OrderRecord) -> State:
         refresh = draft.offer
         if not self._found.is_feed:
@@ -204,9 +224,8 @@ class _Trial:
         if edition.number != self._edition:
             return "new_data"
         # Until the delay has passed for all of the edition, time alone releases rows.
-        delay = max(fact(term, "delay_seconds") or 0 for term in refresh["terms"].values())
-        then = sold_as_of(self._order)
-        is_withheld = then - delay * SECOND < edition.time
+        delay, then = _delay(refresh), sold_as_of(self._order)
+        is_withheld = then - delay < edition.time
         has_waited = sold_as_of(draft) - then >= _SHORTEST_WAIT
         return "new_data" if delay and is_withheld and has_waited else "current"
 

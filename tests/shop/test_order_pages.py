@@ -149,13 +149,29 @@ def test_a_large_table_is_compared_only_on_request(shop, buyer, monkeypatch):
     order = buyer.buy(50)
     browser = Browser(shop.url, buyer.token)
     page = browser.read("/orders/order-1")
-    assert "Is there new data?" in page and "Up to date" not in page
+    assert "Up to date" in page and "what a refresh costs" not in page
+    assert buyer.follow(order, refresh=True)["unchanged"]
     assert f"The next better version {order['next_bid']} The best version 100.00" in page
+    shop.stock(price_rows(seed=1))
+    page = browser.read("/orders/order-1")
+    assert "Is there new data?" in page and "Up to date" not in page
     shop.stock(price_rows(years=range(2000, 2026)))
     assert "It now has 4 records more" in browser.read("/orders/order-1")
     shop.stock([{name: row[name] for name in ("ticker", "year", "z")} for row in price_rows()])
     page = browser.read("/orders/order-1")
     assert "the data no longer has x" in page and "what a refresh costs" not in page
+
+
+def test_rows_that_a_delay_has_released_are_new_data(shop, buyer):
+    days = [f"2025-01-{day:02}" for day in range(1, 21)]
+    keys = 'key = ["day"]\nlast_updated = "day"\nvolatility = "10d"'
+    shop.stock([{"day": day, "x": 1} for day in days]).market(keys=keys, criteria="timeliness = 1")
+    with time_machine.travel(datetime(2025, 1, 20, tzinfo=UTC)):
+        rows = buyer.buy(50)["rows"]
+        assert "Up to date" in Browser(shop.url, buyer.token).read("/orders/order-1")
+    assert f"{20 - rows} rows are new or changed" in Browser(shop.url, buyer.token).read(
+        "/orders/1"
+    )
 
 
 def test_a_workbook_is_offered_only_where_it_holds_the_product(shop, buyer, monkeypatch):
