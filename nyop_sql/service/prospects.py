@@ -1,5 +1,6 @@
 """What can be done with a purchase today. Wherever that is quick, the sale itself is asked."""
 
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ from nyop_sql.providers.context import MarketContext, Snapshots
 from nyop_sql.results.estimates import without_counts
 from nyop_sql.results.feed_terms import edition_on_sale
 from nyop_sql.sales.continuation import Continuation, sold_as_of
+from nyop_sql.sales.product_writing import source_state
 from nyop_sql.sales.records import OrderRecord
 from nyop_sql.sales.scope_price import price_today
 from nyop_sql.sales.upgrade_ladder import UpgradeLadder
@@ -50,7 +52,8 @@ State = Literal["closed", "ended", "lapsed", "new_data", "current"]
 _MOST_COMPARED_CELLS = 1_000_000
 # With more, a better level all but surely adds a true value, so the price list alone tells.
 _MOST_TRIED_ROWS = 2000
-_REMEMBERED_SECONDS = 60
+_FRESH_SECONDS = 60
+"""How old an answer may be, as time alone releases delayed rows."""
 _SHORTEST_WAIT = 900 * SECOND
 
 
@@ -78,7 +81,7 @@ class Prospects:
     new_licence: str | None = None
 
 
-_KNOWN = SharedTTLCache[Prospects](_REMEMBERED_SECONDS, 1000)
+_KNOWN = SharedTTLCache[Prospects](_FRESH_SECONDS, 1000)
 
 
 def prospects_of(
@@ -96,11 +99,13 @@ def prospects_of(
                 with file.guarded():
                     found = _Trial(purchases, actor, standing, file.market, snapshots).prospects()
     except NyopError as error:
+        if standing.has_ended:
+            return found
         if error.code == "ended":
             found.state, found.reason, found.actions = "ended", error.public, {"buy_again"}
-        elif error.code == "not_found" and not standing.has_ended:
+        elif error.code == "not_found":
             found.state, found.reason = "ended", "Its market is no longer open to you."
-        elif not standing.has_ended:
+        else:
             found.state = "closed"
     if standing.subscription and standing.subscription["state"] != "cancelled":
         found.actions.add("cancel")
@@ -118,6 +123,12 @@ def quote_least_upgrade(
         if refusal.least_bid is None:
             raise
         return quote(refusal.least_bid)
+
+
+def _delay(offer: OfferData) -> int:
+    """In microseconds."""
+    delays = (fact(term, "delay_seconds") or 0 for term in offer["terms"].values())
+    return round(max(delays, default=0) * SECOND)
 
 
 class _Trial:
@@ -145,7 +156,10 @@ class _Trial:
         if self._found.is_feed or self._subscription:  # They change without a new order.
             return self._run()
         stocks = (stock_of(one, self._market.settings) for one in self._own.snapshots)
-        return _KNOWN.get((self._order.uuid, *stocks, *sorted(self._market.groups)), self._run)
+        minute = time.time() // _FRESH_SECONDS
+        return _KNOWN.get(
+            (self._order.uuid, minute, *stocks, *sorted(self._market.groups)), self._run
+        )
 
     def _run(self) -> Prospects:
         if not self._is_renewing:
@@ -178,7 +192,9 @@ class _Trial:
 
     def _try_refresh(self) -> None:
         found, order = self._found, self._order
-        if self._can_draft:
+        if not found.is_feed and self._is_as_sold():
+            found.state = "current"
+        elif self._can_draft:
             offer = amendment_data(draft := self._draft())
             is_scoped = order.entitlement.wanted.where is not None
             found.refresh = without_counts(offer) if is_scoped else offer
@@ -194,6 +210,14 @@ class _Trial:
             found.new_licence = today
             found.actions.add("accept_terms")
 
+    def _is_as_sold(self) -> bool:
+        """The data is the same, and the time that has passed has released no further row."""
+        snapshot, then = self._own.snapshot, sold_as_of(self._order)
+        if self._order.product.source_state != source_state(snapshot):
+            return False
+        newest, is_recent = snapshot.profile.newest, time.time() - then / SECOND < _FRESH_SECONDS
+        return is_recent or newest is None or newest <= then - _delay(self._order.offer)
+
     def _state(self, draft: OrderRecord) -> State:
         refresh = draft.offer
         if not self._found.is_feed:
@@ -204,9 +228,8 @@ class _Trial:
         if edition.number != self._edition:
             return "new_data"
         # Until the delay has passed for all of the edition, time alone releases rows.
-        delay = max(fact(term, "delay_seconds") or 0 for term in refresh["terms"].values())
-        then = sold_as_of(self._order)
-        is_withheld = then - delay * SECOND < edition.time
+        delay, then = _delay(refresh), sold_as_of(self._order)
+        is_withheld = then - delay < edition.time
         has_waited = sold_as_of(draft) - then >= _SHORTEST_WAIT
         return "new_data" if delay and is_withheld and has_waited else "current"
 

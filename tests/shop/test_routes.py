@@ -40,7 +40,9 @@ NAMES = {
 def walk(shop, caller, browser, quote):
     """Each route's answer. Signing out comes last, and signing in has a test of its own."""
     answers = {}
-    for method, route in sorted(ROUTES, key=lambda found: found[1].endswith(("/sign-out", "/revoke"))):
+    for method, route in sorted(
+        ROUTES, key=lambda found: found[1].endswith(("/sign-out", "/revoke"))
+    ):
         if "/payments" in route or route == "/account/top-up":  # test_cards.py has their callers.
             continue
         path = re.sub(r"{.*?}", lambda name: NAMES[name[0]], route)
