@@ -178,7 +178,7 @@ def quote(request: Request, id: str, shop: TheShop, buyer: SignedIn, form: Form)
     back, wishes = _with_query(home, asked), {name: name in form for name in _WISHES}
     try:
         if what == "upgrade":
-            picks = Picks(shop, shop.purchases.continuing_market(order), form)
+            picks = Picks(shop, buyer, shop.purchases.continuing_market(order), form)
             back = _with_query(home, [*asked, *picks.linked, *picks.searches])
             if picks.anchor:  # One of a picker's own buttons sent it.
                 return RedirectResponse(back + picks.anchor, 303)
