@@ -41,7 +41,9 @@ function enhancePicker(picker) {
 
   function showPicks() {
     const values = new Set(boxes(".picked").map((box) => box.value));
-    for (const box of boxes(".found")) box.checked = values.has(box.value);
+    // Without a name a match isn't sent twice, nor restored after Back onto another value.
+    for (const box of boxes(".found")) Object.assign(box, { checked: values.has(box.value), name: "" });
+    for (const box of boxes(".picked")) box.autocomplete = "off";
     for (const list of LISTS) setTabStop(list);
     part(".tally").hidden = !values.size;
     part(".tally span").textContent = values.size.toLocaleString("en");
@@ -61,7 +63,7 @@ function enhancePicker(picker) {
   function chipOf(box) {
     const chip = Object.assign(document.createElement("label"), { className: "chip" });
     const text = Object.assign(document.createElement("span"), { textContent: box.labels[0].textContent.trim() });
-    chip.append(Object.assign(box.cloneNode(), { checked: true }), text);
+    chip.append(Object.assign(box.cloneNode(), { checked: true, name: `in.${column}` }), text);
     return chip;
   }
 

@@ -25,6 +25,7 @@ function tieSlider(slider, bid) {
 
 function followForm(form) {
   const [PAUSE_MS, PATIENCE_MS, DOUBLE_CLICK_MS] = [120, 30_000, 1000];
+  const LONGEST_QUERY = 1500;
   const offers = byId("offers");
   const endSliderAt = byId("bid-slider") && tieSlider(byId("bid-slider"), byId("bid"));
   let timer, running;
@@ -70,6 +71,14 @@ function followForm(form) {
     timer = setTimeout(load, PAUSE_MS);
   }
 
+  // For Back, when the form is sent before the shop has answered with its address.
+  function keepInAddress() {
+    const query = new URLSearchParams(new FormData(form));
+    query.delete("csrf");
+    if (String(query).length <= LONGEST_QUERY) history.replaceState(null, "", `?${query}`);
+  }
+
+  form.autocomplete = "off"; // After Back the address fills it in, and matches the offer.
   offers.addEventListener("pointerdown", () => {
     released = new Promise((resolve) => {
       for (const end of ["pointerup", "pointercancel"]) addEventListener(end, () => setTimeout(resolve), { once: true });
@@ -84,6 +93,7 @@ function followForm(form) {
       event.preventDefault(); // It would use a second quote.
     } else {
       sent = event.timeStamp;
+      if (offers.hasAttribute("aria-busy")) keepInAddress();
     }
   });
   addEventListener("pageshow", (event) => {
