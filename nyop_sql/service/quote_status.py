@@ -12,9 +12,23 @@ from nyop_sql.sales import bids
 from nyop_sql.sales.ownership import Ownership
 from nyop_sql.sales.records import OrderRecord
 from nyop_sql.service.actors import Actor
-from nyop_sql.service.markets import Markets
+from nyop_sql.service.markets import MarketFile, Markets
 from nyop_sql.service.purchases import Purchases
 from nyop_sql.service.quote_signer import BindingQuote, QuoteSigner, stock_of
+
+CHANGED = "The data or the prices have changed since the quote"
+
+
+def checked_stock(markets: Markets, signer: QuoteSigner, quote: BindingQuote) -> MarketFile:
+    """The quote's market, if it still has the data and the prices that were quoted."""
+    try:
+        file = markets.get(quote.market)
+        own = [one for one in file.snapshots() if one.spec.name == quote.provider]
+    except NyopError:
+        raise quote.stale("The market has closed since the quote") from None
+    if not own or not signer.has_stock(quote, stock_of(own[0], file.market.settings)):
+        raise quote.stale(CHANGED)
+    return file
 
 
 @dataclass(frozen=True)
@@ -40,8 +54,17 @@ class QuoteStates:
         if order := self.order_of(actor, signed):
             return QuoteState(order)
         quote = self._signer.open(actor, signed)
-        reason = self._change(quote) or (parent and self._later_order(actor, parent))
-        return QuoteState(stale=str(quote.stale(reason)) if reason else "")
+        try:
+            if quote.has_expired:
+                raise quote.stale("The quote has expired")
+            checked_stock(self._markets, self._signer, quote)
+            if reason := parent and self._later_order(actor, parent):
+                raise quote.stale(reason)
+        except NyopError as error:
+            if error.code != "stale_quote":
+                raise
+            return QuoteState(stale=str(error))
+        return QuoteState()
 
     def hidden_quotes_left(self, actor: Actor, market: MarketContext) -> int:
         today, most = datetime.now(UTC).date(), actor.quotas.hidden_quotes if actor.quotas else 0
@@ -49,18 +72,6 @@ class QuoteStates:
             markets = Ownership.of(con, market).owned_by(market.name)
             used = bids.count_quotes(con, actor.account.id, markets, Period.of(today, today))
         return max(0, most - used)
-
-    def _change(self, quote: BindingQuote) -> str:
-        if quote.has_expired:
-            return "The quote has expired"
-        try:
-            file = self._markets.get(quote.market)
-            own = [one for one in file.snapshots() if one.spec.name == quote.provider]
-        except NyopError:
-            return "The market has closed since the quote"
-        if own and self._signer.has_stock(quote, stock_of(own[0], file.market.settings)):
-            return ""
-        return "The data or the prices have changed since the quote"
 
     def _later_order(self, actor: Actor, name: str) -> str:
         """A subscription's free updates change nothing of a deal."""
