@@ -100,7 +100,7 @@ def test_the_preview_is_what_the_file_has_and_shows_only_the_sample(shop, buyer,
         text = words_of(page)
         assert f"Rows {len(rows)} rows" in text and f"Columns {', '.join(rows[0])} " in text
         assert ("A random sample" in text) == (len(rows) < 100)
-        stated = re.search(r"Gaps in place of ([\d.]+)%", text)
+        stated = re.search(r"Gaps in place of about ([\d.]+)%", text)
         share = float(stated[1]) / 100 if stated else 0
         assert share == pytest.approx(cells.count("") / len(cells), abs=1 / len(cells))
         drawn = [page.text.count(f'<td class="is-{kind}"') for kind in ("withheld", "value")]

@@ -4,12 +4,12 @@ import math
 import random
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Literal
 
 from nyop_sql.display import words
 from nyop_sql.shop.listing import Json
 from nyop_sql.shop.web.rendering import label, local_time
-from nyop_sql.spec.offer import OfferData
+from nyop_sql.spec.offer import OfferData, PreviewData
 
 _ROWS, _COLUMNS, _LEFT_OUT = 5, 10, 3
 _MOST_NAMES = 30
@@ -48,12 +48,8 @@ class Preview:
 
 def preview(offer: OfferData, market: Json) -> Preview:
     provider = next(one for one in market["providers"] if one["name"] == offer["provider"])
-    shape: Any = offer.get("preview")
+    shape = offer["preview"]
     left_out = [c["name"] for c in provider["dictionary"] if c["name"] not in offer["columns"]]
-    if not shape:
-        told = [Fact(label(n), _sentence(t["meaning"])) for n, t in offer["terms"].items()]
-        rows_told = [_rows(offer, {"most_rows": None, "is_random_sample": False})]
-        return Preview([*rows_told, _columns(offer, left_out), *told], [], [], [], False, 0)
     facts = [
         _rows(offer, shape),
         _columns(offer, left_out),
@@ -94,13 +90,15 @@ def _names(names: list[str]) -> str:
     return ", ".join(names[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
 
 
-def _rows(offer: OfferData, shape: Json) -> Fact:
+def _rows(offer: OfferData, shape: PreviewData) -> Fact:
     if offer["rows"] is not None:
         text = words.counted(offer["rows"], "row")
     elif shape["most_rows"] is not None:
         text = f"Up to {words.counted(shape['most_rows'], 'row')}"
+    elif "rows" in offer["terms"]:
+        text = _sentence(offer["terms"]["rows"]["meaning"])
     else:
-        text = "Counted with the order"
+        text = "Not counted yet"
     records, detail = offer.get("records"), ""
     if shape["is_random_sample"]:
         source = f"the {words.counted(records, 'record')}" if records else "the records"
@@ -114,18 +112,18 @@ def _columns(offer: OfferData, left_out: list[str]) -> Fact:
     return Fact("Columns", _names(offer["columns"]), detail, share)
 
 
-def _period(shape: Json, zone: str) -> list[Fact]:
-    first, last = (shape[end] and local_time(shape[end], zone) for end in ("from", "to"))
+def _period(shape: PreviewData, zone: str) -> list[Fact]:
+    first, last = (time and local_time(time, zone) for time in (shape["from"], shape["to"]))
     if not (first or last):
         return []
     text = f"{first} to {last}" if first and last else f"From {first}" if first else f"To {last}"
     detail = "" if shape["is_period_exact"] else "Your rows lie within this, and may not fill it."
-    return [Fact("Period", first if first == last else text, detail)]
+    return [Fact("Period", first if first and first == last else text, detail)]
 
 
-def _gaps(offer: OfferData, shape: Json, provider: Json) -> Fact:
+def _gaps(offer: OfferData, shape: PreviewData, provider: Json) -> Fact:
     withheld, gaps, own = shape["withheld"], shape["gaps"], 1 - provider["scores"]["completeness"]
-    text = f"Gaps in place of {_percent(withheld)} of the values, at random"
+    text = f"Gaps in place of about {_percent(withheld)} of the values, at random"
     text = text if withheld else "No gaps added"
     if gaps is not None:
         detail = f"In all, {_percent(gaps)} of the value cells are empty." if gaps else ""
@@ -140,7 +138,7 @@ def _sample(provider: Json) -> list[dict[str, str | None]]:
     return [dict(zip(sample["columns"], row, strict=True)) for row in sample["rows"][:_ROWS]]
 
 
-def _cells(columns: list[str], shape: Json, provider: Json) -> list[list[Cell]]:
+def _cells(columns: list[str], shape: PreviewData, provider: Json) -> list[list[Cell]]:
     """The marked cells are any, but always the same, so that a higher bid only fills some in."""
     protected = {one["name"] for one in provider["dictionary"] if one["protected"]}
     sample = _sample(provider)
