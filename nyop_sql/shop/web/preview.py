@@ -9,7 +9,8 @@ from typing import Literal
 from nyop_sql.display import words
 from nyop_sql.shop.listing import Json
 from nyop_sql.shop.web.rendering import label, local_time
-from nyop_sql.spec.offer import OfferData, PreviewData
+from nyop_sql.spec.offer import OfferData
+from nyop_sql.spec.offer import Preview as Shape
 
 _ROWS, _COLUMNS, _LEFT_OUT = 5, 10, 3
 _MOST_NAMES = 30
@@ -90,7 +91,7 @@ def _names(names: list[str]) -> str:
     return ", ".join(names[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
 
 
-def _rows(offer: OfferData, shape: PreviewData) -> Fact:
+def _rows(offer: OfferData, shape: Shape) -> Fact:
     if offer["rows"] is not None:
         text = words.counted(offer["rows"], "row")
     elif shape["most_rows"] is not None:
@@ -112,7 +113,7 @@ def _columns(offer: OfferData, left_out: list[str]) -> Fact:
     return Fact("Columns", _names(offer["columns"]), detail, share)
 
 
-def _period(shape: PreviewData, zone: str) -> list[Fact]:
+def _period(shape: Shape, zone: str) -> list[Fact]:
     first, last = (time and local_time(time, zone) for time in (shape["from"], shape["to"]))
     if not (first or last):
         return []
@@ -121,7 +122,7 @@ def _period(shape: PreviewData, zone: str) -> list[Fact]:
     return [Fact("Period", first if first and first == last else text, detail)]
 
 
-def _gaps(offer: OfferData, shape: PreviewData, provider: Json) -> Fact:
+def _gaps(offer: OfferData, shape: Shape, provider: Json) -> Fact:
     withheld, gaps, own = shape["withheld"], shape["gaps"], 1 - provider["scores"]["completeness"]
     text = f"Gaps in place of about {_percent(withheld)} of the values, at random"
     text = text if withheld else "No gaps added"
@@ -138,7 +139,7 @@ def _sample(provider: Json) -> list[dict[str, str | None]]:
     return [dict(zip(sample["columns"], row, strict=True)) for row in sample["rows"][:_ROWS]]
 
 
-def _cells(columns: list[str], shape: PreviewData, provider: Json) -> list[list[Cell]]:
+def _cells(columns: list[str], shape: Shape, provider: Json) -> list[list[Cell]]:
     """The marked cells are any, but always the same, so that a higher bid only fills some in."""
     protected = {one["name"] for one in provider["dictionary"] if one["protected"]}
     sample = _sample(provider)
