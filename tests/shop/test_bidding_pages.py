@@ -3,7 +3,7 @@
 import html
 import json
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from urllib.parse import parse_qsl, urlsplit
 
 import duckdb
@@ -100,12 +100,25 @@ def test_the_preview_is_what_the_file_has_and_shows_only_the_sample(shop, buyer,
         text = words_of(page)
         assert f"Rows {len(rows)} rows" in text and f"Columns {', '.join(rows[0])} " in text
         assert ("A random sample" in text) == (len(rows) < 100)
-        stated = re.search(r"Gaps in place of about ([\d.]+)%", text)
+        stated = re.search(r"About ([\d.]+)% of the values left empty", text)
         share = float(stated[1]) / 100 if stated else 0
         assert share == pytest.approx(cells.count("") / len(cells), abs=1 / len(cells))
         drawn = [page.text.count(f'<td class="is-{kind}"') for kind in ("withheld", "value")]
         assert abs(drawn[0] - share * sum(drawn)) <= 1
         assert set() < set(re.findall(r"\d{7}", text)) & every <= free
+
+
+def test_a_period_is_exact_or_says_that_it_is_a_bound(shop, buyer):
+    shop.stock(daily_rows(40, date(2024, 2, 9))).market(keys=SERIES, criteria="depth = 1")
+    browser = Browser(shop.url, buyer.token)
+    assert "Period 1 Jan 2024 to 9 Feb 2024" in browser.read("/markets/prices")
+    assert "Period Ends by 9 Feb 2024" in browser.read("/markets/prices?bid=50&in.ticker=AAPL")
+    confirmation = browser.post("/markets/prices/quote", bid="50")
+    pay(browser, confirmation)
+    first = date.fromisoformat(min(row["day"] for row in buyer.rows({"order": "order-1"})))
+    period = f"{first.day} {first:%b %Y} to 9 Feb 2024"
+    assert first > date(2024, 1, 1) and f"Period {period}" in words_of(confirmation)
+    assert f"Period Within {period}" in browser.read("/markets/prices?bid=50")
 
 
 def test_a_quote_warns_of_a_mistyped_value_and_of_what_is_held(shop, buyer):

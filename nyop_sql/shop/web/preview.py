@@ -54,7 +54,7 @@ def preview(offer: OfferData, market: Json) -> Preview:
     facts = [
         _rows(offer, shape),
         _columns(offer, left_out),
-        *_period(shape, provider["timezone"]),
+        *_period(offer, shape, provider["timezone"]),
         *(
             Fact(label(name), _sentence(term["meaning"]), share=term["target"])
             for name, term in offer["terms"].items()
@@ -113,21 +113,24 @@ def _columns(offer: OfferData, left_out: list[str]) -> Fact:
     return Fact("Columns", _names(offer["columns"]), detail, share)
 
 
-def _period(shape: Shape, zone: str) -> list[Fact]:
-    first, last = (time and local_time(time, zone) for time in (shape["from"], shape["to"]))
-    if not (first or last):
+def _period(offer: OfferData, shape: Shape, zone: str) -> list[Fact]:
+    if not (shape["from"] and shape["to"]):
         return []
-    text = f"{first} to {last}" if first and last else f"From {first}" if first else f"To {last}"
-    detail = "" if shape["is_period_exact"] else "Your rows lie within this, and may not fill it."
-    return [Fact("Period", first if first and first == last else text, detail)]
+    first, last = local_time(shape["from"], zone), local_time(shape["to"], zone)
+    if shape["is_period_exact"] or (offer["untouched"] and not offer.get("scope")):
+        return [Fact("Period", first if first == last else f"{first} to {last}")]
+    if offer.get("scope") and "depth" in shape["bounds"]:  # Its start is only the table's.
+        return [Fact("Period", f"Ends by {last}", "Where it starts is told with the order.")]
+    return [Fact("Period", f"Within {first} to {last}")]
 
 
 def _gaps(offer: OfferData, shape: Shape, provider: Json) -> Fact:
     withheld, gaps, own = shape["withheld"], shape["gaps"], 1 - provider["scores"]["completeness"]
-    text = f"Gaps in place of about {_percent(withheld)} of the values, at random"
+    text = f"About {_percent(withheld)} of the values left empty, at random"
     text = text if withheld else "No gaps added"
     if gaps is not None:
-        detail = f"In all, {_percent(gaps)} of the value cells are empty." if gaps else ""
+        detail = f"In all, {_percent(gaps)} of the value cells are empty."
+        detail = detail if gaps and not (withheld and _percent(gaps) == _percent(withheld)) else ""
         text = text if gaps else "No gaps"
     else:
         detail = f"The whole table has {_percent(own)} empty cells of its own." if own else ""
