@@ -42,7 +42,7 @@ def catalogue(request: Request, shop: TheShop, _: Browsing, q: str = "") -> Resp
         "dataset": [_summary(market, address) for market in found],
     }
     shown = {"markets": found, "count": len(listed), "search": q.strip(), "markup": markup}
-    return page(request, "catalogue.html", freshness=freshness, **shown)
+    return page(request, "catalogue.html", 200, freshness=freshness, **shown)
 
 
 def _title(market: Json) -> str:
