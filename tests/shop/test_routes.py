@@ -41,7 +41,7 @@ def walk(shop, caller, browser, quote):
     """Each route's answer. Signing out comes last, and signing in has a test of its own."""
     answers = {}
     for method, route in sorted(
-        ROUTES, key=lambda found: found[1].endswith(("/sign-out", "/revoke"))
+        ROUTES, key=lambda found: (found[1] == "/sign-out", "revoke" in found[1])
     ):
         if "/payments" in route or route == "/account/top-up":  # test_cards.py has their callers.
             continue
