@@ -113,13 +113,14 @@ def test_a_shop_makes_editions_by_itself_and_tells_only_the_seller_why(feed, mon
             answer = caller.http.get(f"{shop.url}/status")
             assert (answer.status_code, answer.json()) == (503, {"ok": False})
         assert buyer.follow(order, refresh=True)["charged"] == "0.00"
-        assert buyer.quote(1000, "nyop")["warnings"] == []
+        newcomer = shop.buyer("buyer-2")
+        assert newcomer.quote(1000, "nyop")["warnings"] == []
         feed.export(prices(range(TODAY - 50, TODAY + 1)))
         assert status_once(lambda one: one["edition"] == 2)[0] == 200
         assert buyer.follow(order, refresh=True)["rows"] == 612
         feed.price(**TIMELY).export(prices(range(TODAY - 50, TODAY - 18)))
         assert "is late" in buyer.get("/markets").json()[0]["providers"][0]["late"]
-        assert "is late" in buyer.quote(1000, "nyop")["warnings"][0]
+        assert "is late" in newcomer.quote(1000, "nyop")["warnings"][0]
         for page in ("/", "/markets/nyop"):
             assert "is late" in buyer.http.get(shop.url + page).text
 
