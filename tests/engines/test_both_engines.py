@@ -229,3 +229,13 @@ def test_the_same_depth(con, spark, monkeypatch):
     spark.sql(quote.script())
     assert spark.table("product").count() == 160
     spark.sql("DROP VIEW product")
+
+
+@pytest.mark.slow
+def test_only_and_a_mistyped_scope_are_the_same_on_both(con, spark):
+    wishes = {"only": "money,height", "where": "site IN ('s|2', 's|3', 'S|4')"}
+    quotes = [open_market(one, ["rows", "columns"]).quote(300, **wishes) for one in (con, spark)]
+    assert quotes[0].to_dict() == quotes[1].to_dict()
+    assert quotes[1].unknown_values == {"site": ["S|4"]}
+    assert quotes[1].columns == ["site", "odd `name.", "t", "money", "height"]
+    assert delivered(quotes[0], "duckdb") == delivered(quotes[1], "spark")
