@@ -1,5 +1,6 @@
 """Results go to stdout, and everything said about them to stderr."""
 
+import logging
 import os
 import sys
 import threading
@@ -45,6 +46,15 @@ def show_or_save(
         tell(f"Wrote {output}.")
     if as_json or not output:
         show(result, as_json)
+
+
+@contextmanager
+def without_notes() -> Iterator[None]:
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from nyop_sql.cli.options import (
     option,
 )
 from nyop_sql.cli.ordering import SaleOptions
-from nyop_sql.cli.output import show, tell
+from nyop_sql.cli.output import show, tell, without_notes
 from nyop_sql.cli.progress import progress
 from nyop_sql.cli.remote import ShopOption, ShopOptions
 from nyop_sql.errors import InputError, NyopError
@@ -193,7 +193,9 @@ def _renew_markets(files: list[Path], place: MarketOptions, moment: datetime | N
                 for name, found in market.renew(now=moment).items():
                     done[name] += found
                 if any(one["market"] == file.stem for one in market.subscriptions()):
-                    _tell_holds(market.status(now=moment))
+                    with without_notes():  # Or a hold would be told twice.
+                        status = market.status(now=moment)
+                    _tell_holds(status)
         except (NyopError, OSError) as error:
             done["failed"].append({"order": None, "market": file.stem, "error": str(error)})
     return done

@@ -26,12 +26,12 @@ from nyop_sql.service.markets import MarketFile, Markets
 from nyop_sql.service.order_results import amendment_data
 from nyop_sql.service.purchases import Purchases
 from nyop_sql.service.quote_signer import BindingQuote, QuoteSigner, stock_of
+from nyop_sql.service.quote_status import CHANGED, checked_stock
 from nyop_sql.service.quoting import count_hidden_quote, new_quote_id
 from nyop_sql.spec.offer import OfferData, QuoteData
 from nyop_sql.spec.values import parse_cents
 from nyop_sql.support.times import to_micros
 
-_CHANGED = "The data or the prices have changed since the quote"
 _NEEDS_ACCOUNT = "The prices are hidden, so a bid needs a token. Get one, or ask without a bid."
 
 
@@ -175,7 +175,7 @@ class BindingSales:
             if request.order and error.code in ("no_offer", "ended", "pruned"):
                 raise quote.stale("The order or its market has changed since the quote") from None
             if isinstance(error, NoOfferError):
-                raise quote.stale(_CHANGED) from None
+                raise quote.stale(CHANGED) from None
             raise
 
     def _sign(
@@ -193,17 +193,10 @@ class BindingSales:
     def _approve(self, actor: Actor, quote: BindingQuote, order: OrderRecord) -> None:
         self._checked_stock(actor, quote)
         if not quote.is_for(amendment_data(order)):
-            raise quote.stale(_CHANGED)
+            raise quote.stale(CHANGED)
 
     def _checked_stock(self, actor: Actor, quote: BindingQuote) -> MarketFile:
-        try:
-            file = self._markets.get(quote.market, actor)
-            own = [one for one in file.snapshots() if one.spec.name == quote.provider]
-        except NyopError:
-            raise quote.stale("The market has closed since the quote") from None
-        if not own or not self._signer.has_stock(quote, stock_of(own[0], file.market.settings)):
-            raise quote.stale(_CHANGED)
-        return file
+        return checked_stock(self._markets, self._signer, actor, quote)
 
 
 def _merged(actor: Actor, request: Request, offer: Offer) -> OfferData | None:

@@ -79,7 +79,9 @@ def test_renew_covers_every_market_file_and_outlasts_a_broken_one(feed):
     assert [one["market"] for one in done["failed"]] == ["broken"]
     assert run("renew", *on(30), status=1).stdout.startswith("broken has to wait: ")
     feed.advance(31, "DELETE FROM truth WHERE ticker <> 'T0'")
-    assert "nyop: The new data of acme is held" in run("renew", "--market", "nyop.toml").stderr
+    said = run("renew", "--market", "nyop.toml").stderr
+    assert "nyop: The new data of acme is held" in said
+    assert said.count("is held") == 1
 
 
 @pytest.mark.parametrize(
