@@ -1,6 +1,7 @@
 """Which market file an order belongs to, through renames. It is never more than one."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 
 from nyop_sql.books import events, parties
@@ -39,6 +40,14 @@ class Ownership:
         if not claims and len(self._names) == 1 and not self._stood_beside(market, self._names[0]):
             return self._names[0]
         return claims[0] if claims else None
+
+    def title(self, order: OrderRow) -> str:
+        """Of its market today. Without one, the name that it was sold in."""
+        name = None
+        with suppress(InputError):  # Two files claim it.
+            name = self.owner(order.market_id)
+        settings = settings_of(self._folder / name) if name else None
+        return (settings and settings.title) or (name or order.sold_in).removesuffix(".toml")
 
     def continuing(self, named: OrderRow, latest: OrderRow) -> str:
         """The file in which a purchase goes on. If a market is asking, it must be that one."""

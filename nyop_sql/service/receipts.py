@@ -12,6 +12,7 @@ from nyop_sql.errors import not_found
 from nyop_sql.pricing.lines import lines_data
 from nyop_sql.pricing.money import amount
 from nyop_sql.sales import orders
+from nyop_sql.sales.ownership import Ownership
 from nyop_sql.sales.records import OrderRecord
 from nyop_sql.service.actors import Actor
 from nyop_sql.spec.shop import ShopFile
@@ -59,10 +60,12 @@ def receipt_of(ledger: Ledger, shop: ShopFile, actor: Actor, name: str | int) ->
         buyer = journal.buyer_of(con, number)
         if buyer is None or not (actor.is_operator or actor.account.id == buyer):
             raise not_found(f"receipt {text[:100]!r}")
-        return receipt_data(con, shop, buyer, number)
+        return receipt_data(con, ledger, shop, buyer, number)
 
 
-def receipt_data(con: Connection, shop: ShopFile, buyer: int, number: int) -> PrintedReceipt:
+def receipt_data(
+    con: Connection, ledger: Ledger, shop: ShopFile, buyer: int, number: int
+) -> PrintedReceipt:
     entry, contact = accounts.entry(con, number), contacts.of(con, buyer)
     order = orders.get(con, entry.order_number) if entry.order_number else None
     title, total_text = _WORDS[entry.kind]
@@ -80,7 +83,7 @@ def receipt_data(con: Connection, shop: ShopFile, buyer: int, number: int) -> Pr
             "contact": contact.address or "",
         },
         order=order and order.id,
-        subject=" ".join(filter(None, [_subject(order) if order else "", entry.note])),
+        subject=" ".join(filter(None, [_subject(con, ledger, order) if order else "", entry.note])),
         currency=entry.currency,
         lines=lines_data(order.lines) if order and is_sale else [],
         total=total,
@@ -89,9 +92,9 @@ def receipt_data(con: Connection, shop: ShopFile, buyer: int, number: int) -> Pr
     )
 
 
-def _subject(order: OrderRecord) -> str:
+def _subject(con: Connection, ledger: Ledger, order: OrderRecord) -> str:
     label = feeds.order_label({"kind": order.kind, **order.offer}).replace("buy", "purchase")
-    market = order.sold_in.removesuffix(".toml")
+    market = Ownership(con, ledger.state.path.parent).title(order)
     place = f" in the market {market}" if market else ""
     until = order.offer.get("paid_until") if order.offer.get("subscribed") else None
     paid = f" It is paid until {feeds.time_text(until)}." if until else ""

@@ -99,6 +99,8 @@ def test_each_spell_of_late_or_held_data_is_told_once(feed, mailed):
     assert mailed() == [(SELLER, "New data of acme in the market nyop is held")]
     assert "ingest --accept" in text_of(mailed.last[0])
     assert mailed(9) == late
+    (feed.folder / "nyop.toml").rename(feed.folder / "renamed.toml")
+    assert mailed(9) == []
 
 
 def test_a_market_that_stays_closed_is_told_but_not_one_that_mends_at_once(feed):

@@ -88,6 +88,15 @@ def test_a_bid_buys_what_the_scaled_bid_buys_and_the_least_charge_scales(seller,
     assert refusal.value.least_bid * 100 == math.ceil(2000 * paid)
 
 
+def test_a_selection_is_discounted_like_the_whole(shop):
+    shop.market(keys=DISCOUNTS)
+    student, other = shop.buyer("buyer-1"), shop.buyer("buyer-2")
+    join(shop, "buyer-1")
+    own, usual = (b.buy(None, only=["x"], scope={"ticker": ["A"]}) for b in (student, other))
+    assert 0 <= 2 * Decimal(own["charged"]) - Decimal(usual["charged"]) <= Decimal("0.01")
+    assert student.rows(own) == other.rows(usual)
+
+
 def test_a_feeds_price_and_rent_scale_and_steps_cost_what_one_order_does(tmp_path):
     feed = TickerFeed(tmp_path / "feed", days=30, tickers=4, feed=FEED)
     feed.buyers.add("buyer-1", 5000)

@@ -32,8 +32,9 @@ def alert_seller(ledger: Ledger, shop: ShopFile, status: Status, now: datetime) 
     with ledger.writing() as con:
         for name, since in troubles.note(con, found, now).items():
             one, state = found[name]
-            # A feed that was closed for a moment is still late for the same edition.
-            spell = f"{name} {(state == 'late' and one['edition']) or since.isoformat()}"
+            # Editions date a spell themselves, so a restart or a rename doesn't begin another.
+            dated = {"late": one["edition_time"], "held": one["held_since"]}.get(state)
+            spell = f"{state} {dated} {one['provider']}" if dated else f"{name} {since.isoformat()}"
             if state == "late":
                 late[one["market"], one["provider"]] = spell, one["late"]
             if shop.contact and (state != "closed" or now - since >= _CLOSED_FOR):

@@ -20,7 +20,7 @@ def tell_of_entries(ledger: Ledger, shop: ShopFile, url: str) -> None:
             found = events.take_unread(con, "mail")
             for event in found:
                 if number := _transaction(con, event):
-                    _mail_receipt(con, shop, url, number)
+                    _mail_receipt(con, ledger, shop, url, number)
                 if event.kind == "card_payment_failed":
                     _mail_failure(con, url, event)
                 if event.kind in ("dispute_opened", "dispute_closed") and shop.contact:
@@ -35,11 +35,11 @@ def _transaction(con: Connection, event: Event) -> int | None:
     return event.facts.get("transaction")
 
 
-def _mail_receipt(con: Connection, shop: ShopFile, url: str, number: int) -> None:
+def _mail_receipt(con: Connection, ledger: Ledger, shop: ShopFile, url: str, number: int) -> None:
     buyer = journal.buyer_of(con, number)
     if buyer is None or not (address := contacts.of(con, buyer).address):
         return
-    receipt = receipt_data(con, shop, buyer, number)
+    receipt = receipt_data(con, ledger, shop, buyer, number)
 
     def money(text: str) -> str:
         return words.money(Decimal(text), receipt["currency"])

@@ -102,6 +102,6 @@ def _submit(message: EmailMessage, sender: str, to: str, server: MailServer) -> 
             client.starttls(context=trust)
         if server.user:
             client.login(server.user, os.environ.get(PASSWORD_VARIABLE, ""))
-        client.send_message(message, sender, [to])
+        client.sendmail(sender, [to], message.as_bytes())  # `send_message` writes ">From".
         with suppress(OSError):  # The mail is taken, and must not be sent again.
             client.quit()

@@ -56,8 +56,9 @@ def _mails(
     for what, subject, text in found:
         if not outbox.has(con, cause := f"subscription {holding.purchase} {what}"):
             shown, name = subscription_data(con, ledger, holding), order_id(holding.purchase)
+            title = Ownership(con, ledger.state.path.parent).title(order)
             paragraphs = [
-                f"This is about your subscription {name}, to {shown['market']} from "
+                f"This is about your subscription {name}, to {title} from "
                 f"{order.provider}. It is paid until {feeds.time_text(shown['paid_until'])}.",
                 *filter(None, [text, *shown["notices"]]),
                 *([f"To see it, change it or cancel it:\n{url}/orders/{order.id}"] if url else []),
