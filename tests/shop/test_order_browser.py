@@ -243,6 +243,7 @@ def test_each_state_of_a_feeds_purchase_and_of_its_subscription(feeding, visit):
 
     def later(day):
         feeding.advance(day)
+        end_session(page)
         page.reload()
         sign_in(page, buyer.token)
         page.wait_for_url("**/purchases/*")
