@@ -15,6 +15,7 @@ from typing import Any
 from nyop_sql.books.migrations import LEDGER_FORMAT, migrate
 from nyop_sql.errors import NyopError
 from nyop_sql.support.atomic import replacing
+from nyop_sql.support.presence import is_present
 from nyop_sql.support.state import State
 
 LEDGER_FILE = "ledger.sqlite"
@@ -147,7 +148,7 @@ def latest_secret_check(con: Connection) -> str | None:
 
 @contextmanager
 def _reading(folder: Path) -> Iterator[tuple[Connection | None, int]]:
-    if not (folder / LEDGER_FILE).exists():
+    if not is_present(folder / LEDGER_FILE):
         _refuse_if_lost(folder)
         yield None, 0
         return

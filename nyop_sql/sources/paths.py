@@ -8,6 +8,7 @@ from pathlib import Path, PurePath
 
 from nyop_sql.errors import InputError
 from nyop_sql.sources.formats.signatures import is_parquet
+from nyop_sql.support.presence import is_present
 
 PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
 # Excel's lock beside an open workbook, and what Spark leaves beside its parts.
@@ -102,6 +103,7 @@ def _parts(folder: Path) -> tuple[Path, ...]:
 def _missing(target: Path) -> InputError:
     if any(mark in str(target) for mark in "*?"):
         return InputError(f"No file matches {target}. Check the folder and the pattern.")
+    is_present(target)  # It raises with the reason, such as a folder that may not be entered.
     if not target.parent.is_dir():
         return InputError(f"No file {target}: there is no folder {target.parent}.")
     neighbours = {file.name.casefold(): file.name for file in target.parent.iterdir()}

@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+from driving import run
 from sales_shop import Shop
 
 from nyop_sql import InputError, NyopError, verify
@@ -95,7 +96,7 @@ def edit(ledger, sql):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda ledger: edit(ledger, "PRAGMA user_version = 5"), "has format 5"),
+        (lambda ledger: edit(ledger, "PRAGMA user_version = 99"), "has format 99"),
         (lambda ledger: edit(ledger, "PRAGMA application_id = 7"), "not a ledger"),
         (lambda ledger: edit(ledger, "UPDATE orders SET terms = '{'"), "damaged entry"),
         (lambda ledger: ledger.write_bytes(b"not a database" * 100), "Restore it"),
@@ -111,3 +112,9 @@ def test_a_ledger_that_cannot_be_read_is_explained_and_left_alone(old, damage, m
         with pytest.raises(NyopError, match=message):
             use()
     assert (ledger.exists() and ledger.read_bytes()) == before
+
+
+def test_a_ledger_that_cannot_be_looked_at_is_not_taken_for_none(tmp_path):
+    (tmp_path / "nyop.toml").write_text('[providers.a]\nask = 1\ntables.data = "data.csv"')
+    (tmp_path / ".nyop").symlink_to(".nyop")  # Unlike a missing permission, this stops root too.
+    assert "symbolic links" in run("orders", status=1).stderr

@@ -142,11 +142,11 @@ def test_a_migration_that_is_killed_leaves_the_old_format_or_the_new(tmp_path, e
         copy, codes = migrate(str(point), point)
         assert codes == [-signal.SIGKILL]
         left = dump(copy.folder / ".nyop" / "ledger.sqlite")
-        assert left == before or left[0] == (4,)
+        assert left == before or left[0] == (5,)
         formats.add(left[0])
         check_answers(copy)
         assert dump(copy.folder / ".nyop" / "ledger.format-2.sqlite") == before
-    assert formats == {(2,), (4,)}
+    assert formats == {(2,), (5,)}
 
 
 def test_processes_that_start_at_once_migrate_once(old):

@@ -231,7 +231,7 @@ def test_the_limits_on_requests_and_stored_bytes(seller):
 def test_a_remembered_step_is_what_the_solver_picks_for_each_of_its_bids(seller, prefer):
     criteria = 'columns = 2\ncompleteness = 3\nsupport = { tiers = ["some", "more"] }'
     seller.market(ask=3, criteria=criteria, keys="min_charge = 0.9")
-    file = Shop(ShopSettings(str(seller.folder))).markets.get("prices")
+    file = Shop(ShopSettings(str(seller.folder))).markets.get("prices", VISITOR)
     auction = file.quoting.public_prices(VISITOR.request(file.market, {"prefer": prefer}))
     for bid in random.Random(0).sample(range(90, 310), 220):
         offer = auction.best(bid)

@@ -46,9 +46,11 @@ class FeedShop:
         self._clock.move_to(at(day))
 
     def export(self, day, *changes):
-        self.move_to(day)
-        self.feed.grow(day, *changes)
-        self.feed.export()
+        # A look between the new time and its data would make an update of its own.
+        with self._looks.turn:
+            self.move_to(day)
+            self.feed.grow(day, *changes)
+            self.feed.export()
 
     def advance(self, day, *changes):
         self.export(day, *changes)
@@ -66,10 +68,12 @@ class FeedShop:
 class _Looks:
     def __init__(self):
         self._done, self._changed, self.failures = 0, threading.Condition(), []
+        self.turn = threading.Lock()
 
     def counting(self, look):
         def counted(file, *arguments):
-            look(file, *arguments)
+            with self.turn:
+                look(file, *arguments)
             with self._changed:
                 self._done += file.name == "nyop"
                 self._changed.notify_all()

@@ -21,6 +21,7 @@ from nyop_sql.providers.editions import format_1
 from nyop_sql.providers.editions.records import Edition, Head
 from nyop_sql.support.atomic import flush, replacing
 from nyop_sql.support.cache import Cache
+from nyop_sql.support.presence import is_present
 
 STORES = ("versions", "editions")
 """The folders in `.nyop` for providers with `ingest = true`, and for those with only `checks`."""
@@ -98,7 +99,7 @@ class Store:
 
     def add(self, draft: Path, edition: int) -> str:
         """Move a file in, under a name that is never used again. `commit` makes it count."""
-        if not self._catalogue.exists():
+        if not is_present(self._catalogue):
             with replacing(self._catalogue, durable=True) as empty, self._connected(empty) as con:
                 for statement in _TABLES:
                     con.execute(statement)
@@ -171,7 +172,7 @@ class Store:
 
     def _select(self, sql: str, value: object) -> list[Any]:
         # The catalogue is made before any part, so it is looked for last.
-        if not self._catalogue.exists():
+        if not is_present(self._catalogue):
             if any(self.folder.glob(PARTS)) and not self._catalogue.exists():
                 raise self._damaged("it is missing")
             return []
