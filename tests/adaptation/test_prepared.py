@@ -94,6 +94,7 @@ def test_a_quote_is_counted_on_its_own_data_after_the_source_has_changed(ready, 
     assert ready.quote(1000).rows == 10
 
 
+@pytest.mark.slow
 def test_a_later_process_refreshes_from_the_copy(ready, monkeypatch):
     bought, run, fetch = ready.buy(600, "buyer-1"), [], DuckDBEngine.fetch
     monkeypatch.setattr(DuckDBEngine, "fetch", lambda e, sql: run.append(sql) or fetch(e, sql))
@@ -146,6 +147,7 @@ def test_a_copy_picks_the_newest_version_at_every_delay(con, monkeypatch, kind, 
         assert quote.rows == len(expected) > 0
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("worth", [0, 10**9])
 @pytest.mark.parametrize("kind", ["TIMESTAMP", "TIMESTAMPTZ", "DATE"])
 def test_an_infinite_time_releases_no_future_row_and_blocks_no_delay(con, monkeypatch, worth, kind):

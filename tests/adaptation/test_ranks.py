@@ -98,6 +98,7 @@ def test_another_secret_selects_other_cells(con):
     assert len(first.keys() & second.keys()) < 70
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", [["id"], []])
 def test_row_order_column_order_and_threads_change_no_cell(con, key):
     rng = random.Random(1)
@@ -124,6 +125,7 @@ def check_exact_and_nested(market, key, total):
         earlier = shown
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("deviations", "band_cells"), [(0.01, 200_000), (4.5, 60)])
 def test_a_band_that_misses_or_is_too_wide_still_finds_the_count(
     con, monkeypatch, deviations, band_cells
@@ -155,6 +157,7 @@ def test_many_versions_of_few_keys_are_counted_exactly(con):
     check_exact_and_nested(market, ["id", "t"], 6000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("history", [False, True])
 def test_searching_an_outline_selects_the_same_cells(con, monkeypatch, history):
     table = con.sql(

@@ -58,6 +58,7 @@ def test_even_ranks_take_one_pass_or_two_if_their_band_is_large(most_collected, 
     assert passes.passes <= expected
 
 
+@pytest.mark.slow
 def test_a_refresh_of_a_few_edits_takes_at_most_two_passes(con, monkeypatch):
     cells = ", ".join(f"i + {c} AS c{c}" for c in range(12))
     con.execute(f"CREATE TABLE data AS SELECT i AS id, {cells} FROM range(100000) r(i)")

@@ -54,6 +54,7 @@ def hours_ago(hours):
 DAY = "DATE '2020-01-01' + "
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("columns", "key"),
     [
@@ -89,6 +90,7 @@ def test_a_table_of_nothing_but_its_key_is_not_given_away():
     assert market.provider["protect"] == [] and market.sold == 100
 
 
+@pytest.mark.slow
 def test_versions_of_a_record():
     ages = [("A", 30), ("A", 2), ("B", 29), ("B", 1)]
     lines = "".join(f"{key},2099-01-01,{age}.5,{hours_ago(age)}\n" for key, age in ages)
@@ -113,6 +115,7 @@ def test_the_date_of_an_event_makes_no_versions():
     assert market.provider["tables"]["it_s_x"]["types"] == {"exchange_date": "date"}
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("time", "keep", "volatility"),
     [
@@ -138,6 +141,7 @@ def test_a_time_of_update_that_cannot_be_one_is_left_alone(odd):
     assert "last_updated" not in market.provider
 
 
+@pytest.mark.slow
 def test_rows_ahead_of_the_clock_get_a_warning():
     market = propose({"d.csv": f"id,updated,x\n1,{hours_ago(9)},0.5\n2,{hours_ago(-3)},0.5\n"})
     assert market.sold == 1 and "set timezone" in market.doubts
@@ -165,6 +169,7 @@ def test_joins_by_name_and_a_file_that_has_none():
     assert (shop.key, shop.sold, shop.doubts, other.on) == (["id"], 3, "", {"other": None})
 
 
+@pytest.mark.slow
 def test_a_chain_of_lookups_with_prefixes_roles_and_names_that_are_taken():
     market = propose(
         dim_categories=rows(4, "i AS id, 'c' || i AS name"),
@@ -190,6 +195,7 @@ def test_of_two_columns_that_match_by_value_the_fuller_is_taken_with_a_warning()
     assert "Only 30 of 200 rows of ports" in market.doubts and "origin" in market.doubts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "second", "why"),
     [
@@ -220,6 +226,7 @@ def test_more_about_the_same_records_loses_none():
     assert (market.on["profiles"], market.key, market.sold) == ({"id": "user_id"}, ["id"], 110)
 
 
+@pytest.mark.slow
 def test_two_kinds_of_record_share_a_lookup_and_a_long_lookup_is_sold_too():
     markets = propose_all(
         sales=rows(300, "i AS sale_id, i % 10 AS item_id"),

@@ -44,6 +44,7 @@ def write_prices(last_day):
     ).write_parquet("prices.parquet")
 
 
+@pytest.mark.slow
 def test_daily_prices_are_whole_true_and_recent_at_each_bid():
     today = datetime.now(UTC)
     write_prices(today.date())
@@ -76,6 +77,7 @@ def test_daily_prices_are_whole_true_and_recent_at_each_bid():
         assert not market.check()
 
 
+@pytest.mark.slow
 def test_prices_that_ended_long_ago_are_sold_without_a_delay():
     write_prices("2019-12-31")
     assert "nothing" not in cli("init", "prices.parquet").stdout
@@ -110,7 +112,7 @@ def test_no_feed_changes_nothing_but_the_feed():
     ],
     ids=["time outside the key", "no key", "nothing but the key", "four days", "nested"],
 )
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_depth_and_a_feed_are_proposed_only_where_they_work(columns, rows, amount, is_feed):
     write_recent(columns, rows)
     run("init", "d.parquet")
@@ -120,7 +122,7 @@ def test_depth_and_a_feed_are_proposed_only_where_they_work(columns, rows, amoun
 
 
 @pytest.mark.parametrize("values", [1, 2, 3, 12])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_a_tenth_of_the_ask_buys_something_and_the_rest_can_be_switched_on(values):
     columns = ", ".join(f"i / {n + 3} AS v{n}" for n in range(values))
     duckdb.sql(f"SELECT i AS id, {columns} FROM range(200) t(i)").write_parquet("d.parquet")
@@ -136,6 +138,7 @@ def write_unrelated():
     Path("rivers.csv").write_text("river,km\nElbe,1094.5\nPo,652.5\n")
 
 
+@pytest.mark.slow
 def test_unrelated_files_get_a_market_each_and_all_or_none_is_written():
     write_unrelated()
     Path("rivers.toml").write_text(mine := "[providers.mine]\nask = 1\n")
@@ -151,6 +154,7 @@ def test_unrelated_files_get_a_market_each_and_all_or_none_is_written():
     assert [Market.load(file).quote(1000).rows for file in ("nyop.toml", "rivers.toml")] == [3, 2]
 
 
+@pytest.mark.slow
 def test_force_spares_a_file_that_is_no_market():
     write_unrelated()
     Path("rivers.toml").write_text("colour = 1\n")
@@ -159,6 +163,7 @@ def test_force_spares_a_file_that_is_no_market():
     assert list(provider("rivers_2.toml")["tables"]) == ["rivers"]
 
 
+@pytest.mark.slow
 def test_a_bad_file_leaves_nothing_written():
     write_unrelated()
     duckdb.sql("SELECT 1 AS a WHERE false").write_parquet("empty.parquet")
@@ -166,6 +171,7 @@ def test_a_bad_file_leaves_nothing_written():
     assert not list(Path().glob("*.toml"))
 
 
+@pytest.mark.slow
 def test_named_tables_of_a_database():
     with closing(sqlite3.connect("shop.db")) as database:
         database.executescript(

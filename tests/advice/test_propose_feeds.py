@@ -58,6 +58,7 @@ def test_a_file_for_each_ticker_with_prices_in_dollars(as_glob):
     assert len(sold.rows) == 45 and (DAYS[0], 1102.5, "AB") in sold.rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["%Y-%m-%d", "stock_%Y%m%d"])
 def test_a_file_for_each_day_with_a_renamed_column(name):
     files = {
@@ -96,6 +97,7 @@ def test_the_time_however_it_is_written(name, spell, times):
     assert sold[name] == sorted(times * 2)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("order", ["%m/%d/%Y", "%d/%m/%Y"])
 @pytest.mark.parametrize(
     "days",
@@ -129,6 +131,7 @@ def test_a_count_since_1970_in_a_typed_file():
     assert (sold.key, sold.time, sold["time"][0]) == (["time"], "time", HOURS[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", ["Jahr Monat Tag Stunde", "YY MM DD hh"])
 def test_a_time_in_parts(names):
     lines = [f"{t.year};{t.month};{t.day};{t.hour};{site};0,5" for t in HOURS for site in "NS"]
@@ -143,6 +146,7 @@ def test_parts_of_a_time_that_were_saved_as_fractions():
     assert (sold.key, sold["time"]) == (["YEAR", "MONTH", "DAY", "HOUR"], HOURS)
 
 
+@pytest.mark.slow
 def test_minutes_that_are_named_like_the_month():
     times = [HOURS[0] + timedelta(minutes=10 * n) for n in range(300)]
     sold = Sold({"t.txt": ["#YY MM DD hh mm WSPD", *(f"{t:%Y %m %d %H %M} 0.5" for t in times)]})
@@ -192,7 +196,7 @@ def test_dates_of_birth_in_parts_get_no_time():
     ],
 )
 @pytest.mark.parametrize("times", [AUTUMN, AUTUMN[45:53]], ids=["days", "hours"])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_local_times_through_a_clock_change(header, spell, time, times):
     lines = [
         f"{area},{spell(local(t), local(t) + timedelta(hours=1))},{n}.5"
@@ -207,6 +211,7 @@ def test_local_times_through_a_clock_change(header, spell, time, times):
     )
 
 
+@pytest.mark.slow
 def test_periods_that_name_their_zone_only_around_the_change():
     def spell(t):
         return f"{local(t):%d/%m/%Y %H:%M:%S}" + f" ({local(t):%Z})" * (
@@ -224,6 +229,7 @@ def test_days_that_were_sent_twice():
     assert (sold.key, sold.time, len(sold.rows)) == (["gauge", "day"], "day", 30)
 
 
+@pytest.mark.slow
 def test_date_and_time_beside_many_codes():
     rng = random.Random(1)
     names = [f"q{n},q{n}_code" for n in range(45)]

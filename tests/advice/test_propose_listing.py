@@ -24,6 +24,7 @@ def providers():
     return list(tomllib.loads(Path("nyop.toml").read_text())["providers"])
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("name", "header", "hours", "shown"),
     [
@@ -69,7 +70,7 @@ def test_the_shops_lines_work_once_they_are_switched_on():
 
 
 @pytest.mark.parametrize("since", ["kept", "broken", "deleted"])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_a_market_keeps_its_provider_so_that_its_orders_go_on(since):
     write("tides.csv", "port,day,low,high")
     run("init", "tides.csv", "--no-feed", "--provider", "me")
@@ -85,6 +86,7 @@ def test_a_market_keeps_its_provider_so_that_its_orders_go_on(since):
     assert len(Path("all.csv").read_text().splitlines()) == 25
 
 
+@pytest.mark.slow
 def test_editions_keep_the_name_before_any_sale():
     write("tides.csv", "port,day,low,high", count=60)
     run("init", "tides.csv", "--provider", "Acme & Co.")

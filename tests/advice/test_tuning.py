@@ -18,6 +18,7 @@ cases = SimpleNamespace(**runpy.run_path(Path(__file__).parents[2] / "benchmarks
 EXACT = [{"count": 1, "value": 1000}, {"count": 3, "value": 200, "enough": 0.5}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rules", ["paper", "safe"])
 def test_the_exact_case(rules):
     found = cases.market(["timeliness"], levels=2, columns=1, rules=rules).tune(EXACT)
@@ -60,6 +61,7 @@ def test_the_reference_figures(segments, expected, says):
         assert len(str(int(price)).rstrip("0").removesuffix("5")) <= 2
 
 
+@pytest.mark.slow
 def test_the_margins_match_theory():
     """Half of the buyers pay 500, so one buyer's payment has a standard deviation of 250."""
     data = cases.market(["rows"], levels=2, columns=1).tune(cases.EVEN).to_dict()
@@ -79,6 +81,7 @@ def test_small_cases_come_near_the_optimum():
     assert max(shares) <= 1.001
 
 
+@pytest.mark.slow
 def test_a_seed_fixes_the_result():
     market = cases.market(["rows"], levels=3, columns=1)
     segments = [{**segment, "spread": 0.3} for segment in EXACT]
@@ -171,6 +174,7 @@ def test_the_papers_rules_get_the_ladder_rule_on_real_columns_too():
     assert prices == sorted(prices)
 
 
+@pytest.mark.slow
 def test_levels_that_would_be_refused_are_not_counted_on():
     """The lowest levels of ten cells hold no true value, which the safe rules don't sell."""
     Shop(Path.cwd()).stock(records(range(2))).price(provider='key = "id"\nrules = "safe"')
@@ -189,6 +193,7 @@ def test_it_says_how_to_post_a_price_where_level_0_is_worth_having():
     assert "set both ask and min_charge to 1000.00" in repr(found)
 
 
+@pytest.mark.slow
 def test_a_rival_who_gives_more_for_less_leaves_nothing():
     rival = '[providers.rival]\nask = 0.01\nkey = "id"\ntables.data = "data.csv"\n'
     shop = Shop(Path.cwd()).stock(records(range(30))).price(top="levels = 2", more=rival)

@@ -39,7 +39,7 @@ def shop():
         "criteria = { rows = 2 } # nested\n",
     ],
 )
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_writing_keeps_comments_in_every_layout(shop, layout):
     file = Path("nyop.toml")
     file.write_text(HEAD + layout)
@@ -79,6 +79,7 @@ def test_no_file_is_written_that_isnt_the_markets(shop):
         Market.example().tune(BUYERS, write=True)
 
 
+@pytest.mark.slow
 def test_the_starter_takes_each_buyers_highest_bid(shop):
     market = shop.market
     for number, bid in enumerate([300] * 4 + [500] * 4 + [900] * 4):
@@ -110,6 +111,7 @@ def test_the_command_from_no_file_to_written_prices(shop):
     assert "What the lists earn" in Path("lists.svg").read_text()
 
 
+@pytest.mark.slow
 def test_a_segments_name_stays_text(shop):
     found = shop.market.tune([{**BUYERS[0], "name": "<b>[red]x"}])
     assert "&lt;b&gt;[red]x" in found.to_html()

@@ -41,6 +41,7 @@ def on_terminal(*arguments, interrupt_on=None):
     return shown.decode(), process.wait()
 
 
+@pytest.mark.slow
 def test_query_in_an_empty_folder_delivers_the_example_and_leaves_nothing():
     done = cli("query", "--bid", 1000)
     assert len(list(csv.DictReader(done.stdout.splitlines()))) == 6
@@ -49,6 +50,7 @@ def test_query_in_an_empty_folder_delivers_the_example_and_leaves_nothing():
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 def test_quote_json():
     expected = {
         "provider": "A",
@@ -82,6 +84,7 @@ def test_results_print_as_text_and_as_json(command, text, pick, value):
     assert pick(json.loads(cli(*arguments, "--json").stdout)) == value
 
 
+@pytest.mark.slow
 def test_a_file_needs_no_set_up():
     write_data()
     done = cli(
@@ -92,6 +95,7 @@ def test_a_file_needs_no_set_up():
     assert (header, sum(bool(cell) for row in rows for cell in row)) == (["a", "c"], 72)
 
 
+@pytest.mark.slow
 def test_init_writes_a_market_that_works_and_replaces_none():
     write_data()
     cli("init", "data.csv", "--ask", "$1,000")
@@ -120,7 +124,7 @@ def test_init_writes_a_market_that_works_and_replaces_none():
         ("curve -o curve.gif", 2, "Use .png"),
     ],
 )
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_bad_input_gets_one_message_and_no_output(arguments, status, message):
     Path("empty.csv").write_text("a,b\n")
     done = cli(*arguments.split(), status=status)
@@ -128,11 +132,13 @@ def test_bad_input_gets_one_message_and_no_output(arguments, status, message):
     assert done.stdout == ""
 
 
+@pytest.mark.slow
 def test_a_locale_without_a_names_letters_still_prints_it():
     Path("größe.csv").write_text("a\n1\n")
     assert "gr\\xf6\\xdfe" in cli("score", "größe.csv", env={"PYTHONIOENCODING": "ascii"}).stdout
 
 
+@pytest.mark.slow
 def test_a_narrow_terminal_wraps_a_table():
     shown, _ = on_terminal("compare", "--example", "weather-market", "--bid", "1000")
     lines = re.sub(r"\x1b\[\d+m", "", shown).splitlines()
@@ -144,6 +150,7 @@ def test_version():
     assert cli("--version").stdout == f"nyop-sql {nyop_sql.__version__}\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["query data.csv --ask 9 --bid 9", "curve --example weather"])
 def test_a_closed_pipe_ends_quietly(command):
     write_data(20_000)
@@ -157,6 +164,7 @@ def test_a_closed_pipe_ends_quietly(command):
     assert "pipe" not in done.stderr.lower()
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_short_table_in_which_text_stays_text():
     Path("data.csv").write_text("[bold]n[/bold],v\n" + "[red]x[/red],\x1b[2J:smile:\n" * 50)
     shown, status = on_terminal("query", "data.csv", "--ask", "9", "--bid", "9")
@@ -166,6 +174,7 @@ def test_a_terminal_gets_a_short_table_in_which_text_stays_text():
     assert "Showing 20 of 50 rows" in shown
 
 
+@pytest.mark.slow
 def test_long_work_shows_progress_and_ctrl_c_leaves_nothing():
     endless = "SELECT sum(hash(i)) FROM range(20000000000) r(i)"
     arguments = ["query", "--bid", "1000", "--sql", endless, "-o", "out.csv"]
@@ -175,6 +184,7 @@ def test_long_work_shows_progress_and_ctrl_c_leaves_nothing():
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 def test_the_first_query_imports_nothing_heavy():
     imported = cli("query", "--bid", 1000, env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
     modules = {line.rpartition("|")[2].strip() for line in imported.splitlines()}

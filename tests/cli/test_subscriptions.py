@@ -25,6 +25,7 @@ def subscribe(*words, buyer="buyer-1"):
     return run("subscribe", "--buyer", buyer, "--bid", 300, *on(0), *words)
 
 
+@pytest.mark.slow
 def test_a_subscription_is_renewed_paused_resumed_and_cancelled(feed):
     feed.buyers.add("buyer-1", 1600)
     assert subscribe("--dry-run", "--json")["charged"] == "1300.00"
@@ -53,6 +54,7 @@ def test_a_subscription_is_renewed_paused_resumed_and_cancelled(feed):
     assert run("subscriptions", "--buyer", "buyer-2", "--json") == []
 
 
+@pytest.mark.slow
 def test_a_dry_run_writes_nothing_and_a_separate_order_gets_no_credit(feed):
     buy = ("buy", "--buyer", "buyer-1", "--bid", 1000, *on(0), "--json")
     run(*buy, "-o", "all.csv")

@@ -61,6 +61,7 @@ def one(con, sql):
     return con.execute(sql).fetchall()[0]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("expression", COLUMNS.values(), ids=COLUMNS)
 def test_exactly_the_target_stays_true_within_the_columns_range(con, expression):
     con.execute("SET TimeZone = 'Europe/Berlin'")
@@ -70,6 +71,7 @@ def test_exactly_the_target_stays_true_within_the_columns_range(con, expression)
     assert one(con, inside) == (True, True)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("expression", "has_format"),
     [

@@ -115,7 +115,7 @@ def test_a_level_buys_whole_days_up_to_the_delay_and_costs_their_share(con):
     assert newest.to_dict(counts=False)["rows"] == 60
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_no_delay_or_scope_beats_the_guarantee(con, monkeypatch, seed):
     monkeypatch.setattr(time_steps, "MOST_RANGES", 5 if seed % 2 == 0 else 4096)
@@ -231,6 +231,7 @@ def test_rivals_are_compared_by_the_length_of_their_histories(con):
     assert market.quote(1000, provider="flat").terms["depth"].meaning == "as it is"
 
 
+@pytest.mark.slow
 def test_a_refresh_extends_the_series_and_never_moves_its_start():
     market_file(panel(2, range(10, 110)))
     first, got = buy(601, {"timeliness": 10, "columns": 10, "depth": 2}, age=10)
@@ -242,6 +243,7 @@ def test_a_refresh_extends_the_series_and_never_moves_its_start():
     assert later["charged"] == "257.15"  # 3 of 7 days are new.
 
 
+@pytest.mark.slow
 def test_an_upgrade_keeps_the_start_and_pays_for_the_history_that_it_makes():
     market_file(panel(2, range(100)))
     first, got = buy(171, {"timeliness": 0, "columns": 10, "depth": 1})
@@ -259,6 +261,7 @@ def test_an_upgrade_keeps_the_start_and_pays_for_the_history_that_it_makes():
     assert sorted(got) == list(range(49))
 
 
+@pytest.mark.slow
 def test_a_better_service_needs_no_more_depth():
     market_file(panel(1, range(10, 110)), 'depth = 9\nsupport = { tiers = ["mail", "phone"] }')
     buy(9, {"depth": 1}, age=10)
@@ -267,7 +270,7 @@ def test_a_better_service_needs_no_more_depth():
     assert (later["levels"], sorted(got)) == ({"depth": 1, "support": 9}, list(range(11)))
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_no_chain_of_upgrades_loses_a_row_or_beats_the_guarantee(seed):
     pick, keys = random.Random(seed), ragged(seed)
@@ -291,6 +294,7 @@ def test_no_chain_of_upgrades_loses_a_row_or_beats_the_guarantee(seed):
     assert (paid, len(cells)) == (1000, 4 * len(keys))
 
 
+@pytest.mark.slow
 def test_a_contract_catches_a_file_with_another_history():
     market_file(panel(2, range(100)), "depth = 1")
     buy(40, {"depth": 2})
@@ -318,6 +322,7 @@ def test_check_counts_depth_in_the_guarantee():
     assert "depth breaks the ladder rule: level 9" in run("check", status=2).stderr
 
 
+@pytest.mark.slow
 def test_tuned_prices_keep_the_ladder_rule_and_bids_are_replayed():
     market_file(panel(2, range(30)), "columns = 1\ndepth = 2")
     Path("buyers.toml").write_text(BUYERS)
@@ -351,6 +356,7 @@ class Decimals(nyop_sql.Criterion):
         return draft.keep_columns("shallow", ["a"])
 
 
+@pytest.mark.slow
 def test_a_sellers_own_depth_wins_and_its_orders_are_never_taken_for_ours(monkeypatch):
     built_in = dict(registry._CRITERIA)
     monkeypatch.setattr(registry, "_CRITERIA", dict(built_in))

@@ -20,6 +20,7 @@ def by_id(quote, column):
     return {row["id"]: row[column] for row in records(quote)}
 
 
+@pytest.mark.slow
 def test_they_do_not_correlate_with_the_truth_on_the_usgs_file(con):
     """Among its 1,386 rows, unrelated columns correlate by about 0.027, so this takes the mean."""
     quakes, found = con.read_csv(str(shared_file("files/usgs_earthquakes_week.csv"))), []
@@ -31,7 +32,7 @@ def test_they_do_not_correlate_with_the_truth_on_the_usgs_file(con):
 
 
 @pytest.mark.parametrize("level", [1, 7])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_they_keep_the_rain_total_and_the_category_shares_of_the_weather(con, level):
     weather = {"path": nycflights_file("weather.csv")}
     market = market_of(con, weather, ["accuracy"], rules="safe")
@@ -119,6 +120,7 @@ EVERY_KIND = """SELECT i AS id, (i * 7 % 101)::TINYINT AS tiny,
 FROM range(600) r(i)"""
 
 
+@pytest.mark.slow
 def test_they_have_the_type_and_the_values_of_their_column(con):
     source = con.sql(EVERY_KIND)
     quote = lowered(con, source)
@@ -165,6 +167,7 @@ def test_a_records_versions_do_not_make_its_text_common(con):
     assert Counter(m and m == f"p{key}" for key, m in mails.items()) == {None: 150, True: 50}
 
 
+@pytest.mark.slow
 def test_an_upgrade_adds_true_values_although_many_were_true_by_chance():
     flags = pyarrow.table({"id": range(2000), "v": [i % 2 == 0 for i in range(2000)]})
     market = market_of(None, flags, ["accuracy"], key="id", rules="safe")

@@ -44,6 +44,7 @@ def test_rows_without_a_time_come_with_the_top_level_below_the_ask_too(con):
     assert values(quote_at(market, {"timeliness": 9, "columns": 1})) == [1]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", range(4))
 def test_the_rows_offered_are_the_records_among_the_versions(con, seed):
     pick = random.Random(seed)
@@ -88,6 +89,7 @@ def test_without_a_fixed_now_the_clock_decides(con):
     assert values(market.quote(1000)) == [0]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("kind", ["DATE", "TIMESTAMP", "TIMESTAMPTZ"])
 @pytest.mark.parametrize("time", ["-infinity", "infinity", None])
 def test_a_saved_view_with_a_delay_withholds_a_later_row_that_has_no_real_time(con, kind, time):

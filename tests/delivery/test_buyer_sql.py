@@ -31,6 +31,7 @@ def test_sql_sees_the_lowered_product(market):
     assert Path("out.csv").read_text() == "n\n10\n"
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "sql",
     [
@@ -62,6 +63,7 @@ def test_more_sql_on_the_result_is_locked_in_too(market):
         market.quote(250).query("FROM product").query("p", "FROM 'truth.csv'").fetchall()
 
 
+@pytest.mark.slow
 def test_the_catalog_holds_no_secret_constant_or_withheld_value(market):
     quote = market.quote(250)
     catalogs = ("tables", "views", "columns", "databases", "settings", "variables")
@@ -73,6 +75,7 @@ def test_the_catalog_holds_no_secret_constant_or_withheld_value(market):
     assert not [text for text in {SECRET, *withheld, *map("".join, constants)} if text in seen]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("where", "rows"),
     [

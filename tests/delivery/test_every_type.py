@@ -146,7 +146,7 @@ def assert_intact(db, file, caplog, rows="true"):
 
 
 @pytest.mark.parametrize("suffix", FORMATS)
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_a_query_and_sql_on_it(db, quote, suffix, caplog):
     assert_intact(db, quote.write(f"all{suffix}"), caplog)
     assert_intact(db, quote.write(f"sql{suffix}", sql="FROM product"), caplog)
@@ -166,6 +166,7 @@ def test_relations_have_the_very_types(db, quote, order):
         assert texts(relation) == texts(db.table("every"))
 
 
+@pytest.mark.slow
 def test_frames_and_streams(db, quote, order):
     assert not changed(db, db.from_arrow(quote.arrow().read_all()))
     for result in (quote, order):
@@ -195,6 +196,7 @@ def test_a_shop_names_every_loss_before_the_charge(db, quote, tmp_path):
     assert lost - unions <= named == {"anything", "plain_interval"}
 
 
+@pytest.mark.slow
 def test_a_refresh_charges_for_and_delivers_only_what_is_new(db, tmp_path, caplog):
     db.execute("CREATE TABLE growing AS FROM every WHERE id = 0")
     market = market_on(db, tmp_path / "state", "growing")
@@ -241,6 +243,7 @@ def test_a_document_is_strict_json(db):
         assert json.loads(text, parse_constant=no_constant) == expected
 
 
+@pytest.mark.slow
 def test_a_refresh_without_a_key_recognises_what_is_held(db, tmp_path):
     odd = 'short, negative, "offset", hugeint, either, deep, bit, small_enum, fixed_int_array'
     db.execute(f"CREATE TABLE keyless AS SELECT {odd} FROM every WHERE id = 0")

@@ -50,7 +50,7 @@ READERS = {
 
 
 @pytest.mark.parametrize("suffix", READERS)
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_each_format_holds_the_product_with_any_column_names(con, suffix):
     table = pyarrow.table({name: range(1, 21) for name in ODD_NAMES})
     levels = {"rows": 9, "accuracy": 8, "completeness": 8}
@@ -110,6 +110,7 @@ def test_a_null_in_a_single_column_is_no_blank_line(con):
     ]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("suffix", ["csv", "json", "parquet", "arrow", "duckdb"])
 def test_long_numbers_keep_every_digit(con, suffix):
     sql = "SELECT 123456789012345678901234::HUGEINT a, 12345678901234567890.12::DECIMAL(24, 2) b"

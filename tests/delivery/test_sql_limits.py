@@ -21,6 +21,7 @@ def quote(con):
     return market_of(con, con.sql("FROM range(5)"), None).quote(1000)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("sql", ENDLESS)
 @pytest.mark.parametrize("timeout", ["50ms", 0.05, "0.05", timedelta(milliseconds=50)])
 def test_endless_sql_is_stopped(quote, sql, timeout):

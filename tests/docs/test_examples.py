@@ -37,6 +37,7 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
+@pytest.mark.slow
 def test_docstring_examples():
     names = [module.name for module in pkgutil.walk_packages(nyop_sql.__path__, "nyop_sql.")]
     modules = [importlib.import_module(name) for name in names if not name.endswith(".spark")]

@@ -42,6 +42,7 @@ def check(feed, provider, table):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", ["comparing", "copying", "comparing all"])
 def test_rows_that_come_during_an_ingest_wait_for_the_next(feed, monkeypatch, step):
     feed.ingest(prices(range(20)))
@@ -66,7 +67,7 @@ def test_rows_that_come_during_an_ingest_wait_for_the_next(feed, monkeypatch, st
 
 
 @pytest.mark.parametrize("mode", ["", "ingest = true"])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_rows_appended_to_a_file(feed, reads, mode):
     feed.price(f"{CHECKED}\n{mode}").ingest(prices(range(20)))
     for today in range(20, 26):
@@ -78,6 +79,7 @@ def test_rows_appended_to_a_file(feed, reads, mode):
     assert as_set(feed.sold()) == as_set(prices(range(26)))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("place", [0, 150, 239])
 def test_an_edit_of_the_same_size_and_time_in_the_old_part_is_found(feed, reads, place):
     rows = prices(range(20))
@@ -131,7 +133,7 @@ def write(file, rows):
 
 @pytest.mark.parametrize("suffix", ["csv", "jsonl", "parquet"])
 @pytest.mark.parametrize("path", ["days/*/*.{}", "{folder}/days/**/*.{}", "../{name}/days/*/*.{}"])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_new_files_with_the_columns_that_their_paths_give(feed, reads, suffix, path):
     def deliver(today):
         rows = [{n: v for n, v in row.items() if n != "day"} for row in prices([today], range(40))]
@@ -172,7 +174,7 @@ def test_an_appended_row_that_repeats_a_key_or_is_cut_is_held(feed):
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_a_log_of_versions_in_any_order_gives_each_keys_newest(feed, reads, seed):
     draw, log = random.Random(seed), {}
     feed.price('key = "id"\nlast_updated = "at"\ningest = true')

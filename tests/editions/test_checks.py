@@ -17,6 +17,7 @@ def stock(feed):
     return feed.price('key = "id"\nchecks = true')
 
 
+@pytest.mark.slow
 def test_a_cut_export_charges_nobody(feed, caplog):
     rows = prices(range(100))
     order = feed.export(rows).market.buy(1000, "buyer-1")
@@ -27,6 +28,7 @@ def test_a_cut_export_charges_nobody(feed, caplog):
     assert "ingest --accept" in caplog.text
 
 
+@pytest.mark.slow
 def test_checks_change_nothing_of_what_is_sold_or_charged(feed):
     feed.price(SERIES, criteria="rows = 1\ncompleteness = 1").export(prices(range(20)))
     order, plain = feed.market.buy(600, "buyer-1"), feed.market.quote(600).relation().fetchall()
@@ -154,6 +156,7 @@ def test_bad_limits(stock, checks, message):
         stock.price(f'key = "id"\nchecks = {checks}')
 
 
+@pytest.mark.slow
 def test_a_table_that_changes_wholly_may_go_on_so_but_one_correction_sets_no_norm(stock):
     def step(seed, changed, **options):
         return bool(stock.ingest(items(range(changed), seed) + rows[changed:], **options)["held"])
@@ -165,6 +168,7 @@ def test_a_table_that_changes_wholly_may_go_on_so_but_one_correction_sets_no_nor
     assert [step(5, 100), step(6, 100)] == [0, 0]
 
 
+@pytest.mark.slow
 def test_a_short_window_rolls_and_a_column_may_come_a_day_late(feed):
     for today in range(3, 9):
         rows = prices(range(today - 3, today))

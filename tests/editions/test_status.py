@@ -46,6 +46,7 @@ def test_nights_and_weekends_are_allowed_for(updates, late_after):
     assert (found and f"{from_micros(found.late_after):%a %H:%M}") == late_after
 
 
+@pytest.mark.slow
 def test_a_feed_that_stalls_is_late_for_its_seller_and_its_buyers(feed):
     feed.price(f"{CHECKED}\ningest = true")
     for today in range(5):
@@ -87,6 +88,7 @@ def test_the_command_covers_the_folder_and_names_what_closes_a_market(feed):
     assert "no market file" in run("status", "--folder", "empty", status=2).stderr
 
 
+@pytest.mark.slow
 def test_a_shop_makes_editions_by_itself_and_tells_only_the_seller_why(feed, monkeypatch):
     def status_once(is_so):
         for _ in range(600):
@@ -125,6 +127,7 @@ def test_a_shop_makes_editions_by_itself_and_tells_only_the_seller_why(feed, mon
             assert "is late" in buyer.http.get(shop.url + page).text
 
 
+@pytest.mark.slow
 def test_an_edition_that_cannot_be_stored_leaves_the_last_on_sale_and_shows(feed, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

@@ -26,7 +26,7 @@ def states(seed, count):
 
 
 @pytest.mark.parametrize("cut", ["", "ranges", "hash"])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_every_edition_outlasts_compaction_and_no_file_changes(feed, monkeypatch, cut):
     if cut:
         monkeypatch.setattr(slices, "slices_needed", lambda *_: 3)
@@ -60,6 +60,7 @@ def test_values_that_hash_alike_are_told_apart(tmp_path):
     assert changed == [0, 1, 1, 0]
 
 
+@pytest.mark.slow
 def test_a_record_that_comes_back_with_its_old_time_is_sold_again(feed):
     feed.price(f"{CHECKED}\ningest = true")
     rows = prices(range(30))
@@ -68,6 +69,7 @@ def test_a_record_that_comes_back_with_its_old_time_is_sold_again(feed):
         assert as_set(feed.sold()) == as_set(export)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "provider", ['key = "id"\ningest = true', 'key = "id"\nchecks = { max_removed = false }']
 )
@@ -135,6 +137,7 @@ def test_a_lost_file_is_named_and_nothing_else_is_removed(feed, lost, message):
     assert sorted(os.listdir(feed.store)) == left
 
 
+@pytest.mark.slow
 def test_a_backup_has_every_edition_and_only_the_files_in_use(feed, tmp_path):
     all_states = list(states(4, 6))
     feed.price(HISTORY).export(all_states[0]).market.ingest(now="2024-01-01")
@@ -151,6 +154,7 @@ def test_a_backup_has_every_edition_and_only_the_files_in_use(feed, tmp_path):
     assert feed.ingest()["unchanged"] == 45
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "market"), [("format_1", "nyop"), ("format_2_shop", "prices")])
 def test_a_store_of_format_1_is_sold_as_it_is_and_migrates_whole(
     tmp_path, monkeypatch, name, market
@@ -172,6 +176,7 @@ def test_a_store_of_format_1_is_sold_as_it_is_and_migrates_whole(
     assert not (folder / "format-1.parquet").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stores", "mode"), [("editions", ""), ("versions", "ingest = true")])
 def test_a_store_of_format_2_opens_whole_and_goes_on(feed, stores, mode):
     """It has four editions of a rolling window, a compaction and a hold. It is never made again."""

@@ -81,6 +81,7 @@ def exports(days):
         yield number, rows, is_open
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("days", "provider"),
     [

@@ -14,7 +14,7 @@ from driving import SECRET, cli, market_of, quote_at, records
 
 from nyop_sql import InputError, Market
 
-pytestmark = pytest.mark.xdist_group("spark")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("spark")]
 
 LEVELS = {"timeliness": 8, "rows": 8, "columns": 9, "accuracy": 7, "completeness": 8}
 NOW = "2024-11-03T09:00Z"
@@ -231,7 +231,6 @@ def test_the_same_depth(con, spark, monkeypatch):
     spark.sql("DROP VIEW product")
 
 
-@pytest.mark.slow
 def test_only_and_a_mistyped_scope_are_the_same_on_both(con, spark):
     wishes = {"only": "money,height", "where": "site IN ('s|2', 's|3', 'S|4')"}
     quotes = [open_market(one, ["rows", "columns"]).quote(300, **wishes) for one in (con, spark)]

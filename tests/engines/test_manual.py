@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from manual import ROOT, run_examples
 
-pytestmark = pytest.mark.xdist_group("spark")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("spark")]
 
 
 def test_examples_run(con, spark, spark_settings, monkeypatch):

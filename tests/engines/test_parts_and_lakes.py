@@ -7,7 +7,7 @@ from stores import by_id, items, new_iceberg, write_delta
 
 from nyop_sql import InputError, Market
 
-pytestmark = pytest.mark.xdist_group("spark")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("spark")]
 
 
 def sold(spark, tables):

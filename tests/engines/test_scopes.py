@@ -14,7 +14,7 @@ from nyop_sql.engines.duckdb import to_sql
 from nyop_sql.engines.spark_sql import to_spark_sql
 from nyop_sql.sources.conditions import parse_condition
 
-pytestmark = pytest.mark.xdist_group("spark")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("spark")]
 
 ROWS = r"""SELECT i AS n, (i - 8)::INT AS Id, ((i - 8) / 4)::DECIMAL(6, 2) AS d, i % 3 = 0 AS flag,
     i::DECIMAL(38, 10) AS wide,

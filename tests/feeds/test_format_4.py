@@ -8,6 +8,8 @@ import shutil
 from decimal import Decimal
 from pathlib import Path
 
+import pytest
+
 from nyop_sql import Market
 from nyop_sql.service.buyers import Buyers
 
@@ -16,6 +18,7 @@ def lines(file):
     return sorted(Path(file).read_text().splitlines())
 
 
+@pytest.mark.slow
 def test_a_ledger_of_format_4_opens_whole_and_its_subscriptions_go_on(tmp_path, monkeypatch):
     monkeypatch.setenv("NYOP_SECRET", "the fixture's secret")
     old = shutil.copytree(Path(__file__).parents[1] / "sales" / "format_4", tmp_path / "old")

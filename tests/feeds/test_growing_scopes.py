@@ -32,7 +32,7 @@ def test_it_costs_what_refreshing_by_hand_does(feed):
     assert not any(feed.renew().values())
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("obstacle", ["cancelled", "bid", "balance"])
 def test_nothing_is_delivered_until_the_growth_is_paid(feed, obstacle):
     feed.buyers.add("buyer-1", 140 if obstacle == "balance" else 5000)
@@ -52,6 +52,7 @@ def test_nothing_is_delivered_until_the_growth_is_paid(feed, obstacle):
     assert (order.latest().rows, notices(feed)) == (32 * 4, "")
 
 
+@pytest.mark.slow
 def test_a_steady_scope_is_not_priced_again_for_each_edition(feed, monkeypatch):
     order = feed.subscribe(300, where=tickers(1))
     monkeypatch.delattr(renewals.FeedSale, "amendment")

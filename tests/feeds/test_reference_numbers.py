@@ -15,6 +15,7 @@ def charges(*orders):
     return [str(order.charged) for order in orders]
 
 
+@pytest.mark.slow
 def test_widening_costs_the_list_price_in_all(feed):
     scopes = tickers(0, 1, 2), tickers(0, 1, 2, 3, 4), None, None, tickers(7)
     orders = [feed.buy(1000, where=scope) for scope in scopes]
@@ -24,6 +25,7 @@ def test_widening_costs_the_list_price_in_all(feed):
     assert orders[0].latest().id == orders[2].id
 
 
+@pytest.mark.slow
 def test_holdings_that_overlap_merge_once_an_order_covers_them(feed):
     thin = feed.buy("145.84", prefer="rows", min="rows=level:5")
     assert thin.levels == {"timeliness": 0, "columns": 5, "rows": 5}
@@ -34,6 +36,7 @@ def test_holdings_that_overlap_merge_once_an_order_covers_them(feed):
     assert rows_of(everything.relation()) == rows_of(feed.con.table("truth"))
 
 
+@pytest.mark.slow
 def test_a_subscription_is_the_price_and_then_the_rent(feed):
     first = feed.subscribe(300)
     assert (first.rent, first.paid_until) == (300, at(30))
@@ -49,7 +52,7 @@ def test_a_subscription_is_the_price_and_then_the_rent(feed):
     assert not any(feed.renew().values())
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("every", [30, 60, 6, 1])
 def test_refreshing_costs_the_same_however_often(feed, every):
     first = feed.buy(1000)
@@ -68,6 +71,7 @@ def test_a_refresh_never_costs_more_than_buying_anew(feed):
     assert first.latest().rows == 20 * 400
 
 
+@pytest.mark.slow
 def test_a_bid_for_each_period_buys_levels(feed):
     first = feed.subscribe(150)
     assert first.levels == {"timeliness": 6, "columns": 10, "rows": 6}
@@ -87,6 +91,7 @@ def test_a_feed_that_stalls_costs_nothing(feed):
     assert feed.paid() == 1300
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("age", "charge"), [(0, "918.97"), (5, "79.17")])
 def test_a_shorter_delay_of_an_overwritten_table_is_another_table(tmp_path, age, charge):
     feed = TickerFeed(tmp_path, days=1, keys=OVERWRITTEN, feed=DEAR)

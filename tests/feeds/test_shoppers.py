@@ -139,7 +139,7 @@ def test_no_orders_over_sixty_days_beat_the_guarantee_and_the_rent(tmp_path, nam
     assert float(feed.paid()) >= MARKETS[name][1] * len(known) / (6 * 100 * 4)
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "seed"), [case for case in CASES if case[0] != "rival"])
 def test_steps_cost_no_more_than_the_last_product_and_its_rent(tmp_path, name, seed):
     feed, draw = open_feed(tmp_path, name), random.Random(200 + seed)
@@ -178,6 +178,7 @@ def test_rows_bought_apart_get_no_further_values_for_nothing(tmp_path):
     assert merged.price >= 900 * len(records) / 80
 
 
+@pytest.mark.slow
 def test_a_held_start_raises_the_depth_of_whatever_is_added(tmp_path):
     feed = TickerFeed(tmp_path, days=60, criteria="depth = 9\ncompleteness = 1")
     first = feed.order_levels(feed.buy, {"depth": 3, "completeness": 3})
@@ -191,6 +192,7 @@ def test_a_held_start_raises_the_depth_of_whatever_is_added(tmp_path):
     assert min(row[1] for row in feed.refresh(first).relation().fetchall()) > start
 
 
+@pytest.mark.slow
 def test_rent_below_half_a_cent_adds_up(tmp_path):
     feed = TickerFeed(tmp_path, days=40)
     order = feed.buy(12, where=tickers(0))
@@ -204,6 +206,7 @@ def test_rent_below_half_a_cent_adds_up(tmp_path):
     assert feed.paid() - order.charged >= Decimal("0.02")
 
 
+@pytest.mark.slow
 def test_quotes_tell_nothing_of_the_values_and_a_refresh_quote_reads_no_row(tmp_path, monkeypatch):
     criteria = "timeliness = 1\nrows = 1\ncolumns = 1\ncompleteness = 1\naccuracy = 1"
     feeds = [

@@ -31,6 +31,7 @@ def test_a_shop_that_was_down_renews_once(feed):
     assert newest_day(order) == 95
 
 
+@pytest.mark.slow
 def test_a_higher_rent_is_told_at_once_and_needs_agreement(feed):
     order = feed.subscribe(300)
     feed.advance(5)
@@ -75,6 +76,7 @@ def test_a_lower_rent_is_simply_charged(feed):
     assert feed.renew()["renewed"][0]["charged"] == "100.00"
 
 
+@pytest.mark.slow
 def test_a_new_licence_needs_agreement_and_updates_keep_the_old_one(feed):
     feed.price(top='terms = "Any use."')
     order = feed.subscribe(300)
@@ -123,6 +125,7 @@ def test_a_lost_column_is_never_dropped_silently(feed):
     assert standing(feed)["notices"] == []
 
 
+@pytest.mark.slow
 def test_an_added_column_is_not_given_away_and_can_be_bought(feed):
     order = feed.subscribe(300)
     feed.advance(1, "ALTER TABLE truth ADD volume INTEGER DEFAULT 7")
@@ -207,6 +210,7 @@ def test_a_refund_in_part_shortens_a_cancelled_subscription(feed):
     assert newest_day(order) == 10
 
 
+@pytest.mark.slow
 def test_an_order_from_before_the_feed_is_a_holding(tmp_path):
     feed = TickerFeed(tmp_path, days=20, feed="checks = true")
     old = feed.buy(1000)

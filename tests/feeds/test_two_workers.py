@@ -3,6 +3,7 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from ticker_feed import SECRET, TickerFeed, at, rows_of
 
 from nyop_sql import Market
@@ -20,6 +21,7 @@ def meeting(barrier, work):
     return met
 
 
+@pytest.mark.slow
 def test_two_workers_never_update_or_renew_twice(tmp_path, monkeypatch):
     feed = TickerFeed(tmp_path, days=30, tickers=4)
     first = feed.subscribe(300)

@@ -38,6 +38,7 @@ def check_contract(feed, order):
     return latest
 
 
+@pytest.mark.slow
 def test_updates_keep_what_is_held_and_follow_the_table(tmp_path):
     feed, draw = TickerFeed(tmp_path, days=60, gaps=5, criteria=EVERYTHING), random.Random(1)
     terms = {
@@ -82,6 +83,7 @@ def test_updates_keep_what_is_held_and_follow_the_table(tmp_path):
         assert feed.paid(name) == order.charged
 
 
+@pytest.mark.slow
 def test_subscribers_on_the_same_terms_share_one_file_whenever_they_joined(tmp_path):
     feed, orders = TickerFeed(tmp_path, days=60, criteria=EVERYTHING), []
     for day in (1, 2, 3):
@@ -113,7 +115,7 @@ def test_a_delay_releases_rows_between_editions(tmp_path):
     assert feed.paid() == order.charged
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [OVERWRITTEN, 'key = ["ticker"]'])
 def test_a_delayed_subscriber_gets_an_overwritten_table_as_it_was(tmp_path, keys):
     feed = TickerFeed(tmp_path, days=1, keys=keys)
@@ -132,7 +134,7 @@ def test_a_delayed_subscriber_gets_an_overwritten_table_as_it_was(tmp_path, keys
     assert cells_of(feed.con.sql(view.sql())) == tables[3]
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "market",
     [
@@ -176,6 +178,7 @@ def test_a_long_chain_is_read_from_few_files_and_stored_whole_now_and_then(tmp_p
     assert rows_of(check_contract(feed, order).relation()) == rows_of(feed.con.table("truth"))
 
 
+@pytest.mark.slow
 def test_a_new_type_or_a_new_store_takes_a_whole_refresh(tmp_path):
     feed = TickerFeed(tmp_path, days=20)
     order = subscribe(feed, "buyer-1")

@@ -35,6 +35,7 @@ def proportional_prices(count, levels, cents, power=1, fee=0):
     ]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", PUBLIC)
 def test_public_optima(name, totals):
     public = json.loads(shared_file(f"mckp/{name}.json").read_text(encoding="utf-8"))
@@ -44,6 +45,7 @@ def test_public_optima(name, totals):
     assert best.optimal or name == UNPROVEN
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "classes",
     [

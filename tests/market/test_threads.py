@@ -61,6 +61,7 @@ def test_threads_get_the_quotes_and_products_of_requests_made_in_turn(con, monke
     assert together == [answer(alone, bid) for bid in BIDS]
 
 
+@pytest.mark.slow
 def test_threads_that_buy_get_an_order_each(con):
     market = open_market("parquet", con)
     with ThreadPoolExecutor(4) as pool:

@@ -46,6 +46,7 @@ def test_a_levels_bar_is_as_long_as_its_share():
     assert list(map(int, widths)) == [24, 36, 60, 0, 40, 20]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("result", ["market", "quote", "compare", "curve", "score", "levels"])
 def test_users_text_stays_text(trapped, result):
     arguments = [100] if result in ("quote", "compare") else []
@@ -63,6 +64,7 @@ def test_a_hidden_ask_is_in_no_html():
         market.curve()
 
 
+@pytest.mark.slow
 def test_a_curve_shows_as_a_picture_with_its_table():
     curve = Market.example("weather-market").curve()
     html = curve._repr_html_()
@@ -107,6 +109,7 @@ def test_the_picture_has_each_providers_benefit_and_the_refused_bids():
     assert drawn == {(float(point.bid), point.benefit) for point in curve if point.provider}
 
 
+@pytest.mark.slow
 def test_pictures_are_saved_by_their_suffix(trapped):
     curve = trapped.curve()
     assert curve.save("curve.PDF").read_bytes().startswith(b"%PDF")

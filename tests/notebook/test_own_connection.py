@@ -104,6 +104,7 @@ def test_every_kind_of_source_gives_the_same_product(shop, expected, kind):
     assert rows_of(shop.sql("FROM product")) == expected
 
 
+@pytest.mark.slow
 def test_a_read_only_database_is_priced_and_left_as_it_is(read_only, expected):
     before = Path("shop.duckdb").read_bytes()
     nyop_sql.install(read_only)
@@ -119,6 +120,7 @@ def test_a_read_only_database_is_priced_and_left_as_it_is(read_only, expected):
     assert Path("shop.duckdb").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_settings_and_objects_are_left_alone(shop):
     shop.execute("SET TimeZone = 'Asia/Tokyo'; COPY goods TO 'goods.csv'")
     before = settings(shop), objects(shop)
@@ -160,6 +162,7 @@ def test_another_calendar_gives_way_to_the_gregorian(con, use, caplog):
     assert "was buddhist" in caplog.text
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("source", ["table", "frame", "file"])
 def test_an_open_transaction_stays_open_and_can_be_rolled_back(shop, source):
     shop.execute("COPY goods TO 'goods.csv'; BEGIN; DELETE FROM goods WHERE id >= 50")
@@ -173,6 +176,7 @@ def test_an_open_transaction_stays_open_and_can_be_rolled_back(shop, source):
     assert market.score()["p"]["rows"] == (50 if source == "frame" else 60)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "mistake",
     [
@@ -276,6 +280,7 @@ def test_a_stream_never_ends_early_in_silence(con):
         assert rows == 1_200_000
 
 
+@pytest.mark.slow
 def test_a_frame_is_priced_after_a_result_that_was_read_in_part(shop, expected):
     frame = shop.table("goods").df()
     shop.execute("FROM goods").fetchone()
@@ -286,6 +291,7 @@ def test_a_frame_is_priced_after_a_result_that_was_read_in_part(shop, expected):
     assert product(market) == product(selling(shop, frame))
 
 
+@pytest.mark.slow
 def test_a_view_lasts_and_replaces_only_a_product(expected):
     with duckdb.connect("shop.duckdb") as con:
         con.execute(f"CREATE TABLE goods AS {GOODS}; CREATE VIEW mine AS SELECT 1")
@@ -299,6 +305,7 @@ def test_a_view_lasts_and_replaces_only_a_product(expected):
         assert rows_of(con.sql('FROM "for ""them"""')) == expected
 
 
+@pytest.mark.slow
 def test_installing_twice_adds_only_temporary_macros(shop):
     before = settings(shop), objects(shop)
     shop.execute("BEGIN; DELETE FROM goods")

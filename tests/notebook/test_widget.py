@@ -70,6 +70,7 @@ def test_a_typed_bid_is_not_rounded_and_may_pass_the_sliders_end():
     assert (slider.value, widget.quote.bid) == (5000, 5001)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("bid", "message"),
     [(0, "buys nothing"), (-5, "negative"), (1.001, "fraction of a cent"), (1e300, "must be")],

@@ -175,6 +175,7 @@ def test_bad_settings_are_named(con, options, message):
         tickers(con, **options).quote(500)
 
 
+@pytest.mark.slow
 def test_rules_with_a_data_file():
     Path("data.csv").write_text("a,b,c,d,e\n" + "1,2,3,4,5\n" * 20)
     shown = cli("levels", "data.csv", "--ask", 1000, "--rules", "safe").stdout

@@ -28,7 +28,7 @@ def true_cells(quote, source):
 
 @pytest.mark.parametrize("rules", ["paper", "safe"])
 @pytest.mark.parametrize("criteria", [FOUR, ["accuracy"], ["completeness"], ["rows", "columns"]])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_true_values_and_share_are_counted_in_the_product(con, rules, criteria):
     source = table(490)
     market = market_of(con, source, criteria, key="id", rules=rules)
@@ -56,6 +56,7 @@ def test_one_sentence_weighs_the_product_against_its_price(con):
     assert "of its price" not in str(hidden)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("secret", range(4))
 def test_a_product_without_a_true_value_is_warned_of_or_refused(con, secret):
     source, options = table(490), {"key": "id", "secret": f"secret {secret}"}

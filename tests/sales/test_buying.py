@@ -78,6 +78,7 @@ def test_a_retry_is_the_same_order(shop):
     assert rows_of(again.file) == rows_of(first.file)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("other", [{"bid": 501}, {"buyer": "buyer-2"}, {"prefer": "rows=1"}])
 def test_a_key_serves_one_request_only(shop, other):
     market, request = shop.market, {"bid": 500, "buyer": "buyer-1", "idempotency_key": "k"}
@@ -99,6 +100,7 @@ def test_delivery_outlives_the_prices_the_files_the_cache_and_the_secret(shop, c
     assert [order.charged for order in shop.market.orders()] == [500]
 
 
+@pytest.mark.slow
 def test_a_market_can_move_to_a_folder_with_any_name(shop, tmp_path_factory):
     sold = rows_of(shop.market.buy(500, "buyer-1", shop.out()).file)
     moved = Shop(tmp_path_factory.mktemp("moved") / "it's 50% [a] #b" / "year=2024")
@@ -141,6 +143,7 @@ def test_a_buyer_needs_a_name(shop, buyer):
         shop.market.buy(500, buyer)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("order", ["order-2", "", "1; DROP TABLE orders", "9" * 30])
 def test_an_unknown_order_is_named(shop, order):
     shop.market.buy(500, "buyer-1")

@@ -91,6 +91,7 @@ def test_changes_keep_the_shape_that_was_paid_for(shop):
     assert (list(row), row["change"]) == (["change", "document"], "new")
 
 
+@pytest.mark.slow
 def test_an_order_takes_the_room_of_its_file_and_a_refresh_that_of_its_changes(shop):
     market = shop.stock(records(range(20_000))).market
     size = market.buy(800, "buyer-1", shop.out()).file.stat().st_size
@@ -113,6 +114,7 @@ def subscribed(shop):
     return shop
 
 
+@pytest.mark.slow
 def test_prune_keeps_what_newer_orders_build_on(subscribed):
     market, latest = subscribed.market, bag(rows_of(subscribed.out()))
     age(subscribed, 1, 2, 3)
@@ -131,6 +133,7 @@ def test_prune_keeps_what_newer_orders_build_on(subscribed):
     assert (len(market.orders()), market.prune("90d")["pruned"]) == (4, [])
 
 
+@pytest.mark.slow
 def test_a_prune_that_was_killed_is_finished_by_the_next(subscribed, monkeypatch):
     age(subscribed, 1, 2, 3, 4)
     with monkeypatch.context() as killed, pytest.raises(KeyboardInterrupt):
@@ -146,6 +149,7 @@ def signal_stop():
     raise KeyboardInterrupt
 
 
+@pytest.mark.slow
 def test_damage_anywhere_in_a_chain_is_named_and_stops_prune(subscribed):
     age(subscribed, 1, 2, 3, 4)
     last_changes = max(
@@ -170,6 +174,7 @@ def test_a_refresh_is_not_charged_if_its_order_is_pruned_meanwhile(subscribed, m
     assert len(subscribed.market.orders()) == 4
 
 
+@pytest.mark.slow
 def test_changes_build_on_a_product_of_format_1(tmp_path, monkeypatch):
     monkeypatch.setenv("NYOP_SECRET", "the fixture's secret")
     old = Shop(shutil.copytree(Path(__file__).with_name("format_1"), tmp_path / "old"))

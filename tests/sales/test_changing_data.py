@@ -37,7 +37,7 @@ def charges(shop, *states):
 
 
 @pytest.mark.parametrize("naming", NAMINGS)
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_several_broken_exports_in_a_row_cost_nothing(shop, naming):
     rows = shop.rows
     shop.price(provider=NAMINGS[naming]).market.buy(1000, "buyer-1")
@@ -45,6 +45,7 @@ def test_several_broken_exports_in_a_row_cost_nothing(shop, naming):
     assert charges(shop, [{**rows[0], "a": 0}, *rows[1:]]) == [5]
 
 
+@pytest.mark.slow
 def test_a_value_that_returns_is_new_if_another_came_between(shop):
     rows = shop.rows
     shop.market.buy(1000, "buyer-1")
@@ -53,7 +54,7 @@ def test_a_value_that_returns_is_new_if_another_came_between(shop):
 
 
 @pytest.mark.parametrize("provider", [KEYED, SAFE])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_a_lowered_product_gets_its_own_cells_back(shop, provider):
     rows, market = shop.rows, shop.price(DATA_CRITERIA, provider=provider).market
     market.buy(400, "buyer-1")
@@ -69,7 +70,7 @@ def test_a_lowered_product_gets_its_own_cells_back(shop, provider):
 
 @pytest.mark.parametrize("how", ["at once", "from a copy", "in slices"])
 @pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_each_charge_is_for_the_rows_that_differ_from_the_last_values_received(
     shop, monkeypatch, seed, how
 ):
@@ -103,6 +104,7 @@ def test_each_charge_is_for_the_rows_that_differ_from_the_last_values_received(
         assert cells_of(market.deliver(name, shop.out()).file) == cells
 
 
+@pytest.mark.slow
 def test_an_upgrade_under_the_safe_rules_pays_no_refresh_for_what_comes_back(shop):
     rows, market = shop.rows, shop.price({"columns": 1}, provider=SAFE).market
     market.buy(400, "buyer-1")
@@ -126,7 +128,7 @@ def test_an_upgrade_under_the_safe_rules_pays_no_refresh_for_what_comes_back(sho
         "if(i % 2, 'x', 'y')::ENUM('x', 'y')",
     ],
 )
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_values_of_any_type_come_back_free_also_in_a_column_from_an_upgrade(con, value):
     def refreshed(where):
         con.execute(f"CREATE OR REPLACE TABLE t AS FROM whole WHERE {where}")
@@ -142,7 +144,7 @@ def test_values_of_any_type_come_back_free_also_in_a_column_from_an_upgrade(con,
 
 
 @pytest.mark.parametrize("criterion", ["accuracy", "completeness"])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_a_cell_that_is_no_longer_selected_keeps_its_last_true_value(shop, criterion):
     """Cells that fill up a short table are above the threshold, so they go when they change."""
 
@@ -171,6 +173,7 @@ def test_what_a_refunded_upgrade_brought_is_not_received(shop):
     assert charges(shop, rows) == [200]
 
 
+@pytest.mark.slow
 def test_prune_and_backup_keep_the_withdrawn_values(shop):
     rows, market = shop.rows, shop.market
     market.buy(1000, "buyer-1")
@@ -202,6 +205,7 @@ def test_a_long_chain_is_read_from_few_files(shop):
     assert charges(shop, rows) == [0]
 
 
+@pytest.mark.slow
 def test_records_that_are_long_gone_are_forgotten(shop):
     days = [records(range(10 * day, 10 * day + 10)) for day in range(6)]
     shop.stock(days[0]).market.buy(1000, "buyer-1")
@@ -218,7 +222,7 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
 @pytest.mark.parametrize("provider", [KEYED, SAFE])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_a_stray_word_costs_its_own_row(shop, provider, spelling):
     rows = [{"id": n, "price": SPELLINGS[spelling](n), "size": n} for n in range(20)]
     stray = [{**rows[0], "price": "halted"}, *rows[1:]]
@@ -227,6 +231,7 @@ def test_a_stray_word_costs_its_own_row(shop, provider, spelling):
     assert charges(shop, stray, rows, stray[:2], stray) == [25, 25, 250, 0]
 
 
+@pytest.mark.slow
 def test_a_stray_word_in_the_changes_an_upgrade_and_a_table_without_a_key(shop):
     rows = [{"id": n, "price": f"{n}.50", "size": n} for n in range(20)]
     stray = [{**rows[0], "price": "halted"}, *rows[1:]]
@@ -270,6 +275,7 @@ def test_a_connected_table_is_seen_to_change_from_null_to_an_empty_list(con):
     assert market.deliver(1, refresh=True).charged == 100
 
 
+@pytest.mark.slow
 def test_a_daily_job_that_runs_twice_keeps_its_changes(shop):
     def job(name="changes.csv"):
         done = command("deliver", "order-1", "--refresh", "--changes", "-o", name)
@@ -286,6 +292,7 @@ def test_a_daily_job_that_runs_twice_keeps_its_changes(shop):
     assert len(shop.market.orders()) == 2
 
 
+@pytest.mark.slow
 def test_the_contract_keeps_its_licence_and_the_buyer_is_told(shop):
     shop.price(top='terms = "Any use."').market.buy(1000, "buyer-1")
     market = shop.stock(records(range(201))).price(top='terms = "No resale."').market
@@ -297,6 +304,7 @@ def test_the_contract_keeps_its_licence_and_the_buyer_is_told(shop):
     assert "--accept-terms" not in str(taken)
 
 
+@pytest.mark.slow
 def test_a_renamed_column_is_explained_to_both_sides(shop, caplog):
     shop.market.buy(1000, "buyer-1")
     shop.stock([{"z" if name == "a" else name: row[name] for name in row} for row in shop.rows])
@@ -310,6 +318,7 @@ def test_a_renamed_column_is_explained_to_both_sides(shop, caplog):
     assert shop.market.deliver(1, refresh=True).unchanged
 
 
+@pytest.mark.slow
 def test_the_limit_holds_for_the_charge_that_is_committed(shop, monkeypatch):
     """Another refresh comes in between, and makes this one dearer."""
     rows, market, checksums = shop.rows, shop.market, products.with_checksums
@@ -330,6 +339,7 @@ def test_the_limit_holds_for_the_charge_that_is_committed(shop, monkeypatch):
         market.deliver(1, shop.out(), max_charge=5)
 
 
+@pytest.mark.slow
 def test_the_seller_is_warned_once_of_far_fewer_records(shop, caplog):
     rows, market = shop.rows, shop.market
     market.buy(1000, "buyer-1")

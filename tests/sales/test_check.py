@@ -129,6 +129,7 @@ def daily_prices(last):
     ]
 
 
+@pytest.mark.slow
 def test_daily_prices_have_no_leak_on_any_day_of_the_week(shop):
     provider = 'rules = "safe"\nkey = ["id", "at"]\nlast_updated = "at"\nvolatility = "24d"'
     shop.stock(daily_prices(date(2024, 3, 31)))
@@ -143,6 +144,7 @@ def test_daily_prices_have_no_leak_on_any_day_of_the_week(shop):
     assert "idle_delay" in {finding.kind for finding in market.check(now="2024-04-10")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("volatility", ["6h", "400d"])
 def test_a_volatility_that_does_not_fit_the_data_is_corrected(shop, volatility):
     provider = f'key = ["id", "at"]\nlast_updated = "at"\nvolatility = "{volatility}"'
@@ -170,6 +172,7 @@ def test_a_free_level_is_found_if_it_delivers(shop):
         shop.market.quote(0)
 
 
+@pytest.mark.slow
 def test_two_valued_columns_can_be_flipped_as_far_as_it_says(shop):
     shop.stock([{"id": n, "flag": n % 3 == 0, "a": n % 7} for n in range(500)])
     (finding,) = found(shop.price({"accuracy": 1}), "flippable")
@@ -186,6 +189,7 @@ def wrong_values(shop, bid=10):
     return np.array([row["a"] for row in sorted(rows, key=lambda row: row["id"])])
 
 
+@pytest.mark.slow
 def test_offsets_can_really_be_subtracted_until_the_fix_is_pasted(shop):
     def rebuilt():
         old = np.array([row["a"] for row in shop.stock(records(range(500))).rows])
@@ -202,6 +206,7 @@ def test_offsets_can_really_be_subtracted_until_the_fix_is_pasted(shop):
     assert not found(shop.price({"accuracy": 1}, provider=""), "constant_offset")
 
 
+@pytest.mark.slow
 def test_wrong_values_correlate_as_much_as_it_says(shop):
     shop.stock(records(range(5000))).price({"accuracy": 1})
     (finding,) = found(shop, "close_wrong_values")
@@ -245,6 +250,7 @@ def test_other_wrong_values_that_give_themselves_away_are_found(shop):
     assert set(finding.facts["columns"]) == {"status", "price", "mostly", "opened"}
 
 
+@pytest.mark.slow
 def test_copies_are_found_and_chance_agreement_is_not(shop):
     draw, rows = random.Random(0), records(range(3000))
     for row in rows:
@@ -347,6 +353,7 @@ def test_purchases_with_other_masks_are_not_called_cheaper(shop):
     assert not found(shop.price({"columns": 1}, provider="min_charge = 600"), PARTS)
 
 
+@pytest.mark.slow
 def test_a_floor_leaks_with_several_values_to_a_key_as_far_as_it_says(shop):
     (finding,) = shop.price({"completeness": FLOOR}).market.check()
     assert len(gather(shop, finding)) / 1000 == finding.facts["share"] > 0.55
@@ -356,6 +363,7 @@ def test_a_floor_leaks_with_several_values_to_a_key_as_far_as_it_says(shop):
     mend(shop.price({"completeness": FLOOR}))
 
 
+@pytest.mark.slow
 def test_a_floor_in_a_table_too_large_to_list_leaks_within_a_scope(shop):
     shop.stock([{"id": n, "a": n * n % 1009} for n in range(30_000)])
     (finding,) = shop.price({"completeness": FLOOR}).market.check()

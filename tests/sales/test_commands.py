@@ -27,6 +27,7 @@ def run(shop, monkeypatch, capsys):
     return command
 
 
+@pytest.mark.slow
 def test_a_sellers_day_in_the_terminal(shop, run):
     quoted = json.loads(run("quote", "--bid", 500, "--json").stdout)
     sale = ("buy", "--buyer", "buyer-1", "-o", "first.csv", "--json", "--bid")

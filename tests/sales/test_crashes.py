@@ -54,6 +54,7 @@ def test_racing_refreshes_charge_a_change_once(shop):
     assert [order.charged for order in shop.market.orders()] == [1000, 500]
 
 
+@pytest.mark.slow
 def test_racing_ingests_store_a_change_once(shop):
     shop.price(provider='key = "id"\ningest = true')
     work = [(shop.folder, processes.context.Barrier(3))] * 3
@@ -105,6 +106,7 @@ def test_a_sale_cut_off_at_any_point_can_be_retried(shop, fault):
     assert {recover(copy) for copy in struck_copies(shop, "buy", fault, 10)} == {False, True}
 
 
+@pytest.mark.slow
 def test_files_that_cannot_grow_cost_nothing(shop):
     shop.price({"completeness": 1}).market.quote(400).sql()
     outcomes = []

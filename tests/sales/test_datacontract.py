@@ -50,6 +50,7 @@ def orders(con):
     ]
 
 
+@pytest.mark.slow
 def test_a_contract_describes_the_file(con, orders):
     for order in (order for order in orders if order.file.suffix == ".parquet"):
         document, rows = yaml.safe_load(order.contract.read_text()), con.sql(f"FROM '{order.file}'")

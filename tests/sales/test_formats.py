@@ -54,6 +54,7 @@ def test_business_goes_on_in_a_ledger_of_format_1(old, monkeypatch):
         market.buy(500, "buyer-1")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("old", ["format_2_products"], indirect=True)
 def test_changes_drawn_values_and_contracts_of_format_2_open_whole(old):
     def lines(file):

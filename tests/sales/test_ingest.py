@@ -26,6 +26,7 @@ def store(shop):
     return file
 
 
+@pytest.mark.slow
 def test_each_delay_gets_the_file_as_it_was(shop):
     draw, states, before = random.Random(0), {}, {}
     for day in range(1, 7):
@@ -63,6 +64,7 @@ def test_a_records_own_time_dates_its_version_where_it_moved_on(shop):
         assert [row["a"] for row in as_of(shop, 1000, f"2024-01-{now}")] == values
 
 
+@pytest.mark.slow
 def test_columns_can_come_go_and_widen(shop, caplog):
     shop.stock([{"id": 1, "a": 1, "b": "x", "c": None}, {"id": 2, "a": 2, "b": "y", "c": None}])
     shop.market.ingest(now="2024-01-01")
@@ -83,6 +85,7 @@ def test_joined_tables_are_ingested_as_one(shop):
     assert shop.market.ingest(now="2024-01-02")["acme"]["changed"] == 1
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -119,6 +122,7 @@ def test_a_store_that_is_missing_or_newer_is_explained(shop):
             use()
 
 
+@pytest.mark.slow
 def test_ingested_data_can_be_sold_and_its_source_is_guarded(shop):
     market = shop.market
     market.ingest(now="2024-01-01")

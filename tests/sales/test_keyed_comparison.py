@@ -24,6 +24,7 @@ def sides():
     return (exp.select("*").from_(nodes.table(name)) for name in ("before", "after"))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("kind", VALUES)
 @pytest.mark.parametrize("removals", [True, False])
 def test_the_changes_are_those_of_brute_force(con, kind, removals):

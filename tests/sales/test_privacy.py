@@ -53,6 +53,7 @@ def test_a_folder_of_the_users_is_only_warned_of_and_a_groups_is_left(caplog):
     assert "is open to every user" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("private", [0o600, 0o640])
 def test_overwriting_opens_no_file_to_more_readers(shop, private):
     market = shop.market

@@ -21,6 +21,7 @@ def share_of(price, changed, valued):
     return (Decimal(price) * changed / valued).quantize(Decimal("0.01"), ROUND_HALF_UP)
 
 
+@pytest.mark.slow
 def test_the_charge_is_the_share_of_new_and_changed_records(shop):
     market = shop.price({"columns": 1, "completeness": 1}).market
     old = market.buy(600, "buyer-1", shop.out("old.parquet"))
@@ -36,6 +37,7 @@ def test_the_charge_is_the_share_of_new_and_changed_records(shop):
     assert cells_of(again.file) == cells_of(order.file)
 
 
+@pytest.mark.slow
 def test_todays_prices_levels_and_new_columns_play_no_part(shop):
     old = shop.price(DATA_CRITERIA).market.buy(
         450, "buyer-1", shop.out("old.parquet"), columns="e,d"
@@ -47,6 +49,7 @@ def test_todays_prices_levels_and_new_columns_play_no_part(shop):
     assert cells_of(new.file) == cells_of(old.file)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criteria", [{"columns": 1}, {"rows": 1}])
 def test_a_full_product_does_not_grow_new_columns(shop, criteria):
     old = shop.price(criteria).market.buy(1000, "buyer-1")
@@ -56,6 +59,7 @@ def test_a_full_product_does_not_grow_new_columns(shop, criteria):
     assert verify(new.file)
 
 
+@pytest.mark.slow
 def test_growing_data_keeps_the_shares_and_the_cells_that_are_held(shop):
     old = shop.price(DATA_CRITERIA).market.buy(500, "buyer-1", shop.out("old.parquet"))
     shop.stock(records(range(400)))
@@ -128,6 +132,7 @@ def test_a_time_in_the_future_is_noted_as_it_shortens_the_delay(shop, caplog):
     assert "in the future" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_refresh_follows_an_upgrade_and_is_no_credit_for_the_next(shop):
     market = shop.price({"completeness": 1}).market
     market.buy(250, "buyer-1")
@@ -167,7 +172,7 @@ def test_a_new_time_alone_is_free(shop, rules, naming):
 
 @pytest.mark.parametrize("rules", RULES)
 @pytest.mark.parametrize("criterion", ["completeness", "accuracy"])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_changes_to_cells_that_are_not_delivered_true_are_free(shop, rules, criterion):
     market = shop.price({criterion: 1}, provider=f'key = "id"\n{rules}').market
     true = shop.true_cells(market.buy(250, "buyer-1", shop.out()).file)
@@ -179,6 +184,7 @@ def test_changes_to_cells_that_are_not_delivered_true_are_free(shop, rules, crit
     assert abs(market.deliver(1, refresh=True).charged - share_of(250, 1, rows)) <= 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rules", RULES)
 def test_without_a_key_one_more_row_costs_about_one_row(shop, rules):
     market = shop.stock(records(range(600))).price({"accuracy": 1}, provider=rules).market
@@ -189,6 +195,7 @@ def test_without_a_key_one_more_row_costs_about_one_row(shop, rules):
     assert order.charged < 4
 
 
+@pytest.mark.slow
 def test_a_dry_run_gives_the_charge_and_leaves_nothing(shop):
     market = shop.price({"completeness": 1}).market
     market.buy(250, "buyer-1")

@@ -11,6 +11,7 @@ SAFE = 'key = "id"\nrules = "safe"'
 SUPPORT = '{ weight = 1, tiers = ["a", "b", "c", "d"] }'
 
 
+@pytest.mark.slow
 def test_a_scope_that_fills_up_is_refreshed_at_todays_share(shop):
     shop.stock(records([0, *range(100, 199)])).price(
         {"completeness": 4, "support": SUPPORT}, provider=SAFE
@@ -38,6 +39,7 @@ def test_an_order_of_the_papers_rules_keeps_its_price(shop):
     assert shop.market.deliver(1, refresh=True).charged == 500
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rules", "total"), [("paper", 1000), ("safe", 3437.5)])
 def test_one_service_step_a_day_is_no_free_feed(shop, rules, total):
     shop.price({"completeness": 1, "support": SUPPORT}, provider=f'key = "id"\nrules = "{rules}"')
@@ -58,6 +60,7 @@ def test_an_upgrade_must_add_a_true_value(shop):
     assert len(shop.market.orders()) == 1
 
 
+@pytest.mark.slow
 def test_no_order_is_dated_in_the_future(shop):
     market = shop.price(provider=SAFE).market
     market.buy(500, "buyer-1")

@@ -45,6 +45,7 @@ def test_the_secret_can_change_until_the_first_order(shop, monkeypatch):
     assert b"second" not in (shop.state / "ledger.sqlite").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lose", [lambda file: file.unlink(), lambda file: file.write_text("\n")])
 def test_rekey_lets_a_seller_go_on(shop, lose):
     sold = rows_of(shop.market.buy(500, "buyer-1", shop.out()).file)
@@ -57,6 +58,7 @@ def test_rekey_lets_a_seller_go_on(shop, lose):
         shop.market.upgrade(1, 900)
 
 
+@pytest.mark.slow
 def test_the_example_keeps_clear_of_a_real_market(shop, monkeypatch):
     monkeypatch.chdir(shop.folder)
     assert Market.example().buy(1000, "buyer-1").id == "order-1"

@@ -107,6 +107,7 @@ def test_without_a_bid_the_minimums_get_their_least_bid():
     assert [one.bid for one in market.compare()] == [700, 1000]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "wishes", [{}, {"min": "completeness=0.5"}, {"only": "a"}, {"where": "id < 7"}]
 )
@@ -143,7 +144,7 @@ def test_a_wider_scope_pays_for_a_refresh_under_the_papers_rules_too(tmp_path):
     assert (wider.rows, wider.charged) == (40, 500)
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_no_selections_gather_cells_below_the_guarantee(seed, tmp_path):
     """Each order is the cheapest that adds a column or a ticker, or that has some levels."""
@@ -198,6 +199,7 @@ def test_an_order_whose_only_column_is_gone_goes_on_by_naming_another(tmp_path):
     assert market.upgrade(order, 100, only="w").columns == ["ticker", "year", "w"]
 
 
+@pytest.mark.slow
 def test_a_quote_for_further_records_doesnt_tell_whether_they_have_values(tmp_path):
     blank = [r | dict.fromkeys("xyz") if r["ticker"] == "B" else r for r in price_rows()]
     with Seller(tmp_path).stock(blank).market().serving() as shop:
@@ -225,6 +227,7 @@ def test_the_values_that_no_record_has_are_named(where, unknown):
     assert len(offer["warnings"]) == len(unknown)
 
 
+@pytest.mark.slow
 def test_only_orders_that_cover_an_offer_count_as_held(tmp_path):
     shop = Seller(tmp_path).stock(price_rows()).market()
     market = Market.load(tmp_path)

@@ -14,6 +14,7 @@ class Terminal(io.StringIO):
         return True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", [76, 80, 100])
 def test_orders_keep_their_dates_on_one_line(shop, monkeypatch, columns):
     market = shop.market

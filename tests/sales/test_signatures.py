@@ -69,6 +69,7 @@ def test_half_a_fingerprint_pins_nothing(file, pinned):
         verify(file, signer=pinned)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("folder", ["format_1", "format_2_products", "format_2_shop", "format_3"])
 def test_an_earlier_contract_passes_unless_a_signer_is_pinned(folder):
     file = HERE / folder / "delivered" / "order-2.csv"
@@ -78,6 +79,7 @@ def test_an_earlier_contract_passes_unless_a_signer_is_pinned(folder):
     assert failures(verify(file, signer=SIGNER)) == {"signature": "the contract isn't signed"}
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "save",
     [

@@ -72,6 +72,7 @@ def test_the_key_is_private_and_outlives_the_secret(shop, ledger, signer, key):
     assert fingerprint(ledger) == signer and stat.S_IMODE(key.stat().st_mode) == 0o600
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harm", HARMS)
 def test_a_harmed_key_stops_sales_until_it_is_replaced(shop, ledger, signer, key, harm):
     HARMS[harm](key)
@@ -103,6 +104,7 @@ def test_a_key_that_is_there_first_is_kept(shop, ledger, key):
     assert fingerprint(ledger) == own.fingerprint
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harm", HARMS)
 def test_a_backup_keeps_the_key_even_once_the_shop_has_lost_it(shop, ledger, key, harm):
     shop.market.buy(500, "buyer-1")  # No contract yet, and so no key.

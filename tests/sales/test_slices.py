@@ -94,6 +94,7 @@ def test_slices_change_no_cell_and_no_charge(con, monkeypatch, cuts, shape):
         assert sliced[1] == count(f"{paired} WHERE {is_changed}") > 0
 
 
+@pytest.mark.slow
 def test_a_source_that_was_shuffled_since_is_spread_by_hash(con, monkeypatch, cuts):
     monkeypatch.setattr(slices, "slices_needed", lambda *_: 3)
     write(con, "i", 0)
@@ -105,6 +106,7 @@ def test_a_source_that_was_shuffled_since_is_spread_by_hash(con, monkeypatch, cu
     assert (cuts, differences("first.parquet", "second.parquet")) == ([False], 0)
 
 
+@pytest.mark.slow
 def test_most_slices_of_a_small_scope_may_be_empty(con, monkeypatch):
     monkeypatch.setattr(slices, "slices_needed", lambda *_: 20)
     write(con, "i", 0)

@@ -31,6 +31,7 @@ threading.Thread(target=buy).start()
 """
 
 
+@pytest.mark.slow
 def test_a_thread_can_buy_after_the_main_one_has_ended():
     subprocess.run([sys.executable, "-c", LATE], check=True)
     assert verify("late.parquet", "late.parquet.contract.yaml").ok
@@ -45,6 +46,7 @@ def test_a_sale_needs_no_second_thread(monkeypatch):
     assert verify(order.file, order.contract).ok
 
 
+@pytest.mark.slow
 def test_years_are_gregorian_in_a_thai_locale():
     thai = {**os.environ, "LC_ALL": "th_TH.UTF-8", "LANG": "th_TH.UTF-8"}
     printed = subprocess.check_output([sys.executable, "-c", THAI], env=thai, text=True)
@@ -65,7 +67,7 @@ def test_years_are_gregorian_on_a_users_connection(con, calendar, caplog):
 @pytest.mark.parametrize(
     "lock", ["BEGIN EXCLUSIVE", "BEGIN IMMEDIATE", "BEGIN; SELECT * FROM orders"]
 )
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_ctrl_c_ends_each_wait_for_the_ledger(shop, lock):
     """They hold up a reader, a writer and a commit, until well after Ctrl-C."""
     market = shop.market

@@ -40,6 +40,7 @@ def market(tmp_path):
     return market.add_provider("acme", ["t"], 1000, key="id", criteria=["completeness"])
 
 
+@pytest.mark.slow
 def test_a_refresh_recognises_what_is_held(market, tmp_path):
     quoted = market.quote(500).write(tmp_path / "quoted.parquet")
     old = market.buy(500, "buyer-1", tmp_path / "old.parquet")

@@ -18,7 +18,7 @@ TIMED = 'key = "id"\nlast_updated = "at"\nvolatility = "10d"'
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_upgrades_add_up_to_the_last_bid_and_take_nothing_away(shop, monkeypatch, seed):
     monkeypatch.setenv("NYOP_SECRET", f"secret {seed}")
     draw, market = random.Random(seed), shop.price(DATA_CRITERIA).market
@@ -146,6 +146,7 @@ def test_a_service_is_kept_by_its_words_or_the_upgrade_is_refused(shop):
     assert order.to_dict()["terms"]["support"]["meaning"] == "Phone"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("history", [False, True])
 def test_a_shorter_delay_replaces_only_records_with_a_newer_version(shop, history):
     rows = [{**row, "at": "2024-01-01"} for row in records(range(100))]
@@ -168,6 +169,7 @@ def test_a_shorter_delay_replaces_only_records_with_a_newer_version(shop, histor
         shop.market.upgrade(old, 1000, now="2024-01-19")
 
 
+@pytest.mark.slow
 def test_rows_without_a_key_and_packed_products_keep_their_cells(shop):
     shop.stock(records(range(40)) * 2)
     shop.price({"rows": 1, "completeness": 1, "conciseness": 1}, provider="protect = ['id']")

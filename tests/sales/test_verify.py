@@ -36,7 +36,7 @@ def statuses(verification):
 
 
 @pytest.mark.parametrize(("tier", "history"), [(1, False), (2, True), (3, True)])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_a_delivery_passes_in_every_format_and_shape(tmp_path, tier, history):
     market = awkward_market(tmp_path, criteria=CRITERIA, history=history)
     minimum = f"conciseness=tier:{tier},columns=1,timeliness=level:7,rows=0.4,completeness=level:7"
@@ -51,6 +51,7 @@ def test_a_delivery_passes_in_every_format_and_shape(tmp_path, tier, history):
         ]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_a_single_column_of_mostly_nulls_passes(tmp_path, suffix):
     con = duckdb.connect()
@@ -101,6 +102,7 @@ def test_a_tampered_delivery_fails(shop, tamper, caught_by):
         assert statuses(verify(order.file))[caught_by] == "failed"
 
 
+@pytest.mark.slow
 def test_a_file_cut_short_fails_in_every_format(shop):
     market = shop.market
     market.buy(900, "buyer-1")
@@ -111,6 +113,7 @@ def test_a_file_cut_short_fails_in_every_format(shop):
         assert not verify(order.file), suffix
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("edit", "message"),
     [

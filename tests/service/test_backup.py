@@ -54,6 +54,7 @@ def test_each_backup_of_a_selling_shop_is_whole(shop):
     assert Path("copy").stat().st_mode & 0o077 == 0
 
 
+@pytest.mark.slow
 def test_a_restored_shop_goes_on_with_its_secret_tokens_and_versions(seller):
     seller.market(keys="ingest = true")
     token, market = seller.buyers.add("buyer-1", 100)["token"], Market.load(".")
@@ -105,6 +106,7 @@ def test_a_full_disk_leaves_the_earlier_backup_whole(seller, monkeypatch):
     assert market.backup("copy")["orders"] == len(Market(state="copy").orders()) == 2
 
 
+@pytest.mark.slow
 def test_no_other_folder_and_no_newer_backup_is_overwritten(seller):
     assert "no ledger" in run("backup", "copy", status=2).stderr
     Market.load(".").buy(50, "buyer-1")

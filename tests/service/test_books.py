@@ -48,6 +48,7 @@ def test_the_csv_has_a_row_for_each_posting(token):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dates", "kept"), [((), "95.00"), (JANUARY, "130.00"), (FEBRUARY, "-35.00")]
 )
@@ -80,6 +81,7 @@ def test_beancount_accepts_any_period_with_its_opening_balances(token, dates, co
     assert len(beancount_transactions("books.beancount")) == count
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("currency", ["€", "US$", "=1+1", "credits", "TRUE"])
 def test_odd_currencies_and_names_stay_text(seller, currency):
     name = '=cmd|"/c"!A1\n; 2030-01-01 open Assets:X'
@@ -126,6 +128,7 @@ def test_an_export_never_replaces_sold_data(token):
         Market.load(".").books().write("prices.csv")
 
 
+@pytest.mark.slow
 def test_long_lists_are_read_in_turns_and_given_in_pages(seller, token, monkeypatch):
     whole = Market.load(".").books().write("whole.csv").read_text()
     monkeypatch.setattr(journal, "_BATCH", 2)

@@ -22,6 +22,7 @@ def test_an_account_answers_to_its_name_however_it_is_typed(seller, name):
     assert len(Market.load(".").orders(name)) == 1
 
 
+@pytest.mark.slow
 def test_a_sale_that_debits_nobody_says_so_where_others_have_accounts(seller):
     sale = "buy", "--bid", 50, "-o", "out.csv", "--buyer"
     assert "no account" not in run(*sale, "Alice").stderr
@@ -58,6 +59,7 @@ def test_a_refund_while_an_upgrade_is_prepared_is_counted(seller, monkeypatch):
     assert market.upgrade("order-1", 100).charged == 90
 
 
+@pytest.mark.slow
 def test_refunds_along_a_chain(seller):
     buyers, market = seller.buyers, Market.load(".")
     buyers.add("buyer-1", 500)
@@ -87,6 +89,7 @@ def duel(shop, blank_in):
     shop.market("duel", tables={"acme": "prices.csv", "rival": "rival.csv"})
 
 
+@pytest.mark.slow
 def test_an_upgrade_ranks_the_providers_as_its_purchase_did(shop, buyer):
     duel(shop, "B")
     order = buyer.buy(20, "duel", provider="acme", scope={"ticker": "A"})
@@ -101,7 +104,7 @@ def test_an_upgrade_ranks_the_providers_as_its_purchase_did(shop, buyer):
 
 
 @pytest.mark.parametrize("criteria", ["columns = 1\ncompleteness = 1", "accuracy = 1\nrows = 1"])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_every_quote_for_a_whole_table_can_be_ordered(shop, criteria):
     rows = [row | {"x": None} if row["year"] % 4 else row for row in price_rows()[:8]]
     shop.stock(rows).market(criteria=criteria)
@@ -116,7 +119,7 @@ def test_every_quote_for_a_whole_table_can_be_ordered(shop, criteria):
 
 @pytest.mark.parametrize("rules", ["paper", "safe"])
 @pytest.mark.parametrize("bid", [300, 520, 700, 1000])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_an_orders_next_bid_is_the_least_that_upgrades_it(tmp_path, bid, rules):
     shutil.copytree(Path(nyop_sql.__file__).with_name("examples"), tmp_path, dirs_exist_ok=True)
     file = Path("weather-market.toml")

@@ -30,7 +30,7 @@ def ids(buyer, order):
 
 @pytest.mark.parametrize("back", [HOUR, YEAR])
 @pytest.mark.parametrize("criteria", ["columns = 1", 'latency = { worst = "9s", best = "8s" }'])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_a_clock_behind_an_order_withholds_nothing(clock, shop, buyer, back, criteria):
     order = shop.market(criteria=criteria) and buyer.buy(100)
     clock(-back)
@@ -49,6 +49,7 @@ def test_a_refresh_after_a_step_back_takes_no_row_away(clock, shop, buyer):
     assert (ids(buyer, refreshed), refreshed["charged"]) == (ids(buyer, order), "0.00")
 
 
+@pytest.mark.slow
 def test_an_order_from_a_year_ahead_neither_blocks_its_chain_nor_ends_its_delay(clock, shop, buyer):
     hourly(shop, 0)
     clock(YEAR)

@@ -7,11 +7,13 @@ import json
 import shutil
 from pathlib import Path
 
+import pytest
 from card_shop import records_of
 from mail_server import maildir, until
 from shop_server import Caller, Seller
 
 
+@pytest.mark.slow
 def test_a_ledger_of_format_5_opens_whole_and_business_goes_on(tmp_path, monkeypatch):
     monkeypatch.setenv("NYOP_SECRET", "the fixture's secret")
     old = shutil.copytree(Path(__file__).parents[1] / "sales" / "format_5", tmp_path / "old")

@@ -233,6 +233,7 @@ def without_codes(found):
     return [{"text": one["text"]} if "text" in one else one for one in found]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [CASES[0], *(pytest.param(c, marks=pytest.mark.slow) for c in CASES[1:])],

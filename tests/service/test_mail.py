@@ -49,6 +49,7 @@ def about(subject):
     return ADDRESS, f"Your subscription order-1: {subject}"
 
 
+@pytest.mark.slow
 def test_a_receipt_has_the_shops_details_and_lines_that_sum_to_the_charge(feed, mailed):
     text = text_of(mailed.last[0])
     assert "Price: 1,000.00 USD Rent in advance: 300.00 USD Paid from the balance: 1,300.00" in text
@@ -103,6 +104,7 @@ def test_each_spell_of_late_or_held_data_is_told_once(feed, mailed):
     assert mailed(9) == []
 
 
+@pytest.mark.slow
 def test_a_market_that_stays_closed_is_told_but_not_one_that_mends_at_once(feed):
     mailed, other = Mailed(feed), feed.folder / "other.toml"
     for day, is_broken, told in [(1, 1, 0), (2, 0, 0), (3, 1, 0), (4, 1, 1), (5, 1, 0)]:

@@ -56,6 +56,7 @@ def check_answers(old):
     return market
 
 
+@pytest.mark.slow
 def test_it_opens_whole_and_the_old_ledger_is_kept(old, caplog):
     before = dump(old.folder / ".nyop" / "ledger.sqlite")
     Market.load(old.folder / "prices.toml").quote(50).sql()
@@ -111,6 +112,7 @@ def test_its_tokens_keys_and_quotes_go_on(old):
     check_answers(old)
 
 
+@pytest.mark.slow
 def test_its_refunds_and_versions_count_from_now_on(old):
     market = Market.load(old.folder / "prices.toml")
     assert market.ingest()["acme"]["unchanged"] == 18
@@ -124,6 +126,7 @@ def test_its_refunds_and_versions_count_from_now_on(old):
     assert market.upgrade("order-8", 100).buyer == "buyer-1"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("every", [23, pytest.param(1, marks=pytest.mark.slow)])
 def test_a_migration_that_is_killed_leaves_the_old_format_or_the_new(tmp_path, every):
     def migrate(name, point):
@@ -156,6 +159,7 @@ def test_processes_that_start_at_once_migrate_once(old):
     assert dump(old.folder / ".nyop" / "ledger.format-2.sqlite")[0] == (2,)
 
 
+@pytest.mark.slow
 def test_a_migration_without_room_changes_nothing(old):
     before = dump(old.folder / ".nyop" / "ledger.sqlite")
     for limit in (0, 60_000, 140_000):

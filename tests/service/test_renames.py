@@ -37,6 +37,7 @@ def test_another_market_neither_prunes_nor_counts_nor_continues_them(two):
     assert prices.deliver("order-2", "again.csv").rows == 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spelling", ['["cheap"]', '["older", "cheap.toml"]', '"cheap"'])
 def test_formerly_carries_orders_bids_and_keys_over(two, spelling):
     Market.load("cheap.toml").buy(1, "buyer-1", idempotency_key="k")

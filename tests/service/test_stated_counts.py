@@ -160,7 +160,7 @@ def live(tmp_path_factory):
         yield shop
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_every_stated_count_holds_in_the_delivered_file(seed, live, tmp_path, monkeypatch):
     monkeypatch.delenv("NYOP_TOKEN", raising=False)

@@ -227,6 +227,7 @@ CENT = Decimal("0.01")
 STEPS = ["buy", "upgrade", "refund"] * 3 + ["credit", "refresh", "retry", "grow"] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
 def test_every_charge_and_report_is_the_models(seed, tmp_path):
     nyop_sql.register_utility("linear", lambda position: position)

@@ -67,6 +67,7 @@ def test_the_catalogue_is_sorted_by_title_searched_and_dated(shop):
     assert markup["dateModified"].startswith(str(today - timedelta(days=1)))
 
 
+@pytest.mark.slow
 def test_without_a_bid_the_page_prices_the_selection_and_sells_only_that(shop, buyer):
     shop.market(keys="scope_discount = 1")
     browser, asked = Browser(shop.url, buyer.token), {"column": "z", "in.ticker": ["A", "O'D"]}
@@ -82,6 +83,7 @@ def test_without_a_bid_the_page_prices_the_selection_and_sells_only_that(shop, b
     assert "Thank you" not in words_of(browser.http.get(order.url + "?paid=1"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bid", ["30", "60", "100"])
 def test_the_preview_is_what_the_file_has_and_shows_only_the_sample(shop, buyer, bid):
     shop.market(keys="sample = 5", criteria="rows = 1\ncolumns = 1\ncompleteness = 1")
@@ -133,6 +135,7 @@ def test_a_quote_warns_of_a_mistyped_value_and_of_what_is_held(shop, buyer):
     assert "Download order-1 again for free" in words_of(again)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("query", "problem"),
     [
@@ -219,6 +222,7 @@ def test_a_quotes_page_is_its_buyers_alone_and_outlasts_the_process(seller):
         assert "40.00 USD was charged" in words_of(pay(browser, browser.http.get(shop.url + path)))
 
 
+@pytest.mark.slow
 def test_a_quote_says_why_it_no_longer_holds(shop, buyer):
     browser = Browser(shop.url, buyer.token)
     order = buyer.buy(30)
@@ -234,6 +238,7 @@ def test_a_quote_says_why_it_no_longer_holds(shop, buyer):
     assert buyer.balance == "920.00"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_private", [False, True])
 def test_after_an_ended_session_any_form_goes_on_in_another_browser(seller, is_private):
     with seller.serving(is_private=is_private) as shop:

@@ -22,6 +22,7 @@ def comparable(answer):
     return re.sub(r"\d{4}-\d\d-\d\dT[\d:.+]+", "", text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("providers", [["acme"], ["acme", "rival"]])
 def test_scopes_of_one_size_get_one_answer_whatever_they_hold(shop, buyer, providers):
     rows = [
@@ -59,6 +60,7 @@ def test_scopes_of_one_size_get_one_answer_whatever_they_hold(shop, buyer, provi
     assert len(buyer.get("/orders").json()) == 1
 
 
+@pytest.mark.slow
 def test_a_scoped_refresh_tells_its_charge_but_no_count(shop, buyer):
     order = buyer.buy(20, scope={"ticker": "A"})
     shop.stock(price_rows(seed=1))
@@ -69,6 +71,7 @@ def test_a_scoped_refresh_tells_its_charge_but_no_count(shop, buyer):
     assert buyer.order(quote)["true_values"]
 
 
+@pytest.mark.slow
 def test_a_hidden_ask_gets_few_quotes_each_a_recorded_bid(shop, buyer):
     shop.market(ask="87.31", keys="advertised = false")
     visitor = Caller(shop.url)

@@ -113,6 +113,7 @@ def test_a_quote_expires_but_its_order_can_still_be_asked_for(buyer, monkeypatch
     assert buyer.order(used, 200)["order"] == "order-1"
 
 
+@pytest.mark.slow
 def test_the_clock_lets_no_further_row_into_a_quote(shop, buyer):
     soon = datetime.now(UTC) + timedelta(seconds=1.5)
     times = ["2020-01-01T00:00:00+00:00", soon.isoformat()]
@@ -136,6 +137,7 @@ def test_one_quote_makes_one_order_and_keys_are_each_buyers_own(shop, buyer):
     assert (buyer.balance, other.balance) == ("950.00", "950.00")
 
 
+@pytest.mark.slow
 def test_a_balance_stops_at_its_limit_and_currencies_never_mix(shop):
     shop.market("euro", top='currency = "eur"')
     buyer = shop.buyer(credit=30, limit=20, currency="USD")
@@ -161,6 +163,7 @@ def test_a_payment_system_credits_once_for_each_key(shop, buyer):
     assert buyer.balance == "1012.50"
 
 
+@pytest.mark.slow
 def test_upgrades_and_refreshes_are_quoted_first(shop, buyer):
     first = buyer.buy(40)
     upgrade, rival = buyer.follow(first, bid=100), buyer.follow(first, bid=80)
@@ -195,6 +198,7 @@ def test_a_latency_term_is_kept(shop, buyer):
     assert len(buyer.rows(quick)) == 100
 
 
+@pytest.mark.slow
 def test_markets_come_change_and_break_while_the_shop_runs(shop, buyer, caplog):
     order = buyer.buy(50)
     (shop.folder / "pyproject.toml").write_text("[project]")

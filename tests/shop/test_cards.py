@@ -73,6 +73,7 @@ def has_paid(shop):
         return accounts.has_paid(con, parties.account_holder(con, "buyer-1"))
 
 
+@pytest.mark.slow
 def test_a_program_gets_a_link_and_the_payment_is_credited_and_marked_as_pretend(shop, buyer):
     link = buyer.post("/payments", {"amount": "70"}, 201)
     assert (link["state"], link["mode"], link["amount"]) == ("open", "rehearsal", "70.00")
@@ -179,6 +180,7 @@ def test_a_report_that_a_newer_one_has_overtaken_changes_nothing(shop, buyer):
     assert [one.kind[:9] for one in card_events(shop)] == ["card_paym", "dispute_o", "dispute_c"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settling", ["win", "card", "credit"])
 def test_a_chargeback_of_spent_money_stops_purchases_whatever_the_limit(shop, settling):
     buyer = shop.buyer(credit=0, limit=1000)
@@ -210,6 +212,7 @@ def test_a_chargeback_of_spent_money_stops_purchases_whatever_the_limit(shop, se
     assert told == [("dispute_opened", None)] * 2 + [("dispute_closed", outcome)]
 
 
+@pytest.mark.slow
 def test_a_chargeback_that_the_balance_covers_stops_nothing(shop):
     buyer = shop.buyer(credit=10, limit=100)
     shop.act(paid(shop, buyer, 60), "dispute")
@@ -257,6 +260,7 @@ def test_a_false_stale_or_live_event_credits_nothing_and_no_event_is_believed(sh
     assert buyer.balance == "10.00"
 
 
+@pytest.mark.slow
 def test_due_work_finds_what_no_event_and_no_return_told_and_then_ends(shop, buyer):
     lost, slow, left = (start(buyer, amount) for amount in (10, 20, 40))
     shop.records.act(lost, "pay")
@@ -271,6 +275,7 @@ def test_due_work_finds_what_no_event_and_no_return_told_and_then_ends(shop, buy
     assert (work_due_in(shop, days=2000), buyer.balance) == (0, "10.00")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("currency", "amount", "units", "refund", "left"),
     [
@@ -346,6 +351,7 @@ def test_when_stripe_is_down_the_buyer_is_told_and_nothing_is_lost(shop, monkeyp
     assert buyer.balance == "10.00"
 
 
+@pytest.mark.slow
 def test_a_slow_stripe_holds_neither_the_ledger_nor_many_threads(shop, monkeypatch):
     buyer, stand_in = shop.buyer(credit=50), shop.shop.stand_in
     answer, arrived, released = stand_in.answer, threading.Semaphore(0), threading.Event()

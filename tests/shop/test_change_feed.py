@@ -71,7 +71,7 @@ def applied(buyer, con, answer, held):
     return counts
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize(("keys", "expected"), [('key = "id"', KEYED), ("# key = none", KEYLESS)])
 def test_each_version_has_only_the_rows_that_differ(shop, buyer, con, keys, expected):
     refreshed(shop, buyer, keys=keys)
@@ -88,6 +88,7 @@ def test_each_version_has_only_the_rows_that_differ(shop, buyer, con, keys, expe
         assert "cdf" not in dict(actions(stream))
 
 
+@pytest.mark.slow
 def test_other_columns_replace_every_row_and_are_announced(shop, buyer):
     MovingData(shop, criteria="columns = 1")
     buyer.order(buyer.follow(buyer.buy(50), bid=100))

@@ -44,6 +44,7 @@ def test_a_purchase_lands_in_the_buyers_own_duckdb(client, con):
     assert [one.id for one in client.orders()] == [order.id]
 
 
+@pytest.mark.slow
 def test_a_shops_problems_are_our_errors(shop, client):
     market = client.market("prices")
     with pytest.raises(NoOfferError) as refusal:
@@ -70,6 +71,7 @@ def test_a_shops_problems_are_our_errors(shop, client):
         nyop_sql.connect(f"http://127.0.0.1:{free_port()}").markets()
 
 
+@pytest.mark.slow
 def test_a_download_that_breaks_off_resumes_and_a_damaged_one_is_refused(shop, buyer, client):
     shop.stock(price_rows(years=range(5000)))
     order = client.market("prices").quote(100).buy("whole.csv")
@@ -87,6 +89,7 @@ def test_a_download_that_breaks_off_resumes_and_a_damaged_one_is_refused(shop, b
     assert not list(Path().glob("*damaged*"))
 
 
+@pytest.mark.slow
 def test_the_client_waits_out_a_latency(shop, client):
     shop.market(criteria='latency = { worst = "2s", best = "1s" }')
     assert nyop_sql.verify(client.market("prices").quote(100).buy("late.csv").file)
@@ -123,6 +126,7 @@ def test_the_buyers_commands(shop, run):
             run("quote", "--bid", 50, *extra)
 
 
+@pytest.mark.slow
 def test_a_pruned_order_is_gone_but_stays_on_the_statement(shop, buyer):
     order = buyer.buy(50)
     cli("prune", "--market", shop.folder / "prices.toml", "--older-than", "0s")

@@ -28,6 +28,7 @@ def feed(tmp_path, monkeypatch):
         yield feed
 
 
+@pytest.mark.slow
 def test_a_subscriber_hears_of_a_higher_rent_once_and_agrees_to_it(feed, con, caplog):
     market = feed.shop.market("nyop")
     for listed in (market, feed.shop.markets()):

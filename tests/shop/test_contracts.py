@@ -39,6 +39,7 @@ def test_a_file_and_a_contract_fit_across_the_end_of_the_cache(shop, buyer, monk
         assert verify(fetch(buyer, "file", suffix, f"late{suffix}"), contract, signer=signer)
 
 
+@pytest.mark.slow
 def test_a_contract_vouches_for_what_an_earlier_library_wrote(shop, buyer, monkeypatch):
     buyer.buy(60)
     early = fetch(buyer, "file", ".xlsx", "early.xlsx")
@@ -55,6 +56,7 @@ def test_a_contract_vouches_for_what_an_earlier_library_wrote(shop, buyer, monke
     assert not verify(fetch(buyer, "file", ".csv", "other.csv"), contract)
 
 
+@pytest.mark.slow
 def test_a_download_is_named_in_its_contract_and_a_changed_contract_is_refused(shop, buyer):
     market = nyop_sql.connect(shop.url, buyer.token).market("prices")
     order, signer = market.quote(60).buy("mine.csv"), market.to_dict()["signer"]
@@ -69,6 +71,7 @@ def test_a_download_is_named_in_its_contract_and_a_changed_contract_is_refused(s
     assert not list(Path().glob("*changed*"))
 
 
+@pytest.mark.slow
 def test_a_shop_without_its_key_charges_nothing_and_signs_anew_with_another(shop, buyer):
     buyer.buy(60)
     file, quote = fetch(buyer, "file", ".csv", "first.csv"), buyer.quote(70)

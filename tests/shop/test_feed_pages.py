@@ -23,6 +23,7 @@ def accept(browser, confirmation):
     return browser.read(browser.post("/orders", quote=quote, accept="yes").headers["location"])
 
 
+@pytest.mark.slow
 def test_a_subscription_shows_its_charges_before_it_is_made_and_resumed(feeding):
     buyer = feeding.buyer(credit=1400)
     browser = Browser(feeding.url, buyer.token)
@@ -83,6 +84,7 @@ def test_merging_is_shown_and_can_be_declined(feeding):
     assert buyer.balance == "4000.00"
 
 
+@pytest.mark.slow
 def test_no_page_of_a_feed_counts_changed_rows_even_for_an_order_from_before_it(feeding):
     feeding.feed.price(feed="")
     buyer = feeding.buyer()
@@ -101,6 +103,7 @@ def test_no_page_of_a_feed_counts_changed_rows_even_for_an_order_from_before_it(
     assert [page for page in pages if re.search("or changed|changed rows", page)] == []
 
 
+@pytest.mark.slow
 def test_updates_fold_into_one_line_and_stay_within_reach(feeding, monkeypatch):
     monkeypatch.setattr(order_pages, "_VERSIONS_ON_A_PAGE", 3)
     buyer = feeding.buyer()
@@ -137,6 +140,7 @@ def test_a_rival_without_a_feed_offers_no_subscription(feeding):
     assert re.search("No offer from rival [^.]* sells no subscription", page)
 
 
+@pytest.mark.slow
 def test_a_subscription_offers_an_upgrade_only_within_its_bid(feeding):
     buyer = feeding.buyer()
     buyer.buy(150, "nyop", subscribe=True)

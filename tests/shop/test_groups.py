@@ -27,6 +27,7 @@ def lines(offer):
     return [(line["kind"], line["amount"]) for line in offer["lines"]]
 
 
+@pytest.mark.slow
 def test_every_front_end_gives_the_best_discount_to_its_group_alone(shop):
     shop.market(keys=DISCOUNTS)
     student, other, file = shop.buyer("buyer-1"), shop.buyer("buyer-2"), shop.folder / "prices.toml"
@@ -71,6 +72,7 @@ def test_a_domain_counts_only_once_its_address_is_verified(seller):
         assert buyer.quote(100)["charged"] == "100.00"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", ["50%", "1/3"])
 def test_a_bid_buys_what_the_scaled_bid_buys_and_the_least_charge_scales(seller, share):
     seller.market(keys=f'min_charge = 20\ndiscounts = {{ students = "{share}" }}')
@@ -97,6 +99,7 @@ def test_a_selection_is_discounted_like_the_whole(shop):
     assert student.rows(own) == other.rows(usual)
 
 
+@pytest.mark.slow
 def test_a_feeds_price_and_rent_scale_and_steps_cost_what_one_order_does(tmp_path):
     feed = TickerFeed(tmp_path / "feed", days=30, tickers=4, feed=FEED)
     feed.buyers.add("buyer-1", 5000)
@@ -116,6 +119,7 @@ def test_a_feeds_price_and_rent_scale_and_steps_cost_what_one_order_does(tmp_pat
     assert feed.paid() == 800
 
 
+@pytest.mark.slow
 def test_no_route_tells_a_market_from_none_to_anyone_outside_its_audience(shop):
     top = 'title = "Confidential"\naudience = ["partners"]'
     shop.market("hidden", top=top, keys="sample = 3")

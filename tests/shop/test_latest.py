@@ -20,6 +20,7 @@ def refresh(shop, buyer, until):
     return buyer.order(buyer.follow({"order": "order-1"}, refresh=True))
 
 
+@pytest.mark.slow
 def test_the_link_follows_upgrades_refreshes_and_refunds(shop, buyer):
     first = buyer.buy(40)
     client = nyop_sql.connect(shop.url, buyer.token).order("order-1")
@@ -54,6 +55,7 @@ def test_the_link_follows_upgrades_refreshes_and_refunds(shop, buyer):
         local.latest()
 
 
+@pytest.mark.slow
 def test_a_tag_spares_the_same_version_and_never_joins_two(shop, buyer):
     buyer.buy(100)
     tag = buyer.get(LATEST).headers["ETag"]
@@ -67,6 +69,7 @@ def test_a_tag_spares_the_same_version_and_never_joins_two(shop, buyer):
         assert (answer.content, answer.headers["Cache-Control"]) == (new, "private, no-cache")
 
 
+@pytest.mark.slow
 def test_the_version_before_stays_the_latest_during_a_latency(shop, buyer, con):
     shop.market(criteria='latency = { worst = "1h", best = "0s" }')
     buyer.buy(1)

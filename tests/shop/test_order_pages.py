@@ -29,6 +29,7 @@ def lines_of(page):
     return [Decimal(text) for text in re.findall("<dd>(.*?)</dd>", block[1])], Decimal(block[2])
 
 
+@pytest.mark.slow
 def test_lists_are_searched_paged_totalled_and_downloaded(shop, monkeypatch):
     monkeypatch.setattr(searching, "PAGE_SIZE", 2)
     shop.market("rain", top='title = "=Rain, «été»"\ncurrency = "EUR"')
@@ -90,6 +91,7 @@ def test_lists_are_searched_paged_totalled_and_downloaded(shop, monkeypatch):
         assert 'value="kept"' in refused.text and 'value="soon"' in refused.text
 
 
+@pytest.mark.slow
 def test_an_upgrade_with_new_data_and_a_refund_adds_up(shop, buyer):
     order = buyer.buy(50)
     shop.buyers.refund("order-1", 10, None, "")
@@ -106,6 +108,7 @@ def test_an_upgrade_with_new_data_and_a_refund_adds_up(shop, buyer):
     assert "20 rows of order-1 are not in the new version" in page
 
 
+@pytest.mark.slow
 def test_a_refund_undoes_an_upgrade_and_a_withdrawn_market_is_not_offered(shop, buyer):
     buyer.order(buyer.follow(buyer.buy(50), bid=100))
     shop.buyers.refund("order-2", None, None, "")
@@ -120,6 +123,7 @@ def test_a_refund_undoes_an_upgrade_and_a_withdrawn_market_is_not_offered(shop, 
     assert "This purchase was refunded" in page and "Make a new purchase" not in page
 
 
+@pytest.mark.slow
 def test_a_scopes_page_tells_no_count_that_its_quote_would_not(shop, buyer):
     buyer.buy(100, scope={"ticker": "A"})
     shop.stock(price_rows(years=range(2003, 2032)))
@@ -129,6 +133,7 @@ def test_a_scopes_page_tells_no_count_that_its_quote_would_not(shop, buyer):
     assert [page for page in pages if re.search(r"\b[37] (rows|of 29)", page)] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_large", [False, True])
 def test_a_hidden_ask_stays_hidden_and_looking_uses_no_quote(shop, monkeypatch, is_large):
     monkeypatch.setattr(prospects, "_MOST_COMPARED_CELLS", 10 if is_large else 10**6)
@@ -144,6 +149,7 @@ def test_a_hidden_ask_stays_hidden_and_looking_uses_no_quote(shop, monkeypatch, 
     buyer.quote(40)
 
 
+@pytest.mark.slow
 def test_a_large_table_is_compared_only_on_request(shop, buyer, monkeypatch):
     monkeypatch.setattr(prospects, "_MOST_COMPARED_CELLS", 10)
     order = buyer.buy(50)
@@ -162,6 +168,7 @@ def test_a_large_table_is_compared_only_on_request(shop, buyer, monkeypatch):
     assert "the data no longer has x" in page and "what a refresh costs" not in page
 
 
+@pytest.mark.slow
 def test_rows_that_a_delay_has_released_are_new_data(shop, buyer):
     days = [f"2025-01-{day:02}" for day in range(1, 21)]
     keys = 'key = ["day"]\nlast_updated = "day"\nvolatility = "10d"'
@@ -174,6 +181,7 @@ def test_rows_that_a_delay_has_released_are_new_data(shop, buyer):
     )
 
 
+@pytest.mark.slow
 def test_a_workbook_is_offered_only_where_it_holds_the_product(shop, buyer, monkeypatch):
     shop.stock([{"id": n, "text": "x" * (32_767 + n)} for n in (0, 1)]).market(keys="key = 'id'")
     for scope in ({"id": 0}, None):
@@ -188,6 +196,7 @@ def test_a_workbook_is_offered_only_where_it_holds_the_product(shop, buyer, monk
     assert "at most 1 rows, and order-2 has 2." in browser.read("/orders/order-2")
 
 
+@pytest.mark.slow
 def test_changes_from_a_pruned_version_are_not_offered_but_the_whole_table_is(shop, buyer):
     with time_machine.travel(datetime(2025, 1, 1, tzinfo=UTC)):
         order = buyer.buy(100)

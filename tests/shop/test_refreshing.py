@@ -9,7 +9,7 @@ import nyop_sql
 
 
 @pytest.mark.parametrize("suffix", ["csv", "duckdb"])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_a_job_that_runs_twice_keeps_its_changes(shop, buyer, suffix):
     order = nyop_sql.connect(shop.url, buyer.token).order(buyer.buy(100)["order"])
 
@@ -25,6 +25,7 @@ def test_a_job_that_runs_twice_keeps_its_changes(shop, buyer, suffix):
     assert len(buyer.get("/orders").json()) == 2
 
 
+@pytest.mark.slow
 def test_a_limit_gives_its_numbers_and_lets_a_retry_through(shop, buyer):
     first = buyer.buy(100)
     order = nyop_sql.connect(shop.url, buyer.token).order(first["order"])
@@ -37,6 +38,7 @@ def test_a_limit_gives_its_numbers_and_lets_a_retry_through(shop, buyer):
     assert (buyer.balance, Path("again.csv").exists()) == ("850.00", True)
 
 
+@pytest.mark.slow
 def test_only_the_log_tells_of_far_fewer_records_and_only_once(shop, buyer, caplog):
     order = buyer.buy(100)
     shop.stock(price_rows()[:7])

@@ -67,6 +67,7 @@ def is_turned_away(answer):
     return answer.status_code == 401 or to_sign_in or is_unsigned
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_private", [False, True])
 def test_without_a_token_or_with_a_revoked_one_only_the_window_is_open(seller, is_private):
     with seller.serving(is_private=is_private) as shop:
@@ -91,6 +92,7 @@ def test_without_a_token_or_with_a_revoked_one_only_the_window_is_open(seller, i
         assert shop.buyers.statement("owner")["balance"] == "950.00"
 
 
+@pytest.mark.slow
 def test_another_buyer_finds_nothing_of_an_order_that_its_owner_reaches(seller):
     (seller.folder / "shop.toml").write_text("[shop]")
     with seller.serving() as shop:
@@ -117,6 +119,7 @@ def check_other_buyer(shop):
             assert answer.ok or route.endswith(("/credits", "/files/{name}", "{key}")), route
 
 
+@pytest.mark.slow
 def test_a_profiles_token_reads_but_spends_nothing(shop):
     owner = shop.buyer("owner")
     owner.buy(50)

@@ -129,6 +129,7 @@ def test_a_client_that_reads_only_the_delta_format_is_told_so(shop, buyer):
             assert status == 200 or "only the parquet" in answer.json()["message"]
 
 
+@pytest.mark.slow
 def test_lists_page_and_a_version_waits_for_its_latency(shop, buyer):
     for _ in range(3):
         buyer.buy(30)

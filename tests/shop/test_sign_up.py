@@ -106,6 +106,7 @@ def test_another_site_can_neither_ask_nor_sign_in_nor_choose_the_links_host(sell
     assert use(browser, link).headers["location"] == "/"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("signup", ["true", "false"])
 def test_no_answer_tells_whether_an_address_is_known(seller, signup):
     smtp, known, unknown = MailServer(seller.folder), ADDRESS, "buyer-2@example.com"
@@ -130,6 +131,7 @@ def test_no_answer_tells_whether_an_address_is_known(seller, signup):
         assert stranger.status_code == (303 if signup == "true" else 403)
 
 
+@pytest.mark.slow
 def test_one_visitor_gets_twenty_links_an_hour(seller):
     write_shop_file(seller.folder, "signup = true")
     with seller.serving():
@@ -183,6 +185,7 @@ def test_a_self_made_account_gets_quotes_on_a_hidden_ask_once_it_has_paid(seller
     assert own.quote(50, "private")["charged"] == "50.00"
 
 
+@pytest.mark.slow
 def test_buyers_make_and_revoke_their_own_tokens(seller, smtp):
     browser, other = signed_up(seller, smtp), signed_up(seller, smtp, "buyer-2@example.com")
     seller.buyers.transfer(ADDRESS, 100, 1, None, None, "")
@@ -213,6 +216,7 @@ def test_buyers_make_and_revoke_their_own_tokens(seller, smtp):
     assert f"Signed in as {ADDRESS}" in signed_up(seller, smtp, "new@example.com").read("/account")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("security", ["starttls", "tls"])
 def test_while_the_mail_server_is_down_sales_go_on_and_no_mail_is_lost(seller, security):
     smtp = MailServer(seller.folder, security)
@@ -229,6 +233,7 @@ def test_while_the_mail_server_is_down_sales_go_on_and_no_mail_is_lost(seller, s
     assert len(smtp.mails) == 3
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("fault", ["no TLS", "another certificate", "another password"])
 def test_no_link_goes_to_a_server_that_is_not_the_right_one(seller, fault, monkeypatch):
     smtp = MailServer(seller.folder, "none" if fault == "no TLS" else "starttls")

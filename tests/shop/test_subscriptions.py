@@ -34,6 +34,7 @@ def subscribed(shop, name="buyer-1", bid=300, **wishes):
     return buyer, buyer.buy(bid, "nyop", subscribe=True, **wishes)
 
 
+@pytest.mark.slow
 def test_the_catalogue_and_the_description_tell_of_feeds(feeding, shop):
     feeding.advance(2)
     anyone = Caller(feeding.url)
@@ -70,6 +71,7 @@ def test_only_its_buyer_sees_a_subscription_and_only_a_buying_token_changes_it(f
     assert (owner.get(path).json()["state"], owner.balance) == ("active", "3700.00")
 
 
+@pytest.mark.slow
 def test_a_retry_charges_once_and_a_quote_ends_with_its_prices_or_holdings(feeding):
     buyer = feeding.buyer()
     first, second = (buyer.quote(300, "nyop", subscribe=True) for _ in range(2))
@@ -105,6 +107,7 @@ def test_a_scope_widens_and_an_order_can_stay_separate(feeding):
     assert (merged["merges"], alone["merges"]) == (["order-2", "order-3"], ["order-2"])
 
 
+@pytest.mark.slow
 def test_bad_requests_name_their_fix_and_charge_nothing(feeding, buyer):
     (owner, order), once = subscribed(feeding), feeding.buyer("once")
     for wanted, told in [
@@ -123,7 +126,7 @@ def test_bad_requests_name_their_fix_and_charge_nothing(feeding, buyer):
     assert (owner.balance, once.balance) == ("3700.00", "4000.00")
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("bid", [150, 300])
 def test_updates_pass_verify_and_make_a_true_change_feed(feeding, con, bid):
     buyer, _ = subscribed(feeding, bid=bid)

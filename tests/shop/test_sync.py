@@ -69,7 +69,7 @@ def test_only_changes_travel_however_many_versions_are_skipped(shop, buyer, con)
     assert synced(order, con, "local") == ("unchanged", 0, 0)
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "market", "bid", "actions"),
     [
@@ -106,6 +106,7 @@ def test_every_kind_of_product_stays_equal(shop, buyer, con, first, market, bid,
             buyer.get(f"/orders/{new.id}/file?since={new.parent}", 409)
 
 
+@pytest.mark.slow
 def test_the_whole_product_is_not_read_and_damaged_changes_are_not_sent(shop, buyer, con):
     data, order = MovingData(shop), bought(shop, buyer)
     order.sync(con, "prices")
@@ -150,6 +151,7 @@ def test_upgrades_refunds_and_pruning_replace_the_table(shop, buyer, con):
     assert len(con.table("prices")) == 900
 
 
+@pytest.mark.slow
 def test_a_holding_that_goes_on_in_another_purchase_is_followed(shop, buyer, con, monkeypatch):
     MovingData(shop, criteria="columns = 1")
     first, second = bought(shop, buyer, 50), bought(shop, buyer, 100)
@@ -161,6 +163,7 @@ def test_a_holding_that_goes_on_in_another_purchase_is_followed(shop, buyer, con
     assert synced(first, con)[0] == synced(second, con)[0] == "unchanged"
 
 
+@pytest.mark.slow
 def test_it_touches_only_its_own_table_and_mends_that(shop, buyer, con, tmp_path, caplog):
     data, order, name = MovingData(shop), bought(shop, buyer), 'a.b"; DROP TABLE own; --'
     con.execute("CREATE TABLE own AS SELECT 1; CREATE VIEW seen AS SELECT 1")
@@ -206,6 +209,7 @@ def test_a_restored_ledger_that_reuses_a_number_is_noticed(seller, con):
     assert con.sql("SELECT price FROM prices WHERE id = 2").fetchall() == [(3.5,)]
 
 
+@pytest.mark.slow
 def test_an_interrupted_update_leaves_the_version_before_and_resumes(shop, buyer, monkeypatch):
     data, order = MovingData(shop), bought(shop, buyer)
     con = duckdb.connect("prices.duckdb")
@@ -249,6 +253,7 @@ def locked(file):
             holder.communicate(b"\n")
 
 
+@pytest.mark.slow
 def test_a_file_that_is_locked_or_no_database_gets_one_message(seller, monkeypatch):
     order = Market.load(seller.folder).buy(100, "buyer-1")
     monkeypatch.setattr(database, "_PATIENCE_SECONDS", 0)

@@ -176,6 +176,7 @@ def test_the_newest_tick_is_told_by_its_nanoseconds(bought):
     assert bought("nanosecond-times/nyop.toml", "px") == [(1.8,)]
 
 
+@pytest.mark.slow
 def test_versions_within_a_microsecond_are_withheld_one_by_one(tmp_path):
     shutil.copytree(CASES / "nanosecond-times", tmp_path / "m")
     file = tmp_path / "m" / "nyop.toml"
@@ -203,6 +204,7 @@ def test_microseconds_read_as_milliseconds_are_refused(bought):
         bought("epoch-microseconds/nyop.toml", "open_time")
 
 
+@pytest.mark.slow
 def test_read_takes_types_as_the_note_spells_them():
     Path("t.csv").write_text("date,price\n20240131,1.5\n20240201,2.5\n")
     run = cli("query", "t.csv", "--ask", 100, "--bid", 100, "--read", 'types={ date = "date" }')

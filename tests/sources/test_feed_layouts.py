@@ -206,6 +206,7 @@ def test_marked_lines_below_a_title_and_beside_an_empty_report(read):
     assert found["RRP"] == [0.5, 1.5, 2.5] and "skipped the empty file '2.csv'" in found.notes
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("save", SAVED)
 def test_several_marked_tables_need_a_choice(read, refusal, save):
     assert '"NET.FLOW.2" or "NET.PRICE.3"' in refusal(save(marked(flows=1100)))
@@ -460,6 +461,7 @@ def save(name, query):
         duckdb.sql(f"COPY ({query}) TO '{name}'")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("suffix", ["csv", "csv.gz", "jsonl", "parquet", "arrow"])
 @pytest.mark.parametrize("value", ["px", "file_index"])
 def test_a_column_of_the_files_names(read, suffix, value):

@@ -236,6 +236,7 @@ def test_rows_in_no_order_cannot_be_told_apart():
         bought(written(sorted(READINGS, key=lambda row: row[2] * 7 % 12)), timezone="Europe/Vienna")
 
 
+@pytest.mark.slow
 def test_a_repeated_key_names_its_cause_and_the_option():
     with pytest.raises(InputError, match=r'Clocks in Europe/Berlin.*timezone = "Europe/Berlin"'):
         bought(written(READINGS))

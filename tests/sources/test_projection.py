@@ -42,6 +42,7 @@ def source(request, con):
     return {"frame": ITEMS, "table": "items"}.get(request.param, f"items.{request.param}")
 
 
+@pytest.mark.mostly_slow
 def test_every_source_sells_the_same_part_also_in_views_and_scripts(source, con):
     part = {"source": source, "columns": ["Price", "id"], "where": "listed AND our_cost > 0"}
     quote = market({"t": part}, con, key="id").quote(100)
@@ -179,6 +180,7 @@ def test_a_full_join_after_a_filter_is_warned_of(caplog):
     assert 'set its join = "left"' in caplog.text
 
 
+@pytest.mark.slow
 def test_ingested_columns_can_be_withdrawn_and_lose_nothing():
     def seller(table=ITEMS, **options):
         pyarrow.parquet.write_table(table, "items.parquet")

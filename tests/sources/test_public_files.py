@@ -18,6 +18,7 @@ def manifest(part):
     return json.loads(shared_file("files/MANIFEST.json").read_text(encoding="utf-8"))[part]
 
 
+@pytest.mark.slow
 def test_published_files(read):
     for entry in manifest("files"):
         found = read(name=shared_file(f"files/{entry['file']}"))
@@ -44,6 +45,7 @@ def test_csv_spectrum(read):
         assert [dict(zip(found.names, row, strict=True)) for row in cells] == expected
 
 
+@pytest.mark.slow
 def test_nycflights_joins(plain_con, tmp_path):
     cache = Cache()
     flights, planes, weather = (

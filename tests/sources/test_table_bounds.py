@@ -246,6 +246,7 @@ def test_a_lone_label_below_merged_groups_is_doubted(either):
     assert len(found.rows) == 3 and "first_data_row = 4" in found.notes
 
 
+@pytest.mark.slow
 def test_tables_far_down_are_found_and_can_be_chosen(either):
     text = "".join(
         f"\n{title}\nn,x\n" + "".join(f"{n},{value}\n" for n in range(1100))

@@ -35,6 +35,7 @@ def offer(content, folder="."):
     return Market.load(file).quote(900).to_dict()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
 def test_encodings_and_line_ends(encoding, newline):

@@ -73,6 +73,7 @@ def test_earthquakes_with_every_data_criterion_lowered(shell, same_cells, wishes
         same_cells()
 
 
+@pytest.mark.slow
 def test_the_script_is_private_and_says_so(shell):
     done = cli("compile", "--bid", 1000, "-o", "product.sql", "--json")
     script = Path("product.sql").read_text()

@@ -29,6 +29,7 @@ def write_data():
         csv.writer(file).writerows([["id", "day", "a", "b", "c", "d"], *rows])
 
 
+@pytest.mark.slow
 def test_the_papers_example_gives_the_bundled_examples_product(shell):
     cli("scripts")
     output = shell(Path("sql/paper_example.sql").read_text(), "-csv")
@@ -59,6 +60,7 @@ def test_a_table_of_ones_own_gives_the_product_of_query(shell):
     assert sorted_lines(Path("product.csv").read_text()) == sorted_lines(expected)
 
 
+@pytest.mark.slow
 def test_copying_never_loses_an_edit_unasked():
     cli("scripts", "a/b")
     edited, deleted = Path("a/b/sql/own_table.sql"), Path("a/b/sql/quote.sql")

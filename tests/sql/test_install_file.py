@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import duckdb
+import pytest
 
 FOLDER = Path(__file__).parents[2] / "sql"
 INSTALL = FOLDER / "install.sql"
@@ -45,6 +46,7 @@ def test_it_holds_the_macros_of_every_part():
     assert macros("install") == wanted, "Run this test with NYOP_UPDATE_DOCS=1."
 
 
+@pytest.mark.slow
 def test_alone_in_any_folder_it_takes_two_statements_to_a_product(shell, tmp_path):
     (tmp_path / "far away").mkdir()
     alone = shutil.copy(INSTALL, tmp_path / "far away")

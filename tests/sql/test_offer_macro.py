@@ -77,6 +77,7 @@ def test_one_of_500_tickers(db):
     assert (levels_of(cheap), cheap["value"]) == ([7, 7, 0], Decimal("17.72"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["DECIMAL(9, 2)", "DOUBLE", "INTEGER", "VARCHAR"])
 def test_a_scope_finds_a_number_however_many_places_it_has(db, kind):
     db.execute(f"CREATE TABLE t AS SELECT range::{kind} AS id, 1 AS a FROM range(101)")
@@ -252,13 +253,14 @@ def test_random_markets_agree_with_python_cent_for_cent_and_cell_for_cell(db, di
         ),
     ],
 )
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_refusals_name_their_cause(db, options, message):
     db.execute(TICKERS)
     with pytest.raises(duckdb.Error, match=f"nyop-sql: .*{message}"):
         offer(db, "tickers", 1000, 500, **SAFE | options)
 
 
+@pytest.mark.slow
 def test_a_product_needs_the_secret_that_its_offer_was_counted_with(db):
     db.execute(TICKERS)
     offer(db, "tickers", 1000, 500, criteria=["rows"], secret="one", **SAFE)

@@ -40,6 +40,7 @@ def test_the_papers_single_provider(db, bid, expected):
     assert offer(db, f"1200, {bid}, {PAPER}") == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("omega", "kappa", "a", "b"),
     [

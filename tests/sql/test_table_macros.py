@@ -77,11 +77,13 @@ def test_products_match_python_cell_for_cell(db, difference, levels, options):
     assert_same_product(db, difference, "readings", named, now=NOW, **ROLES, **options)
 
 
+@pytest.mark.slow
 def test_any_types_and_names_without_a_key_match_python(db, difference):
     db.execute(ALL_TYPES)
     assert_same_product(db, difference, "mixed", {"rows": 8, "columns": 10, "completeness": 7})
 
 
+@pytest.mark.slow
 def test_real_earthquakes_match_python(db, difference):
     file = shared_file("files/usgs_earthquakes_week.csv")
     db.execute("CREATE TABLE quakes AS FROM read_csv(?)", [str(file)])
@@ -90,6 +92,7 @@ def test_real_earthquakes_match_python(db, difference):
     assert_same_product(db, difference, "quakes", levels, now="2016-05-02T00:00Z", **roles)
 
 
+@pytest.mark.slow
 def test_settings_change_nothing(con, difference):
     con.execute(READINGS)
     con.execute(
@@ -136,6 +139,7 @@ def test_scores_worked_out_on_paper(db):
     ]
 
 
+@pytest.mark.slow
 def test_masks_are_exact_and_nested(db):
     db.execute("CREATE TABLE grid AS SELECT i, i AS a, i AS b, i AS c FROM range(1000) t(i)")
     earlier = set()
@@ -236,6 +240,7 @@ def test_bad_input_names_its_cause(db, query, message):
         db.execute(query).fetchall()
 
 
+@pytest.mark.slow
 def test_an_offer_takes_any_types_and_names(db, difference):
     db.execute(ALL_TYPES)
     for name in ("scope", "history", "filled", "most", "goods", "columns", "records", "weight"):

@@ -21,6 +21,7 @@ def assert_sales_look_up_items():
     assert sorted(sold) == [(number, number % 9 * 1.5) for number in range(60)]
 
 
+@pytest.mark.slow
 def test_delta_and_iceberg():
     write_delta("sales", SALES.slice(0, 5))
     write_delta("sales", SALES)
@@ -29,6 +30,7 @@ def test_delta_and_iceberg():
     assert_sales_look_up_items()
 
 
+@pytest.mark.slow
 def test_s3(bucket):
     for name, table in (("sales", SALES), ("items", items(range(9)))):
         lines = [table.column_names, *(row.values() for row in table.to_pylist())]

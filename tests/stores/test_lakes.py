@@ -37,6 +37,7 @@ def actions(folder, version):
     return {name: action for line in lines for name, action in json.loads(line).items()}
 
 
+@pytest.mark.slow
 def test_deleted_and_overwritten_rows_are_not_sold():
     needing("deltalake", "delta")
     cli("query", SUPERSEDED, "--ask", 100, "--bid", 100, "-o", "out.csv")

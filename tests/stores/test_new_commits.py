@@ -40,7 +40,7 @@ class Iceberg:
 
 @pytest.mark.parametrize("kind", [Delta, Iceberg])
 @pytest.mark.parametrize("place", ["local", pytest.param("s3", marks=pytest.mark.slow)])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_appends_are_read_alone_and_anything_else_is_compared_whole(request, kind, place):
     folder = request.getfixturevalue("bucket").address if place == "s3" else Path.cwd()
     lake = kind(f"{folder}/lake")
@@ -67,6 +67,7 @@ def test_appends_are_read_alone_and_anything_else_is_compared_whole(request, kin
     assert by_id(market.quote(1000).relation()) == sold_from(lake.address)
 
 
+@pytest.mark.slow
 def test_a_file_on_s3_that_is_cut_short_is_held(bucket):
     rows = b"id,price\n" + b"".join(b"%d,12.5\n" % number for number in range(30))
     market = market_at(f"{bucket.address}/prices.csv", PROVIDER)
@@ -75,6 +76,7 @@ def test_a_file_on_s3_that_is_cut_short_is_held(bucket):
         assert len(market.ingest()["p"]["held"]) == held
 
 
+@pytest.mark.slow
 def test_a_database_that_loses_its_rows_is_held(database):
     market = market_at(database.address, PROVIDER, table="items")
     for ids, sold in ((range(20), 20), (range(2), 20), (range(21), 21)):

@@ -62,6 +62,7 @@ COLUMNS = [
 ]
 
 
+@pytest.mark.slow
 def test_every_value_arrives_exactly(database, caplog):
     declared = ", ".join(f"c{n} {column[0]}" for n, column in enumerate(COLUMNS))
     database.run(
@@ -100,7 +101,7 @@ def test_names_stay_names(database):
 
 
 @pytest.mark.parametrize("table", ["plain", "seen", "parted"])
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 def test_a_change_is_noticed_when_it_commits(database, table):
     database.run(
         "CREATE TABLE parted (id int, x int) PARTITION BY RANGE (id)",
@@ -117,6 +118,7 @@ def test_a_change_is_noticed_when_it_commits(database, table):
     assert [row["x"] for row in sold_from(database.address, table=table)] == [20, 10]
 
 
+@pytest.mark.slow
 def test_a_write_during_the_copy_belongs_to_the_next_version(database, monkeypatch):
     database.run("CREATE TABLE t AS SELECT 1 AS id, 0 AS x")
     save = Database._save
@@ -129,6 +131,7 @@ def test_a_write_during_the_copy_belongs_to_the_next_version(database, monkeypat
     assert [sold_from(database.address)[0]["x"] for _ in range(3)] == [0, 1, 2]
 
 
+@pytest.mark.slow
 def test_joined_tables_are_of_one_moment(database, monkeypatch):
     database.run("CREATE TABLE a AS SELECT 1 id, 0 x", "CREATE TABLE b AS SELECT 1 id, 0 y")
     save = Database._save

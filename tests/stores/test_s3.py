@@ -57,6 +57,7 @@ def test_globs_and_prefixes(bucket, path, ids):
     assert [row["id"] for row in sold_from(f"{bucket.address}/{path}")] == ids
 
 
+@pytest.mark.slow
 def test_partitions_come_from_the_keys(bucket):
     for number, region in enumerate(["east", "west"]):
         bucket.put(f"t/region={region}/0.parquet", parquet(items([number]).drop_columns("region")))
@@ -64,6 +65,7 @@ def test_partitions_come_from_the_keys(bucket):
     assert sold_from(f"{bucket.address}/t") == items([0, 1]).to_pylist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".parquet", ""])
 def test_parts_without_a_suffix_and_partitions_with_an_underscore(bucket, suffix):
     files = {f"_day=1/a{suffix}": parquet(items([1])), "_day=2/b": parquet(items([2]))}
