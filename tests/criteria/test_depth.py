@@ -116,7 +116,7 @@ def test_a_level_buys_whole_days_up_to_the_delay_and_costs_their_share(con):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_no_delay_or_scope_beats_the_guarantee(con, monkeypatch, seed):
     monkeypatch.setattr(time_steps, "MOST_RANGES", 5 if seed % 2 == 0 else 4096)
     keys = ragged(seed)

@@ -40,7 +40,7 @@ def recover(feed):
 
 @pytest.mark.parametrize(
     ("fault", "every"),
-    [("kill", 40), *(pytest.param(fault, 1, marks=pytest.mark.slow) for fault in ("kill", "full"))],
+    [("kill", 40), *((fault, 1) for fault in ("kill", "full"))],
 )
 @pytest.mark.slow
 def test_the_last_edition_stays_on_sale_and_nothing_is_lost(copy, fault, every):

@@ -86,8 +86,8 @@ def exports(days):
     ("days", "provider"),
     [
         (17, CHECKED),
-        pytest.param(366, CHECKED, marks=pytest.mark.slow),
-        pytest.param(50, f"{CHECKED}\ningest = true", marks=pytest.mark.slow),
+        (366, CHECKED),
+        (50, f"{CHECKED}\ningest = true"),
     ],
     ids=["weeks", "a year", "with history"],
 )

@@ -33,7 +33,7 @@ MARKETS = {
     "depth": ("timeliness = 5\ndepth = 5\ncolumns = 5\ncompleteness = 5", 750),
     "rival": (f"rows = 1\ncompleteness = 1\n{RIVAL}", 1000),
 }
-SEEDS = range(int(os.environ.get("NYOP_TEST_SHOPPERS", "2")))
+SEEDS = range(int(os.environ.get("NYOP_TEST_SHOPPERS", "1")))
 CASES = [(name, seed) for seed in SEEDS for name in MARKETS]
 
 

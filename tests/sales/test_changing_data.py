@@ -69,7 +69,7 @@ def test_a_lowered_product_gets_its_own_cells_back(shop, provider):
 
 
 @pytest.mark.parametrize("how", ["at once", "from a copy", "in slices"])
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.slow
 def test_each_charge_is_for_the_rows_that_differ_from_the_last_values_received(
     shop, monkeypatch, seed, how

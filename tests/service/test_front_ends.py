@@ -233,12 +233,8 @@ def without_codes(found):
     return [{"text": one["text"]} if "text" in one else one for one in found]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "case",
-    [CASES[0], *(pytest.param(c, marks=pytest.mark.slow) for c in CASES[1:])],
-    ids=lambda case: case["name"],
-)
+@pytest.mark.mostly_slow
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 def test_the_same_actor_gets_the_same_answers_everywhere(case, tmp_path, monkeypatch):
     monkeypatch.setenv("NYOP_SECRET", "one for every folder")
     python, terminal, api, client, remote = (

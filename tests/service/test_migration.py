@@ -127,7 +127,7 @@ def test_its_refunds_and_versions_count_from_now_on(old):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("every", [23, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("every", [23, 1])
 def test_a_migration_that_is_killed_leaves_the_old_format_or_the_new(tmp_path, every):
     def migrate(name, point):
         copy = thawed(tmp_path / name)

@@ -39,7 +39,7 @@ class Iceberg:
 
 
 @pytest.mark.parametrize("kind", [Delta, Iceberg])
-@pytest.mark.parametrize("place", ["local", pytest.param("s3", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("place", ["local", "s3"])
 @pytest.mark.slow
 def test_appends_are_read_alone_and_anything_else_is_compared_whole(request, kind, place):
     folder = request.getfixturevalue("bucket").address if place == "s3" else Path.cwd()
