@@ -38,12 +38,9 @@ def recover(feed):
     return sold == len(NEW)
 
 
-@pytest.mark.parametrize(
-    ("fault", "every"),
-    [("kill", 40), *((fault, 1) for fault in ("kill", "full"))],
-)
+@pytest.mark.parametrize("fault", ["kill", "full"])
 @pytest.mark.slow
-def test_the_last_edition_stays_on_sale_and_nothing_is_lost(copy, fault, every):
+def test_the_last_edition_stays_on_sale_and_nothing_is_lost(copy, fault):
     rehearsal = copy("rehearsal")
     assert processes.together(processes.work_until, [(rehearsal.folder, "ingest", 0, fault)]) == [0]
     steps = json.loads((rehearsal.folder / "steps.json").read_text())
@@ -56,7 +53,7 @@ def test_the_last_edition_stays_on_sale_and_nothing_is_lost(copy, fault, every):
         if step in ("rename", "commit", "after rename") or steps[point - 2] == "commit"
     ]
     stored = set()
-    for point in {*points[::every], len(steps)}:
+    for point in {*points, len(steps)}:
         feed = copy(point)
         (code,) = processes.together(processes.work_until, [(feed.folder, "ingest", point, fault)])
         assert code in ([-signal.SIGKILL] if fault == "kill" else [0, processes.EXPLAINED])

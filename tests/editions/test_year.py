@@ -85,11 +85,10 @@ def exports(days):
 @pytest.mark.parametrize(
     ("days", "provider"),
     [
-        (17, CHECKED),
         (366, CHECKED),
         (50, f"{CHECKED}\ningest = true"),
     ],
-    ids=["weeks", "a year", "with history"],
+    ids=["a year", "with history"],
 )
 def test_every_broken_export_is_held_no_good_one_is_and_editions_are_rebuilt(feed, days, provider):
     feed.price(provider)

@@ -127,8 +127,7 @@ def test_its_refunds_and_versions_count_from_now_on(old):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("every", [23, 1])
-def test_a_migration_that_is_killed_leaves_the_old_format_or_the_new(tmp_path, every):
+def test_a_migration_that_is_killed_leaves_the_old_format_or_the_new(tmp_path):
     def migrate(name, point):
         copy = thawed(tmp_path / name)
         return copy, processes.together(
@@ -141,7 +140,7 @@ def test_a_migration_that_is_killed_leaves_the_old_format_or_the_new(tmp_path, e
     commit = steps.index("commit") + 1
     # Just after a statement, the disk is as it is just before the next.
     points = [point for point in range(1, commit) if steps[point - 1] != "after execute"]
-    for point in [*points[::every], commit, commit + 1]:
+    for point in [*points, commit, commit + 1]:
         copy, codes = migrate(str(point), point)
         assert codes == [-signal.SIGKILL]
         left = dump(copy.folder / ".nyop" / "ledger.sqlite")

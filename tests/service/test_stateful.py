@@ -228,7 +228,7 @@ STEPS = ["buy", "upgrade", "refund"] * 3 + ["credit", "refresh", "retry", "grow"
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, *(n for n in (1, 2, 3))])
+@pytest.mark.parametrize("seed", range(4))
 def test_every_charge_and_report_is_the_models(seed, tmp_path):
     nyop_sql.register_utility("linear", lambda position: position)
     with Seller(tmp_path).serving() as shop:
